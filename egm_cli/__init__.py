@@ -1,0 +1,3 @@
+"""Solvers for the elliptic Gaudin model."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,25 @@
+"""Array types, and two ways of cutting work into batches."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def blocks(length: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` (and at least one) items that cover `range(length)`."""
+    size = max(size, 1)
+    return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def groups(*keys: Array) -> Iterator[Array]:
+    """The indices at which all `keys` take the same values, one array for each combination."""
+    order = np.lexsort(keys)
+    changes = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+    if order.size:
+        yield from np.split(order, np.flatnonzero(changes) + 1)

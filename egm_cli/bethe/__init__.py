@@ -1,0 +1,1 @@
+"""The Bethe equations of any model: stated, solved, followed from their labels, and checked."""

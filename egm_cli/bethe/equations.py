@@ -1,0 +1,148 @@
+"""The Bethe equations, their Jacobian, the sum rule and the eigenvalues rᵢ.
+
+    F_α = Σⱼ sⱼ φ(λ_α − zⱼ) − Σ_{β≠α} φ(λ_α − λ_β) + iπl/2K = 0
+    rᵢ  = sᵢ [Σ_{j≠i} sⱼ φ(zᵢ − zⱼ) − Σ_α φ(zᵢ − λ_α) + iπl/2K]
+    Σ λ = Σ sᵢ zᵢ + m·K + i·l·K′/2
+
+For half-integer total spin the roots live on two sheets: a torus of twice the height. There are 2M of
+them, φ₁ replaces φ wherever a root is the source, and the sum rule has 2 Σ sᵢ zᵢ and i·l·K′.
+At k = 0 and k = 1 only the finite roots appear, and the roots at infinity cancel the term in l.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array, blocks
+from egm_cli.bethe.newton import Linearisation
+from egm_cli.elliptic import periods
+from egm_cli.kernel import Kernel, Phi
+from egm_cli.model import Model
+
+# Each F_α has PIN times the defect of the sum rule added to it. Eigenstates still solve the equations, but
+# the Jacobian loses a null direction that is as weak as the splitting of a doublet. The determinant is
+# linear in PIN and vanishes at one real value, hence an imaginary one.
+PIN = 0.5j
+
+_TERMS_AT_A_TIME = 1 << 17
+
+
+@dataclass(frozen=True)
+class Torus:
+    """Where the roots live: the periods 2K and i·K′·sheets."""
+
+    K: float
+    Kp: float
+    sheets: int = 1
+
+    @staticmethod
+    def of(model: Model) -> "Torus":
+        return Torus(*periods(model.k), sheets=2 if model.half_integer else 1)
+
+    @property
+    def height(self) -> float:
+        return self.sheets * self.Kp
+
+    @property
+    def closed(self) -> bool:
+        """False at k = 0 and k = 1, where the torus is a cylinder and there is no sum rule."""
+        return math.isfinite(self.K * self.Kp)
+
+    @cached_property
+    def site_kernel(self) -> Phi:
+        return Phi(self.K, self.Kp)
+
+    @cached_property
+    def root_kernel(self) -> Phi:
+        return Phi(self.K, self.height) if self.sheets > 1 else self.site_kernel
+
+    def windings(self, roots: Array, moment: Any) -> Array:
+        """The integers m + i·l that best fit the sum rule, given `moment` = Σ sᵢ zᵢ. 0 on a cylinder."""
+        if not self.closed:
+            return np.zeros(roots.shape[:-1], complex)
+        excess = roots.sum(axis=-1) - self.sheets * moment
+        return np.asarray(np.rint(excess.real / self.K) + 1j * np.rint(2 * excess.imag / self.height))
+
+    def defect(self, roots: Array, moment: Any, windings: Array) -> Array:
+        """By how much the roots miss the sum rule."""
+        if not self.closed:
+            return np.zeros(roots.shape[:-1], complex)
+        lattice = windings.real * self.K + windings.imag * self.height * 0.5j
+        return np.asarray(roots.sum(axis=-1) - self.sheets * moment - lattice)
+
+    def twist(self, windings: Array) -> Array:
+        """iπl/2K."""
+        return np.asarray(windings.imag * (0.5j * math.pi / self.K))
+
+
+class Forces(NamedTuple):
+    """The two sums of F_α and what goes with them. Shapes are (B, M), and (B, M, M) for the Jacobian."""
+
+    values: Array
+    jacobian: Array
+    size: Array  # Σ |term|: what cancels
+    stiffness: Array  # Σ |derivative of a term|
+    drift: Array  # rate of change as the sites move
+
+    def linearisation(self, roots: Array, moving: bool = False) -> Linearisation:
+        noise = EPSILON * (4 * self.size + self.stiffness * (np.abs(roots) + 1))
+        spacing = (self.stiffness + 1) ** -0.5
+        return Linearisation(self.values, self.jacobian, spacing, noise, self.drift if moving else None)
+
+
+def forces(
+    kernels: tuple[Kernel, Kernel], roots: Array, spins: Array, z: Array, velocity: Array | None = None
+) -> Forces:
+    """Σⱼ sⱼ φ(λ_α − zⱼ) − Σ_{β≠α} φ(λ_α − λ_β), with the kernels of sites and roots, in any number type.
+
+    `roots` has shape (B, M); `z` and its `velocity` have shape (N,) or (B, N).
+    """
+    batch, count = roots.shape
+    first, second = np.triu_indices(count, 1)
+    pairs, jacobian = np.zeros((2, batch, count, count), roots.dtype)
+    value, slope = kernels[1].with_slope(roots[:, first] - roots[:, second])
+    pairs[:, first, second], pairs[:, second, first] = -value, value
+    jacobian[:, first, second] = jacobian[:, second, first] = slope
+    ones = np.ones(count)
+    values, diagonal = _weigh(pairs, ones), -_weigh(jacobian, ones)
+    size, stiffness = _weigh(np.abs(pairs), ones), _weigh(np.abs(jacobian), ones)
+    drift = np.zeros_like(values)
+    for part in blocks(spins.size, _TERMS_AT_A_TIME // max(roots.size, 1) + 16):
+        value, slope = kernels[0].with_slope(roots[:, :, None] - z[..., None, part])
+        values += _weigh(value, spins[part])
+        diagonal += _weigh(slope, spins[part])
+        size += _weigh(np.abs(value), spins[part])
+        stiffness += _weigh(np.abs(slope), spins[part])
+        if velocity is not None:
+            drift -= _weigh(slope * velocity[..., None, part], spins[part])
+    jacobian[:, np.arange(count), np.arange(count)] = diagonal
+    return Forces(values, jacobian, size, stiffness, drift)
+
+
+def _weigh(terms: Array, weights: Array) -> Array:
+    """`terms @ weights`, as one matrix product instead of one for each state."""
+    rows = terms.reshape(math.prod(terms.shape[:-1]), weights.size)
+    return np.asarray(rows @ weights).reshape(terms.shape[:-1])
+
+
+def bethe_forces(
+    torus: Torus, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None
+) -> Forces:
+    """F_α of B states, pinned to the sum rule with the given `windings`, shape (B,)."""
+    total = forces((torus.site_kernel, torus.root_kernel), roots, spins, z, velocity)
+    if torus.closed:
+        pinned = PIN * torus.defect(roots, z @ spins, windings)
+        total.values[...] += (torus.twist(windings) + pinned)[:, None]
+        total.jacobian[...] += PIN
+        total.size[...] += np.abs(roots).sum(axis=1, keepdims=True) * abs(PIN)
+        if velocity is not None:
+            total.drift[...] -= PIN * torus.sheets * (velocity @ spins)[..., None]
+    return total
+
+
+def integrals(site_sums: Array, root_terms: Array, twist: Array, spins: Array) -> Array:
+    """rᵢ, shape (B, N), from Σ_{j≠i} sⱼ φ(zᵢ − zⱼ) and the (B, N, M) terms φ(zᵢ − λ_α)."""
+    return np.asarray(spins * (site_sums - root_terms.sum(axis=2) + twist[:, None]))

@@ -1,0 +1,92 @@
+"""The label of an eigenstate.
+
+Couple the spins one by one from the largest z down. Joining spin s to a cluster of spin j gives j + s − d,
+and binds d roots, with 0 ≤ d ≤ 2 min(j, s). The total spin J then forms an asymmetric top, whose levels
+are numbered top = 0 … 2J. There are exactly Π (2sᵢ + 1) such labels.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.errors import InputError
+from egm_cli.model import NO_SECTOR, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """B labels. `bound`, shape (B, N), has the d of each site in the model's order; `top` has shape (B,)."""
+
+    bound: Array
+    top: Array
+
+    def __len__(self) -> int:
+        return len(self.top)
+
+    def __getitem__(self, which: Array | slice) -> "Labels":
+        return Labels(self.bound[which], self.top[which])
+
+    def top_spin(self, model: Model) -> Array:
+        """J = M − Σ d."""
+        return np.asarray(model.total_spin - self.bound.sum(axis=1))
+
+    def sectors(self, model: Model) -> tuple[Array, Array]:
+        """(l, m) of each state."""
+        if model.half_integer:
+            return (self.top + self.bound.sum(axis=1)) % 2, np.full(len(self), NO_SECTOR)
+        # Moving a site by 2K turns its spin by π about z, which reverses its rotation about x.
+        turned = round(2 * model.spins @ model.turns)
+        return (self.top + 1) // 2 % 2, (self.top_spin(model).astype(int) - self.top // 2 + turned) % 2
+
+
+def coupling_order(model: Model) -> Array:
+    """The sites in the order in which they join the cluster."""
+    return np.argsort(-model.reduced_z, kind="stable")
+
+
+def all_labels(model: Model) -> Labels:
+    """Every label, in an order that keeps together the states whose paths start alike."""
+    order = coupling_order(model)
+    twice = np.rint(2 * model.spins).astype(int)
+    bound = np.zeros((1, twice.size), np.int16)
+    cluster = twice[order[:1]]
+    for site in order[1:]:
+        parent, d = _branch(np.minimum(cluster, twice[site]) + 1)
+        bound, cluster = bound[parent], cluster[parent] + twice[site] - 2 * d
+        bound[:, site] = d
+    parent, top = _branch(cluster + 1)
+    labels = Labels(bound[parent], top)
+    return labels[np.lexsort((*labels.bound.T[order], top, cluster[parent]))]
+
+
+def _branch(counts: Array) -> tuple[Array, Array]:
+    """All pairs (i, n) with n < counts[i]."""
+    parent = np.repeat(np.arange(counts.size), counts)
+    return parent, np.arange(parent.size) - (np.cumsum(counts) - counts)[parent]
+
+
+def make_labels(model: Model, wanted: Sequence[tuple[Mapping[int, int], int]]) -> Labels:
+    """Labels from pairs ({site counted from 1: d}, top). One that does not exist is refused."""
+    order = coupling_order(model)
+    twice = np.rint(2 * model.spins).astype(int)
+    before = np.empty_like(twice)
+    before[order] = np.cumsum(twice[order]) - twice[order]
+    bound = np.zeros((len(wanted), twice.size), np.int16)
+    for row, (sites, top) in enumerate(wanted):
+        name = f"the label {{bound: {dict(sites)}, top: {top}}} does not exist"
+        if outside := [site for site in sites if not 1 <= site <= twice.size]:
+            raise InputError(f"{name}: there is no site {outside[0]}; sites run from 1 to {twice.size}")
+        taken = 0
+        for site in sorted(sites, key=lambda site: before[site - 1]):
+            most = min(before[site - 1] - 2 * taken, twice[site - 1])
+            if not 0 <= sites[site] <= most:
+                raise InputError(
+                    f"{name}: site {site} binds 0 to {most} roots here (spins couple from the largest z down)"
+                )
+            bound[row, site - 1] = sites[site]
+            taken += sites[site]
+        if not 0 <= top <= twice.sum() - 2 * taken:
+            raise InputError(f"{name}: with these bound roots, top runs from 0 to {twice.sum() - 2 * taken}")
+    return Labels(bound, np.array([top for _, top in wanted]))

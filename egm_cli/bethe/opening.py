@@ -1,0 +1,107 @@
+"""From labels to roots: open the nested cluster one site at a time.
+
+All spins start as one spin J, whose roots are known. Each stage lets the last site of the cluster go to its
+place while the rest moves on; the roots bound at that step are born between the two. States whose labels
+agree on the sites opened so far share the stage.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from egm_cli.arrays import Array, groups
+from egm_cli.bethe.equations import Torus
+from egm_cli.bethe.labels import Labels, coupling_order
+from egm_cli.bethe.start import bound_roots, top_roots
+from egm_cli.bethe.tracking import Care, SitePath, bent_line, moving_sites, track, velocity_at_start
+from egm_cli.model import Model
+
+AT_INFINITY = complex(np.inf, 0)
+
+# The cluster waits a little beside each site, so that evenly spaced sites give it no symmetry to collide by.
+_ASIDE = 0.137
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """The distinct states of a partly opened model."""
+
+    roots: Array  # (B, most roots), filled up with AT_INFINITY
+    count: Array  # roots so far
+    cluster: Array  # spin of what is still closed
+
+
+def usual_bend(model: Model) -> float:
+    """Branch points, round which labels swap, come nearer to the real axis as the total spin grows."""
+    return min(0.15, 1 / model.total_spin)
+
+
+def open_cluster(model: Model, labels: Labels, care: Care) -> Array:
+    """Roots at `model.reduced_z`, to the accuracy of the tracker. NaN for a state that was lost."""
+    torus, order = Torus.of(model), coupling_order(model)
+    z, spins = model.reduced_z[order], model.spins[order]
+    bend = care.bend * usual_bend(model)
+    gaps = -np.diff(z)
+    room = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
+    waiting = z + np.pad(room, 1) * (_ASIDE * abs(care.bend) + 1j * bend)
+
+    tops, state = np.unique(np.stack([labels.top_spin(model), labels.top], 1), axis=0, return_inverse=True)
+    roots = np.full((len(tops), round(torus.sheets * model.total_spin)), AT_INFINITY)
+    for row, (J, top) in zip(roots, tops, strict=True):
+        known = top_roots(model.k, J, round(top))
+        row[: known.size] = known + waiting[-1]
+    stage = _Stage(roots, (~np.isinf(roots)).sum(axis=1), tops[:, 0])
+
+    for site in range(z.size - 1, 0, -1):
+        options = round(2 * spins[site]) + 1
+        children, state = np.unique(state * options + labels.bound[:, order[site]], return_inverse=True)
+        before = np.concatenate([[waiting[site]] * 2, z[site + 1 :]])
+        after = np.concatenate([[waiting[site - 1]], z[site:]])
+        stage = _split(torus, stage, *np.divmod(children, options), spins[site:], before, after, bend, care)
+    return np.asarray(stage.roots[state])
+
+
+def _split(
+    torus: Torus,
+    stage: _Stage,
+    parent: Array,
+    d: Array,
+    spins: Array,
+    before: Array,
+    after: Array,
+    bend: float,
+    care: Care,
+) -> _Stage:
+    """One stage. The sites are the remaining cluster, the site that leaves it, and those already out."""
+    path = bent_line(before, after, bend)
+    sheets = 1j * torus.Kp * np.arange(torus.sheets) if np.isfinite(torus.Kp) else np.zeros(1)
+    new = _Stage(stage.roots[parent], stage.count[parent] + sheets.size * d, stage.cluster[parent] - spins[0] + d)
+    velocity = np.zeros_like(new.roots)
+    speeds = path(np.zeros(1))[1]
+    response = _response(torus, stage, spins[1:], before[1:], care)
+    for rows in groups(new.count, new.cluster, d):
+        old, j, born = stage.count[parent[rows[0]]], new.cluster[rows[0]], int(d[rows[0]])
+        bound = speeds[0] + (speeds[1] - speeds[0]) * bound_roots(j, spins[0], born)
+        new.roots[rows, old : new.count[rows[0]]] = np.repeat(before[0] + sheets, born)
+        velocity[rows, old : new.count[rows[0]]] = np.tile(bound, sheets.size)
+        # From afar the newborn roots and the two spins still look like one spin, at their centre of charge.
+        centre = (j * speeds[0] + spins[0] * speeds[1] - bound.sum()) / max(j + spins[0] - born, 0.5)
+        velocity[rows, :old] = centre * response[parent[rows], :old]
+    for rows in groups(new.count, new.cluster):
+        live = np.s_[rows, : new.count[rows[0]]]
+        sources = np.concatenate([new.cluster[rows[:1]], spins])
+        family = moving_sites(torus, sources, path, torus.windings(new.roots[live], sources @ before))
+        new.roots[live] = track(family, new.roots[live], velocity[live], care)
+    return new
+
+
+def _response(torus: Torus, stage: _Stage, spins: Array, z: Array, care: Care) -> Array:
+    """The velocity of each root when the cluster, at z[0], moves at unit speed."""
+    response = np.zeros_like(stage.roots)
+    path: SitePath = bent_line(z, z + (np.arange(z.size) == 0), 0.0)
+    for rows in groups(stage.count, stage.cluster):
+        live = np.s_[rows, : stage.count[rows[0]]]
+        sources = np.concatenate([stage.cluster[rows[:1]], spins])
+        family = moving_sites(torus, sources, path, torus.windings(stage.roots[live], sources @ z))
+        response[live] = velocity_at_start(family, stage.roots[live], care)
+    return response

@@ -1,0 +1,111 @@
+"""The roots that are known: those of an asymmetric top, and those bound when two spins couple."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array
+from egm_cli.bethe.equations import Torus, bethe_forces
+from egm_cli.bethe.newton import POLISH, SEARCH, Linearisation, newton
+from egm_cli.bethe.tracking import CARES, follow
+from egm_cli.elliptic import incomplete_integral, periods
+
+
+@lru_cache(maxsize=4096)
+def bound_roots(j: float, s: float, d: int) -> Array:
+    """Zeros of the degree-d solution of x(x−1)y″ − 2(j(x−1) + sx)y′ = const·y: spin j at 0, spin s at 1."""
+    if j > s:  # the zeros gather at the smaller spin, so the powers about that end lose the fewest digits
+        return np.asarray(1 - bound_roots(s, j, d))
+    n = np.arange(d)
+    ratios = (d - n) * (d + n - 1 - 2 * (j + s)) / ((n + 1) * (2 * j - n))
+    unit = math.exp(-np.log(np.abs(ratios)).mean()) if d else 1.0
+    return unit * np.roots(np.cumprod([1, *(ratios * unit)])[::-1]).astype(complex)
+
+
+@lru_cache(maxsize=4096)
+def top_roots(k: float, J: float, top: int) -> Array:
+    """The finite Bethe roots of level `top` of one spin J at z = 0. NaN if they were not found."""
+    Kp = periods(k)[1]
+    if k == 0:
+        sz = top // 2 + 0.5 if J % 1 else (top + 1) // 2
+        return np.asarray(math.pi / 2 + 1j * _legendre_rapidities(J, sz))
+    if k == 1:
+        line = _legendre_rapidities(J, J - top // 2) / 2
+        return np.concatenate([line + 0.5j * Kp, line - 0.5j * Kp]) if J % 1 else line + 0.5j * Kp
+    if J % 1 == 0:
+        return _lame_roots(k, round(J), top)
+    return top_roots(k, J, top - 1) + 1j * Kp if top % 2 else _kramers_roots(k, J, top)
+
+
+def _legendre_rapidities(J: float, projection: float) -> Array:
+    """The zeros y of the Legendre function P_J^projection(tanh y), from their Jacobi matrix."""
+    count = round(J - projection)
+    n = np.arange(1, count)
+    band = np.sqrt(n * (n + 2 * projection) / (4 * (n + projection) ** 2 - 1))
+    return np.asarray(np.arctanh(np.linalg.eigvalsh(np.diag(band, -1)[:count, :count])))
+
+
+def _lame_roots(k: float, J: int, top: int) -> Array:
+    """Zeros of a Lamé polynomial: ± pairs on the lines Re = K and Im = K′/2, and some half-periods.
+
+    Along each line ℘ is linear in ξ = cos² am, which runs from 1 to 0 at the corner where the lines meet.
+    The pairs are unit charges in equilibrium on the two intervals, with fixed charges at the three ends.
+    Measuring each interval in its own length keeps the digits when one of them shrinks with k or 1 − k.
+    """
+    K, Kp = periods(k)
+    upright, level, corner = J - (top + 1) // 2, top // 2, top % 2
+    moduli = np.array([(1 - k) / (1 + k), 2 * math.sqrt(k) / (1 + k)])
+    pairs = (upright // 2, level // 2)
+    line = np.repeat([0, 1, 0, 1, 0], [*pairs, 1, 1, 1])  # the pairs, then the far ends and the corner
+    charges = np.concatenate([np.ones(sum(pairs)), 0.25 + 0.5 * np.array([upright % 2, level % 2, corner])])
+    free = np.arange(sum(pairs))
+    lengths = np.maximum(moduli**2, 1e-100)  # a shorter interval is a point as far as rounding goes
+    stretch = np.where(line[free, None] == line, 1.0, -lengths[line] / lengths[line[free, None]])
+
+    def equilibrium(xi: Array, _: Array) -> Linearisation:
+        distance = xi.T - stretch * np.concatenate([xi[0], [1, 1, 0]])
+        distance[free, free] = np.inf
+        stiffness = distance**-2.0 @ charges
+        jacobian = (stretch / distance**2)[:, free] - np.diag(stiffness)
+        noise = EPSILON * stiffness * xi
+        spacing = np.minimum(stiffness**-0.5, np.abs(distance).min(axis=1))
+        return Linearisation((1 / distance @ charges)[None], jacobian[None], spacing[None], noise)
+
+    start = np.concatenate([np.cos(np.pi / 2 * (np.arange(n) + 0.5) / max(n, 1)) ** 2 for n in pairs])
+    outcome = newton(equilibrium, start[None], SEARCH._replace(limit=SEARCH.limit + 10 * J))
+    if not outcome.converged[0]:
+        return np.full(J, np.nan, complex)
+    angles = np.split(np.arccos(np.sqrt(outcome.points[0])), pairs[:1])
+    y, x = (incomplete_integral(angles[n], moduli[1 - n]) / (1 + k) for n in (0, 1))
+    half_periods = np.repeat([K, 0.5j * Kp, K + 0.5j * Kp], [upright % 2, level % 2, corner])
+    return np.concatenate([K + 1j * y, K - 1j * y, x + 0.5j * Kp, -x + 0.5j * Kp, half_periods])
+
+
+def _kramers_roots(k: float, J: float, top: int) -> Array:
+    """The 2J roots of an even `top` of half-integer J, followed from a torus so long that they are known.
+
+    There the state is a superposition of ±Sˣ: the roots of k = 1, and a straight string of 2|Sˣ| far away.
+    No collision lies on the way, because 2J roots are one too few to meet on the site.
+    """
+    end = np.array(periods(k))
+    begin = np.array([max(end[0], 3 + math.log(2 * J)), math.pi / 2])
+    count = round(2 * J) - top
+    string = begin[0] + 2j * begin[1] * (np.arange(count) - count // 2) / count
+    start = np.concatenate([top_roots(1.0, J, top), string])[None]
+    spin, site, windings = np.array([J]), np.zeros(1), np.array([count + 0j])
+
+    def at(roots: Array, t: float) -> Linearisation:
+        K, Kp = begin * (end / begin) ** t
+        return bethe_forces(Torus(K, Kp, 2), roots, windings, spin, site).linearisation(roots)
+
+    def family(roots: Array, t: Array, _: Array) -> Linearisation:
+        here, step = at(roots, t[0]), 1e-8
+        return here._replace(drift=(at(roots, t[0] + step).values - here.values) / step)
+
+    start = newton(lambda roots, _: at(roots, 0.0), start, POLISH).points
+    for care in CARES:
+        roots = follow(family, start, care)
+        if np.isfinite(roots).all():
+            break
+    return np.asarray(newton(lambda roots, _: at(roots, 1.0), roots, POLISH).points[0])

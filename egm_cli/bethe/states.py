@@ -1,0 +1,149 @@
+"""Checked eigenstates from their labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from egm_cli.arrays import Array, groups
+from egm_cli.bethe.checks import Examiner
+from egm_cli.bethe.equations import Torus
+from egm_cli.bethe.labels import Labels
+from egm_cli.bethe.newton import POLISH
+from egm_cli.bethe.opening import open_cluster
+from egm_cli.bethe.rectangle import distances, fold, in_order, symmetrise
+from egm_cli.bethe.singular import centre_of_circle
+from egm_cli.bethe.tracking import CARES, Care
+from egm_cli.model import NO_SECTOR, Model
+
+PENDING, OK, SINGULAR, FAILED = range(4)
+STATUS_NAMES = ("pending", "ok", "singular", "failed")
+
+# Two results are one state if their integrals agree to this, relative to the largest.
+SAME_INTEGRALS = 1e-9
+_ROUNDING_SOFTNESS = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """B states of one model. Roots at infinity come last, as `inf`. A state that failed holds NaN."""
+
+    roots: Array  # (B, M)
+    integrals: Array  # (B, N)
+    residual: Array
+    root_error: Array
+    status: Array
+
+    @staticmethod
+    def blank(model: Model, count: int) -> "States":
+        roots = np.full((count, round(Torus.of(model).sheets * model.total_spin)), complex(np.nan, np.nan))
+        missing = np.full(count, np.nan)
+        integrals = np.full((count, model.z.size), np.nan)
+        return States(roots, integrals, missing, missing.copy(), np.full(count, PENDING, np.int8))
+
+    def __getitem__(self, which: Array | slice) -> "States":
+        return States(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def __setitem__(self, which: Array | slice, other: "States") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[which] = getattr(other, field.name)
+
+    @property
+    def found(self) -> Array:
+        return np.isin(self.status, (OK, SINGULAR))
+
+    def discard(self, model: Model, which: Array) -> None:
+        self[which] = States.blank(model, 1)
+        self.status[which] = FAILED
+
+
+def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
+    """(l, m) from the sum rule at the reduced sites."""
+    l = np.nan_to_num(windings.imag).astype(int) % 2
+    m = (np.nan_to_num(windings.real).astype(int) + round(2 * model.spins @ model.turns)) % 2
+    return l, np.full_like(l, NO_SECTOR) if model.half_integer else m
+
+
+def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array], soft: bool = False) -> States:
+    """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
+    model, torus = examiner.model, examiner.torus
+    softness = _ROUNDING_SOFTNESS * soft
+    states = States.blank(model, len(rough))
+    states.status[:] = FAILED
+    counts = np.where(np.isnan(rough).any(axis=1), -1, np.isfinite(rough).sum(axis=1))
+    for rows in groups(counts):
+        if (count := counts[rows[0]]) < 0:
+            continue
+        outcome = examiner.refine(rough[rows, :count], POLISH._replace(softness=softness, limit=40 if soft else 12))
+        rows = rows[outcome.converged]
+        roots = in_order(fold(torus, symmetrise(torus, outcome.points[outcome.converged])))
+        verdict = examiner.examine(roots, softness)
+        good = verdict.faults == ""
+        if torus.closed:
+            l, m = sectors_from_windings(model, verdict.windings)
+            good &= (l == sectors[0][rows]) & (m == sectors[1][rows])
+        padded = np.pad(roots, [(0, 0), (0, states.roots.shape[1] - count)], constant_values=np.inf)
+        status = np.full(len(rows), OK)
+        states[rows[good]] = States(padded, verdict.integrals, verdict.residual, verdict.root_error, status)[good]
+    return states
+
+
+def _directly(examiner: Examiner, labels: Labels, care: Care) -> States:
+    rough = open_cluster(examiner.model, labels, care)
+    return finish(examiner, rough, labels.sectors(examiner.model), soft=care.corrector.softness > 0)
+
+
+def _by_circle(examiner: Examiner, labels: Labels, care: Care) -> States:
+    model, torus = examiner.model, examiner.torus
+    centre = centre_of_circle(model, labels, care)
+    known = np.isfinite(centre.integrals).all(axis=1)
+    states = finish(examiner, np.where(known[:, None], centre.roots, np.nan), labels.sectors(model))
+    for row in np.flatnonzero(known & ~_agree(states.integrals, centre.integrals)):
+        roots = centre.roots[row].copy()
+        finite = np.isfinite(roots)
+        roots[finite] = in_order(fold(torus, symmetrise(torus, roots[None, finite])))[0]
+        states.roots[row], states.integrals[row] = roots, centre.integrals[row]
+        states.residual[row], states.root_error[row], states.status[row] = centre.residual[row], np.nan, SINGULAR
+    return states
+
+
+def _agree(first: Array, second: Array) -> Array:
+    scale = np.maximum(np.abs(first).max(axis=1), 1)
+    return np.asarray(np.abs(first - second).max(axis=1) <= SAME_INTEGRALS * scale)
+
+
+def find_states(model: Model, labels: Labels, cares: Sequence[Care] = CARES) -> States:
+    """Track each label with one care after another until its state passes the checks."""
+    examiner = Examiner(model)
+    states = States.blank(model, len(labels))
+    for care in cares:
+        for route in (_directly, _by_circle):
+            if (missing := np.flatnonzero(~states.found)).size:
+                states[missing] = route(examiner, labels[missing], care)
+    return states
+
+
+def confirmed_states(model: Model, labels: Labels) -> States:
+    """States that two different paths agree on. Without the rest of the spectrum, nothing else shows a jump."""
+    states = find_states(model, labels)
+    unsure = np.flatnonzero(states.found)
+    for first in range(1, len(CARES)):
+        if unsure.size:
+            again = find_states(model, labels[unsure], [_detour(care) for care in CARES[first:]])
+            same = _agree(states.integrals[unsure], again.integrals)
+            states[unsure[again.found & ~same]] = again[again.found & ~same]
+            unsure = unsure[~same]
+    states.discard(model, unsure)
+    return states
+
+
+def _detour(care: Care) -> Care:
+    return care._replace(bend=0.8 * care.bend)
+
+
+def same_roots(torus: Torus, first: Array, second: Array) -> bool:
+    """Whether two states have the same roots, to well within their spacing."""
+    first, second = first[np.isfinite(first)], second[np.isfinite(second)]
+    if first.size != second.size:
+        return False
+    return not first.size or bool(distances(torus, first[None], second[None]).min(axis=2).max() < 1e-4)

@@ -1,0 +1,98 @@
+"""Following solutions along a path t = 0 … 1, each with a step size of its own."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.bethe.equations import Torus, bethe_forces
+from egm_cli.bethe.newton import Iteration, Linearisation, newton
+
+Family = Callable[[Array, Array, Array], Linearisation]
+"""Takes points (B, M), their values of t (B,) and the indices of their paths."""
+
+SitePath = Callable[[Array], tuple[Array, Array]]
+"""Takes t of shape (B, 1). Gives the sites and their velocities, shape (B, N)."""
+
+
+class Care(NamedTuple):
+    """One way of tracking. A state that is lost with one is tried with the next."""
+
+    error: float  # the predictor aims to miss by this fraction of the spacing of the roots
+    corrector: Iteration
+    bend: float  # how far the sites leave the real axis, relative to the usual amount
+    shortest: float  # a path has stalled when it needs a step shorter than this
+
+
+CARES = (
+    Care(0.1, Iteration(1e-2, 4, reach=0.3, damped=False), bend=1.0, shortest=1e-6),
+    Care(0.03, Iteration(1e-4, 5, reach=0.1, damped=False), bend=-0.43, shortest=1e-9),
+    Care(0.03, Iteration(1e-9, 12, reach=0.1, softness=1e-7), bend=0.21, shortest=1e-11),
+    Care(0.01, Iteration(1e-11, 20, reach=0.05, softness=1e-10), bend=-0.07, shortest=1e-13),
+)
+
+_MOST_STEPS = 3000
+
+
+def track(family: Family, start: Array, velocity: Array, care: Care) -> Array:
+    """The solutions at t = 1, from those at t = 0 and their derivative, shape (B, M). NaN where lost.
+
+    The family is never evaluated at t = 0, so it may be singular there.
+    """
+    points, velocity = start.copy(), velocity.copy()
+    quadratic, cubic = np.zeros_like(start), np.zeros_like(start)
+    t, step = np.zeros(len(start)), np.full(len(start), 5 * care.error)
+    active = np.flatnonzero(np.isfinite(start).all(axis=1))
+    for _ in range(_MOST_STEPS):
+        if not active.size:
+            break
+        target = np.where(t[active] + 1.1 * step[active] < 1, t[active] + step[active], 1.0)
+        h = (target - t[active])[:, None]
+        guess = points[active] + h * (velocity[active] + h * (quadratic[active] + h * cubic[active]))
+        outcome = newton(_at(family, target, active), guess, care.corrector)
+        good = outcome.converged & (outcome.first_correction <= care.corrector.reach)
+        growth = (care.error / np.maximum(outcome.first_correction, 1e-6)) ** (1 / 3)
+        step[active] = h[:, 0] * np.where(good, np.clip(growth, 0.5, 2.5), 0.35)
+
+        # The next predictor is the cubic through the last two points and velocities.
+        moved, h, now = active[good], h[good], outcome.velocity[good]
+        chord = (outcome.points[good] - points[moved]) / h
+        quadratic[moved] = (2 * now + velocity[moved] - 3 * chord) / h
+        cubic[moved] = (now + velocity[moved] - 2 * chord) / h**2
+        points[moved], velocity[moved], t[moved] = outcome.points[good], now, target[good]
+        active = active[(t[active] < 1) & (step[active] > care.shortest)]
+    points[t < 1] = np.nan
+    return points
+
+
+def _at(family: Family, t: Array, paths: Array) -> Callable[[Array, Array], Linearisation]:
+    return lambda points, among: family(points, t[among], paths[among])
+
+
+def moving_sites(torus: Torus, spins: Array, path: SitePath, windings: Array) -> Family:
+    """The Bethe equations with the sites on `path`."""
+
+    def family(roots: Array, t: Array, paths: Array) -> Linearisation:
+        total = bethe_forces(torus, roots, windings[paths], spins, *path(t[:, None]))
+        return total.linearisation(roots, moving=True)
+
+    return family
+
+
+def bent_line(start: Array, end: Array, bend: float) -> SitePath:
+    """From `start` to `end` on a shallow parabola. On a real path, 2s + 1 roots can meet on a site."""
+    way = end - start
+    bow = 1j * bend * way / max(1.0, np.abs(way).max())
+    return lambda t: (end - (1 - t) * (way - t * bow), way + (1 - 2 * t) * bow)
+
+
+def velocity_at_start(family: Family, start: Array, care: Care) -> Array:
+    """dλ/dt at t = 0, for a family that is regular there."""
+    system = _at(family, np.zeros(len(start)), np.arange(len(start)))
+    return newton(system, start, care.corrector._replace(limit=1)).velocity
+
+
+def follow(family: Family, start: Array, care: Care) -> Array:
+    """`track`, for a family that is regular at t = 0."""
+    return track(family, start, velocity_at_start(family, start, care), care)

@@ -1,0 +1,80 @@
+"""The cores and the memory that this job was given. Nothing heavy is imported here."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from egm_cli.errors import InputError
+
+Task = TypeVar("Task")
+Value = TypeVar("Value")
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def cores() -> int:
+    """The least of the CPU affinity, SLURM_CPUS_PER_TASK and OMP_NUM_THREADS."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    limits += [_setting(name) for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS")]
+    return min(limit for limit in limits if limit > 0)
+
+
+def _setting(name: str) -> int:
+    text = os.environ.get(name, "").split(",")[0].strip()
+    return int(text) if text.isdecimal() else 0
+
+
+def limit_library_threads() -> None:
+    """Hold BLAS to `cores()`. It reads these variables once, so this must come before NumPy is imported."""
+    allowed = cores()
+    for name in THREAD_VARIABLES:
+        os.environ[name] = str(min(allowed, _setting(name) or allowed))
+
+
+def in_threads(function: Callable[[Task], Value], tasks: Sequence[Task]) -> Iterator[Value]:
+    """`map`, on all cores, for work that releases the interpreter's lock."""
+    if len(tasks) < 2 or cores() == 1:
+        yield from map(function, tasks)
+        return
+    pool = ThreadPoolExecutor(cores())
+    try:
+        yield from pool.map(function, tasks)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def available_memory() -> int:
+    """Bytes that may still be allocated: free memory, within the limits of the cgroup and of `ulimit -v`."""
+    import psutil
+
+    used = psutil.Process().memory_info()
+    limits = [psutil.virtual_memory().available, *(limit - used.rss for limit in _cgroup_limits())]
+    if sys.platform != "win32":
+        import resource
+
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(address_space - used.vms)
+    return int(max(min(limits), 0))
+
+
+def _cgroup_limits() -> Iterator[int]:
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            group = Path(name.lstrip("/"))
+            for level in (group, *group.parents):
+                limit = "memory.limit_in_bytes" if controllers else "memory.max"
+                with suppress(OSError, ValueError):
+                    yield int(Path("/sys/fs/cgroup", controllers, level, limit).read_text())
+
+
+def require_memory(needed: float, what: str, cure: str) -> None:
+    """Refuse work that needs more bytes than there are."""
+    if needed > (free := available_memory()):
+        raise InputError(
+            f"{what} needs about {needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is available; {cure}"
+        )

@@ -1,0 +1,89 @@
+"""The Hamiltonian H = Σ wᵢ Rᵢ, with Rᵢ = Σ_{j≠i} Σ_α Jᵅ(zᵢ − zⱼ) Sᵢᵅ Sⱼᵅ."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.elliptic import couplings, periods
+
+NO_SECTOR = -1  # stands for m when the total spin is half-integer
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Spins `spins` at sites `z`, modulus `k`. The three arrays have shape (N,)."""
+
+    k: float
+    spins: Array
+    z: Array
+    weights: Array
+
+    @cached_property
+    def total_spin(self) -> float:
+        """M = Σ sᵢ."""
+        return float(self.spins.sum())
+
+    @property
+    def half_integer(self) -> bool:
+        return self.total_spin % 1 != 0
+
+    @property
+    def log10_dimension(self) -> float:
+        """The size of the Hilbert space, in a form that is cheap for a million spins."""
+        return float(np.log10(2 * self.spins + 1).sum())
+
+    @property
+    def dimension(self) -> int:
+        return math.prod(round(2 * spin + 1) for spin in self.spins)
+
+    def describe_dimension(self) -> str:
+        """The number of states, for a message."""
+        digits = self.log10_dimension
+        return f"{self.dimension:,}" if digits < 15 else f"{10 ** (digits % 1):.1f}e{int(digits)}"
+
+    @property
+    def sectors(self) -> list[tuple[int, int]]:
+        """All (l, m): π rotations about z and x have the eigenvalues (−1)ˡ and (−1)ᵐ."""
+        return [(l, m) for l in (0, 1) for m in ((NO_SECTOR,) if self.half_integer else (0, 1))]
+
+    def sector_dimension(self, l: int, m: int) -> int:
+        """From the characters of the rotations: the trace of each is Π(−1)^sᵢ, or 0 if a spin is half-integer."""
+        if self.half_integer:
+            return self.dimension // 2
+        trace = 0 if np.any(self.spins % 1) else (-1) ** round(self.total_spin)
+        return (self.dimension + trace * ((-1) ** l + (-1) ** m + (-1) ** (l + m))) // 4
+
+    @cached_property
+    def turns(self) -> Array:
+        """The periods 2K to take off each site to bring all into [min z, min z + 2K)."""
+        return np.floor((self.z - self.z.min()) / (2 * periods(self.k)[0])).astype(int)
+
+    @cached_property
+    def reduced_z(self) -> Array:
+        """The sites within one period. Their Rᵢ have the same eigenvalues as those at `z`."""
+        return np.asarray(self.z - 2 * periods(self.k)[0] * self.turns) if self.turns.any() else self.z
+
+    def closest_sites(self) -> tuple[int, int, float]:
+        """Indices of the two sites nearest to each other modulo 2K, and their distance."""
+        order = np.argsort(self.reduced_z, kind="stable")
+        z = self.reduced_z[order]
+        gaps = np.diff(z, append=z[0] + 2 * periods(self.k)[0])
+        at = int(gaps.argmin())
+        first, second = sorted((int(order[at]), int(order[(at + 1) % z.size])))
+        return first, second, float(gaps[at])
+
+    def exchange(self) -> Array:
+        """Hᵅᵢⱼ of H = Σ_{i<j} Σ_α Hᵅᵢⱼ Sᵢᵅ Sⱼᵅ, shape (3, N, N), symmetric in i and j."""
+        i, j = np.triu_indices(self.z.size, 1)
+        matrix = np.zeros((3, self.z.size, self.z.size))
+        bonds = (self.weights[i] - self.weights[j]) * couplings(self.z[i] - self.z[j], self.k)
+        matrix[:, i, j] = matrix[:, j, i] = bonds
+        return matrix
+
+    def mean_square_energy(self) -> float:
+        """Tr H² / dimension. Tr H is 0."""
+        square = self.spins * (self.spins + 1) / 3
+        return float(square @ (self.exchange() ** 2).sum(axis=0) @ square) / 2
