@@ -1,0 +1,1 @@
+"""Exact diagonalisation. It shares nothing with the Bethe solver but the model, so that each checks the other."""

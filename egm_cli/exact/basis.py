@@ -1,0 +1,83 @@
+"""Product states of a group of spins, and the spin operators on them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from egm_cli.arrays import Array
+
+Matrix = sparse.csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """States of definite Sᶻ. The digits of a state's index are the quanta Sᵢᶻ + sᵢ, the first spin leading.
+
+    So reversing all spins reverses the order of the states.
+    """
+
+    spins: Array
+
+    @cached_property
+    def dimension(self) -> int:
+        return math.prod(round(2 * spin + 1) for spin in self.spins)
+
+    @cached_property
+    def strides(self) -> Array:
+        return np.asarray(self.dimension // np.cumprod(np.rint(2 * self.spins + 1).astype(int)))
+
+    @cached_property
+    def quanta(self) -> Array:
+        """Shape (spins, states)."""
+        levels = np.rint(2 * self.spins + 1).astype(int)
+        return np.asarray(np.arange(self.dimension) // self.strides[:, None] % levels[:, None])
+
+    @cached_property
+    def parity(self) -> Array:
+        return np.asarray(self.quanta.sum(axis=0) % 2)
+
+    @cached_property
+    def sz(self) -> Array:
+        return np.asarray(self.quanta - self.spins[:, None])
+
+    @cached_property
+    def _raising(self) -> Array:
+        """⟨n + 1| S⁺ |n⟩ = √((2s − n)(n + 1)) for each spin and state."""
+        return np.asarray(np.sqrt((2 * self.spins[:, None] - self.quanta) * (self.quanta + 1)))
+
+    @cached_property
+    def _lowering(self) -> Array:
+        return self._raising[:, ::-1]
+
+    def field(self, raising: Array, lowering: Array, along_z: Array) -> Matrix:
+        """Σᵢ raisingᵢ Sᵢ⁺ + loweringᵢ Sᵢ⁻ + along_zᵢ Sᵢᶻ."""
+        moves = [(0, along_z @ self.sz)]
+        for i, stride in enumerate(self.strides):
+            moves += [(stride, raising[i] * self._raising[i]), (-stride, lowering[i] * self._lowering[i])]
+        return self._matrix(moves)
+
+    def hamiltonian(self, exchange: Array) -> Matrix:
+        """Σ_{i<j} ¼(Hˣ + Hʸ)(Sᵢ⁺Sⱼ⁻ + Sᵢ⁻Sⱼ⁺) + ¼(Hˣ − Hʸ)(Sᵢ⁺Sⱼ⁺ + Sᵢ⁻Sⱼ⁻) + Hᶻ SᵢᶻSⱼᶻ."""
+        x, y, z = exchange
+        moves = [(0, np.sum(self.sz * (z @ self.sz), axis=0) / 4)]  # half of it: the transpose is added
+        for i, j in zip(*np.nonzero(np.triu((x != 0) | (y != 0))), strict=True):
+            up = self._raising[i] / 4
+            moves.append((self.strides[i] - self.strides[j], (x + y)[i, j] * up * self._lowering[j]))
+            moves.append((self.strides[i] + self.strides[j], (x - y)[i, j] * up * self._raising[j]))
+        half = self._matrix(moves)
+        return half + half.T
+
+    def select(self, states: Array) -> Matrix:
+        """The matrix whose columns are the given basis states."""
+        columns = np.arange(states.size)
+        return Matrix((np.ones(states.size), (states, columns)), shape=(self.dimension, states.size))
+
+    def _matrix(self, moves: list[tuple[int, Array]]) -> Matrix:
+        """Each move takes state n to n + shift, with an amplitude that depends on n."""
+        sources = [np.flatnonzero(amplitudes) for _, amplitudes in moves]
+        values = np.concatenate([move[1][n] for move, n in zip(moves, sources, strict=True)])
+        targets = np.concatenate([n + move[0] for move, n in zip(moves, sources, strict=True)])
+        return Matrix((values, (targets, np.concatenate(sources))), shape=(self.dimension,) * 2)

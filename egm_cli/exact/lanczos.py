@@ -1,0 +1,103 @@
+"""The lowest levels of one sector, a few at a time, with a bound on those not yet found."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+from scipy.linalg import blas, eigh_tridiagonal
+
+from egm_cli.arrays import Array
+from egm_cli.errors import SolverError
+
+# A level has converged when ‖Hx − Ex‖ is below this times ‖H‖. That alone bounds its error, so it also
+# holds where levels nearly coincide.
+TOLERANCE = 1e-12
+
+ONE_AT_A_TIME = 4  # up to so many levels, plain Lanczos beats ARPACK, which orthogonalises at every step
+
+_MOST_STEPS = 50_000
+
+
+class Ladder:
+    """Climbs a spectrum from below. One Krylov space holds only one of several equal levels, so each search
+    starts afresh from a new random vector, with the states already found lifted out of the way.
+    """
+
+    def __init__(self, multiply: Callable[[Array], Array], size: int, norm: float, seed: int) -> None:
+        """`norm` is an upper bound of ‖H‖."""
+        self._multiply, self._size, self._norm, self._seed = multiply, size, norm, seed
+        self._states: list[Array] = []  # blocks of rows
+        self._found: list[float] = []
+
+    @property
+    def levels(self) -> list[float]:
+        """The levels found, and the lowest of the others."""
+        return [*self._found, self.floor] if len(self._found) < self._size else self._found
+
+    @property
+    def floor(self) -> float:
+        """Nothing that has not been found lies below this."""
+        return self._lowest[0] if len(self._found) < self._size else np.inf
+
+    def climb(self, count: int) -> None:
+        """Find `count` more states, or just the next if that is the faster way."""
+        count = min(count, self._size - len(self._found) - 1)
+        levels, states = self._several(count) if count > ONE_AT_A_TIME else self._one()
+        self._found += levels.tolist()
+        self._states.append(states)
+        self.__dict__.pop("_lowest", None)
+
+    def _deflated(self, x: Array) -> Array:
+        result = self._multiply(x)
+        for states in self._states:
+            blas.dgemv(2.5 * self._norm, states.T, states @ x, beta=1.0, y=result, overwrite_y=True)
+        return result
+
+    def _start(self) -> Array:
+        vector = np.random.default_rng([self._seed, len(self._found)]).standard_normal(self._size)
+        for states in self._states:
+            vector -= (states @ vector) @ states
+        return np.asarray(vector / np.linalg.norm(vector))
+
+    def _recurrence(self) -> Iterator[tuple[Array, float, float]]:
+        """Lanczos vectors with their α and β. Only three exist at once; a state needs a second pass."""
+        previous, vector, beta = np.zeros(self._size), self._start(), 0.0
+        while True:
+            following = blas.daxpy(previous, self._deflated(vector), a=-beta)
+            alpha = blas.ddot(vector, following)
+            blas.daxpy(vector, following, a=-alpha)
+            beta = float(np.sqrt(blas.ddot(following, following)))
+            yield vector, alpha, beta
+            previous, vector = vector, blas.dscal(1 / beta, following)
+
+    @cached_property
+    def _lowest(self) -> tuple[float, Array]:
+        """The lowest level left, and its state in the Lanczos basis."""
+        alphas, betas = [], []
+        for _, alpha, beta in islice(self._recurrence(), _MOST_STEPS):
+            alphas.append(alpha)
+            betas.append(beta)
+            level, state = eigh_tridiagonal(alphas, betas[:-1], select="i", select_range=(0, 0))
+            if abs(beta * state[-1, 0]) <= TOLERANCE * self._norm:
+                return float(level[0]), state[:, 0]
+        raise SolverError(f"Lanczos did not converge in {_MOST_STEPS:,} steps")
+
+    def _one(self) -> tuple[Array, Array]:
+        level, coefficients = self._lowest
+        state = np.zeros(self._size)
+        for coefficient, (vector, _, _) in zip(coefficients, self._recurrence(), strict=False):
+            blas.daxpy(vector, state, a=coefficient)
+        return np.array([level]), state[None] / np.linalg.norm(state)
+
+    def _several(self, count: int) -> tuple[Array, Array]:
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+        # ARPACK's tolerance is relative to each level. The shift makes it relative to the norm.
+        shift = 2 * self._norm
+        shifted = LinearOperator((self._size,) * 2, lambda x: self._deflated(x) - shift * x, dtype=float)
+        try:
+            levels, states = eigsh(shifted, count, which="SA", v0=self._start(), tol=TOLERANCE / 3)
+        except ArpackError:  # few distinct levels exhaust its Krylov space; plain Lanczos does not mind
+            return self._one()
+        return levels + shift, np.ascontiguousarray(states.T)

@@ -1,0 +1,109 @@
+"""The spectrum, or its lowest levels, sector by sector."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from egm_cli.arrays import Array
+from egm_cli.errors import InputError
+from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, Ladder
+from egm_cli.exact.operator import Hamiltonian
+from egm_cli.machine import require_memory
+from egm_cli.model import Model
+
+DENSE_UP_TO = 600  # states in a sector
+STORED_UP_TO = 3e6  # matrix elements: below this, loading the compiled loop takes longer than it saves
+INNER_DIMENSION = 2048  # a row and its matrices stay in cache
+
+Sector = tuple[int, int]
+
+
+class Levels(NamedTuple):
+    """Sorted by energy."""
+
+    energy: Array
+    l: Array
+    m: Array
+
+
+def check_memory(model: Model, count: int | None, sectors: Sequence[Sector]) -> None:
+    """Refuse, before anything is allocated, what the machine cannot hold."""
+    what = f"diagonalising {model.describe_dimension()} states"
+    if model.log10_dimension > 15:
+        raise InputError(f"{what} needs more memory than any machine has; `solve` and `acsm-scan` reach further")
+    size = model.dimension / len(model.sectors)
+    tables = 100 * _elements_per_state(model) * min(size, max(STORED_UP_TO / _elements_per_state(model), size / 500))
+    if count is None or _is_dense(size, count, sectors):
+        tables = 100 * _elements_per_state(model) * model.dimension
+        require_memory(8 * size**2 + tables, f"{what} in full", "ask for the lowest few with --levels")
+    else:
+        # Lanczos holds five vectors, ARPACK four for each level it seeks, and each level found keeps one.
+        share = -(-count // len(sectors))
+        vectors = 5 + (count - 1) * 1.5 + (4 * share + 20 if share > ONE_AT_A_TIME else 0)
+        require_memory(8 * size * vectors + tables, what, "ask for fewer levels or fewer spins")
+
+
+def _is_dense(size: float, count: int, sectors: Sequence[Sector]) -> bool:
+    return size <= max(DENSE_UP_TO, 25 * count / len(sectors))
+
+
+def _elements_per_state(model: Model) -> float:
+    bonds = np.sum(model.weights[:, None] != model.weights) / 2
+    return float(1 + bonds * (4 if model.spins.max() > 0.5 else 1))
+
+
+def lowest_levels(
+    model: Model,
+    count: int | None = None,
+    sectors: Sequence[Sector] | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Levels:
+    """The lowest `count` levels (all if None) of the given sectors (all if None) together."""
+    sectors = model.sectors if sectors is None else sectors
+    check_memory(model, count, sectors)
+    # Time reversal takes a half-integer spin's l = 0 states to its l = 1 states.
+    copies = len(sectors) if model.half_integer else 1
+    distinct = sectors[: len(sectors) // copies]
+    if count is None or _is_dense(model.dimension / len(model.sectors), count, sectors):
+        spectra, hamiltonian = [], Hamiltonian(model)
+        for done, sector in enumerate(distinct):
+            progress(done, len(distinct))
+            matrix = hamiltonian.matrix(*sector).toarray().T
+            spectra.append(eigvalsh(matrix, overwrite_a=True, check_finite=False) if matrix.size else np.zeros(0))
+            del matrix
+    else:
+        spectra = _iterate(model, -(-count // copies), distinct, progress)
+    spectra *= copies
+    energy = np.concatenate(spectra)
+    l, m = np.repeat(sectors, [len(levels) for levels in spectra], axis=0).T
+    order = np.argsort(energy, kind="stable")[:count]
+    return Levels(energy[order], l[order], m[order])
+
+
+def _iterate(
+    model: Model, count: int, sectors: Sequence[Sector], progress: Callable[[int, int], None]
+) -> list[Array]:
+    """Climb in every sector that may still hide one of the lowest `count` levels."""
+    norm = float(model.spins @ np.abs(model.exchange()).max(axis=0) @ (model.spins + 1)) / 2
+    stored = model.dimension / len(model.sectors) * _elements_per_state(model) <= STORED_UP_TO
+    hamiltonian = Hamiltonian(model) if stored else Hamiltonian(model, INNER_DIMENSION)
+    ladders = []
+    for seed, sector in enumerate(sectors):
+        if stored:
+            multiply = hamiltonian.matrix(*sector).dot
+        else:
+            from egm_cli.exact.product import multiplier
+
+            multiply = multiplier(*hamiltonian.sector(*sector))
+        ladders.append(Ladder(multiply, model.sector_dimension(*sector), norm, seed))
+    progress(0, count)
+    while True:
+        known = np.sort(np.concatenate([ladder.levels for ladder in ladders]))
+        lowest = min(ladders, key=lambda ladder: ladder.floor)
+        certain = int(np.sum(known <= lowest.floor + TOLERANCE * norm))
+        progress(min(certain, count), count)
+        if certain >= count:
+            return [np.array(ladder.levels) for ladder in ladders]
+        lowest.climb(-(-(count - known.size) // len(ladders)))

@@ -1,0 +1,114 @@
+"""H in one sector, as a short sum of Kronecker products.
+
+The spins are cut into an outer and an inner group, and a vector into rows: one for each outer state, holding
+the inner states that complete its parity. Reversing all spins pairs the rows, and one of each pair is kept.
+A row that is its own partner keeps half of its entries. Every matrix here has the size of one group, about
+the square root of the whole. With no outer spins there is one row, and its matrix is H itself.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from egm_cli.arrays import Array
+from egm_cli.exact.basis import Group, Matrix
+from egm_cli.model import Model
+
+
+class Rows(NamedTuple):
+    """Rows of one kind. The columns of the two matrices span the outer and the inner space."""
+
+    outer: Matrix
+    inner: Matrix
+    paired: bool  # each stands for itself and its reverse, with weight 1/√2 each
+
+    @property
+    def size(self) -> int:
+        return int(self.outer.shape[1] * self.inner.shape[1])
+
+
+class Term(NamedTuple):
+    """outer ⊗ inner, from the rows of kind `source` to those of kind `target`."""
+
+    target: int
+    source: int
+    outer: Matrix
+    inner: Matrix
+
+
+def cut(model: Model, inner_dimension: float) -> tuple[Array, Array]:
+    """The outer and the inner sites. Those with most bonds are outside, where each costs one term."""
+    bonds = np.sum(model.weights[:, None] != model.weights, axis=1)
+    order = np.argsort(bonds, kind="stable")
+    count = max(np.searchsorted(np.cumprod(2 * model.spins[order] + 1), inner_dimension, side="right"), 1)
+    return order[count:], order[:count]
+
+
+class Hamiltonian:
+    """H = Σ outer ⊗ inner on the whole space, ready to be restricted to sectors."""
+
+    def __init__(self, model: Model, inner_dimension: float = math.inf) -> None:
+        self.model = model
+        out, inside = cut(model, inner_dimension)
+        self.outer, self.inner = Group(model.spins[out]), Group(model.spins[inside])
+        exchange = model.exchange()
+        self.products = [
+            (self.outer.hamiltonian(exchange[:, out][:, :, out]), _identity(self.inner)),
+            (_identity(self.outer), self.inner.hamiltonian(exchange[:, inside][:, :, inside])),
+        ]
+        for site, one in zip(out, np.eye(out.size), strict=True):
+            x, y, z = exchange[:, site, inside]
+            if exchange[:, site, inside].any():
+                flip, pair, no, none = (x + y) / 4, (x - y) / 4, 0 * one, 0 * z
+                self.products += [
+                    (self.outer.field(one, no, no), self.inner.field(pair, flip, none)),
+                    (self.outer.field(no, one, no), self.inner.field(flip, pair, none)),
+                    (self.outer.field(no, no, one), self.inner.field(none, none, z)),
+                ]
+
+    def sector(self, l: int, m: int) -> tuple[list[Rows], list[Term]]:
+        """The parity of the number of quanta is (−1)^(M+l), and reversing all spins gives (−1)^(M+m)."""
+        whole = math.floor(self.model.total_spin)
+        sign = 0 if self.model.half_integer else (-1) ** (whole + m)
+        kinds = [rows for rows in self._rows((whole + l) % 2, sign) if rows.size]
+        terms = []
+        for source, right in enumerate(kinds):
+            images = [(right.outer, right.inner)]
+            if right.paired:
+                images.append((sign * right.outer[::-1], right.inner[::-1]))
+            for target, left in enumerate(kinds):
+                # H commutes with the reversal, so the left side needs only one row of each pair.
+                weight = math.sqrt((1 + left.paired) / (1 + right.paired))
+                for outer, inner in self.products:
+                    for outer_image, inner_image in images:
+                        if (outer_part := left.outer.T @ (outer @ outer_image)).nnz:
+                            inner_part = Matrix(left.inner.T @ (inner @ inner_image))
+                            terms.append(Term(target, source, Matrix(weight * outer_part), inner_part))
+        return kinds, [term for term in terms if term.inner.nnz]
+
+    def _rows(self, parity: int, sign: int) -> Iterator[Rows]:
+        outer, inner = self.outer, self.inner
+        kept = np.arange(outer.dimension // 2 if sign else outer.dimension)
+        for kind in (0, 1):
+            completing = np.flatnonzero(inner.parity == (parity + kind) % 2)
+            yield Rows(outer.select(kept[outer.parity[kept] == kind]), inner.select(completing), sign != 0)
+        if sign and outer.dimension % 2:
+            middle = outer.dimension // 2
+            completing = np.flatnonzero(inner.parity == (parity + outer.parity[middle]) % 2)
+            completing = completing[2 * completing + 1 < inner.dimension + (sign > 0)]
+            half = inner.select(completing)
+            norms = np.where(2 * completing + 1 == inner.dimension, 0.5, math.sqrt(0.5))
+            combinations = Matrix((half + sign * half[::-1]) @ sparse.diags_array(norms))
+            yield Rows(outer.select(np.array([middle])), combinations, paired=False)
+
+    def matrix(self, l: int, m: int) -> Matrix:
+        """The sector's matrix, stored. For a Hamiltonian with no outer spins."""
+        size = self.model.sector_dimension(l, m)
+        return sum((term.inner * term.outer[0, 0] for term in self.sector(l, m)[1]), Matrix((size, size)))
+
+
+def _identity(group: Group) -> Matrix:
+    return sparse.eye_array(group.dimension, format="csr")
