@@ -113,3 +113,20 @@ def _theta_term(n: int) -> Array:
 
 
 _THETA_TERMS = np.array([_theta_term(n) for n in range(5)])
+
+
+class StrongCoupling:
+    """Jˣ(u) for complex u: φ made antiperiodic in 2K, as the difference of two φ on a torus twice as long."""
+
+    def __init__(self, K: float, Kp: float) -> None:
+        self._phi = Phi(2 * K, Kp)
+        self._images = [2 * K] if math.isfinite(K) else []
+
+    def __call__(self, u: Array) -> Array:
+        return self._phi(u) - sum(self._phi(u - image) for image in self._images)
+
+    def with_slope(self, u: Array) -> tuple[Array, Array]:
+        value, slope = np.stack(self._phi.with_slope(u)) - sum(
+            np.stack(self._phi.with_slope(u - image)) for image in self._images
+        )
+        return value, slope

@@ -1,7 +1,7 @@
 """The Hamiltonian H = Σ wᵢ Rᵢ, with Rᵢ = Σ_{j≠i} Σ_α Jᵅ(zᵢ − zⱼ) Sᵢᵅ Sⱼᵅ."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -83,7 +83,8 @@ class Model:
         matrix[:, i, j] = matrix[:, j, i] = bonds
         return matrix
 
-    def mean_square_energy(self) -> float:
-        """Tr H² / dimension. Tr H is 0."""
+    def mean_square_energy(self, weights: Array | None = None) -> float:
+        """Tr H² / dimension, for the model's weights or for others. Tr H is 0."""
+        exchange = (self if weights is None else replace(self, weights=weights)).exchange()
         square = self.spins * (self.spins + 1) / 3
-        return float(square @ (self.exchange() ** 2).sum(axis=0) @ square) / 2
+        return float(square @ (exchange**2).sum(axis=0) @ square) / 2

@@ -51,6 +51,11 @@ class Torus:
         """False at k = 0 and k = 1, where the torus is a cylinder and there is no sum rule."""
         return math.isfinite(self.K * self.Kp)
 
+    @property
+    def sheet_offsets(self) -> Array:
+        """Where the copies of a site lie: 0, and iK′ on a second sheet that is not at infinity."""
+        return np.array([0, 1j * self.Kp] if self.sheets > 1 and math.isfinite(self.Kp) else [0j])
+
     @cached_property
     def site_kernel(self) -> Phi:
         return Phi(self.K, self.Kp)

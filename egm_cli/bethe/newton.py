@@ -28,7 +28,7 @@ class Iteration(NamedTuple):
     tolerance: float  # a correction this small is the last one
     limit: int  # at most so many corrections
     reach: float = 0.4  # no correction is longer
-    damped: bool = True  # shorten a longer one; otherwise give up, as also when corrections stop shrinking
+    damped: bool = True  # shorten a longer one; otherwise give up
     softness: float = 0.0  # leave alone the directions in which the scaled Jacobian is weaker than this
 
 
@@ -43,14 +43,12 @@ class Outcome(NamedTuple):
 POLISH = Iteration(tolerance=1e-9, limit=12)
 SEARCH = Iteration(tolerance=1e-9, limit=100)
 
-_CONTRACTION = 0.5
-
 
 def newton(system: System, start: Array, iteration: Iteration) -> Outcome:
     """Iterate each system from `start`, shape (B, M), until it converges or fails."""
     points, velocity = start.copy(), np.zeros_like(start)
     converged = np.full(len(start), start.shape[1] == 0)
-    first, previous = np.zeros(len(start)), np.full(len(start), np.inf)
+    first = np.zeros(len(start))
     active = np.flatnonzero(~converged)
     with np.errstate(all="ignore"):
         for count in range(iteration.limit):
@@ -70,12 +68,9 @@ def newton(system: System, start: Array, iteration: Iteration) -> Outcome:
             if count == 0:
                 first[active] = length
             points[active] -= correction / np.maximum(length / iteration.reach, 1)[:, None]
-            lost = ~np.isfinite(length)
+            lost = ~(np.isfinite(length) if iteration.damped else length <= iteration.reach)
             done = length <= iteration.tolerance
-            if not iteration.damped:
-                lost |= (length > iteration.reach) | (length > _CONTRACTION * previous[active]) & ~done
             converged[active[done]] = True
-            previous[active] = length
             active = active[~done & ~lost]
     return Outcome(points, converged, first, velocity)
 

@@ -45,7 +45,9 @@ def open_cluster(model: Model, labels: Labels, care: Care) -> Array:
     room = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
     waiting = z + np.pad(room, 1) * (_ASIDE * abs(care.bend) + 1j * bend)
 
-    tops, state = np.unique(np.stack([labels.top_spin(model), labels.top], 1), axis=0, return_inverse=True)
+    partner = labels.top % torus.sheets  # the second of a Kramers pair is the first, moved by iK′
+    tops = np.stack([labels.top_spin(model), labels.top - partner], axis=1)
+    tops, state = np.unique(tops, axis=0, return_inverse=True)
     roots = np.full((len(tops), round(torus.sheets * model.total_spin)), AT_INFINITY)
     for row, (J, top) in zip(roots, tops, strict=True):
         known = top_roots(model.k, J, round(top))
@@ -58,7 +60,7 @@ def open_cluster(model: Model, labels: Labels, care: Care) -> Array:
         before = np.concatenate([[waiting[site]] * 2, z[site + 1 :]])
         after = np.concatenate([[waiting[site - 1]], z[site:]])
         stage = _split(torus, stage, *np.divmod(children, options), spins[site:], before, after, bend, care)
-    return np.asarray(stage.roots[state])
+    return np.asarray(stage.roots[state] + torus.sheet_offsets.take(partner, mode="clip")[:, None])
 
 
 def _split(
@@ -74,7 +76,7 @@ def _split(
 ) -> _Stage:
     """One stage. The sites are the remaining cluster, the site that leaves it, and those already out."""
     path = bent_line(before, after, bend)
-    sheets = 1j * torus.Kp * np.arange(torus.sheets) if np.isfinite(torus.Kp) else np.zeros(1)
+    sheets = torus.sheet_offsets
     new = _Stage(stage.roots[parent], stage.count[parent] + sheets.size * d, stage.cluster[parent] - spins[0] + d)
     velocity = np.zeros_like(new.roots)
     speeds = path(np.zeros(1))[1]

@@ -96,8 +96,7 @@ def _roots_at_centre(torus: Torus, model: Model, loop: Array) -> Array:
         return np.asarray(roots)
     returns_to = distances(torus, loop[-1:], loop[:1])[0].argmin(axis=1)
     permuted = np.flatnonzero(returns_to != np.arange(roots.size))
-    images = np.concatenate([model.reduced_z + 1j * torus.Kp * n if n else model.reduced_z for n in (0, 1)[: torus.sheets]])
-    images = images[np.isfinite(images)]
+    images = (model.reduced_z + torus.sheet_offsets[:, None]).ravel()
     nearest = distances(torus, roots[None, permuted], images[None])[0].argmin(axis=1)
     for members in groups(nearest):
         which, site = permuted[members], images[nearest[members[0]]]

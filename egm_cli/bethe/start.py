@@ -25,7 +25,10 @@ def bound_roots(j: float, s: float, d: int) -> Array:
 
 @lru_cache(maxsize=4096)
 def top_roots(k: float, J: float, top: int) -> Array:
-    """The finite Bethe roots of level `top` of one spin J at z = 0. NaN if they were not found."""
+    """The finite Bethe roots of level `top` of one spin J at z = 0. NaN if they were not found.
+
+    For half-integer J, `top` is even: the next level is its Kramers partner, with all roots moved by iK′.
+    """
     Kp = periods(k)[1]
     if k == 0:
         sz = top // 2 + 0.5 if J % 1 else (top + 1) // 2
@@ -35,7 +38,7 @@ def top_roots(k: float, J: float, top: int) -> Array:
         return np.concatenate([line + 0.5j * Kp, line - 0.5j * Kp]) if J % 1 else line + 0.5j * Kp
     if J % 1 == 0:
         return _lame_roots(k, round(J), top)
-    return top_roots(k, J, top - 1) + 1j * Kp if top % 2 else _kramers_roots(k, J, top)
+    return _kramers_roots(k, J, top)
 
 
 def _legendre_rapidities(J: float, projection: float) -> Array:

@@ -98,7 +98,7 @@ def _by_circle(examiner: Examiner, labels: Labels, care: Care) -> States:
     centre = centre_of_circle(model, labels, care)
     known = np.isfinite(centre.integrals).all(axis=1)
     states = finish(examiner, np.where(known[:, None], centre.roots, np.nan), labels.sectors(model))
-    for row in np.flatnonzero(known & ~_agree(states.integrals, centre.integrals)):
+    for row in np.flatnonzero(known & ~agree(states.integrals, centre.integrals)):
         roots = centre.roots[row].copy()
         finite = np.isfinite(roots)
         roots[finite] = in_order(fold(torus, symmetrise(torus, roots[None, finite])))[0]
@@ -107,7 +107,7 @@ def _by_circle(examiner: Examiner, labels: Labels, care: Care) -> States:
     return states
 
 
-def _agree(first: Array, second: Array) -> Array:
+def agree(first: Array, second: Array) -> Array:
     scale = np.maximum(np.abs(first).max(axis=1), 1)
     return np.asarray(np.abs(first - second).max(axis=1) <= SAME_INTEGRALS * scale)
 
@@ -130,7 +130,7 @@ def confirmed_states(model: Model, labels: Labels) -> States:
     for first in range(1, len(CARES)):
         if unsure.size:
             again = find_states(model, labels[unsure], [_detour(care) for care in CARES[first:]])
-            same = _agree(states.integrals[unsure], again.integrals)
+            same = agree(states.integrals[unsure], again.integrals)
             states[unsure[again.found & ~same]] = again[again.found & ~same]
             unsure = unsure[~same]
     states.discard(model, unsure)

@@ -26,8 +26,8 @@ class Care(NamedTuple):
 
 
 CARES = (
-    Care(0.1, Iteration(1e-2, 4, reach=0.3, damped=False), bend=1.0, shortest=1e-6),
-    Care(0.03, Iteration(1e-4, 5, reach=0.1, damped=False), bend=-0.43, shortest=1e-9),
+    Care(0.15, Iteration(1e-4, 8, reach=0.45, damped=False), bend=1.0, shortest=1e-6),
+    Care(0.03, Iteration(1e-6, 8, reach=0.1, damped=False), bend=-0.43, shortest=1e-9),
     Care(0.03, Iteration(1e-9, 12, reach=0.1, softness=1e-7), bend=0.21, shortest=1e-11),
     Care(0.01, Iteration(1e-11, 20, reach=0.05, softness=1e-10), bend=-0.07, shortest=1e-13),
 )

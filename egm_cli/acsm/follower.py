@@ -1,0 +1,152 @@
+"""One low state of the central spin model at any size, by whichever route suits that size."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from egm_cli.acsm.arc import ArcSolution
+from egm_cli.acsm.classical import classical_energy
+from egm_cli.acsm.continuation import from_label, from_smaller, has_usual_pattern, sort_by_kind
+from egm_cli.acsm.system import System
+from egm_cli.arrays import Array
+from egm_cli.bethe.checks import Examiner
+from egm_cli.bethe.newton import Iteration
+from egm_cli.bethe.rectangle import fold
+from egm_cli.bethe.sampling import check_integrals, check_roots, spread
+from egm_cli.bethe.states import States, confirmed_states, finish, sectors_from_windings
+from egm_cli.bethe.tracking import CARES
+from egm_cli.errors import SolverError
+
+MOST_SPINS = 20_000_000
+MOST_DENSE_ROOTS = 5000  # Newton's method on all roots then takes about 2 GB and a minute or two
+
+_ARC_FROM = 64  # total spin; below it all roots at once are as fast
+_SEED_UP_TO = 16  # total spin; up to it the label gives the state at once
+_HALVINGS = 2
+# A guess that needs more than a few corrections may end, cleanly, on another state.
+_FROM_GUESS = Iteration(tolerance=1e-6, limit=9, reach=0.6)
+
+
+@dataclass(frozen=True)
+class LowState:
+    """A checked state. `roots` has the finite ones, in the rectangle: bound, then loose, then the arc."""
+
+    n: int
+    roots: Array
+    l: int
+    m: int
+    energy: float
+    classical: float
+    residual: float
+    integrals: Callable[[], Array]
+
+
+@dataclass
+class Follower:
+    """`known` has the roots at sizes already solved, from which larger ones may start."""
+
+    system: System
+    top: int
+    known: dict[int, Array] = field(default_factory=dict)
+
+    def solve(self, n: int) -> LowState:
+        """Raises SolverError, with the reason, if no route gives a state that passes the checks."""
+        examiner = Examiner(self.system.model(n))
+        if self.system.k > 0 and examiner.model.total_spin >= _ARC_FROM:
+            try:
+                return self.by_arc(examiner)
+            except SolverError as error:
+                if (count := sum(self.system.pattern(n, self.top))) > MOST_DENSE_ROOTS:
+                    raise SolverError(f"{error}, and {count:,} roots are too many to solve for one by one") from None
+        return self.by_all_roots(examiner)
+
+    def by_arc(self, examiner: Examiner) -> LowState:
+        solution = ArcSolution(self.system, examiner.model, self.top)
+        roots, energy = fold(examiner.torus, solution.roots()[None])[0], solution.energy()
+        residual = check_low_state(self.system, examiner, self.top, roots, energy)
+        return self._state(examiner, roots, energy, residual, solution.integrals)
+
+    def by_all_roots(self, examiner: Examiner) -> LowState:
+        if (start := self._start_for(examiner.model.z.size)) and (state := self._grow(examiner, *start, _HALVINGS)):
+            return state
+        model = examiner.model
+        for care in CARES:
+            if state := self._finish(examiner, from_label(self.system, model, self.top, care), care.corrector.softness > 0):
+                return state
+        if model.total_spin < _ARC_FROM:
+            states = confirmed_states(model, self.system.label(model.z.size, self.top))
+            if states.found[0]:
+                return self._from_states(examiner, states)
+        raise SolverError("neither the continuation in N nor the path from its label reached the state")
+
+    def _start_for(self, n: int) -> tuple[int, Array] | None:
+        """A solved size, not less than about n/2, whose total spin is of the same kind."""
+        system = self.system
+        if system.top_spin(n) <= _SEED_UP_TO // 3:
+            return None
+        for size in sorted(self.known, reverse=True):
+            if 0.45 * n <= size < n and system.sheets(size) == system.sheets(n):
+                return size, self.known[size]
+        half = n - n // 4 * 2
+        if system.top_spin(n) > _SEED_UP_TO and 3 <= half < n and self.top <= system.top_spin(half):
+            with suppress(SolverError):
+                return half, self.solve(half).roots
+        return None
+
+    def _grow(self, examiner: Examiner, size: int, roots: Array, halvings: int) -> LowState | None:
+        model, n = examiner.model, examiner.model.z.size
+        for guess in from_smaller(self.system, model, self.top, size, roots):
+            outcome = examiner.refine(guess[None], _FROM_GUESS)
+            state = self._finish(examiner, outcome.points[0]) if outcome.converged[0] else None
+            if state and has_usual_pattern(self.system, model, self.top, state.roots):
+                return state
+        middle = size + (n - size) // 4 * 2
+        if halvings and middle > size:
+            step = self._grow(Examiner(self.system.model(middle)), size, roots, halvings - 1)
+            return self._grow(examiner, middle, step.roots, halvings - 1) if step else None
+        return None
+
+    def _finish(self, examiner: Examiner, rough: Array, soft: bool = False) -> LowState | None:
+        model = examiner.model
+        states = finish(examiner, rough[None], self.system.label(model.z.size, self.top).sectors(model), soft)
+        with suppress(SolverError):
+            return self._from_states(examiner, states) if states.found[0] else None
+        return None
+
+    def _from_states(self, examiner: Examiner, states: States) -> LowState:
+        roots, integrals = states.roots[0], states.integrals[0]
+        roots = sort_by_kind(self.system, examiner.model, self.top, roots[np.isfinite(roots)])
+        return self._state(examiner, roots, -integrals[0], states.residual[0], lambda: integrals)
+
+    def _state(
+        self, examiner: Examiner, roots: Array, energy: float, residual: float, integrals: Callable[[], Array]
+    ) -> LowState:
+        n = examiner.model.z.size
+        l, m = self.system.label(n, self.top).sectors(examiner.model)
+        classical = classical_energy(self.system, n)
+        if self.top < 2 and energy > classical * (1 - 1e-13):
+            raise SolverError("the energy is above the classical one, which bounds it")
+        return LowState(n, roots, int(l[0]), int(m[0]), float(energy), classical, float(residual), integrals)
+
+
+def check_low_state(
+    system: System, examiner: Examiner, top: int, roots: Array, energy: float, also: Array | None = None
+) -> float:
+    """Check roots and energy by direct sums, at every root off the arc, a spread on it, and those in `also`.
+
+    Returns the residual. Raises SolverError.
+    """
+    model, torus = examiner.model, examiner.torus
+    pattern = system.pattern(model.z.size, top)
+    if roots.size != sum(pattern):
+        raise SolverError(f"there are {roots.size} roots where the state has {sum(pattern)}")
+    detached = pattern.bound + pattern.loose
+    which = np.concatenate([np.arange(detached), detached + spread(pattern.arc, model.z.size + roots.size)])
+    residual = check_roots(examiner, roots, which if also is None else np.union1d(which, also))
+    check_integrals(examiner, roots, np.zeros(1, int), np.array([-energy]))
+    found = sectors_from_windings(model, torus.windings(roots[None], examiner.moment))
+    if torus.closed and not np.array_equal(found, system.label(model.z.size, top).sectors(model)):
+        raise SolverError("the roots belong to another sector")
+    return residual

@@ -1,0 +1,113 @@
+"""All states of a model, and the proof that they are all."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array, blocks, groups
+from egm_cli.bethe.equations import Torus
+from egm_cli.bethe.labels import Labels
+from egm_cli.bethe.states import PENDING, SAME_INTEGRALS, States, agree, find_states, same_roots
+from egm_cli.bethe.tracking import CARES
+from egm_cli.machine import cores
+from egm_cli.model import Model
+from egm_cli.workers import as_they_finish, process_pool
+
+TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
+
+_WORTH_A_PROCESS = 300_000  # states × roots × (roots + sites): about a second, twice what a worker takes to start
+
+
+class Completeness(NamedTuple):
+    missing: int
+    sectors_full: bool
+    duplicates: int
+    trace_error: float
+
+    @property
+    def proved(self) -> bool:
+        return self.sectors_full and not self.duplicates and self.trace_error <= TRACE_TOLERANCE
+
+
+def batches(states: States) -> list[slice]:
+    """Batches depend on the model alone, so the numbers do not depend on the cores or on interruptions."""
+    count, roots = states.roots.shape
+    return list(blocks(count, min(1024 if count <= 1 << 15 else 2048, (1 << 19) // roots**2)))
+
+
+def fill_spectrum(model: Model, labels: Labels, states: States) -> Iterator[int]:
+    """Find the pending `states`, in place. Yields the number done after each batch."""
+    parts = [part for part in batches(states) if (states.status[part] == PENDING).any()]
+    done = len(labels) - sum(part.stop - part.start for part in parts)
+    yield done
+    for part, found in _solve_batches(model, labels, parts, states.roots.shape[1]):
+        states[part] = found
+        done += part.stop - part.start
+        yield done
+
+
+def _solve_batches(model: Model, labels: Labels, parts: list[slice], roots: int) -> Iterator[tuple[slice, States]]:
+    work = sum(part.stop - part.start for part in parts) * roots * (roots + model.z.size)
+    workers = min(cores(), len(parts), work // _WORTH_A_PROCESS + 1)
+    if workers < 2:
+        yield from ((part, find_states(model, labels[part])) for part in parts)
+        return
+    with process_pool(workers) as pool:
+        tasks = as_they_finish(lambda part: pool.submit(find_states, model, labels[part]), parts, 2 * workers)
+        yield from ((part, future.result()) for part, future in tasks)
+
+
+def repair_spectrum(model: Model, labels: Labels, states: States) -> Completeness:
+    """Track doubtful states again, with more care, in place. Those that stay doubtful become FAILED."""
+    for first in range(1, len(CARES)):
+        doubtful = _duplicates(model, labels, states)
+        if not doubtful.size:
+            if (proof := completeness(model, labels, states)).proved or proof.missing:
+                return proof
+            doubtful = np.arange(len(labels))  # the traces are wrong, and do not tell whose fault it is
+        for part in blocks(doubtful.size, batches(states)[0].stop):
+            again = find_states(model, labels[doubtful[part]], CARES[first:])
+            states[doubtful[part][again.found]] = again[again.found]
+    states.discard(model, _duplicates(model, labels, states))
+    return completeness(model, labels, states)
+
+
+def completeness(model: Model, labels: Labels, states: States) -> Completeness:
+    """The count in each sector, no state twice, and the traces of H, H² and of every Rᵢ and Rᵢ²."""
+    l, m = (quantum[states.found] for quantum in labels.sectors(model))
+    full = all(np.sum((l == a) & (m == b)) == model.sector_dimension(a, b) for a, b in model.sectors)
+    errors = [0.0]
+    for weights in (model.weights, *np.eye(model.z.size)):
+        energies = states.integrals @ weights
+        # Equal weights give H = 0, so the unit of the errors is taken from what cancels.
+        unit = max(np.abs(weights).max() * np.sqrt(np.mean(states.integrals[:, np.abs(weights).argmax()] ** 2)), 1e-300)
+        square = model.mean_square_energy(weights)
+        unit = max(unit, square**0.5)
+        errors += [abs(energies.mean()) / unit, abs(np.mean(energies**2) - square) / unit / unit]
+    duplicates = _duplicates(model, labels, states).size
+    return Completeness(int(np.sum(~states.found)), full, duplicates, float(np.max(errors)))
+
+
+def _duplicates(model: Model, labels: Labels, states: States) -> Array:
+    """States that share their sector, integrals and roots with another.
+
+    Equal integrals alone do not convict: a symmetric choice of sites, or distant sites near k = 1, give them
+    to different states.
+    """
+    torus, found = Torus.of(model), np.flatnonzero(states.found)
+    l, m = labels.sectors(model)
+    key = (states.integrals @ np.cos(1 + np.arange(model.z.size) ** 2 * 2.4))[found]
+    window = SAME_INTEGRALS * model.z.size * max(np.nanmax(states.integrals, initial=0), 1)
+    guilty: set[int] = set()
+    for sector in groups(l[found], m[found]):
+        order = sector[np.argsort(key[sector])]
+        run = np.cumsum(np.diff(key[order], prepend=-np.inf) > window)
+        crowded = np.bincount(run)[run] > 1
+        for members in groups(run[crowded]):
+            for a, b in combinations(found[order[crowded][members]], 2):
+                alike = agree(states.integrals[[a]], states.integrals[[b]])[0]
+                if alike and same_roots(torus, states.roots[a], states.roots[b]):
+                    guilty |= {a, b}
+    return np.array(sorted(guilty), int)
