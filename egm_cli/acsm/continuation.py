@@ -18,7 +18,7 @@ def from_label(system: System, model: Model, top: int, care: Care) -> Array:
     """Couple the central spin to the bath as one large spin, and then let the bath spread out."""
     n, torus, centre = model.z.size, Torus.of(model), model.z[1:].mean()
     pair = Model(model.k, np.array([model.spins[0], model.spins[1:].sum()]), np.array([0, centre]), np.zeros(2))
-    roots = open_cluster(pair, system.label(n, top, sites=2), care)[0]
+    roots = open_cluster(torus, pair, system.label(n, top, sites=2), care)[0]
     roots = roots[None, ~np.isinf(roots)]
     path = bent_line(centre * (model.z > 0), model.z, care.bend * usual_bend(model))
     windings = torus.windings(roots, pair.spins @ pair.z)

@@ -72,8 +72,8 @@ class Follower:
         if (start := self._start_for(examiner.model.z.size)) and (state := self._grow(examiner, *start, _HALVINGS)):
             return state
         model = examiner.model
-        for care in CARES:
-            if state := self._finish(examiner, from_label(self.system, model, self.top, care), care.corrector.softness > 0):
+        for care in CARES[:2]:
+            if state := self._finish(examiner, from_label(self.system, model, self.top, care)):
                 return state
         if model.total_spin < _ARC_FROM:
             states = confirmed_states(model, self.system.label(model.z.size, self.top))
@@ -98,7 +98,7 @@ class Follower:
     def _grow(self, examiner: Examiner, size: int, roots: Array, halvings: int) -> LowState | None:
         model, n = examiner.model, examiner.model.z.size
         for guess in from_smaller(self.system, model, self.top, size, roots):
-            outcome = examiner.refine(guess[None], _FROM_GUESS)
+            outcome = examiner.torus.refine(guess[None], model.spins, model.z, _FROM_GUESS)
             state = self._finish(examiner, outcome.points[0]) if outcome.converged[0] else None
             if state and has_usual_pattern(self.system, model, self.top, state.roots):
                 return state
@@ -108,9 +108,9 @@ class Follower:
             return self._grow(examiner, middle, step.roots, halvings - 1) if step else None
         return None
 
-    def _finish(self, examiner: Examiner, rough: Array, soft: bool = False) -> LowState | None:
+    def _finish(self, examiner: Examiner, rough: Array) -> LowState | None:
         model = examiner.model
-        states = finish(examiner, rough[None], self.system.label(model.z.size, self.top).sectors(model), soft)
+        states = finish(examiner, rough[None], self.system.label(model.z.size, self.top).sectors(model))
         with suppress(SolverError):
             return self._from_states(examiner, states) if states.found[0] else None
         return None

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
-from egm_cli.bethe.equations import Torus, bethe_forces, integrals
-from egm_cli.bethe.newton import Iteration, Outcome, newton, solve
+from egm_cli.bethe.equations import Torus
+from egm_cli.bethe.newton import solve
 from egm_cli.bethe.summation import site_sums
 from egm_cli.model import Model
 
@@ -16,11 +16,13 @@ from egm_cli.model import Model
 ROUNDINGS = 100
 # The largest error of an rᵢ, relative to the largest of them: ten times below what the docs promise.
 INTEGRAL_TOLERANCE = 1e-11
+# The largest Newton correction of a root, and the largest shift that the rounding of the equations may hide.
+ROOT_TOLERANCE = 1e-9
 
 NOT_SOLVED = "the roots do not solve the Bethe equations"
 NOT_DISTINCT = "two roots, or a root and a site, coincide"
 SUM_RULE = "the roots break the sum rule"
-ILL_DETERMINED = "rounding leaves the integrals undetermined"
+ILL_DETERMINED = "double precision leaves the roots or the integrals undetermined"
 NOT_REAL = "the integrals are not real"
 NONZERO_SUM = "the integrals do not add up to zero"
 
@@ -29,15 +31,20 @@ class Verdict(NamedTuple):
     """On B states."""
 
     integrals: Array  # (B, N), real
+    error: Array  # the largest that rounding may leave in an integral
     residual: Array  # the largest |F_α| / Σ |terms of F_α|
-    root_error: Array  # how far the roots may be from the solution: the Newton correction, and that of noise
     windings: Array  # m + i·l of the sum rule at the reduced sites
     faults: Array  # the first check that failed, or ""
 
 
+def allowed_error(model: Model, integrals: Array) -> Array:
+    """For each state. Where all its rᵢ are small, the scale is that of the weakest bond of the largest spin."""
+    return np.asarray(INTEGRAL_TOLERANCE * np.maximum(np.abs(integrals).max(axis=-1), model.spins.max() * (model.spins.min() + 1)))
+
+
 @dataclass(frozen=True)
 class Examiner:
-    """Refines and checks the finite roots of states of one model."""
+    """Checks the finite roots of states of one model."""
 
     model: Model
 
@@ -54,45 +61,35 @@ class Examiner:
     def site_sums(self) -> Array:
         return site_sums(self.torus.site_kernel, self.model.reduced_z, self.model.spins, 2 * self.torus.K)
 
-    def refine(self, roots: Array, iteration: Iteration) -> Outcome:
-        """Newton's method, pinned to the sum rule that the roots are nearest to."""
-        windings = self.torus.windings(roots, self.moment)
-        sites = self.model.spins, self.model.reduced_z
-        return newton(
-            lambda x, among: bethe_forces(self.torus, x, windings[among], *sites).linearisation(x),
-            roots,
-            iteration,
-        )
-
     def sum_rule_holds(self, roots: Array) -> Array:
         defect = self.torus.defect(roots, self.moment, self.torus.windings(roots, self.moment))
         size = np.abs(roots).sum(axis=-1) + self.model.spins @ np.abs(self.model.reduced_z) + roots.shape[-1]
         return np.asarray(np.abs(defect) <= 1e-10 + 10 * EPSILON * size)
 
-    def examine(self, roots: Array, softness: float = 0.0) -> Verdict:
+    def examine(self, roots: Array) -> Verdict:
         """Check states of shape (B, M). The integrals include the Newton correction that rounding forbids."""
         torus, spins, z = self.torus, self.model.spins, self.model.reduced_z
         windings = torus.windings(roots, self.moment)
         with np.errstate(all="ignore"):
-            total = bethe_forces(torus, roots, windings, spins, z)
+            total = torus.forces(roots, windings, spins, z)
             local = total.linearisation(roots)
             probes = np.exp(1j * np.arange(roots.shape[1])[:, None] ** 2 * [1.0, 2.3])  # mock rounding errors
             sides = np.concatenate([local.values[..., None], EPSILON * total.size[..., None] * probes], axis=2)
-            shifts = solve(local, sides, softness) if roots.size else sides
+            shifts = solve(local.jacobian, sides)
             r, error, size = self._integrals(roots, windings, shifts, local.spacing)
-            allowed = INTEGRAL_TOLERANCE * np.maximum(np.abs(r).max(axis=1), spins.max() * spins.min())
+            allowed = allowed_error(self.model, r)
+            uncertainty = np.abs(shifts).max(axis=2)
             passed = {
                 NOT_DISTINCT: (local.spacing > 1e4 * EPSILON * np.abs(roots)).all(axis=1),
                 NOT_SOLVED: (np.abs(local.values) <= ROUNDINGS * local.noise).all(axis=1),
                 SUM_RULE: self.sum_rule_holds(roots),
-                ILL_DETERMINED: error <= allowed,
+                ILL_DETERMINED: (error <= allowed) & (uncertainty <= np.minimum(ROOT_TOLERANCE, 1e-3 * local.spacing)).all(axis=1),
                 NOT_REAL: np.abs(r.imag).max(axis=1) <= allowed,
                 NONZERO_SUM: np.abs(r.sum(axis=1)) <= allowed + ROUNDINGS * EPSILON * size,
             }
-            residual = (np.abs(local.values) / np.maximum(total.size, 1)).max(axis=1, initial=0)
-            uncertainty = np.abs(shifts).max(axis=(1, 2), initial=0)
+            residual = total.residual()
         faults = np.select([~ok for ok in passed.values()], list(passed), "").astype(object)
-        return Verdict(r.real, residual, uncertainty, windings, faults)
+        return Verdict(r.real, error, residual, windings, faults)
 
     def _integrals(
         self, roots: Array, windings: Array, shifts: Array, spacing: Array
@@ -105,7 +102,7 @@ class Examiner:
         for part in blocks(z.size, (1 << 20) // max(roots.size, 1)):
             terms, slopes = self.torus.root_kernel.with_slope(z[part, None] - roots[:, None, :])
             changes = spins[part, None] * (slopes @ shifts)
-            r[:, part] = integrals(self.site_sums[part], terms, twist, spins[part]) - changes[..., 0]
+            r[:, part] = spins[part] * (self.site_sums[part] - terms.sum(axis=2) + twist[:, None]) - changes[..., 0]
             cancelling = spins[part] * (np.abs(terms).sum(axis=2) + np.abs(self.site_sums[part]))
             curvature = spins[part] * (np.abs(slopes) @ second_order[..., None])[..., 0]
             errors = np.abs(changes[..., 1:]).max(axis=2) + EPSILON * cancelling + curvature

@@ -12,12 +12,13 @@ At k = 0 and k = 1 only the finite roots appear, and the roots at infinity cance
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
-from egm_cli.bethe.newton import Linearisation
+from egm_cli.bethe.newton import POLISH, Iteration, Linearisation, Outcome, newton
+from egm_cli.bethe.summation import site_sums
 from egm_cli.elliptic import periods
 from egm_cli.kernel import Kernel, Phi
 from egm_cli.model import Model
@@ -30,59 +31,6 @@ PIN = 0.5j
 _TERMS_AT_A_TIME = 1 << 17
 
 
-@dataclass(frozen=True)
-class Torus:
-    """Where the roots live: the periods 2K and i·K′·sheets."""
-
-    K: float
-    Kp: float
-    sheets: int = 1
-
-    @staticmethod
-    def of(model: Model) -> "Torus":
-        return Torus(*periods(model.k), sheets=2 if model.half_integer else 1)
-
-    @property
-    def height(self) -> float:
-        return self.sheets * self.Kp
-
-    @property
-    def closed(self) -> bool:
-        """False at k = 0 and k = 1, where the torus is a cylinder and there is no sum rule."""
-        return math.isfinite(self.K * self.Kp)
-
-    @property
-    def sheet_offsets(self) -> Array:
-        """Where the copies of a site lie: 0, and iK′ on a second sheet that is not at infinity."""
-        return np.array([0, 1j * self.Kp] if self.sheets > 1 and math.isfinite(self.Kp) else [0j])
-
-    @cached_property
-    def site_kernel(self) -> Phi:
-        return Phi(self.K, self.Kp)
-
-    @cached_property
-    def root_kernel(self) -> Phi:
-        return Phi(self.K, self.height) if self.sheets > 1 else self.site_kernel
-
-    def windings(self, roots: Array, moment: Any) -> Array:
-        """The integers m + i·l that best fit the sum rule, given `moment` = Σ sᵢ zᵢ. 0 on a cylinder."""
-        if not self.closed:
-            return np.zeros(roots.shape[:-1], complex)
-        excess = roots.sum(axis=-1) - self.sheets * moment
-        return np.asarray(np.rint(excess.real / self.K) + 1j * np.rint(2 * excess.imag / self.height))
-
-    def defect(self, roots: Array, moment: Any, windings: Array) -> Array:
-        """By how much the roots miss the sum rule."""
-        if not self.closed:
-            return np.zeros(roots.shape[:-1], complex)
-        lattice = windings.real * self.K + windings.imag * self.height * 0.5j
-        return np.asarray(roots.sum(axis=-1) - self.sheets * moment - lattice)
-
-    def twist(self, windings: Array) -> Array:
-        """iπl/2K."""
-        return np.asarray(windings.imag * (0.5j * math.pi / self.K))
-
-
 class Forces(NamedTuple):
     """The two sums of F_α and what goes with them. Shapes are (B, M), and (B, M, M) for the Jacobian."""
 
@@ -92,9 +40,13 @@ class Forces(NamedTuple):
     stiffness: Array  # Σ |derivative of a term|
     drift: Array  # rate of change as the sites move
 
+    def residual(self) -> Array:
+        """The largest |F_α| / Σ |terms of F_α| of each state."""
+        return np.asarray((np.abs(self.values) / np.maximum(self.size, 1)).max(axis=1, initial=0))
+
     def linearisation(self, roots: Array, moving: bool = False) -> Linearisation:
         noise = EPSILON * (4 * self.size + self.stiffness * (np.abs(roots) + 1))
-        spacing = (self.stiffness + 1) ** -0.5
+        spacing = (self.stiffness.astype(float, copy=False) + 1) ** -0.5
         return Linearisation(self.values, self.jacobian, spacing, noise, self.drift if moving else None)
 
 
@@ -133,21 +85,101 @@ def _weigh(terms: Array, weights: Array) -> Array:
     return np.asarray(rows @ weights).reshape(terms.shape[:-1])
 
 
-def bethe_forces(
-    torus: Torus, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None
-) -> Forces:
-    """F_α of B states, pinned to the sum rule with the given `windings`, shape (B,)."""
-    total = forces((torus.site_kernel, torus.root_kernel), roots, spins, z, velocity)
-    if torus.closed:
-        pinned = PIN * torus.defect(roots, z @ spins, windings)
-        total.values[...] += (torus.twist(windings) + pinned)[:, None]
-        total.jacobian[...] += PIN
-        total.size[...] += np.abs(roots).sum(axis=1, keepdims=True) * abs(PIN)
-        if velocity is not None:
-            total.drift[...] -= PIN * torus.sheets * (velocity @ spins)[..., None]
-    return total
+@dataclass(frozen=True)
+class Torus:
+    """Where the roots live: the periods 2K and i·K′·sheets."""
 
+    K: float
+    Kp: float
+    sheets: int = 1
 
-def integrals(site_sums: Array, root_terms: Array, twist: Array, spins: Array) -> Array:
-    """rᵢ, shape (B, N), from Σ_{j≠i} sⱼ φ(zᵢ − zⱼ) and the (B, N, M) terms φ(zᵢ − λ_α)."""
-    return np.asarray(spins * (site_sums - root_terms.sum(axis=2) + twist[:, None]))
+    @staticmethod
+    def of(model: Model) -> "Torus":
+        return Torus(*periods(model.k), sheets=2 if model.half_integer else 1)
+
+    @property
+    def height(self) -> float:
+        return self.sheets * self.Kp
+
+    @property
+    def closed(self) -> bool:
+        """False at k = 0 and k = 1, where the torus is a cylinder and there is no sum rule."""
+        return math.isfinite(self.K * self.Kp)
+
+    @property
+    def sheet_offsets(self) -> Array:
+        """Where the copies of a site lie: 0, and iK′ on a second sheet that is not at infinity."""
+        return np.array([0, 1j * self.Kp] if self.sheets > 1 and math.isfinite(self.Kp) else [0j])
+
+    @cached_property
+    def site_kernel(self) -> Phi:
+        return Phi(self.K, self.Kp)
+
+    @cached_property
+    def root_kernel(self) -> Phi:
+        return Phi(self.K, self.height) if self.sheets > 1 else self.site_kernel
+
+    # The next four are all that another number type has to replace, with the rounding error in `equations`.
+
+    polish: ClassVar[Iteration] = POLISH
+
+    @property
+    def kernels(self) -> tuple[Kernel, Kernel]:
+        return self.site_kernel, self.root_kernel
+
+    @property
+    def constants(self) -> tuple[Any, Any, Any]:
+        """K, K′ and π."""
+        return self.K, self.Kp, math.pi
+
+    def lift(self, numbers: Array) -> Array:
+        return numbers
+
+    def windings(self, roots: Array, moment: Any) -> Array:
+        """The integers m + i·l that best fit the sum rule, given `moment` = Σ sᵢ zᵢ. 0 on a cylinder."""
+        if not self.closed:
+            return np.zeros(roots.shape[:-1], complex)
+        excess = np.asarray(roots.sum(axis=-1) - self.sheets * moment).astype(complex)
+        return np.asarray(np.rint(excess.real / self.K) + 1j * np.rint(2 * excess.imag / self.height))
+
+    def defect(self, roots: Array, moment: Any, windings: Array) -> Array:
+        """By how much the roots miss the sum rule."""
+        if not self.closed:
+            return np.zeros(roots.shape[:-1], complex)
+        K, Kp, _ = self.constants
+        lattice = windings.real * K + windings.imag * (0.5j * self.sheets) * Kp
+        return np.asarray(roots.sum(axis=-1) - self.sheets * moment - lattice)
+
+    def twist(self, windings: Array) -> Array:
+        """iπl/2K."""
+        K, _, pi = self.constants
+        return np.asarray(windings.imag * 0.5j * (pi / K if self.closed else 0))
+
+    def forces(self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None) -> Forces:
+        """F_α of B states, pinned to the sum rule with the given `windings`, shape (B,)."""
+        total = forces(self.kernels, roots, spins, z, velocity)
+        if self.closed:
+            pinned = PIN * self.defect(roots, z @ spins, windings)
+            total.values[...] += (self.twist(windings) + pinned)[:, None]
+            total.jacobian[...] += PIN
+            total.size[...] += np.abs(roots).sum(axis=1, keepdims=True) * abs(PIN)
+            if velocity is not None:
+                total.drift[...] -= PIN * self.sheets * np.asarray(velocity @ spins)[..., None]
+        return total
+
+    def equations(
+        self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None
+    ) -> Linearisation:
+        return self.forces(roots, windings, spins, z, velocity).linearisation(roots, velocity is not None)
+
+    def refine(self, roots: Array, spins: Array, z: Array, iteration: Iteration | None = None) -> Outcome:
+        """Newton's method, pinned to the sum rule that the roots are nearest to. By default, to rounding."""
+        windings = self.windings(roots, z @ spins)
+        return newton(lambda x, among: self.equations(x, windings[among], spins, z), roots, iteration or self.polish)
+
+    def integrals(self, roots: Array, spins: Array, z: Array) -> Array:
+        """rᵢ, shape (B, N)."""
+        roots, z = self.lift(roots), self.lift(z)
+        from_sites = site_sums(self.kernels[0], z, spins, 2 * self.K)
+        from_roots = self.kernels[1](z[:, None] - roots[:, None, :]).sum(axis=2)
+        return np.asarray(spins * (from_sites - from_roots + self.twist(self.windings(roots, z @ spins))[:, None]))

@@ -36,9 +36,9 @@ def usual_bend(model: Model) -> float:
     return min(0.15, 1 / model.total_spin)
 
 
-def open_cluster(model: Model, labels: Labels, care: Care) -> Array:
+def open_cluster(torus: Torus, model: Model, labels: Labels, care: Care) -> Array:
     """Roots at `model.reduced_z`, to the accuracy of the tracker. NaN for a state that was lost."""
-    torus, order = Torus.of(model), coupling_order(model)
+    order = coupling_order(model)
     z, spins = model.reduced_z[order], model.spins[order]
     bend = care.bend * usual_bend(model)
     gaps = -np.diff(z)

@@ -43,6 +43,7 @@ def fold(torus: Torus, roots: Array) -> Array:
     return np.asarray(x + 1j * y)
 
 
-def in_order(roots: Array) -> Array:
-    """Sort by real part, and by imaginary part where rounding alone tells the real parts apart."""
+def canonical(torus: Torus, roots: Array) -> Array:
+    """In the rectangle, sorted by real part, and by imaginary part where the real parts agree to ten places."""
+    roots = fold(torus, symmetrise(torus, roots))
     return np.take_along_axis(roots, np.lexsort((roots.imag, roots.real.round(10)), axis=1), axis=1)

@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array, groups
-from egm_cli.bethe.checks import INTEGRAL_TOLERANCE
-from egm_cli.bethe.equations import Torus, bethe_forces, integrals
+from egm_cli.bethe.checks import allowed_error
+from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.labels import Labels
-from egm_cli.bethe.newton import POLISH, newton
 from egm_cli.bethe.opening import open_cluster, usual_bend
 from egm_cli.bethe.rectangle import distances
-from egm_cli.bethe.summation import site_sums
 from egm_cli.bethe.tracking import Care, bent_line, follow, moving_sites
 from egm_cli.model import Model
 
@@ -29,22 +27,25 @@ class Centre(NamedTuple):
     roots: Array
     integrals: Array
     residual: Array  # the largest on the circle
+    collision: Array  # whether roots meet on a site inside the circle
 
 
-def circle_direction(model: Model, care: Care) -> Array:
-    """The radius of each site's circle: small beside its neighbours' distance, and of no symmetry."""
+class Circle(NamedTuple):
+    """The sites z + radii·e^(2πin/points) for n = 0 … points, and the roots of B states at each."""
+
+    radii: Array  # (N,)
+    sites: Array  # (points + 1, N)
+    roots: Array  # (points + 1, B, M)
+
+
+def round_circle(torus: Torus, model: Model, labels: Labels, care: Care, points: int, shrink: float = 1) -> Circle:
+    """The radii are small beside the distance to the next site, and have no symmetry."""
     z = model.reduced_z
-    gaps = np.abs(Torus.of(model).site_kernel.reduce(z[:, None] - z + 0j)) + np.eye(z.size)
+    gaps = np.abs(torus.site_kernel.reduce(z[:, None] - z + 0j)) + np.eye(z.size)
     uneven = np.cos(1 + np.arange(z.size) ** 2 * 2.4 + care.bend)
-    direction = np.asarray(0.3 * abs(care.bend) * usual_bend(model) * gaps.min(axis=1) * uneven)
-    return direction
-
-
-def round_circle(model: Model, labels: Labels, care: Care, points: int) -> Array:
-    """Roots at the sites z + direction·e^(2πin/points) for n = 0 … points, shape (points + 1, B, M)."""
-    torus, direction = Torus.of(model), circle_direction(model, care)
-    sites = model.reduced_z + direction * np.exp(2j * np.pi * np.arange(points + 1) / points)[:, None]
-    start = open_cluster(replace(model, z=sites[0].real), labels, care)
+    radii = 0.3 * shrink * abs(care.bend) * usual_bend(model) * gaps.min(axis=1) * uneven
+    sites = z + radii * np.exp(2j * np.pi * np.arange(points + 1) / points)[:, None]
+    start = open_cluster(torus, replace(model, z=sites[0].real), labels, care)
     ring = np.repeat(start[None], points + 1, axis=0)
     counts = (~np.isinf(start)).sum(axis=1)
     for rows in groups(counts):
@@ -52,48 +53,37 @@ def round_circle(model: Model, labels: Labels, care: Care, points: int) -> Array
         windings = torus.windings(roots, sites[0] @ model.spins)
         for n, here in enumerate(sites):
             family = moving_sites(torus, model.spins, bent_line(sites[max(n - 1, 0)], here, 0.0), windings)
-            roots = _settle(torus, model.spins, here, follow(family, roots, care), windings, care)
+            outcome = torus.refine(follow(family, roots, care), model.spins, here)
+            roots = np.where(outcome.converged[:, None], outcome.points.astype(complex), np.nan)
             ring[n, rows, : roots.shape[1]] = roots
-    return ring
+    return Circle(radii, sites, ring)
 
 
-def _settle(torus: Torus, spins: Array, z: Array, roots: Array, windings: Array, care: Care) -> Array:
-    outcome = newton(
-        lambda x, among: bethe_forces(torus, x, windings[among], spins, z).linearisation(x),
-        roots,
-        POLISH._replace(softness=care.corrector.softness * 1e-5),
-    )
-    return np.where(outcome.converged[:, None], outcome.points, np.nan)
-
-
-def centre_of_circle(model: Model, labels: Labels, care: Care) -> Centre:
+def centre_of_circle(torus: Torus, model: Model, labels: Labels, care: Care) -> Centre:
     """Roots and integrals at the model's own sites, from a circle round them."""
-    torus, spins = Torus.of(model), model.spins
-    ring = round_circle(model, labels, care, _POINTS)
-    turns = np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS)
-    sites = model.reduced_z + circle_direction(model, care) * turns[:, None]
-    sums = np.array([site_sums(torus.site_kernel, z, spins, 2 * torus.K) for z in sites])
-    centre = Centre(ring[0].copy(), np.full((len(labels), spins.size), np.nan), np.full(len(labels), np.nan))
+    _, sites, ring = round_circle(torus, model, labels, care, _POINTS)
+    spins, sites, plain = model.spins, sites[:-1], Torus.of(model)
+    unknown = np.full((len(labels), spins.size), np.nan)
+    centre = Centre(ring[0].copy(), unknown, unknown[:, 0].copy(), np.zeros(len(labels), bool))
     for state in np.flatnonzero(~np.isnan(ring).any(axis=(0, 2))):
         loop = ring[:, state, np.isfinite(ring[0, state])]
-        roots, windings = loop[:-1], torus.windings(loop[:-1], sites @ spins)
-        r = integrals(sums, torus.root_kernel(sites[..., None] - roots[:, None]), torus.twist(windings), spins)
+        r = [plain.integrals(roots[None], spins, z)[0] for roots, z in zip(loop, sites, strict=False)]
         # An analytic function has no negative frequencies: what is found there measures the error.
-        modes = np.fft.fft(r, axis=0) / _POINTS
+        modes = np.fft.fft(r, axis=0, norm="forward")
         error = max(np.abs(modes[-3:]).max(), np.abs(modes[0].imag).max(), abs(modes[0].sum()))
-        if error <= INTEGRAL_TOLERANCE * max(np.abs(modes[0]).max(), spins.min() * spins.max()):
-            total = bethe_forces(torus, roots, windings, spins, sites)
+        if error <= allowed_error(model, modes[0]):
+            total = plain.forces(loop[:-1], plain.windings(loop[:-1], sites @ spins), spins, sites)
             centre.integrals[state] = modes[0].real
-            centre.residual[state] = (np.abs(total.values) / np.maximum(total.size, 1)).max(initial=0)
-            centre.roots[state, : loop.shape[1]] = _roots_at_centre(torus, model, loop)
+            centre.residual[state] = total.residual().max()
+            centre.roots[state, : loop.shape[1]], centre.collision[state] = _roots_at_centre(plain, model, loop)
     return centre
 
 
-def _roots_at_centre(torus: Torus, model: Model, loop: Array) -> Array:
-    """Roots that return to themselves are analytic. The others, round a site, are zeros of a polynomial that is."""
+def _roots_at_centre(torus: Torus, model: Model, loop: Array) -> tuple[Array, bool]:
+    """A root that returns to itself is analytic. The others, round a site, are zeros of a polynomial that is."""
     roots = loop[:-1].mean(axis=0)
     if not roots.size:
-        return np.asarray(roots)
+        return roots, False
     returns_to = distances(torus, loop[-1:], loop[:1])[0].argmin(axis=1)
     permuted = np.flatnonzero(returns_to != np.arange(roots.size))
     images = (model.reduced_z + torus.sheet_offsets[:, None]).ravel()
@@ -105,4 +95,4 @@ def _roots_at_centre(torus: Torus, model: Model, loop: Array) -> Array:
         coefficients = np.mean([np.poly(row / radius) for row in offsets], axis=0)
         coefficients[np.abs(coefficients) < 1e-9] = 0  # rounding, which the zeros would magnify
         roots[which] = site + radius * np.roots(coefficients)
-    return np.asarray(roots)
+    return roots, permuted.size > 0 or bool(distances(torus, roots[None], images[None]).min() < 1e-12)

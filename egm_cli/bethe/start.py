@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array
-from egm_cli.bethe.equations import Torus, bethe_forces
+from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.newton import POLISH, SEARCH, Linearisation, newton
 from egm_cli.bethe.tracking import CARES, follow
 from egm_cli.elliptic import incomplete_integral, periods
@@ -100,14 +100,14 @@ def _kramers_roots(k: float, J: float, top: int) -> Array:
 
     def at(roots: Array, t: float) -> Linearisation:
         K, Kp = begin * (end / begin) ** t
-        return bethe_forces(Torus(K, Kp, 2), roots, windings, spin, site).linearisation(roots)
+        return Torus(K, Kp, 2).equations(roots, windings, spin, site)
 
     def family(roots: Array, t: Array, _: Array) -> Linearisation:
         here, step = at(roots, t[0]), 1e-8
         return here._replace(drift=(at(roots, t[0] + step).values - here.values) / step)
 
     start = newton(lambda roots, _: at(roots, 0.0), start, POLISH).points
-    for care in CARES:
+    for care in CARES[:2]:
         roots = follow(family, start, care)
         if np.isfinite(roots).all():
             break

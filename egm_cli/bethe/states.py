@@ -1,17 +1,20 @@
 """Checked eigenstates from their labels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from fractions import Fraction
+from importlib.util import find_spec
+from itertools import product
 
 import numpy as np
 
 from egm_cli.arrays import Array, groups
-from egm_cli.bethe.checks import Examiner
+from egm_cli.bethe.checks import ILL_DETERMINED, Examiner, allowed_error
 from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.labels import Labels
-from egm_cli.bethe.newton import POLISH
 from egm_cli.bethe.opening import open_cluster
-from egm_cli.bethe.rectangle import distances, fold, in_order, symmetrise
+from egm_cli.bethe.rectangle import canonical, distances
 from egm_cli.bethe.singular import centre_of_circle
 from egm_cli.bethe.tracking import CARES, Care
 from egm_cli.model import NO_SECTOR, Model
@@ -21,7 +24,6 @@ STATUS_NAMES = ("pending", "ok", "singular", "failed")
 
 # Two results are one state if their integrals agree to this, relative to the largest.
 SAME_INTEGRALS = 1e-9
-_ROUNDING_SOFTNESS = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +33,13 @@ class States:
     roots: Array  # (B, M)
     integrals: Array  # (B, N)
     residual: Array
-    root_error: Array
     status: Array
 
     @staticmethod
     def blank(model: Model, count: int) -> "States":
         roots = np.full((count, round(Torus.of(model).sheets * model.total_spin)), complex(np.nan, np.nan))
-        missing = np.full(count, np.nan)
         integrals = np.full((count, model.z.size), np.nan)
-        return States(roots, integrals, missing, missing.copy(), np.full(count, PENDING, np.int8))
+        return States(roots, integrals, np.full(count, np.nan), np.full(count, PENDING, np.int8))
 
     def __getitem__(self, which: Array | slice) -> "States":
         return States(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -64,47 +64,62 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
     return l, np.full_like(l, NO_SECTOR) if model.half_integer else m
 
 
-def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array], soft: bool = False) -> States:
+def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array], torus: Torus | None = None) -> States:
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
-    model, torus = examiner.model, examiner.torus
-    softness = _ROUNDING_SOFTNESS * soft
+    model, torus = examiner.model, torus or examiner.torus
     states = States.blank(model, len(rough))
     states.status[:] = FAILED
     counts = np.where(np.isnan(rough).any(axis=1), -1, np.isfinite(rough).sum(axis=1))
     for rows in groups(counts):
         if (count := counts[rows[0]]) < 0:
             continue
-        outcome = examiner.refine(rough[rows, :count], POLISH._replace(softness=softness, limit=40 if soft else 12))
-        rows = rows[outcome.converged]
-        roots = in_order(fold(torus, symmetrise(torus, outcome.points[outcome.converged])))
-        verdict = examiner.examine(roots, softness)
-        good = verdict.faults == ""
+        outcome = torus.refine(rough[rows, :count], model.spins, model.reduced_z)
+        rows, refined = rows[outcome.converged], outcome.points[outcome.converged]
+        roots = canonical(torus, refined.astype(complex))
+        verdict = examiner.examine(roots)
+        integrals, good = verdict.integrals, verdict.faults == ""
+        if torus.polish.wide:  # the rounded roots cannot tell, but the roots themselves can
+            r = torus.integrals(refined, model.spins, model.reduced_z).astype(complex)
+            real = np.abs(r.imag).max(axis=1) + np.abs(r.sum(axis=1)) <= allowed_error(model, r)
+            integrals, good = r.real, (good | (verdict.faults == ILL_DETERMINED)) & real & (outcome.moved[outcome.converged] < 0.1)
         if torus.closed:
             l, m = sectors_from_windings(model, verdict.windings)
             good &= (l == sectors[0][rows]) & (m == sectors[1][rows])
         padded = np.pad(roots, [(0, 0), (0, states.roots.shape[1] - count)], constant_values=np.inf)
-        status = np.full(len(rows), OK)
-        states[rows[good]] = States(padded, verdict.integrals, verdict.residual, verdict.root_error, status)[good]
+        states[rows[good]] = States(padded, integrals, verdict.residual, np.full(len(rows), OK))[good]
     return states
 
 
-def _directly(examiner: Examiner, labels: Labels, care: Care) -> States:
-    rough = open_cluster(examiner.model, labels, care)
-    return finish(examiner, rough, labels.sectors(examiner.model), soft=care.corrector.softness > 0)
+def _directly(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> States:
+    return finish(examiner, open_cluster(torus, examiner.model, labels, care), labels.sectors(examiner.model), torus)
 
 
-def _by_circle(examiner: Examiner, labels: Labels, care: Care) -> States:
-    model, torus = examiner.model, examiner.torus
-    centre = centre_of_circle(model, labels, care)
+def _by_circle(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> States:
+    centre = centre_of_circle(torus, examiner.model, labels, care)
     known = np.isfinite(centre.integrals).all(axis=1)
-    states = finish(examiner, np.where(known[:, None], centre.roots, np.nan), labels.sectors(model))
-    for row in np.flatnonzero(known & ~agree(states.integrals, centre.integrals)):
+    states = finish(examiner, np.where(known[:, None], centre.roots, np.nan), labels.sectors(examiner.model))
+    for row in np.flatnonzero(centre.collision & ~agree(states.integrals, centre.integrals)):
         roots = centre.roots[row].copy()
-        finite = np.isfinite(roots)
-        roots[finite] = in_order(fold(torus, symmetrise(torus, roots[None, finite])))[0]
+        roots[np.isfinite(roots)] = canonical(torus, roots[None, np.isfinite(roots)])[0]
         states.roots[row], states.integrals[row] = roots, centre.integrals[row]
-        states.residual[row], states.root_error[row], states.status[row] = centre.residual[row], np.nan, SINGULAR
+        states.residual[row], states.status[row] = centre.residual[row], SINGULAR
     return states
+
+
+def has_wide_numbers() -> bool:
+    return find_spec("flint") is not None
+
+
+@contextmanager
+def torus_for(model: Model, care: Care) -> Iterator[Torus]:
+    """The model's torus, in the number type that `care` asks for."""
+    if not care.corrector.wide:
+        yield Torus.of(model)
+        return
+    from egm_cli.bethe.precise import PreciseTorus, bits_to_resolve, precision
+
+    with precision(bits_to_resolve(model)):
+        yield PreciseTorus.like(Torus.of(model), Fraction(model.k))
 
 
 def agree(first: Array, second: Array) -> Array:
@@ -116,10 +131,12 @@ def find_states(model: Model, labels: Labels, cares: Sequence[Care] = CARES) -> 
     """Track each label with one care after another until its state passes the checks."""
     examiner = Examiner(model)
     states = States.blank(model, len(labels))
-    for care in cares:
-        for route in (_directly, _by_circle):
-            if (missing := np.flatnonzero(~states.found)).size:
-                states[missing] = route(examiner, labels[missing], care)
+    states.status[:] = FAILED
+    for care, route in product(cares, (_directly, _by_circle)):
+        missing = np.flatnonzero(~states.found)
+        if missing.size and (not care.corrector.wide or has_wide_numbers()):
+            with torus_for(model, care) as torus:
+                states[missing] = route(examiner, torus, labels[missing], care)
     return states
 
 

@@ -29,7 +29,7 @@ def stand_in_charges(x: Array, charges: Array) -> Array:
 
 def site_sums(kernel: Callable[[Array], Array], z: Array, spins: Array, period: float) -> Array:
     """The sums for real sites within one `period` of an odd kernel that has no other pole within 1.5."""
-    if z.size <= _DIRECT_UP_TO:
+    if z.size <= _DIRECT_UP_TO or z.dtype != float:
         first, second = np.triu_indices(z.size, 1)
         terms = np.zeros((z.size, z.size), z.dtype)
         terms[first, second] = kernel(z[first] - z[second])

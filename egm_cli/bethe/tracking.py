@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations import Torus, bethe_forces
+from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.newton import Iteration, Linearisation, newton
 
 Family = Callable[[Array, Array, Array], Linearisation]
@@ -25,14 +25,15 @@ class Care(NamedTuple):
     shortest: float  # a path has stalled when it needs a step shorter than this
 
 
+# The last two need numbers of many digits: see `precise.py`.
 CARES = (
     Care(0.15, Iteration(1e-4, 8, reach=0.45, damped=False), bend=1.0, shortest=1e-6),
     Care(0.03, Iteration(1e-6, 8, reach=0.1, damped=False), bend=-0.43, shortest=1e-9),
-    Care(0.03, Iteration(1e-9, 12, reach=0.1, softness=1e-7), bend=0.21, shortest=1e-11),
-    Care(0.01, Iteration(1e-11, 20, reach=0.05, softness=1e-10), bend=-0.07, shortest=1e-13),
+    Care(0.06, Iteration(0, 100, reach=0.3, wide=True), bend=0.71, shortest=1e-7),
+    Care(0.005, Iteration(0, 300, reach=0.05, wide=True), bend=-0.21, shortest=1e-10),
 )
 
-_MOST_STEPS = 3000
+_MOST_STEPS = 600
 
 
 def track(family: Family, start: Array, velocity: Array, care: Care) -> Array:
@@ -51,16 +52,17 @@ def track(family: Family, start: Array, velocity: Array, care: Care) -> Array:
         h = (target - t[active])[:, None]
         guess = points[active] + h * (velocity[active] + h * (quadratic[active] + h * cubic[active]))
         outcome = newton(_at(family, target, active), guess, care.corrector)
-        good = outcome.converged & (outcome.first_correction <= care.corrector.reach)
-        growth = (care.error / np.maximum(outcome.first_correction, 1e-6)) ** (1 / 3)
+        good = outcome.converged & (outcome.moved <= care.corrector.reach)
+        growth = (care.error / np.maximum(outcome.moved, 1e-6)) ** (1 / 3)
         step[active] = h[:, 0] * np.where(good, np.clip(growth, 0.5, 2.5), 0.35)
 
         # The next predictor is the cubic through the last two points and velocities.
         moved, h, now = active[good], h[good], outcome.velocity[good]
-        chord = (outcome.points[good] - points[moved]) / h
+        reached = outcome.points[good].astype(complex)
+        chord = (reached - points[moved]) / h
         quadratic[moved] = (2 * now + velocity[moved] - 3 * chord) / h
         cubic[moved] = (now + velocity[moved] - 2 * chord) / h**2
-        points[moved], velocity[moved], t[moved] = outcome.points[good], now, target[good]
+        points[moved], velocity[moved], t[moved] = reached, now, target[good]
         active = active[(t[active] < 1) & (step[active] > care.shortest)]
     points[t < 1] = np.nan
     return points
@@ -74,8 +76,7 @@ def moving_sites(torus: Torus, spins: Array, path: SitePath, windings: Array) ->
     """The Bethe equations with the sites on `path`."""
 
     def family(roots: Array, t: Array, paths: Array) -> Linearisation:
-        total = bethe_forces(torus, roots, windings[paths], spins, *path(t[:, None]))
-        return total.linearisation(roots, moving=True)
+        return torus.equations(roots, windings[paths], spins, *path(t[:, None]))
 
     return family
 
@@ -90,7 +91,7 @@ def bent_line(start: Array, end: Array, bend: float) -> SitePath:
 def velocity_at_start(family: Family, start: Array, care: Care) -> Array:
     """dλ/dt at t = 0, for a family that is regular there."""
     system = _at(family, np.zeros(len(start)), np.arange(len(start)))
-    return newton(system, start, care.corrector._replace(limit=1)).velocity
+    return newton(system, start, care.corrector if care.corrector.wide else care.corrector._replace(limit=1)).velocity
 
 
 def follow(family: Family, start: Array, care: Care) -> Array:
