@@ -4,7 +4,8 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,11 +17,24 @@ Value = TypeVar("Value")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
+_alone = ContextVar("alone", default=False)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For a task that shares its process with others, as on a Dask worker."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
 def cores() -> int:
     """The least of the CPU affinity, SLURM_CPUS_PER_TASK and OMP_NUM_THREADS."""
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     limits += [_setting(name) for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS")]
-    return min(limit for limit in limits if limit > 0)
+    return 1 if _alone.get() else min(limit for limit in limits if limit > 0)
 
 
 def _setting(name: str) -> int:

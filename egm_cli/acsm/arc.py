@@ -47,7 +47,9 @@ class _Series:
         if not self.rising.size:
             return np.zeros_like(w)
         up, down = np.exp(self.kappa * w), np.exp(-self.kappa * (w + self.reach))
-        return np.asarray(up * polynomial.polyval(up, self.rising) + down * polynomial.polyval(down, self.falling))
+        return np.asarray(
+            up * polynomial.polyval(up, self.rising) + down * polynomial.polyval(down, self.falling)
+        )
 
     def derivative(self, order: int = 1) -> "_Series":
         rate = self.kappa * np.arange(1, self.rising.size + 1)
@@ -125,10 +127,14 @@ class ArcSolution:
             return np.zeros(0, complex)
         x = np.linspace(self.z.min() - 0.1, self.z.max() + 0.1, 200)
         charges = self.charges * np.where(self.z > 0, 1, -1)  # its bound roots reverse the central spin
-        field, slope = (part.real @ charges for part in self.kernel.with_slope(x[:, None] - self.z + 0.5j * self.torus.Kp))
+        field, slope = (
+            part.real @ charges for part in self.kernel.with_slope(x[:, None] - self.z + 0.5j * self.torus.Kp)
+        )
         centre = np.interp(0, field, x)
         width = max(float(np.interp(centre, x, slope)), 1.0) ** -0.5
-        return np.asarray(centre + width * hermite.hermroots([0] * (self.top // 2) + [1]) + 0.5j * self.torus.Kp)
+        return np.asarray(
+            centre + width * hermite.hermroots([0] * (self.top // 2) + [1]) + 0.5j * self.torus.Kp
+        )
 
     def _solve_detached(self, start: Array) -> Array:
         correction, slope, diagonal = self.correction, self.correction.derivative(), np.arange(start.size)
@@ -151,7 +157,11 @@ class ArcSolution:
         if (modes := math.ceil(_DECAY / (kappa * clearance))) > _MOST_MODES:
             raise SolverError("the arc passes too near a site")
         rate = kappa * np.arange(1, modes + 1)
-        points, screening, response = 1 << (4 * modes).bit_length(), 1 / (1 + np.exp(-2 * K * rate)), np.tanh(K * rate)
+        points, screening, response = (
+            1 << (4 * modes).bit_length(),
+            1 / (1 + np.exp(-2 * K * rate)),
+            np.tanh(K * rate),
+        )
 
         def from_sources(x: Array, charges: Array) -> Array:
             distances = np.stack([2 * K - self.line + x, self.line - x])
@@ -193,10 +203,14 @@ class ArcSolution:
 
         # A few thousand roots, found from the line itself, give all the others a start good for one step.
         y = np.linspace(0, self.torus.height / 2, 64 * density.rising.size if count > _BLOCK else 256)
-        coarse = np.interp(np.linspace(0, upper.size - 1, min(upper.size, _BLOCK)), np.arange(upper.size), upper)
+        coarse = np.interp(
+            np.linspace(0, upper.size - 1, min(upper.size, _BLOCK)), np.arange(upper.size), upper
+        )
         known = refine(1j * np.interp(coarse, (mean * 1j * y + periodic(1j * y)).imag, y), coarse)
         parts = [upper[part] for part in blocks(upper.size, _BLOCK)]
-        w = np.concatenate(list(in_threads(lambda phase: refine(np.interp(phase, coarse, known), phase), parts)))
+        w = np.concatenate(
+            list(in_threads(lambda phase: refine(np.interp(phase, coarse, known), phase), parts))
+        )
         lower = w[upper > 0][: count - upper.size][::-1].conj()
         return np.asarray(self.line + np.concatenate([lower, np.where(upper > 0, w, w.real)]))
 

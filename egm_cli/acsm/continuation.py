@@ -17,7 +17,9 @@ from egm_cli.model import Model
 def from_label(system: System, model: Model, top: int, care: Care) -> Array:
     """Couple the central spin to the bath as one large spin, and then let the bath spread out."""
     n, torus, centre = model.z.size, Torus.of(model), model.z[1:].mean()
-    pair = Model(model.k, np.array([model.spins[0], model.spins[1:].sum()]), np.array([0, centre]), np.zeros(2))
+    pair = Model(
+        model.k, np.array([model.spins[0], model.spins[1:].sum()]), np.array([0, centre]), np.zeros(2)
+    )
     roots = open_cluster(torus, pair, system.label(n, top, sites=2), care)[0]
     roots = roots[None, ~np.isinf(roots)]
     path = bent_line(centre * (model.z > 0), model.z, care.bend * usual_bend(model))
@@ -78,7 +80,9 @@ def sort_by_kind(system: System, model: Model, top: int, roots: Array) -> Array:
         on_edge = (np.abs(rest.imag) == torus.Kp / 2) & (torus.sheets == 1)
         rest = rest[np.lexsort((-off_line, ~on_edge))]
     loose, arc = np.split(rest, [pattern.loose])
-    return np.concatenate([bound[np.argsort(np.abs(bound.imag), kind="stable")], np.sort(loose), arc[np.argsort(arc.imag)]])
+    return np.concatenate(
+        [bound[np.argsort(np.abs(bound.imag), kind="stable")], np.sort(loose), arc[np.argsort(arc.imag)]]
+    )
 
 
 def has_usual_pattern(system: System, model: Model, top: int, roots: Array) -> bool:

@@ -45,7 +45,9 @@ def fit_arc(k: float, arc: Array) -> tuple[Array, float]:
         return np.asarray(candidates[(project(candidates)[2] ** 2).sum(axis=1).argmin()])
 
     # One period of dn spans the arc. At small k, dn is flat and cn has to give the shape.
-    p = best_of(np.array([[2 * K / Kp, c2**2] for c2 in ([0, 0.13, 0.4, 0.8, 1.2] if free == 2 or not k else [0])]))
+    p = best_of(
+        np.array([[2 * K / Kp, c2**2] for c2 in ([0, 0.13, 0.4, 0.8, 1.2] if free == 2 or not k else [0])])
+    )
     for _ in range(40 if free > 0 else 0):
         deviations = project(p + 1e-6 * np.eye(3, 2, -1)[: free + 1])[2]
         step = np.linalg.lstsq((deviations[1:] - deviations[0]).T / 1e-6, -deviations[0], rcond=1e-8)[0]

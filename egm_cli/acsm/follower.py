@@ -59,7 +59,9 @@ class Follower:
                 return self.by_arc(examiner)
             except SolverError as error:
                 if (count := sum(self.system.pattern(n, self.top))) > MOST_DENSE_ROOTS:
-                    raise SolverError(f"{error}, and {count:,} roots are too many to solve for one by one") from None
+                    raise SolverError(
+                        f"{error}, and {count:,} roots are too many to solve for one by one"
+                    ) from None
         return self.by_all_roots(examiner)
 
     def by_arc(self, examiner: Examiner) -> LowState:
@@ -69,7 +71,9 @@ class Follower:
         return self._state(examiner, roots, energy, residual, solution.integrals)
 
     def by_all_roots(self, examiner: Examiner) -> LowState:
-        if (start := self._start_for(examiner.model.z.size)) and (state := self._grow(examiner, *start, _HALVINGS)):
+        if (start := self._start_for(examiner.model.z.size)) and (
+            state := self._grow(examiner, *start, _HALVINGS)
+        ):
             return state
         model = examiner.model
         for care in CARES[:2]:
@@ -134,7 +138,7 @@ class Follower:
 def check_low_state(
     system: System, examiner: Examiner, top: int, roots: Array, energy: float, also: Array | None = None
 ) -> float:
-    """Check roots and energy by direct sums, at every root off the arc, a spread on it, and those in `also`.
+    """Check roots and energy by direct sums, at a spread of the roots of each kind, and those in `also`.
 
     Returns the residual. Raises SolverError.
     """
@@ -142,8 +146,13 @@ def check_low_state(
     pattern = system.pattern(model.z.size, top)
     if roots.size != sum(pattern):
         raise SolverError(f"there are {roots.size} roots where the state has {sum(pattern)}")
-    detached = pattern.bound + pattern.loose
-    which = np.concatenate([np.arange(detached), detached + spread(pattern.arc, model.z.size + roots.size)])
+    firsts = np.cumsum([0, *pattern[:2]])
+    which = np.concatenate(
+        [
+            first + spread(count, model.z.size + roots.size)
+            for first, count in zip(firsts, pattern, strict=True)
+        ]
+    )
     residual = check_roots(examiner, roots, which if also is None else np.union1d(which, also))
     check_integrals(examiner, roots, np.zeros(1, int), np.array([-energy]))
     found = sectors_from_windings(model, torus.windings(roots[None], examiner.moment))

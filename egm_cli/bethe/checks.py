@@ -39,7 +39,10 @@ class Verdict(NamedTuple):
 
 def allowed_error(model: Model, integrals: Array) -> Array:
     """For each state. Where all its rᵢ are small, the scale is that of the weakest bond of the largest spin."""
-    return np.asarray(INTEGRAL_TOLERANCE * np.maximum(np.abs(integrals).max(axis=-1), model.spins.max() * (model.spins.min() + 1)))
+    return np.asarray(
+        INTEGRAL_TOLERANCE
+        * np.maximum(np.abs(integrals).max(axis=-1), model.spins.max() * (model.spins.min() + 1))
+    )
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,9 @@ class Examiner:
             total = torus.forces(roots, windings, spins, z)
             local = total.linearisation(roots)
             probes = np.exp(1j * np.arange(roots.shape[1])[:, None] ** 2 * [1.0, 2.3])  # mock rounding errors
-            sides = np.concatenate([local.values[..., None], EPSILON * total.size[..., None] * probes], axis=2)
+            sides = np.concatenate(
+                [local.values[..., None], EPSILON * total.size[..., None] * probes], axis=2
+            )
             shifts = solve(local.jacobian, sides)
             r, error, size = self._integrals(roots, windings, shifts, local.spacing)
             allowed = allowed_error(self.model, r)
@@ -83,7 +88,8 @@ class Examiner:
                 NOT_DISTINCT: (local.spacing > 1e4 * EPSILON * np.abs(roots)).all(axis=1),
                 NOT_SOLVED: (np.abs(local.values) <= ROUNDINGS * local.noise).all(axis=1),
                 SUM_RULE: self.sum_rule_holds(roots),
-                ILL_DETERMINED: (error <= allowed) & (uncertainty <= np.minimum(ROOT_TOLERANCE, 1e-3 * local.spacing)).all(axis=1),
+                ILL_DETERMINED: (error <= allowed)
+                & (uncertainty <= np.minimum(ROOT_TOLERANCE, 1e-3 * local.spacing)).all(axis=1),
                 NOT_REAL: np.abs(r.imag).max(axis=1) <= allowed,
                 NONZERO_SUM: np.abs(r.sum(axis=1)) <= allowed + ROUNDINGS * EPSILON * size,
             }
@@ -102,7 +108,9 @@ class Examiner:
         for part in blocks(z.size, (1 << 20) // max(roots.size, 1)):
             terms, slopes = self.torus.root_kernel.with_slope(z[part, None] - roots[:, None, :])
             changes = spins[part, None] * (slopes @ shifts)
-            r[:, part] = spins[part] * (self.site_sums[part] - terms.sum(axis=2) + twist[:, None]) - changes[..., 0]
+            r[:, part] = (
+                spins[part] * (self.site_sums[part] - terms.sum(axis=2) + twist[:, None]) - changes[..., 0]
+            )
             cancelling = spins[part] * (np.abs(terms).sum(axis=2) + np.abs(self.site_sums[part]))
             curvature = spins[part] * (np.abs(slopes) @ second_order[..., None])[..., 0]
             errors = np.abs(changes[..., 1:]).max(axis=2) + EPSILON * cancelling + curvature

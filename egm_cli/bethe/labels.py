@@ -58,7 +58,9 @@ def all_labels(model: Model) -> Labels:
         bound[:, site] = d
     parent, top = _branch(cluster + 1)
     labels = Labels(bound[parent], top)
-    return labels[np.lexsort((*labels.bound.T[order], (top if cluster[0] % 2 == 0 else top // 2), cluster[parent]))]
+    return labels[
+        np.lexsort((*labels.bound.T[order], (top if cluster[0] % 2 == 0 else top // 2), cluster[parent]))
+    ]
 
 
 def _branch(counts: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ at a distance d from all sites is held in place by a force of only e^(−4nd).
 """
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,16 +22,18 @@ from egm_cli.bethe.newton import Iteration, Linearisation
 from egm_cli.kernel import Kernel
 from egm_cli.model import Model
 
+_ONE_PRECISION = threading.RLock()  # python-flint has one for all threads
 _lift = np.frompyfunc(lambda number: acb(number).mid(), 1, 1)
 
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    previous, ctx.prec = ctx.prec, bits
-    try:
-        yield
-    finally:
-        ctx.prec = previous
+    with _ONE_PRECISION:
+        previous, ctx.prec = ctx.prec, bits
+        try:
+            yield
+        finally:
+            ctx.prec = previous
 
 
 def real(number: Fraction) -> Any:
@@ -60,7 +63,9 @@ class PrecisePhi:
             self._tilt = acb(0) if upright else -acb.pi() / (K * height)
             decay = (acb.pi() * long / short).real
             for n in range(1, int(math.sqrt(ctx.prec * math.log(2) / float(decay))) + 2):
-                self._p += acb_poly(fmpz_poly.chebyshev_t(2 * n + 1).coeffs()[1::2]) * (-decay * n * (n + 1)).exp()
+                self._p += (
+                    acb_poly(fmpz_poly.chebyshev_t(2 * n + 1).coeffs()[1::2]) * (-decay * n * (n + 1)).exp()
+                )
         self._g = self._p + acb_poly([0, 2]) * self._p.derivative()
         self._flat_slope = self._tilt - self._rate**2 * self._g(acb(1)) / self._p(acb(1))
         self._theta2 = self._p * (self._p(acb(0)) / self._p(acb(1)))
@@ -120,12 +125,18 @@ class PreciseTorus(Torus):
     ) -> Linearisation:
         roots = self.lift(roots)
         local = super().equations(roots, windings, spins, self.lift(z), velocity)
-        return local._replace(values=self.lift(local.values), noise=local.noise * arb(2) ** (64 - ctx.prec), solve=_solve)
+        return local._replace(
+            values=self.lift(local.values), noise=local.noise * arb(2) ** (64 - ctx.prec), solve=_solve
+        )
 
 
 def _solve(matrices: Array, sides: Array) -> Array:
     solutions = np.empty_like(sides)
     for n, (matrix, side) in enumerate(zip(matrices, sides, strict=True)):
-        solution = acb_mat(matrix.tolist()).mid().solve(acb_mat(side.tolist()).mid(), nonstop=True, algorithm="approx")
+        solution = (
+            acb_mat(matrix.tolist())
+            .mid()
+            .solve(acb_mat(side.tolist()).mid(), nonstop=True, algorithm="approx")
+        )
         solutions[n] = solution.mid().tolist()
     return solutions

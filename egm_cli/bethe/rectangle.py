@@ -44,6 +44,9 @@ def fold(torus: Torus, roots: Array) -> Array:
 
 
 def canonical(torus: Torus, roots: Array) -> Array:
-    """In the rectangle, sorted by real part, and by imaginary part where the real parts agree to ten places."""
-    roots = fold(torus, symmetrise(torus, roots))
+    return in_order(fold(torus, symmetrise(torus, roots)))
+
+
+def in_order(roots: Array) -> Array:
+    """Sorted by real part, and by imaginary part where the real parts agree to ten places."""
     return np.take_along_axis(roots, np.lexsort((roots.imag, roots.real.round(10)), axis=1), axis=1)

@@ -43,7 +43,11 @@ def check_integrals(examiner: Examiner, roots: Array, which: Array, claimed: Arr
 
 
 def _field(
-    examiner: Examiner, roots: Array, points: Array, own_root: Array | None = None, own_site: Array | None = None
+    examiner: Examiner,
+    roots: Array,
+    points: Array,
+    own_root: Array | None = None,
+    own_site: Array | None = None,
 ) -> Sums:
     """Σⱼ sⱼ φ(u − zⱼ) − Σ_β φ(u − λ_β) + iπl/2K at the points u, each without the term of itself."""
     torus, model = examiner.torus, examiner.model
@@ -54,7 +58,9 @@ def _field(
     return Sums(values + twist, size.real, EPSILON * (4 * size.real + rounding.real + 1))
 
 
-def _direct(kernel: Phi, points: Array, sources: Array, charges: Array, own: Array | None, rounded: bool) -> Array:
+def _direct(
+    kernel: Phi, points: Array, sources: Array, charges: Array, own: Array | None, rounded: bool
+) -> Array:
     def one_block(part: slice) -> Array:
         value, slope = kernel.with_slope(points[:, None] - sources[part])
         if own is not None:
@@ -67,4 +73,6 @@ def _direct(kernel: Phi, points: Array, sources: Array, charges: Array, own: Arr
 
     parts = list(blocks(sources.size, _TERMS_AT_A_TIME // max(points.size, 1)))
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.stack([np.zeros((3, points.size)), *in_threads(one_block, parts)], axis=-1).sum(axis=-1))
+        return np.asarray(
+            np.stack([np.zeros((3, points.size)), *in_threads(one_block, parts)], axis=-1).sum(axis=-1)
+        )

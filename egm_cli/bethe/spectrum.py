@@ -17,7 +17,9 @@ from egm_cli.workers import as_they_finish, process_pool
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 
-_WORTH_A_PROCESS = 300_000  # states × roots × (roots + sites): about a second, twice what a worker takes to start
+_WORTH_A_PROCESS = (
+    300_000  # states × roots × (roots + sites): about a second, twice what a worker takes to start
+)
 
 
 class Completeness(NamedTuple):
@@ -48,7 +50,9 @@ def fill_spectrum(model: Model, labels: Labels, states: States) -> Iterator[int]
         yield done
 
 
-def _solve_batches(model: Model, labels: Labels, parts: list[slice], roots: int) -> Iterator[tuple[slice, States]]:
+def _solve_batches(
+    model: Model, labels: Labels, parts: list[slice], roots: int
+) -> Iterator[tuple[slice, States]]:
     work = sum(part.stop - part.start for part in parts) * roots * (roots + model.z.size)
     workers = min(cores(), len(parts), work // _WORTH_A_PROCESS + 1)
     if workers < 2:
@@ -82,7 +86,10 @@ def completeness(model: Model, labels: Labels, states: States) -> Completeness:
     for weights in (model.weights, *np.eye(model.z.size)):
         energies = states.integrals @ weights
         # Equal weights give H = 0, so the unit of the errors is taken from what cancels.
-        unit = max(np.abs(weights).max() * np.sqrt(np.mean(states.integrals[:, np.abs(weights).argmax()] ** 2)), 1e-300)
+        unit = max(
+            np.abs(weights).max() * np.sqrt(np.mean(states.integrals[:, np.abs(weights).argmax()] ** 2)),
+            1e-300,
+        )
         square = model.mean_square_energy(weights)
         unit = max(unit, square**0.5)
         errors += [abs(energies.mean()) / unit, abs(np.mean(energies**2) - square) / unit / unit]

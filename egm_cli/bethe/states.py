@@ -64,7 +64,9 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
     return l, np.full_like(l, NO_SECTOR) if model.half_integer else m
 
 
-def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array], torus: Torus | None = None) -> States:
+def finish(
+    examiner: Examiner, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None
+) -> States:
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
     model, torus = examiner.model, torus or examiner.torus
     states = States.blank(model, len(rough))
@@ -81,8 +83,11 @@ def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array], torus
         if torus.polish.wide:  # the rounded roots cannot tell, but the roots themselves can
             r = torus.integrals(refined, model.spins, model.reduced_z).astype(complex)
             real = np.abs(r.imag).max(axis=1) + np.abs(r.sum(axis=1)) <= allowed_error(model, r)
-            integrals, good = r.real, (good | (verdict.faults == ILL_DETERMINED)) & real & (outcome.moved[outcome.converged] < 0.1)
-        if torus.closed:
+            integrals, good = (
+                r.real,
+                (good | (verdict.faults == ILL_DETERMINED)) & real & (outcome.moved[outcome.converged] < 0.1),
+            )
+        if torus.closed and sectors:
             l, m = sectors_from_windings(model, verdict.windings)
             good &= (l == sectors[0][rows]) & (m == sectors[1][rows])
         padded = np.pad(roots, [(0, 0), (0, states.roots.shape[1] - count)], constant_values=np.inf)
@@ -91,7 +96,9 @@ def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array], torus
 
 
 def _directly(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> States:
-    return finish(examiner, open_cluster(torus, examiner.model, labels, care), labels.sectors(examiner.model), torus)
+    return finish(
+        examiner, open_cluster(torus, examiner.model, labels, care), labels.sectors(examiner.model), torus
+    )
 
 
 def _by_circle(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> States:

@@ -32,9 +32,15 @@ def check_memory(model: Model, count: int | None, sectors: Sequence[Sector]) -> 
     """Refuse, before anything is allocated, what the machine cannot hold."""
     what = f"diagonalising {model.describe_dimension()} states"
     if model.log10_dimension > 15:
-        raise InputError(f"{what} needs more memory than any machine has; `solve` and `acsm-scan` reach further")
+        raise InputError(
+            f"{what} needs more memory than any machine has; `solve` and `acsm-scan` reach further"
+        )
     size = model.dimension / len(model.sectors)
-    tables = 100 * _elements_per_state(model) * min(size, max(STORED_UP_TO / _elements_per_state(model), size / 500))
+    tables = (
+        100
+        * _elements_per_state(model)
+        * min(size, max(STORED_UP_TO / _elements_per_state(model), size / 500))
+    )
     if count is None or _is_dense(size, count, sectors):
         tables = 100 * _elements_per_state(model) * model.dimension
         require_memory(8 * size**2 + tables, f"{what} in full", "ask for the lowest few with --levels")
@@ -71,7 +77,9 @@ def lowest_levels(
         for done, sector in enumerate(distinct):
             progress(done, len(distinct))
             matrix = hamiltonian.matrix(*sector).toarray().T
-            spectra.append(eigvalsh(matrix, overwrite_a=True, check_finite=False) if matrix.size else np.zeros(0))
+            spectra.append(
+                eigvalsh(matrix, overwrite_a=True, check_finite=False) if matrix.size else np.zeros(0)
+            )
             del matrix
     else:
         spectra = _iterate(model, -(-count // copies), distinct, progress)
