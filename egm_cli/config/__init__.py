@@ -1,0 +1,1 @@
+"""Run configs: from the bytes of a file and the flags to checked, exact values."""

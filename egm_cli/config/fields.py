@@ -1,0 +1,117 @@
+"""The kinds of value that a config holds, each with its reader."""
+
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Annotated, TypeVar
+
+from pydantic import PlainValidator
+
+from egm_cli.acsm.follower import MOST_SPINS
+from egm_cli.config.numbers import Number, quoted, read_complex, read_integer, read_number, read_ratio
+
+LARGEST_SPIN = 1000
+MOST_DIGITS = 1000
+
+Item = TypeVar("Item")
+
+
+def each(read: Callable[[object], Item], example: str) -> Callable[[object], list[Item]]:
+    def read_list(value: object) -> list[Item]:
+        if not isinstance(value, list) or not value:
+            raise ValueError(
+                f"expected a list such as {example}, not {quoted(value) if value != [] else '[]'}"
+            )
+        items: list[Item] = []
+        try:
+            items.extend(map(read, value))
+        except ValueError as error:
+            raise ValueError(f"item {len(items) + 1}: {error}") from None
+        return items
+
+    return read_list
+
+
+def between(least: int, most: int) -> Callable[[object], int]:
+    def read(value: object) -> int:
+        if not least <= (number := read_integer(value)) <= most:
+            allowed = "0 or 1" if most == 1 else f"from {least} to the limit of {most:,}"
+            raise ValueError(f"must be {allowed}, not {quoted(value)}")
+        return number
+
+    return read
+
+
+def word(value: object) -> str:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else ""
+
+
+def _modulus(value: object) -> Fraction:
+    if not 0 <= (k := read_ratio(value)) <= 1:
+        raise ValueError(f"the modulus must be from 0 to 1, not {quoted(value)}")
+    return k
+
+
+def _spin(value: object) -> Fraction:
+    spin = read_ratio(value)
+    if spin.denominator > 2 or not 0 < spin <= LARGEST_SPIN:
+        raise ValueError(f"{quoted(value)} is not a spin; spins are 1/2, 1, 3/2, ... up to {LARGEST_SPIN}")
+    return spin
+
+
+def _spins(value: object) -> Fraction | list[Fraction]:
+    return each(_spin, "[1/2, 1]")(value) if isinstance(value, list) else _spin(value)
+
+
+def _corner(value: object) -> tuple[Number, Fraction]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("expected a pair [z, density]")
+    if (density := read_ratio(value[1])) < 0:
+        raise ValueError("a density cannot be negative")
+    return read_number(value[0]), density
+
+
+_size = between(3, MOST_SPINS)
+
+
+def _sizes(value: object) -> list[int]:
+    if isinstance(value, str):
+        if re.search(r"\d,000(?!\d)", value):
+            raise ValueError(f"commas separate the sizes in {quoted(value)}; write a thousand as 1000 or 1e3")
+        value = value.strip("[] ").split(",")
+    return sorted(set(each(_size, "[12, 24, 48]")(value)))
+
+
+def _levels(value: object) -> int | str:
+    try:
+        return "all" if word(value) == "all" else between(1, 10**9)(value)
+    except ValueError as error:
+        raise ValueError(f"{error}; levels is a count or `all`") from None
+
+
+def _bound(value: object) -> dict[int, int]:
+    if not isinstance(value, dict | None):
+        raise ValueError("expected {site: number of bound roots}, such as {1: 1}")
+    bound = {read_integer(site): read_integer(count) for site, count in (value or {}).items()}
+    if len(bound) < len(value or {}):
+        raise ValueError("a site is repeated; keep one")
+    return bound
+
+
+Modulus = Annotated[Fraction, PlainValidator(_modulus)]
+Spin = Annotated[Fraction, PlainValidator(_spin)]
+Spins = Annotated[Fraction | list[Fraction], PlainValidator(_spins)]
+Position = Annotated[Number, PlainValidator(read_number)]
+Positions = Annotated[list[Number], PlainValidator(each(read_number, "[0, 0.2, 0.4]"))]
+Weights = Annotated[list[Fraction], PlainValidator(each(read_ratio, "[-1, 0, 0]"))]
+Density = Annotated[list[tuple[Number, Fraction]], PlainValidator(each(_corner, "[[0.2, 1], [0.6, 3]]"))]
+Roots = Annotated[list[complex], PlainValidator(each(read_complex, "[0.28, 0.26+0.12i, 0.26-0.12i]"))]
+Size = Annotated[int, PlainValidator(_size)]
+Sizes = Annotated[list[int], PlainValidator(_sizes)]
+Parity = Annotated[int, PlainValidator(between(0, 1))]
+Whole = Annotated[int, PlainValidator(read_integer)]
+Top = Annotated[int, PlainValidator(between(0, 10**6))]
+Digits = Annotated[int, PlainValidator(between(1, MOST_DIGITS))]
+Degree = Annotated[int, PlainValidator(between(1, 30))]
+Levels = Annotated[int | str, PlainValidator(_levels)]
+Bound = Annotated[dict[int, int], PlainValidator(_bound)]

@@ -1,0 +1,98 @@
+"""From the `model` or `acsm` section to the system that the solvers take, with the checks that span keys."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from egm_cli.acsm.system import System
+from egm_cli.config.numbers import Number
+from egm_cli.config.schema import AcsmSection, Config, ModelSection
+from egm_cli.elliptic import periods
+from egm_cli.model import Model
+
+# Beyond these, the rounding of the positions themselves would show in the tenth digit of an energy.
+FARTHEST_SITE = 10_000
+NEAREST_SITES = 1e-12
+
+_SAME = 1e-12  # relative: another program's value of K may differ in its last digits
+
+
+def system_section(config: Config) -> dict[str, ModelSection | AcsmSection]:
+    """The config's system by the name of its section, with every default filled in."""
+    if config.model is None:
+        return {"acsm": config.acsm or AcsmSection()}
+    weights = config.model.weights or [Fraction(-1)] + [Fraction(0)] * (len(config.model.z) - 1)
+    return {"model": config.model.model_copy(update={"weights": weights})}
+
+
+def build_system(config: Config) -> System:
+    if config.model:
+        raise config.refuse(
+            "model", "this command is about the central spin model; give an `acsm` section instead"
+        )
+    section = config.acsm or AcsmSection()
+    k = float(section.k)
+    K = periods(k)[0]
+    a, b = (_positions(config, f"acsm.{key}", [getattr(section, key)], K)[0] for key in "ab")
+    if not a >= NEAREST_SITES:
+        raise config.refuse(
+            "acsm.a", f"must be positive, at least {NEAREST_SITES}: the central spin sits at 0"
+        )
+    if b > K * (1 + _SAME):
+        raise config.refuse("acsm.b", f"must be at most K = {K!r} for k = {k}; write `b: K` for that end")
+    if not b - a >= NEAREST_SITES:
+        raise config.refuse("acsm.b", f"must be greater than acsm.a, but a = {a} and b = {b}")
+    density = None
+    if section.density:
+        z = _positions(config, "acsm.density", [position for position, _ in section.density], K)
+        rho = [float(value) for _, value in section.density]
+        if len(z) < 2 or not (math.isclose(z[0], a, rel_tol=_SAME) and math.isclose(z[-1], b, rel_tol=_SAME)):
+            raise config.refuse("acsm.density", f"must start at z = a = {a} and end at z = b = {b}")
+        if np.any(np.diff([a, *z[1:-1], b]) < NEAREST_SITES):
+            raise config.refuse("acsm.density", "the values of z must increase")
+        if not any(rho):
+            raise config.refuse("acsm.density", "is zero everywhere; give it a positive value")
+        # Densities that differ by a factor are one system, and a flat one is the default.
+        heights = [float(value / max(value for _, value in section.density)) for _, value in section.density]
+        density = tuple(zip([a, *z[1:-1], b], heights, strict=True)) if min(heights) < 1 else None
+    return System(k, a, b, float(section.central_spin), float(section.bath_spin), density)
+
+
+def build_model(config: Config) -> Model:
+    section = next(iter(system_section(config).values()))
+    if isinstance(section, AcsmSection):
+        model, key = build_system(config).model(section.n), "acsm.n"
+    else:
+        model, key = _explicit_model(config, section), "model.z"
+    first, second, distance = model.closest_sites()
+    if distance < NEAREST_SITES * max(1, abs(model.z[first]), abs(model.z[second])):
+        period = " modulo the period 2K" * bool(abs(model.z[first] - model.z[second]) > 1)
+        raise config.refuse(
+            key,
+            f"sites {first + 1} and {second + 1} coincide{period}; move one, or merge them into one larger spin",
+        )
+    return model
+
+
+def _explicit_model(config: Config, section: ModelSection) -> Model:
+    k, count = float(section.k), len(section.z)
+    if count < 2:
+        raise config.refuse("model.z", "a model needs at least two sites")
+    spins = section.spins if isinstance(section.spins, list) else [section.spins] * count
+    for key, values in (("spins", spins), ("weights", section.weights or [])):
+        if len(values) != count:
+            raise config.refuse(
+                f"model.{key}", f"has {len(values)} entries, but model.z has {count}; give one a site"
+            )
+    z = _positions(config, "model.z", section.z, periods(k)[0])
+    return Model(k, np.array(spins, float), np.array(z), np.array(section.weights, float))
+
+
+def _positions(config: Config, key: str, numbers: list[Number], K: float) -> list[float]:
+    if math.isinf(K) and any(number.of_period for number in numbers):
+        raise config.refuse(key, "K is infinite at k = 1; give a plain number")
+    positions = [number.value(K) for number in numbers]
+    if max(map(abs, positions)) > FARTHEST_SITE:
+        raise config.refuse(key, f"positions must lie within the limit of {FARTHEST_SITE:,} from 0")
+    return positions
