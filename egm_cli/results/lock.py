@@ -1,0 +1,120 @@
+"""One job on an output at a time, without the file system's locks, which some NFS and Lustre mounts lack.
+
+The lock is a file, made exclusively, that names its job and is touched while the job lives. A lock of this
+machine is stale once its process is gone; one of another machine, once it has not been touched for a while.
+"""
+
+import errno
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from egm_cli.errors import EgmError, InputError
+from egm_cli.results.hdf5 import temporary_path
+
+HEARTBEAT = 5.0
+STALE_AFTER = 60.0
+
+_WRITING_TAKES = 1.0  # seconds after which a lock that is still empty has been abandoned
+
+
+@contextmanager
+def claim(path: Path) -> Iterator[Callable[[], None]]:
+    """Hold the output `path`, which also proves it writable. Yields a check that it is still held."""
+    lock = path.with_name(f".{path.name}.lock")
+    mine = json.dumps({"host": _host(), "pid": os.getpid(), "since": time.time()})
+    _acquire(path, lock, mine)
+    released = threading.Event()
+
+    def beat() -> None:
+        while not released.wait(HEARTBEAT):
+            with suppress(OSError):
+                os.utime(lock)
+
+    def check() -> None:
+        if _content(lock) not in (mine, None):
+            raise EgmError(f"{path}: another job has taken over this output, and this one leaves it alone")
+
+    try:
+        threading.Thread(target=beat, daemon=True).start()
+        temporary_path(path).unlink(missing_ok=True)
+        yield check
+    finally:
+        released.set()
+        if _content(lock) == mine:
+            lock.unlink(missing_ok=True)
+
+
+def _acquire(path: Path, lock: Path, mine: str) -> None:
+    try:
+        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+            raise InputError(f"{path}: cannot write the output: it is a folder, a device or a read-only file")
+        with suppress(FileExistsError):  # a file in the way is reported just below
+            path.parent.mkdir(parents=True, exist_ok=True)
+        while not _create(lock, mine):
+            _remove_if_stale(path, lock)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise InputError(f"{path}: cannot write the output: {error.strerror}") from None
+
+
+def _create(lock: Path, content: str) -> bool:
+    try:
+        with lock.open("x") as file:
+            file.write(content)
+    except FileExistsError:
+        return False
+    except OSError:
+        with suppress(OSError):
+            lock.unlink()
+        raise
+    return True
+
+
+def _remove_if_stale(path: Path, lock: Path) -> None:
+    with suppress(FileNotFoundError):
+        content, age = lock.read_text(errors="replace"), time.time() - lock.stat().st_mtime
+        try:
+            owner = json.loads(content)
+            alive = _is_running(owner) if owner["host"] == _host() else age < STALE_AFTER
+        except (ValueError, KeyError, TypeError):
+            time.sleep(_WRITING_TAKES)
+            alive = False
+        if alive:
+            raise InputError(
+                f"{path}: another job is writing this output (process {owner['pid']} on {owner['host'].split()[0]}); "
+                f"wait for it, or choose another with -o. The lock of a dead job lapses within {STALE_AFTER:.0f} s"
+            )
+        if _content(lock) == content:
+            lock.unlink()
+
+
+def _is_running(owner: dict[str, Any]) -> bool:
+    try:
+        process = psutil.Process(owner["pid"])
+        # A process younger than the lock only reuses the number.
+        return bool(process.status() != psutil.STATUS_ZOMBIE and process.create_time() < owner["since"] + 5)
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+def _host() -> str:
+    """Containers can share a host name and still not see each other's processes."""
+    with suppress(OSError):
+        return f"{socket.gethostname()} {Path('/proc/self/ns/pid').readlink()}"
+    return socket.gethostname()
+
+
+def _content(lock: Path) -> str | None:
+    with suppress(OSError):
+        return lock.read_text(errors="replace")
+    return None

@@ -1,0 +1,81 @@
+"""The one record of a run, from which the table, JSON, CSV and HDF5 are all drawn."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from egm_cli.arrays import Array
+
+MISSING_INTEGER = -1
+JSON_COLUMNS = ("label", "density")  # stored as JSON text
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a command found.
+
+    `result["energy"]` is a column, as an array with the row as first axis; a missing number is NaN, or −1
+    in a column of integers. `result.rows` has the same as one dict a row, with None for what is missing.
+    `result.arrays` has the rest by its path in the file, such as "roots/300" or "model/z".
+    """
+
+    command: str
+    config: str = field(repr=False)  # YAML that repeats the run
+    columns: dict[str, Array] = field(repr=False)
+    arrays: dict[str, Array] = field(default_factory=dict, repr=False)
+    complete: bool = True
+    notes: tuple[str, ...] = ()
+    failures: tuple[str, ...] = ()
+    run: str = field(default="", repr=False)  # equal for results that belong in one file
+    path: Path | None = None
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def __getitem__(self, key: str) -> Array:
+        return self.columns[key]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        for index in range(len(self)):
+            yield {key: _cell(key, column[index]) for key, column in self.columns.items()}
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return list(self)
+
+
+def text_column(values: Iterable[str]) -> Array:
+    return np.array([valid_text(value) for value in values], np.dtypes.StringDType())
+
+
+def valid_text(text: str) -> str:
+    """A file name need not be valid UTF-8."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def columns_of(rows: list[dict[str, Any]]) -> dict[str, Array]:
+    """Columns from rows that all have the same keys."""
+    values = {key: [row[key] for row in rows] for key in (rows[0] if rows else ())}
+    return {
+        key: text_column(items) if isinstance(items[0], str) else np.array(items)
+        for key, items in values.items()
+    }
+
+
+def _cell(key: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return None if not value else json.loads(value) if key in JSON_COLUMNS else value
+    if not isinstance(value, np.generic | np.ndarray):
+        return value
+    if value.dtype.kind == "T":  # pairs of decimal strings; a root at infinity has empty ones
+        return [pair for pair in value.tolist() if pair[0]]
+    if value.ndim:
+        return None if np.isnan(value).any() else value[np.isfinite(value)].tolist()
+    number: Any = value.item()
+    missing = number == MISSING_INTEGER if isinstance(number, int) else not math.isfinite(number)
+    return None if missing else number
