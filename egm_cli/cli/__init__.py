@@ -1,0 +1,97 @@
+"""The `egm` command. Errors become messages and exit codes here, and nowhere else.
+
+Nothing on this floor imports NumPy before a command runs: `--help` stays instant, and the thread limits are
+set before BLAS reads them.
+"""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from egm_cli import __version__, interrupts
+from egm_cli.cli import (
+    classical,
+    diagonalize,
+    example,
+    extrapolate,
+    plot,
+    reproduce,
+    scan,
+    show,
+    solve,
+    sweep,
+    verify,
+)
+from egm_cli.errors import EgmError
+from egm_cli.machine import limit_library_threads
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with interrupts.raised():
+                return super().invoke(ctx)
+        except interrupts.Interrupted as stop:
+            message, status = (
+                f"stopped by {stop}; the same command carries on from what was saved",
+                128 + stop.number,
+            )
+        except EgmError as error:
+            message, status = str(error), error.exit_status
+        except MemoryError:
+            message, status = "out of memory", 1
+        except OSError as error:
+            message, status = f"{error.filename}: {error.strerror}" if error.filename else str(error), 1
+        click.echo(f"egm: {message}", err=True)
+        return ctx.exit(status)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="egm")
+def egm() -> None:
+    """Solve the elliptic (XYZ) Gaudin model and its central spin model.
+
+    \b
+    Example:
+      egm acsm-scan --nmax 300
+      egm extrapolate
+
+    Exit status: 0 done, 2 wrong input, 3 not converged or a failed check, 1 anything else.
+    """
+
+
+for _module in (
+    scan,
+    extrapolate,
+    classical,
+    solve,
+    diagonalize,
+    sweep,
+    show,
+    verify,
+    plot,
+    reproduce,
+    example,
+):
+    egm.add_command(_module.command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    limit_library_threads()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a user's text in an ASCII locale
+    try:
+        egm(arguments, prog_name="egm")
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError:  # already reported, or the reader has gone; Python would complain once more at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,23 @@
+"""`egm classical`."""
+
+from typing import Any
+
+import click
+
+from egm_cli.cli.common import Options, computing
+
+
+@click.command("classical", short_help="The classical energy of the central spin model.")
+@click.option("--sizes", metavar="A,B,...", help="The sizes [default: those of a scan].")
+@computing()
+def command(sizes: str | None, **shared: Any) -> None:
+    """The classical ground-state energy per spin of the central spin model, and its limit.
+
+    \b
+    Example:
+      egm classical --sizes 12,100,1000
+    """
+    from egm_cli.runs.classical import ClassicalRun
+
+    options = Options(**shared)
+    options.compute(ClassicalRun, options.draft({"scan.sizes": sizes}))

@@ -1,0 +1,126 @@
+"""The options that commands share, and the way from them to a printed result."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from egm_cli.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from egm_cli.config.draft import Draft
+    from egm_cli.config.schema import Config
+    from egm_cli.results.record import Result
+    from egm_cli.runs.base import Run
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+PATH = click.Path(path_type=Path, readable=False)  # egm words its own errors about files
+
+
+def _stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+printing = _stacked(
+    click.option("--json", "as_json", is_flag=True, help="Print JSON, at full precision."),
+    click.option("--csv", "as_csv", is_flag=True, help="Print CSV, at full precision."),
+    click.option("-q", "--quiet", is_flag=True, help="No progress and no notes; errors still show."),
+)
+
+
+def writing(what: str) -> Callable[[Command], Command]:
+    return _stacked(
+        click.option("-o", "--output", type=PATH, help=f"{what} [default: under outputs/]."),
+        click.option("--force", is_flag=True, help="Start afresh, and replace what the output holds."),
+        printing,
+    )
+
+
+def computing(what: str = "The result file") -> Callable[[Command], Command]:
+    return _stacked(
+        click.option("-c", "--config", type=PATH, help="A YAML or TOML file; see `egm example`."),
+        click.option(
+            "--set",
+            "assignments",
+            multiple=True,
+            metavar="SECTION.KEY=VALUE",
+            help="Override a key; repeatable.",
+        ),
+        writing(what),
+    )
+
+
+def whole_number(flag: str, text: str, least: int, most: int) -> int:
+    """For a flag that has no config key."""
+    from egm_cli.config.fields import between
+    from egm_cli.config.text import tidy
+
+    try:
+        return between(least, most)(tidy(text))
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Options:
+    as_json: bool
+    as_csv: bool
+    quiet: bool
+    output: Path | None = None
+    force: bool = False
+    config: Path | None = None
+    assignments: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.as_json and self.as_csv:
+            raise InputError("give --json or --csv, not both")
+
+    def draft(self, flags: dict[str, str | None]) -> "Draft":
+        """Defaults, the file, each --set, and last the command's own `flags`, by their config keys."""
+        from egm_cli.config.draft import Draft
+        from egm_cli.config.text import tidy
+
+        draft = Draft.from_file(self.config) if self.config else Draft()
+        for assignment in self.assignments:
+            draft = draft.assign(assignment)
+        for key, value in flags.items():
+            if value is not None:
+                draft = draft.set(key, tidy(value), "--" + key.partition(".")[2])
+        return draft
+
+    def compute(self, make: "Callable[[Config], Run]", draft: "Draft") -> None:
+        from egm_cli.report.progress import progress
+        from egm_cli.runs.execution import OUTPUTS, execute
+
+        run = make(draft.validate())
+        with progress(run.command, run.unit, self.quiet) as tick:
+            result, reused = execute(run, self.output or OUTPUTS / run.file_name, self.force, tick)
+        self.present(
+            result,
+            f"Already in {result.path}; --force computes it again." if reused else f"Saved to {result.path}",
+        )
+
+    def present(self, result: "Result", *remarks: str) -> None:
+        """Print the rows, then the notes. Failures end the command with their exit status."""
+        from egm_cli.report.formats import WRITERS
+
+        with suppress(BrokenPipeError):  # `| head` has all it wants
+            WRITERS["json" if self.as_json else "csv" if self.as_csv else "table"](result, sys.stdout)
+            sys.stdout.flush()
+        for note in (*result.notes, *remarks):
+            # What was left out can change a conclusion, so it is said even with --quiet.
+            if not self.quiet or note.startswith("Left out"):
+                with suppress(BrokenPipeError):
+                    click.echo(note, err=True)
+        if result.failures:
+            raise SolverError("\negm: ".join(result.failures))

@@ -1,0 +1,28 @@
+"""`egm diagonalize`."""
+
+from typing import Any
+
+import click
+
+from egm_cli.cli.common import Options, computing
+
+
+@click.command("diagonalize", short_help="Levels by exact diagonalisation.")
+@click.option(
+    "--levels", metavar="N", help="The lowest N, or `all` [default: all up to 4096 states, else 6]."
+)
+@click.option("--sector", metavar="L,M", help="One sector only; L alone for half-integer total spin.")
+@computing()
+def command(levels: str | None, sector: str | None, **shared: Any) -> None:
+    """The spectrum, or its lowest levels, by exact diagonalisation in the symmetry sectors.
+
+    \b
+    Example:
+      egm diagonalize --set acsm.n=16 --levels 3 --sector 0,1
+    """
+    from egm_cli.runs.diagonalize import DiagonalizeRun
+
+    options = Options(**shared)
+    options.compute(
+        DiagonalizeRun, options.draft({"diagonalize.levels": levels, "diagonalize.sector": sector})
+    )

@@ -1,0 +1,29 @@
+"""`egm extrapolate`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from egm_cli.cli.common import PATH, Options, computing
+
+
+@click.command("extrapolate", short_help="The limit of infinite N from stored scans.")
+@click.argument("paths", nargs=-1, type=PATH)
+@click.option("--degree", metavar="D", help="A least-squares polynomial in 1/N; 3 is the paper's.")
+@computing()
+def command(paths: tuple[Path, ...], degree: str | None, **shared: Any) -> None:
+    """The limit of infinite N of each quantity, its error, and the closed form where there is one.
+
+    Reads the scans in the files and folders PATHS, or under outputs/. Scans of one system are merged.
+
+    \b
+    Example:
+      egm acsm-scan
+      egm extrapolate --degree 3
+    """
+    from egm_cli.runs.extrapolate import ExtrapolateRun
+
+    options = Options(**shared)
+    draft = options.draft({"extrapolate.degree": degree})
+    options.compute(ExtrapolateRun, draft.set("extrapolate.paths", paths, "PATHS") if paths else draft)

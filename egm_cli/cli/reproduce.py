@@ -1,0 +1,29 @@
+"""`egm reproduce`."""
+
+from typing import Any
+
+import click
+
+from egm_cli.cli.common import Options, writing
+
+
+@click.command("reproduce", short_help="Rebuild the paper's tables and figures.")
+@writing("The folder")
+def command(**shared: Any) -> None:
+    """Rebuild the four tables and five figures of Esebbag and Dukelsky, arXiv:1509.01451, from scratch.
+
+    Sets each printed number beside ours, marks the paper's known errors, and exits with 3 on any other
+    disagreement.
+
+    \b
+    Example:
+      egm reproduce -o outputs/paper
+    """
+    from egm_cli.report.progress import progress
+    from egm_cli.report.reproduction import reproduce
+    from egm_cli.runs.execution import OUTPUTS
+
+    options = Options(**shared)
+    with progress("reproduce", "steps", options.quiet) as tick:
+        result = reproduce(options.output or OUTPUTS / "paper", options.force, tick)
+    options.present(result, f"The report is {result.path}/report.md")

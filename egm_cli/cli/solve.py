@@ -1,0 +1,27 @@
+"""`egm solve`."""
+
+from typing import Any
+
+import click
+
+from egm_cli.cli.common import Options, computing
+
+
+@click.command("solve", short_help="Eigenstates from the Bethe equations.")
+@click.option("--digits", metavar="D", help="Refine to D significant digits, up to 1000 (extra: digits).")
+@computing()
+def command(digits: str | None, **shared: Any) -> None:
+    """Eigenstates from the Bethe equations: all, the ground state, some by label, or one from a guess.
+
+    A `model` gives all its states, and an `acsm` its ground state, unless solve.states says otherwise.
+
+    \b
+    Example:
+      egm example three-spins > three.yaml
+      egm solve --config three.yaml
+      egm solve --set acsm.n=40 --set 'solve.states=[{bound: {1: 1}, top: 2}]'
+    """
+    from egm_cli.runs.solve import SolveRun
+
+    options = Options(**shared)
+    options.compute(SolveRun, options.draft({"solve.digits": digits}))

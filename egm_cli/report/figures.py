@@ -1,0 +1,122 @@
+"""Which pictures suit a result, and figure files made of them. No display is needed."""
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from egm_cli.errors import InputError
+from egm_cli.report.panels import PANELS
+from egm_cli.config.draft import Draft
+from egm_cli.results.hdf5 import load, temporary_path
+from egm_cli.results.lock import claim
+from egm_cli.results.record import Result, text_column
+from egm_cli.runs.execution import silently
+from egm_cli.runs.extrapolate import ExtrapolateRun, merge, read_scans
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMATS = ("png", "pdf", "svg")
+PANEL_SIZE = (3.4, 2.7)  # inches: one column of a two-column journal
+MOST_PANELS = 12
+
+_STYLE = {
+    "font.size": 8,
+    "lines.linewidth": 1.1,
+    "lines.markeredgewidth": 0.7,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "egm",
+}
+_KINDS = {
+    "acsm-scan": ("energy", "roots", "arc", "couplings"),
+    "solve": ("roots", "levels", "couplings"),
+    "diagonalize": ("levels", "couplings"),
+    "classical": ("energy", "couplings"),
+    "extrapolate": ("energy", "limits"),
+}
+
+
+def suitable_kinds(result: Result, kind: str | None = None) -> list[str]:
+    """The pictures to draw: `kind` if the result has it, or else those that say most, the best first."""
+    kinds = list(_KINDS.get(result.command, ())) if len(result) else []
+    if not kinds:
+        raise InputError(f"{result.path}: holds nothing to draw")
+    if kind and kind not in kinds:
+        raise InputError(f"a result of `{result.command}` has no picture {kind!r}; it has {', '.join(kinds)}")
+    if kind:
+        return [kind]
+    if result.command == "extrapolate":
+        rows = [
+            (row["k"], row["a"], row["b"], row["central_spin"], row["bath_spin"], str(row["density"]))
+            for row in result
+        ]
+        return ["limits" if len(set(rows)) > 1 else "energy"]
+    if result.command == "acsm-scan" and np.isnan(result["re_min"][-1]):
+        kinds.remove("arc")
+    return (
+        kinds[:1]
+        if result.command == "diagonalize" or len(result) == 1
+        else kinds[: 4 if result.command == "acsm-scan" else 2]
+    )
+
+
+def panel(result: Result, kind: str) -> Callable[["Axes"], None]:
+    return lambda axes: PANELS[kind](axes, result)
+
+
+def save_figure(panels: Sequence[Callable[["Axes"], None]], path: Path) -> None:
+    """One figure, in rows of two panels."""
+    if (ending := path.suffix.lower().lstrip(".")) not in FORMATS:
+        raise InputError(f"{path}: a figure's name ends in {', '.join('.' + name for name in FORMATS)}")
+    if len(panels) > MOST_PANELS:
+        raise InputError(
+            f"{len(panels)} pictures are past the limit of {MOST_PANELS} a figure; name fewer files, or a --kind"
+        )
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    columns = min(len(panels), 2)
+    rows = -(-len(panels) // columns)
+    picture = io.BytesIO()
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(PANEL_SIZE[0] * columns, PANEL_SIZE[1] * rows), layout="constrained")
+        for index, draw in enumerate(panels):
+            draw(figure.add_subplot(rows, columns, index + 1))
+        figure.savefig(picture, format=ending, dpi=300)
+    write_whole(path, picture.getvalue())
+
+
+def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None, ending: str) -> Result:
+    """Draw the files in one figure, by default beside the first. The rows name its pictures."""
+    notes: list[str] = []
+    from_folder = any(path.is_dir() for path in paths)
+    results = list(read_scans(paths, notes)) if from_folder else [load(path) for path in paths]
+    scans_only = all(result.command == "acsm-scan" for result in results)
+    several_systems = scans_only and len({system for system, _ in merge(results)}) > 1
+    if from_folder or (scans_only and (kind == "limits" or (several_systems and not kind))):
+        results = [ExtrapolateRun(Draft().validate(), results).compute(None, silently)]
+    pictures = [(result, name) for result in results for name in suitable_kinds(result, kind)]
+    if output is None or output.is_dir():
+        first = paths[0] / "limits" if paths[0].is_dir() else paths[0]
+        name = first.stem + f"_and-{len(paths) - 1}-more" * (len(paths) > 1) + f"_{kind}" * bool(kind)
+        output = (output or first.parent) / f"{name}.{ending}"
+    save_figure([panel(*picture) for picture in pictures], output)
+    columns = {
+        "kind": text_column(name for _, name in pictures),
+        "output": text_column([str(output)] * len(pictures)),
+    }
+    return Result("plot", "", columns, notes=tuple(notes), path=output)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """The file appears whole or not at all."""
+    target = path.resolve()
+    with claim(target):
+        try:
+            temporary_path(target).write_bytes(content)
+            temporary_path(target).replace(target)
+        finally:
+            temporary_path(target).unlink(missing_ok=True)

@@ -1,0 +1,84 @@
+"""Carrying out a run onto its file: alone, from where it stopped, and saving as it goes."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from egm_cli.errors import InputError
+from egm_cli.results.hdf5 import load, save
+from egm_cli.results.lock import claim
+from egm_cli.results.record import Result
+from egm_cli.runs.base import Run, Tick
+
+OUTPUTS = Path("outputs")
+
+_LEAST_PAUSE = 0.2  # seconds between saves
+_WORK_PER_SAVE = 5  # the pause is also this many times as long as the last save took
+
+
+class Outcome(NamedTuple):
+    result: Result
+    reused: bool  # the file held it already
+
+
+def silently(done: int, total: int) -> None:
+    """The `Tick` of a run that nobody watches."""
+
+
+def execute(run: Run, path: Path, force: bool = False, tick: Tick = silently) -> Outcome:
+    target = path.resolve()  # a link stays a link
+    with claim(target) as check_claim:
+
+        def store(result: Result) -> None:
+            check_claim()
+            save(result, target)
+
+        previous = None if force else earlier_result(run, path)
+        if reused := previous is not None and run.is_done_in(previous):
+            result = previous
+        else:
+            result = _compute(run, previous, store, tick)
+    assert result is not None
+    return Outcome(replace(run.asked_for(result), path=path), reused)
+
+
+def earlier_result(run: Run, path: Path) -> Result | None:
+    """What `path` holds of this run. Anything else there is an error."""
+    if not path.exists():
+        return None
+    cure = "replace it with --force, or choose another output with -o"
+    try:
+        previous = load(path)
+    except InputError as error:
+        raise InputError(f"{error}; {cure}") from None
+    if previous.run != run.key:
+        raise InputError(f"{path} holds a different run (`egm show --config` prints its config); {cure}")
+    return previous
+
+
+def _compute(run: Run, previous: Result | None, store: Callable[[Result], None], tick: Tick) -> Result:
+    due = time.monotonic() + _LEAST_PAUSE
+
+    def checkpoint() -> None:
+        nonlocal due
+        start = time.monotonic()
+        if (partial := run.so_far()) is not None:
+            store(partial)
+        due = time.monotonic() + max(_LEAST_PAUSE, _WORK_PER_SAVE * (time.monotonic() - start))
+
+    def on_tick(done: int, total: int) -> None:
+        if done < total and time.monotonic() >= due:
+            checkpoint()
+        tick(done, total)
+
+    try:
+        result = run.compute(previous, on_tick)
+    except OSError:
+        raise
+    except BaseException:
+        checkpoint()
+        raise
+    store(result)
+    return result

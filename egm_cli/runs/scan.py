@@ -1,0 +1,138 @@
+"""`acsm-scan`: one low state of the central spin model at a ladder of sizes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from egm_cli.acsm.fit import fit_arc
+from egm_cli.acsm.follower import MOST_DENSE_ROOTS, Follower, LowState
+from egm_cli.acsm.observables import arc_of, root_summary
+from egm_cli.acsm.system import System
+from egm_cli.config.schema import Config, config_text
+from egm_cli.config.systems import build_system, system_section
+from egm_cli.errors import SolverError
+from egm_cli.machine import require_memory
+from egm_cli.results.record import Result, columns_of
+from egm_cli.runs.base import Run, Tick, system_identity, system_title
+
+PAPER_SIZES = (12, 20, 40, 80, 100, 200, 300)
+
+_BYTES_PER_SPIN = 120  # at the size being solved, beyond the roots that are kept
+
+
+def scan_sizes(config: Config) -> list[int]:
+    """The paper's sizes, then doubling; nmax is always the last."""
+    if config.scan.sizes:
+        return config.scan.sizes
+    sizes = list(PAPER_SIZES)
+    while sizes[-1] < config.scan.nmax:
+        sizes.append(2 * sizes[-1])
+    return [size for size in sizes if size < config.scan.nmax] + [config.scan.nmax]
+
+
+def check_reach(config: Config, key: str, system: System, sizes: list[int], top: int) -> None:
+    """Refuse sizes that are past a limit. `key` is the config key to blame."""
+    roots = [sum(system.pattern(n, top)) for n in sizes]
+    if system.k == 0 and max(roots) > MOST_DENSE_ROOTS:
+        raise config.refuse(
+            key, f"at k = 0 a state may have up to {MOST_DENSE_ROOTS:,} roots, not {max(roots):,}"
+        )
+    needed = 16 * sum(roots) + _BYTES_PER_SPIN * max(sizes) + 100 * max(roots)
+    require_memory(needed, f"N = {max(sizes):,}", "ask for fewer spins")
+
+
+class ScanRun(Run):
+    command = "acsm-scan"
+    unit = "sizes"
+
+    def __init__(self, config: Config) -> None:
+        self.system, self.top, self._section = build_system(config), config.scan.top, system_section(config)
+        sizes = scan_sizes(config)
+        self.sizes = [n for n in sizes if self.top <= 2 * self.system.top_spin(n)]
+        if self.sizes[-1:] != sizes[-1:] or (config.scan.sizes and self.sizes != sizes):
+            n = max(set(sizes) - set(self.sizes))
+            raise config.refuse(
+                "scan.top", f"at N = {n}, top runs from 0 to {2 * self.system.top_spin(n):.0f}"
+            )
+        check_reach(
+            config, "scan.sizes" if config.scan.sizes else "scan.nmax", self.system, self.sizes, self.top
+        )
+        self.config = self._config_text(self.sizes)
+        self.title = f"{system_title(self.system)}_top{self.top}"
+        self.key = self.identify(system_identity(self.system), self.top)
+        self._follower = Follower(self.system, self.top)
+        self._rows: dict[int, dict[str, Any]] = {}
+        self._failures: list[str] = []
+        self._stored = 0
+
+    def compute(self, previous: Result | None, tick: Tick) -> Result:
+        for index, n in enumerate(previous["n"].tolist() if previous else []):
+            assert previous is not None
+            self._follower.known[n] = previous.arrays[f"roots/{n}"]
+            self._rows[n] = {key: column[index] for key, column in previous.columns.items()}
+        self._stored = len(self._rows)
+        for done, n in enumerate(self.sizes):
+            tick(done, len(self.sizes))
+            if n in self._rows:
+                continue
+            try:
+                state = self._follower.solve(n)
+            except SolverError as error:
+                self._failures.append(f"N = {n}: {error}")
+            else:
+                self._follower.known[n] = state.roots
+                self._rows[n] = scan_row(self.system, self.top, state)
+        tick(len(self.sizes), len(self.sizes))
+        return self._result()
+
+    def so_far(self) -> Result | None:
+        return self._result() if len(self._rows) > self._stored else None
+
+    def is_done_in(self, previous: Result) -> bool:
+        return len(previous) > 0 and set(self.sizes) <= set(previous["n"].tolist())
+
+    def asked_for(self, result: Result) -> Result:
+        if not len(result):
+            return result
+        asked = np.isin(result["n"], self.sizes)
+        columns = {key: column[asked] for key, column in result.columns.items()}
+        arrays = {f"roots/{n}": result.arrays[f"roots/{n}"] for n in columns["n"]}
+        failures = () if self.is_done_in(result) else result.failures
+        return replace(
+            result,
+            config=self.config,
+            columns=columns,
+            arrays=arrays,
+            failures=failures,
+            complete=not failures,
+        )
+
+    def _result(self) -> Result:
+        solved = sorted(self._rows)
+        return self.result(
+            columns_of([self._rows[n] for n in solved]),
+            config=self._config_text(sorted({*solved, *self.sizes})),
+            arrays={f"roots/{n}": self._follower.known[n] for n in solved},
+            complete=set(self.sizes) <= set(solved),
+            failures=tuple(self._failures),
+        )
+
+    def _config_text(self, sizes: list[int]) -> str:
+        return config_text(**self._section, scan={"nmax": sizes[-1], "sizes": sizes, "top": self.top})
+
+
+def scan_row(system: System, top: int, state: LowState) -> dict[str, Any]:
+    fit, deviation = fit_arc(system.k, arc_of(system, state.n, top, state.roots))
+    return {
+        "n": state.n,
+        "energy": state.energy,
+        "energy_per_spin": state.energy / state.n,
+        "classical_per_spin": state.classical / state.n,
+        **root_summary(system, state.n, top, state.roots),
+        "fit": fit,
+        "fit_error": deviation,
+        "residual": state.residual,
+        "l": state.l,
+        "m": state.m,
+    }
