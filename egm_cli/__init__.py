@@ -1,3 +1,52 @@
-"""Solvers for the elliptic Gaudin model."""
+"""Solvers for the elliptic (XYZ) Gaudin model and its central spin model.
+
+The names in `__all__` are public, and keep working from release to release. All else may move.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from egm_cli.errors import EgmError, InputError, SolverError
+
+if TYPE_CHECKING:
+    from egm_cli.api import (
+        CentralSpin,
+        Model,
+        Result,
+        classical,
+        diagonalize,
+        extrapolate,
+        load,
+        plot,
+        scan,
+        solve,
+    )
 
 __version__ = "1.0.0"
+__all__ = [
+    "CentralSpin",
+    "EgmError",
+    "InputError",
+    "Model",
+    "Result",
+    "SolverError",
+    "classical",
+    "diagonalize",
+    "extrapolate",
+    "load",
+    "plot",
+    "scan",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The API is imported when first used, so that the command line starts without NumPy."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from egm_cli import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,7 @@
 """The errors that egm raises on purpose. Each message names the cause and, where there is one, the cure."""
 
+from typing import Any
+
 
 class EgmError(Exception):
     """Base of all errors raised on purpose."""
@@ -14,6 +16,10 @@ class InputError(EgmError, ValueError):
 
 
 class SolverError(EgmError):
-    """A computation did not converge or failed a check."""
+    """A computation did not converge or failed a check. From the API, `result` has what did succeed."""
 
     exit_status = 3
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result

@@ -15,14 +15,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import hermite, polynomial
+from numpy.polynomial import polynomial
 
+from egm_cli.acsm.detached import bound_start, loose_start
 from egm_cli.acsm.system import System, panels
 from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.equations import Torus, forces
 from egm_cli.bethe.newton import SEARCH, Linearisation, newton
 from egm_cli.bethe.summation import NODES, ORDER, site_sums, stand_in_charges
-from egm_cli.bethe.tracking import CARES, bent_line, follow
 from egm_cli.errors import SolverError
 from egm_cli.kernel import StrongCoupling
 from egm_cli.machine import in_threads
@@ -74,8 +74,9 @@ class ArcSolution:
         widest = min(0.4, self.line - bath[-1]) if self.torus.closed else 0.4
         self.z, self.charges = _stand_ins(model, widest)
         self.correction = _Series(self.kappa, np.zeros(0), np.zeros(0))
-        start = np.concatenate([self._bound_start(system.bound_count(model.z.size)), self._loose_start()])
-        self.detached = self._solve_detached(start)
+        bound = bound_start(self.torus, self.z, self.charges, system.bound_count(model.z.size))
+        loose = loose_start(self.torus, self.z, self.charges, top // 2)
+        self.detached = self._solve_detached(np.concatenate([bound, loose]))
         if self.torus.closed:
             self.density = self._iterate(min(self.line - bath[-1], 2 * K - self.line))
 
@@ -97,44 +98,6 @@ class ArcSolution:
     def _field_of_roots(self, z: Array) -> Array:
         detached = self.kernel(z[:, None] - self.detached).sum(axis=1)
         return np.asarray((self.correction(z - self.line) - detached).real)
-
-    def _bound_start(self, count: int) -> Array:
-        """In a uniform field h the bound roots are the zeros of the Taylor polynomial of e^(−2hλ)."""
-        z, charges = self.z, self.charges
-        zeros = np.roots(np.cumprod([1, *(-count / np.arange(1, count + 1))])[::-1]) * count / 2 + 0j
-
-        def uniform(shift: float) -> Array:
-            return np.asarray(zeros / (self.kernel(z[1:] + shift) @ charges[1:]))
-
-        shift = 0.0
-        while count > 1 and np.abs(uniform(shift)).max() > 0.2 * (z[1] + shift) and shift < self.torus.K / 4:
-            shift = 2 * shift + z[1]
-        if not shift:
-            return uniform(0)
-        # The nearest sites are among the bound roots: start with the bath further off, and bring it back.
-        path = bent_line(z + shift * (z > 0), z, 0.1)
-
-        def family(roots: Array, t: Array, _: Array) -> Linearisation:
-            total = forces((self.kernel, self.kernel), roots, charges, *path(t[:, None]))
-            return total.linearisation(roots, moving=True)
-
-        start = newton(lambda roots, among: family(roots, np.zeros(1), among), uniform(shift)[None], SEARCH)
-        return follow(family, start.points, CARES[1]._replace(shortest=1e-15))[0]
-
-    def _loose_start(self) -> Array:
-        """On Im λ = K′/2 the field is real and has one zero. Near it the loose roots are Hermite's zeros."""
-        if self.top < 2:
-            return np.zeros(0, complex)
-        x = np.linspace(self.z.min() - 0.1, self.z.max() + 0.1, 200)
-        charges = self.charges * np.where(self.z > 0, 1, -1)  # its bound roots reverse the central spin
-        field, slope = (
-            part.real @ charges for part in self.kernel.with_slope(x[:, None] - self.z + 0.5j * self.torus.Kp)
-        )
-        centre = np.interp(0, field, x)
-        width = max(float(np.interp(centre, x, slope)), 1.0) ** -0.5
-        return np.asarray(
-            centre + width * hermite.hermroots([0] * (self.top // 2) + [1]) + 0.5j * self.torus.Kp
-        )
 
     def _solve_detached(self, start: Array) -> Array:
         correction, slope, diagonal = self.correction, self.correction.derivative(), np.arange(start.size)

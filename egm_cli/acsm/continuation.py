@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from egm_cli.acsm.detached import bound_start, is_crowded
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations import Torus
@@ -40,6 +41,9 @@ def from_smaller(system: System, model: Model, top: int, size: int, roots: Array
     near = torus.site_kernel.reduce(bound)
     fields = [couplings(z, model.k)[0].sum() for z in baths]
     bound = torus.root_kernel.reduce(bound) + near * (fields[0] / fields[1] - 1)
+    if system.bound_count(n) > 1 and is_crowded(near, model.z[1]):
+        start = bound_start(torus, model.z, model.spins, system.bound_count(n))
+        bound = (start[:, None] + torus.sheet_offsets).ravel()
     if new.arc:
         arc = _denser_arc(torus, model.k, top, arc, new.arc, [z.mean() for z in baths])
     # The loose roots draw together like the zeros of an oscillator, unless k is too small to confine them.
@@ -85,11 +89,16 @@ def sort_by_kind(system: System, model: Model, top: int, roots: Array) -> Array:
     )
 
 
-def has_usual_pattern(system: System, model: Model, top: int, roots: Array) -> bool:
-    """The bound roots nearer to the central spin than the bath is, the arc beyond the bath, the rest between."""
+def has_usual_pattern(system: System, model: Model, top: int, roots: Array, guess: Array) -> bool:
+    """The bound roots by the central spin, the loose ones on the edge, and the arc beyond the bath."""
     torus = Torus.of(model)
     bound, loose, arc = np.split(roots, np.cumsum(system.pattern(model.z.size, top)[:2]))
     near = torus.site_kernel.reduce(bound)
-    one_real = bound.size > torus.sheets or np.all(near.real > 0)
-    level = torus.sheets > 1 or np.all(np.abs(loose.imag) == torus.Kp / 2)
-    return bool(np.all(near.real < model.z[1]) and one_real and level and np.all(arc.real > model.z[-1]))
+    if system.bound_count(model.z.size) == 1:
+        by_central_spin = np.all((near.real > 0) & (near.real < model.z[1]))
+    else:
+        by_central_spin = (
+            np.abs(near).max() < 1.5 * np.abs(torus.site_kernel.reduce(guess[: bound.size])).max()
+        )
+    on_edge = torus.sheets > 1 or np.all(np.abs(loose.imag) == torus.Kp / 2)
+    return bool(by_central_spin and on_edge and np.all(arc.real > model.z[-1]))

@@ -17,6 +17,7 @@ FEWEST_SIZES = 3
 _HIGHEST_DEGREE = 10
 _RATIOS = (1.0, 1.4, 1.9)  # sizes closer than this are thinned out: they only magnify rounding
 _SAFETY = 3
+_ASYMPTOTIC = 0.01  # a relative error above this says that the sizes are too small for the estimate itself
 _ROUNDING = 1e-14  # relative error of a scan's values
 
 
@@ -53,6 +54,8 @@ def extrapolate(system: System, top: int, quantity: str, rows: dict[str, Array],
     if degree is not None:
         best, used, coefficients = coefficients[0], series, _fit(series, degree)
         error += abs(coefficients[0] - best)
+    if error > _ASYMPTOTIC * abs(coefficients[0]) and quantity != "gap":
+        error *= _SAFETY
     exact = exact_limits(system, top)[quantity]
     return Limit(float(coefficients[0]), error, exact, coefficients, used.sizes[::-1], used.values[::-1])
 
@@ -121,7 +124,11 @@ def _irregularities(system: System, top: int, quantity: str, rows: dict[str, Arr
     # A bath that reaches near 0, or whose density has corners, is summed irregularly. The classical energy
     # shows how much, because its limit is known.
     energy = classical_limit(system)
-    control = (rows["classical_per_spin"] / energy - 1) * size[n.argmax()]
+    ratio = rows["classical_per_spin"] / energy
+    control = (ratio - 1) * (abs(energy) if quantity.endswith("per_spin") else size[n.argmax()])
+    if quantity == "lambda1_n":  # inverse to the energy; and a bound root left of 0 is stored beside 2K
+        control = (1 / ratio - 1) * system.central_spin / (2 * energy)
+        noise = noise + _ROUNDING * n * (system.central_spin > 1) / 10
     if quantity == "classical_per_spin":
         return noise, control
     # Until tunnelling between +x and −x has died out, the bath does not yet feel that Jˣ exceeds Jʸ.

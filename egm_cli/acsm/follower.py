@@ -104,7 +104,7 @@ class Follower:
         for guess in from_smaller(self.system, model, self.top, size, roots):
             outcome = examiner.torus.refine(guess[None], model.spins, model.z, _FROM_GUESS)
             state = self._finish(examiner, outcome.points[0]) if outcome.converged[0] else None
-            if state and has_usual_pattern(self.system, model, self.top, state.roots):
+            if state and has_usual_pattern(self.system, model, self.top, state.roots, guess):
                 return state
         middle = size + (n - size) // 4 * 2
         if halvings and middle > size:

@@ -93,13 +93,14 @@ def draw_roots(axes: "Axes", result: Result) -> None:
         sheets = Torus.of(model).sheets
         if len(result) <= _MOST_STATES:
             series = {
-                f"{n + 1}: $E = {result['energy'][n]:.5g}$": result["roots"][n] for n in range(len(result))
+                f"$E_{{{n + 1 if len(result) > 1 else ''}}} = {result['energy'][n]:.7g}$": result["roots"][n]
+                for n in range(len(result))
             }
         else:
             series = {f"$l = {l}$": result["roots"][result["l"] == l].ravel() for l in (0, 1)}
     for order, ((name, roots), style) in enumerate(zip(series.items(), _styles(), strict=False)):
         shown = _visible(roots)
-        size = 1.5 if shown.size > 80 else 7 - order if len(result) <= _MOST_STATES else 4
+        size = 1.5 if shown.size > 80 else 6 - order if 1 < len(result) <= _MOST_STATES else 4
         axes.plot(
             shown.real,
             shown.imag,
@@ -147,6 +148,18 @@ def draw_arc(axes: "Axes", result: Result) -> None:
         xlabel=rf"(Re $\lambda$ $-$ {origin:.{max(-power, 0)}f}) / $10^{{{power}}}$", ylabel=r"Im $\lambda$"
     )
     _legend(axes)
+
+
+def draw_arcs(axes: "Axes", result: Result, sizes: Array) -> None:
+    """The arcs of several sizes, closing in on their limit."""
+    config = stored_config(result)
+    for n, style in zip(sizes, _styles(), strict=False):
+        arc = _thinned(arc_of(build_system(config), n, config.scan.top, result.arrays[f"roots/{n}"]))
+        axes.plot(
+            arc.real, arc.imag, **style | {"markersize": 3 if arc.size < 40 else 1.5}, label=f"$N = {n}$"
+        )
+    axes.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    _legend(axes, 3)
 
 
 def draw_energy(axes: "Axes", result: Result, degree: int | None = None) -> None:

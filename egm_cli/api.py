@@ -1,0 +1,177 @@
+"""The Python API: the commands as functions, through the same checks and the same runs."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from egm_cli.arrays import Array
+from egm_cli.config.draft import Draft
+from egm_cli.config.syntax import as_text
+from egm_cli.config.systems import build_model, build_system
+from egm_cli.errors import InputError, SolverError
+from egm_cli.results import hdf5
+from egm_cli.results.record import Result as Result
+from egm_cli.runs.base import Run
+from egm_cli.runs.classical import ClassicalRun
+from egm_cli.runs.diagonalize import DiagonalizeRun
+from egm_cli.runs.execution import execute, silently
+from egm_cli.runs.extrapolate import ExtrapolateRun, read_scans
+from egm_cli.runs.scan import ScanRun
+from egm_cli.runs.solve import SolveRun
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Number = float | Fraction | str
+"""A string is read as in a config: "3/2", or "0.5K" for a position. A float stands for its shortest decimal."""
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """H = Σ weightsᵢ Rᵢ for `spins` at the sites `z`, with modulus `k`.
+
+    `spins` may be one value for all sites. Without `weights`, H = −R₁. Raises InputError if it is no model.
+    """
+
+    k: Number
+    spins: Number | Sequence[Number] | Array
+    z: Sequence[Number] | Array
+    weights: Sequence[Number] | Array | None = None
+
+    def __post_init__(self) -> None:
+        build_model(_draft(self).validate())
+
+
+@dataclass(frozen=True, eq=False)
+class CentralSpin:
+    """The anisotropic central spin model. What is left out has the paper's value, as in a config's `acsm`."""
+
+    _: KW_ONLY
+    k: Number | None = None
+    a: Number | None = None
+    b: Number | None = None
+    n: int | None = None
+    central_spin: Number | None = None
+    bath_spin: Number | None = None
+    density: Sequence[Sequence[Number]] | Array | None = None
+
+    def __post_init__(self) -> None:
+        build_system(_draft(self).validate())
+
+
+def solve(
+    system: Model | CentralSpin,
+    states: Literal["all", "ground"] | Sequence[Mapping[str, Any]] | None = None,
+    *,
+    guess: Mapping[str, Any] | None = None,
+    digits: int | None = None,
+    output: FilePath | None = None,
+    force: bool = False,
+) -> Result:
+    """Eigenstates from the Bethe equations: by default all of a Model, and the ground state of a CentralSpin.
+
+    `states` may list labels, such as {"bound": {1: 1}, "top": 2}; `guess` is {"l": 0, "roots": [...]}.
+    Like all functions here, it writes a file only if `output` names one, and `force` replaces another run in it.
+    """
+    draft = _draft(system, solve={"states": states, "guess": guess, "digits": digits})
+    return _carry_out(SolveRun(draft.validate()), output, force)
+
+
+def diagonalize(
+    system: Model | CentralSpin,
+    levels: int | Literal["all"] | None = None,
+    *,
+    sector: Sequence[int] | None = None,
+    output: FilePath | None = None,
+    force: bool = False,
+) -> Result:
+    """The lowest `levels` (by default all up to 4096 states, else 6), in all sectors or in `sector` = (l, m)."""
+    draft = _draft(system, diagonalize={"levels": levels, "sector": sector})
+    return _carry_out(DiagonalizeRun(draft.validate()), output, force)
+
+
+def scan(
+    system: CentralSpin | None = None,
+    *,
+    nmax: int | None = None,
+    sizes: Sequence[int] | Array | None = None,
+    top: int | None = None,
+    output: FilePath | None = None,
+    force: bool = False,
+) -> Result:
+    """The ground state, or state `top`, at the given `sizes` or at the usual ones up to `nmax`."""
+    draft = _draft(system, scan={"nmax": nmax, "sizes": sizes, "top": top})
+    return _carry_out(ScanRun(draft.validate()), output, force)
+
+
+def classical(
+    system: CentralSpin | None = None,
+    *,
+    sizes: Sequence[int] | Array | None = None,
+    output: FilePath | None = None,
+    force: bool = False,
+) -> Result:
+    """The classical energy per spin at each size. The last row is the limit."""
+    return _carry_out(ClassicalRun(_draft(system, scan={"sizes": sizes}).validate()), output, force)
+
+
+def extrapolate(
+    *scans: Result | FilePath, degree: int | None = None, output: FilePath | None = None, force: bool = False
+) -> Result:
+    """The limits N → ∞ from results of `scan`, or from files and folders that hold them."""
+    notes: list[str] = []
+    results = [
+        found
+        for one in scans
+        for found in ([one] if isinstance(one, Result) else read_scans([Path(one)], notes))
+    ]
+    run = ExtrapolateRun(_draft(None, extrapolate={"degree": degree}).validate(), results if scans else None)
+    run.notes += notes
+    return _carry_out(run, output, force)
+
+
+def load(path: FilePath) -> Result:
+    """Read a result file. `complete` tells whether its run has ended well."""
+    return hdf5.load(Path(path))
+
+
+def plot(
+    result: Result,
+    kind: Literal["roots", "arc", "energy", "levels", "couplings", "limits"] | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw one picture, by default the one that suits the result best, onto `ax` or onto a new figure."""
+    from egm_cli.report.figures import panel, suitable_kinds
+
+    draw = panel(result, suitable_kinds(result, kind)[0])
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    draw(ax)
+    return ax
+
+
+def _draft(system: Model | CentralSpin | None, **sections: dict[str, Any]) -> Draft:
+    if not isinstance(system, Model | CentralSpin | None):
+        raise InputError(f"expected a Model or a CentralSpin, not {type(system).__name__}")
+    if system is not None:
+        sections["model" if isinstance(system, Model) else "acsm"] = vars(system)
+    given = {
+        name: {key: value for key, value in keys.items() if value is not None}
+        for name, keys in sections.items()
+    }
+    return Draft(as_text(given))
+
+
+def _carry_out(run: Run, output: FilePath | None, force: bool) -> Result:
+    result = run.compute(None, silently) if output is None else execute(run, Path(output), force).result
+    if result.failures:
+        raise SolverError("; ".join(result.failures), result)
+    return result

@@ -1,0 +1,126 @@
+"""`reproduce`: the paper's tables and figures, made from scratch in one folder, with a report."""
+
+import io
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from egm_cli.config.draft import Draft
+from egm_cli.config.examples import example_path
+from egm_cli.config.systems import build_system
+from egm_cli.errors import SolverError
+from egm_cli.report import comparison, panels, paper
+from egm_cli.report.figures import panel, save_figure, write_whole
+from egm_cli.report.formats import write_csv
+from egm_cli.results.record import Result, columns_of
+from egm_cli.runs.base import Run, Tick, stored_config
+from egm_cli.runs.execution import earlier_result, execute
+from egm_cli.runs.extrapolate import ExtrapolateRun
+from egm_cli.runs.scan import ScanRun
+from egm_cli.runs.solve import SolveRun
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CAPTIONS = (
+    "The couplings against distance, and the sites of N = 8.",
+    "Ground-state roots at N = 12 and 300, and the arcs magnified.",
+    "Roots of the four lowest l = 0 states at N = 12.",
+    "The arc at N = 300, with its fit.",
+    "Quantum and classical E/N, with the paper's cubics.",
+)
+
+
+def reproduce(folder: Path, force: bool, tick: Tick) -> Result:
+    def afresh(run: Run, name: str) -> Result:
+        if not force:
+            earlier_result(run, folder / name)  # refuses a file that holds something else
+        result = execute(run, folder / name, force=True).result
+        if result.failures:
+            raise SolverError(f"{name}: {result.failures[0]}")
+        return result
+
+    three_spins, excited = (
+        afresh(SolveRun(Draft.from_file(example_path(name)).validate()), f"{name}.h5")
+        for name in ("three-spins", "excited")
+    )
+    scan = afresh(ScanRun(Draft().validate()), "scan.h5")
+    limits = afresh(ExtrapolateRun(Draft().validate(), [scan]), "limits.h5")
+
+    entries = [
+        *comparison.table_one(three_spins),
+        *comparison.tables_two_and_three(three_spins),
+        *comparison.table_four(scan, limits),
+        *comparison.in_the_text(three_spins, scan, limits),
+    ]
+    for number, numeral in enumerate(("I", "II", "III", "IV"), 1):
+        table = io.StringIO()
+        write_csv(_as_result([entry for entry in entries if entry.where == f"Table {numeral}"]), table)
+        write_whole(folder / f"table{number}.csv", table.getvalue().encode())
+    for number, figure in enumerate(_figures(scan, excited), 1):
+        tick(number - 1, len(_CAPTIONS))
+        for ending in ("png", "pdf"):
+            save_figure(figure, folder / f"figure{number}.{ending}")
+    write_whole(folder / "report.md", _report(entries).encode())
+    failures = tuple(
+        f"{entry.where}, {entry.item}: the paper has {entry.printed}, and we find {entry.ours}"
+        for entry in entries
+        if entry.status == comparison.DISAGREES
+    )
+    return replace(_as_result(entries), notes=(_summary(entries),), failures=failures, path=folder)
+
+
+def _as_result(entries: list[comparison.Entry]) -> Result:
+    return Result("reproduce", "", columns_of([entry._asdict() for entry in entries]))
+
+
+def _figures(scan: Result, excited: Result) -> list[list[Callable[["Axes"], None]]]:
+    def state(row: int) -> Result:
+        return replace(
+            excited, columns={key: column[row : row + 1] for key, column in excited.columns.items()}
+        )
+
+    eight_spins = build_system(stored_config(scan)).model(8)
+    arcs = np.isin(scan["n"], (12, 20, 40, 100, 300))
+    return [
+        [partial(panels.draw_model_couplings, model=eight_spins)],
+        [panel(scan, "roots"), partial(panels.draw_arcs, result=scan, sizes=scan["n"][arcs])],
+        [panel(state(row), "roots") for row in range(len(excited))],
+        [panel(scan, "arc")],
+        [partial(panels.draw_energy, result=scan, degree=3)],
+    ]
+
+
+def _summary(entries: list[comparison.Entry]) -> str:
+    counts = Counter(entry.status for entry in entries)
+    return (
+        f"Of {len(entries)} printed numbers, {counts[comparison.AGREES]} agree to their last digit, "
+        f"{counts[comparison.ERRATUM]} are known errors of the paper, and {counts[comparison.DISAGREES]} disagree otherwise."
+    )
+
+
+def _report(entries: list[comparison.Entry]) -> str:
+    lines = ["# The paper, reproduced", "", paper.CITATION + ".", "", _summary(entries), ""]
+    lines += [
+        "Each cell has the printed number, then ours. **Bold** marks an error of the paper, or a disagreement."
+    ]
+    for where in dict.fromkeys(entry.where for entry in entries):
+        here = [entry for entry in entries if entry.where == where]
+        width = {"Table I": 3, "Text": 1}.get(where, 4)
+        lines += ["", f"## {where}", "", "| " + " | ".join([""] * width) + " |", "|" + "---|" * width]
+        for start in range(0, len(here), width):
+            lines.append("| " + " | ".join(map(_cell, here[start : start + width])) + " |")
+    lines += ["", "## Figures"]
+    for number, caption in enumerate(_CAPTIONS, 1):
+        lines += ["", f"Figure {number}. {caption}", "", f"![Figure {number}](figure{number}.png)"]
+    return "\n".join(lines) + "\n"
+
+
+def _cell(entry: comparison.Entry) -> str:
+    text = f"{entry.item}: {entry.printed} → {entry.ours}"
+    return text if entry.status == comparison.AGREES else f"**{text}** ({entry.status}: {entry.remark})"
