@@ -126,9 +126,7 @@ def extrapolate(
     """The limits N → ∞ from results of `scan`, or from files and folders that hold them."""
     notes: list[str] = []
     results = [
-        found
-        for one in scans
-        for found in ([one] if isinstance(one, Result) else read_scans([Path(one)], notes))
+        found for one in scans for found in ([one] if isinstance(one, Result) else read_scans([Path(one)], notes))
     ]
     run = ExtrapolateRun(_draft(None, extrapolate={"degree": degree}).validate(), results if scans else None)
     run.notes += notes
@@ -163,10 +161,7 @@ def _draft(system: Model | CentralSpin | None, **sections: dict[str, Any]) -> Dr
         raise InputError(f"expected a Model or a CentralSpin, not {type(system).__name__}")
     if system is not None:
         sections["model" if isinstance(system, Model) else "acsm"] = vars(system)
-    given = {
-        name: {key: value for key, value in keys.items() if value is not None}
-        for name, keys in sections.items()
-    }
+    given = {name: {key: value for key, value in keys.items() if value is not None} for name, keys in sections.items()}
     return Draft(as_text(given))
 
 

@@ -1,4 +1,4 @@
-"""Array types, and two ways of cutting work into batches."""
+"""Array types, and ways of picking from a long array."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Index = Array | slice | list[Any]
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -15,6 +16,11 @@ def blocks(length: int, size: int) -> Iterator[slice]:
     """Consecutive slices of at most `size` (and at least one) items that cover `range(length)`."""
     size = max(size, 1)
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def evenly(length: int, most: int) -> Array:
+    """Up to `most` evenly spread indices below `length`, both ends included."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
 
 
 def groups(*keys: Array) -> Iterator[Array]:

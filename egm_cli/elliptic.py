@@ -51,7 +51,7 @@ def jacobi(u: ArrayLike, k: float, complementary: float | None = None) -> tuple[
 def couplings(u: ArrayLike, k: float) -> Array:
     """(Jˣ, Jʸ, Jᶻ) = (1 + k sn², 1 − k sn², cn dn) / sn at distance u, stacked on a new first axis."""
     sn, cn, dn = jacobi(u, k)
-    return np.stack([1 + k * sn * sn, (1 - k) + k * cn * cn, cn * dn]) / sn
+    return np.asarray(np.stack([1 + k * sn * sn, (1 - k) + k * cn * cn, cn * dn]) / sn)
 
 
 def wrap(x: Array, period: float) -> Array:

@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from egm_cli.arrays import Array, blocks
 from egm_cli.elliptic import wrap
 
-_BLOCK = 4096  # arguments at a time, so that the temporaries stay in cache
+_BLOCK = 12288  # arguments at a time: few enough to stay in cache, enough for threads not to wait on Python
 _NEGLIGIBLE = 1e-15  # a nome below this leaves only the cotangent
 
 

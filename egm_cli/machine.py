@@ -47,6 +47,8 @@ def limit_library_threads() -> None:
     allowed = cores()
     for name in THREAD_VARIABLES:
         os.environ[name] = str(min(allowed, _setting(name) or allowed))
+    # Idle OpenBLAS threads otherwise spin for 2²⁸ cycles, on the cores that our own threads need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
 
 
 def in_threads(function: Callable[[Task], Value], tasks: Sequence[Task]) -> Iterator[Value]:

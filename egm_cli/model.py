@@ -54,12 +54,12 @@ class Model:
         if self.half_integer:
             return self.dimension // 2
         trace = 0 if np.any(self.spins % 1) else (-1) ** round(self.total_spin)
-        return (self.dimension + trace * ((-1) ** l + (-1) ** m + (-1) ** (l + m))) // 4
+        return int(self.dimension + trace * ((-1) ** l + (-1) ** m + (-1) ** (l + m))) // 4
 
     @cached_property
     def turns(self) -> Array:
         """The periods 2K to take off each site to bring all into [min z, min z + 2K)."""
-        return np.floor((self.z - self.z.min()) / (2 * periods(self.k)[0])).astype(int)
+        return np.asarray(np.floor((self.z - self.z.min()) / (2 * periods(self.k)[0])), int)
 
     @cached_property
     def reduced_z(self) -> Array:

@@ -47,9 +47,7 @@ class _Series:
         if not self.rising.size:
             return np.zeros_like(w)
         up, down = np.exp(self.kappa * w), np.exp(-self.kappa * (w + self.reach))
-        return np.asarray(
-            up * polynomial.polyval(up, self.rising) + down * polynomial.polyval(down, self.falling)
-        )
+        return np.asarray(up * polynomial.polyval(up, self.rising) + down * polynomial.polyval(down, self.falling))
 
     def derivative(self, order: int = 1) -> "_Series":
         rate = self.kappa * np.arange(1, self.rising.size + 1)
@@ -112,7 +110,7 @@ class ArcSolution:
         outcome = newton(equations, start[None], SEARCH._replace(tolerance=1e-8))
         if not outcome.converged[0]:
             raise SolverError("the roots off the arc did not converge")
-        return outcome.points[0]
+        return np.asarray(outcome.points[0])
 
     def _iterate(self, clearance: float) -> _Series:
         """ρ less its mean. `clearance` is the distance from the line to the nearest source."""
@@ -141,7 +139,7 @@ class ArcSolution:
                 raise SolverError("the arc is too sparse to be treated as a density")
             spectrum = np.fft.fft(density.derivative().on_line(points) / values, norm="forward").real
             d, previous = np.stack([spectrum[1 : modes + 1], spectrum[: -modes - 1 : -1]]), d
-            self.correction = _Series(kappa, *(screening * d), reach=2 * K)
+            self.correction = _Series(kappa, screening * d[0], screening * d[1], reach=2 * K)
             self.detached = self._solve_detached(self.detached)
             if np.abs(d - previous).max() <= 3e-16 * mean:
                 return density
@@ -161,19 +159,15 @@ class ArcSolution:
                 step = (mean * w + periodic(w) - level - 1j * phase) / (mean + density(w))
                 w = w - step
                 if np.abs(step).max() * self.kappa * density.rising.size**0.5 < 1e-8:
-                    return w
+                    return np.asarray(w)
             raise SolverError("the roots of the arc did not converge")
 
         # A few thousand roots, found from the line itself, give all the others a start good for one step.
         y = np.linspace(0, self.torus.height / 2, 64 * density.rising.size if count > _BLOCK else 256)
-        coarse = np.interp(
-            np.linspace(0, upper.size - 1, min(upper.size, _BLOCK)), np.arange(upper.size), upper
-        )
+        coarse = np.interp(np.linspace(0, upper.size - 1, min(upper.size, _BLOCK)), np.arange(upper.size), upper)
         known = refine(1j * np.interp(coarse, (mean * 1j * y + periodic(1j * y)).imag, y), coarse)
         parts = [upper[part] for part in blocks(upper.size, _BLOCK)]
-        w = np.concatenate(
-            list(in_threads(lambda phase: refine(np.interp(phase, coarse, known), phase), parts))
-        )
+        w = np.concatenate(list(in_threads(lambda phase: refine(np.interp(phase, coarse, known), phase), parts)))
         lower = w[upper > 0][: count - upper.size][::-1].conj()
         return np.asarray(self.line + np.concatenate([lower, np.where(upper > 0, w, w.real)]))
 

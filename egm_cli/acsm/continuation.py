@@ -18,14 +18,12 @@ from egm_cli.model import Model
 def from_label(system: System, model: Model, top: int, care: Care) -> Array:
     """Couple the central spin to the bath as one large spin, and then let the bath spread out."""
     n, torus, centre = model.z.size, Torus.of(model), model.z[1:].mean()
-    pair = Model(
-        model.k, np.array([model.spins[0], model.spins[1:].sum()]), np.array([0, centre]), np.zeros(2)
-    )
+    pair = Model(model.k, np.array([model.spins[0], model.spins[1:].sum()]), np.array([0, centre]), np.zeros(2))
     roots = open_cluster(torus, pair, system.label(n, top, sites=2), care)[0]
     roots = roots[None, ~np.isinf(roots)]
     path = bent_line(centre * (model.z > 0), model.z, care.bend * usual_bend(model))
     windings = torus.windings(roots, pair.spins @ pair.z)
-    return follow(moving_sites(torus, model.spins, path, windings), roots, care)[0]
+    return np.asarray(follow(moving_sites(torus, model.spins, path, windings), roots, care)[0])
 
 
 def from_smaller(system: System, model: Model, top: int, size: int, roots: Array) -> Iterator[Array]:
@@ -97,8 +95,6 @@ def has_usual_pattern(system: System, model: Model, top: int, roots: Array, gues
     if system.bound_count(model.z.size) == 1:
         by_central_spin = np.all((near.real > 0) & (near.real < model.z[1]))
     else:
-        by_central_spin = (
-            np.abs(near).max() < 1.5 * np.abs(torus.site_kernel.reduce(guess[: bound.size])).max()
-        )
+        by_central_spin = np.abs(near).max() < 1.5 * np.abs(torus.site_kernel.reduce(guess[: bound.size])).max()
     on_edge = torus.sheets > 1 or np.all(np.abs(loose.imag) == torus.Kp / 2)
     return bool(by_central_spin and on_edge and np.all(arc.real > model.z[-1]))

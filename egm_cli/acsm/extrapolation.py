@@ -110,9 +110,7 @@ def _best_window(series: _Series) -> tuple[float, _Series]:
             (limits[count - 1] - limits[count - 2]) * window.sizes[-1] / window.sizes[0] / 3,
         ]
         weights = _weights(window.sizes)
-        error = (
-            _SAFETY * (np.abs(changes).max() + abs(weights @ window.control)) + np.abs(weights) @ window.noise
-        )
+        error = _SAFETY * (np.abs(changes).max() + abs(weights @ window.control)) + np.abs(weights) @ window.noise
         best = min(best, (float(error), window), key=lambda pair: pair[0])
     return best
 
@@ -136,9 +134,7 @@ def _irregularities(system: System, top: int, quantity: str, rows: dict[str, Arr
     x, y, _ = couplings(z, system.k) @ weights
     action = 4 * system.bath_spin * math.sqrt(system.k) * n / (1 + top // 2) * _confinement(system)
     unsettled = np.exp(-action) * (system.k > 0)
-    noise = noise + unsettled * (
-        math.sqrt(1 - y / x) * abs(energy) if quantity == "gap" else (1 - y / x) * size
-    )
+    noise = noise + unsettled * (math.sqrt(1 - y / x) * abs(energy) if quantity == "gap" else (1 - y / x) * size)
     if quantity.startswith("re_"):
         # The extreme root lies on the arc's extreme or beside it, by the parity of their number.
         arc = np.array([system.pattern(int(count), top).arc for count in n])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, evenly
 from egm_cli.elliptic import jacobi, periods, wrap
 
 _MOST_POINTS = 400
@@ -28,10 +28,10 @@ def fit_arc(k: float, arc: Array) -> tuple[Array, float]:
     if not arc.size:
         return np.full(4, np.nan), math.nan
     K, Kp = periods(k)
-    arc = arc[np.unique(np.linspace(0, arc.size - 1, _MOST_POINTS).round().astype(int))]
+    arc = arc[evenly(arc.size, _MOST_POINTS)]
     y, mean = np.abs(wrap(arc.imag, Kp)), arc.real.mean()
     x = arc.real - mean
-    free = min(np.unique(y.round(9)).size - 2, 2)
+    free = min(len(set(y.round(9))) - 2, 2)
 
     def project(p: Array) -> tuple[Array, Array, Array]:
         """For rows p = (c₁, c₂²): the best α and β, which enter linearly, and the deviations."""
@@ -45,9 +45,7 @@ def fit_arc(k: float, arc: Array) -> tuple[Array, float]:
         return np.asarray(candidates[(project(candidates)[2] ** 2).sum(axis=1).argmin()])
 
     # One period of dn spans the arc. At small k, dn is flat and cn has to give the shape.
-    p = best_of(
-        np.array([[2 * K / Kp, c2**2] for c2 in ([0, 0.13, 0.4, 0.8, 1.2] if free == 2 or not k else [0])])
-    )
+    p = best_of(np.array([[2 * K / Kp, c2**2] for c2 in ([0, 0.13, 0.4, 0.8, 1.2] if free == 2 or not k else [0])]))
     for _ in range(40 if free > 0 else 0):
         deviations = project(p + 1e-6 * np.eye(3, 2, -1)[: free + 1])[2]
         step = np.linalg.lstsq((deviations[1:] - deviations[0]).T / 1e-6, -deviations[0], rcond=1e-8)[0]

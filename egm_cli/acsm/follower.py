@@ -59,9 +59,7 @@ class Follower:
                 return self.by_arc(examiner)
             except SolverError as error:
                 if (count := sum(self.system.pattern(n, self.top))) > MOST_DENSE_ROOTS:
-                    raise SolverError(
-                        f"{error}, and {count:,} roots are too many to solve for one by one"
-                    ) from None
+                    raise SolverError(f"{error}, and {count:,} roots are too many to solve for one by one") from None
         return self.by_all_roots(examiner)
 
     def by_arc(self, examiner: Examiner) -> LowState:
@@ -71,9 +69,7 @@ class Follower:
         return self._state(examiner, roots, energy, residual, solution.integrals)
 
     def by_all_roots(self, examiner: Examiner) -> LowState:
-        if (start := self._start_for(examiner.model.z.size)) and (
-            state := self._grow(examiner, *start, _HALVINGS)
-        ):
+        if (start := self._start_for(examiner.model.z.size)) and (state := self._grow(examiner, *start, _HALVINGS)):
             return state
         model = examiner.model
         for care in CARES[:2]:
@@ -148,10 +144,7 @@ def check_low_state(
         raise SolverError(f"there are {roots.size} roots where the state has {sum(pattern)}")
     firsts = np.cumsum([0, *pattern[:2]])
     which = np.concatenate(
-        [
-            first + spread(count, model.z.size + roots.size)
-            for first, count in zip(firsts, pattern, strict=True)
-        ]
+        [first + spread(count, model.z.size + roots.size) for first, count in zip(firsts, pattern, strict=True)]
     )
     residual = check_roots(examiner, roots, which if also is None else np.union1d(which, also))
     check_integrals(examiner, roots, np.zeros(1, int), np.array([-energy]))

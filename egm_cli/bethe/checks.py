@@ -40,8 +40,7 @@ class Verdict(NamedTuple):
 def allowed_error(model: Model, integrals: Array) -> Array:
     """For each state. Where all its rᵢ are small, the scale is that of the weakest bond of the largest spin."""
     return np.asarray(
-        INTEGRAL_TOLERANCE
-        * np.maximum(np.abs(integrals).max(axis=-1), model.spins.max() * (model.spins.min() + 1))
+        INTEGRAL_TOLERANCE * np.maximum(np.abs(integrals).max(axis=-1), model.spins.max() * (model.spins.min() + 1))
     )
 
 
@@ -77,9 +76,7 @@ class Examiner:
             total = torus.forces(roots, windings, spins, z)
             local = total.linearisation(roots)
             probes = np.exp(1j * np.arange(roots.shape[1])[:, None] ** 2 * [1.0, 2.3])  # mock rounding errors
-            sides = np.concatenate(
-                [local.values[..., None], EPSILON * total.size[..., None] * probes], axis=2
-            )
+            sides = np.concatenate([local.values[..., None], EPSILON * total.size[..., None] * probes], axis=2)
             shifts = solve(local.jacobian, sides)
             r, error, size = self._integrals(roots, windings, shifts, local.spacing)
             allowed = allowed_error(self.model, r)
@@ -97,9 +94,7 @@ class Examiner:
         faults = np.select([~ok for ok in passed.values()], list(passed), "").astype(object)
         return Verdict(r.real, error, residual, windings, faults)
 
-    def _integrals(
-        self, roots: Array, windings: Array, shifts: Array, spacing: Array
-    ) -> tuple[Array, Array, Array]:
+    def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:
         """The corrected rᵢ, their largest error, and the size of all their terms."""
         spins, z, twist = self.model.spins, self.model.reduced_z, self.torus.twist(windings)
         r = np.empty((len(roots), z.size), complex)
@@ -108,9 +103,7 @@ class Examiner:
         for part in blocks(z.size, (1 << 20) // max(roots.size, 1)):
             terms, slopes = self.torus.root_kernel.with_slope(z[part, None] - roots[:, None, :])
             changes = spins[part, None] * (slopes @ shifts)
-            r[:, part] = (
-                spins[part] * (self.site_sums[part] - terms.sum(axis=2) + twist[:, None]) - changes[..., 0]
-            )
+            r[:, part] = spins[part] * (self.site_sums[part] - terms.sum(axis=2) + twist[:, None]) - changes[..., 0]
             cancelling = spins[part] * (np.abs(terms).sum(axis=2) + np.abs(self.site_sums[part]))
             curvature = spins[part] * (np.abs(slopes) @ second_order[..., None])[..., 0]
             errors = np.abs(changes[..., 1:]).max(axis=2) + EPSILON * cancelling + curvature

@@ -57,10 +57,7 @@ def to_digits(exact: ExactModel, roots: Array, singular: Labels | None, digits: 
             first, second = at(places), at(places + _CONFIRMING_DIGITS)
             errors = [abs(a - b) for a, b in zip(first, second, strict=True)]
             pairs = zip(second, errors, strict=True)
-            if all(
-                abs(value) < zero or error <= abs(value).scaleb(-digits - _SPARE_DIGITS)
-                for value, error in pairs
-            ):
+            if all(abs(value) < zero or error <= abs(value).scaleb(-digits - _SPARE_DIGITS) for value, error in pairs):
                 energy, *parts = (value if abs(value) >= zero else Decimal(0) for value in second)
                 return Digits(energy, max(errors[0], zero), parts)
     raise SolverError(f"two working precisions do not agree to {digits} digits")
@@ -84,9 +81,7 @@ def _solve(
                 raise SolverError("Newton's method did not converge at high precision")
             roots = torus.lift(outcome.points[0])
             if bits == least + extra:
-                energy = torus.integrals(roots[None], model.spins, z)[0] @ np.array(
-                    [real(w) for w in exact.weights]
-                )
+                energy = torus.integrals(roots[None], model.spins, z)[0] @ np.array([real(w) for w in exact.weights])
     return energy, roots
 
 
@@ -102,9 +97,7 @@ def _on_circle(exact: ExactModel, label: Labels, places: int) -> Decimal:
         raise SolverError("the circle round the singular state was lost")
     total = Decimal(0)
     for n, roots in enumerate(circle.roots[: points // 2 + 1, 0]):  # the lower half is the mirror image
-        energy, _ = _solve(
-            exact, roots[np.isfinite(roots)], places + ZERO_BELOW, circle.radii, Fraction(2 * n, points)
-        )
+        energy, _ = _solve(exact, roots[np.isfinite(roots)], places + ZERO_BELOW, circle.radii, Fraction(2 * n, points))
         total += _decimal(energy.real) * (2 if 0 < 2 * n < points else 1)
     return total / points
 

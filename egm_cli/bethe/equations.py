@@ -58,7 +58,7 @@ def forces(
     `roots` has shape (B, M); `z` and its `velocity` have shape (N,) or (B, N).
     """
     batch, count = roots.shape
-    first, second = np.triu_indices(count, 1)
+    first, second = np.nonzero(np.arange(count)[:, None] < np.arange(count))
     pairs, jacobian = np.zeros((2, batch, count, count), roots.dtype)
     value, slope = kernels[1].with_slope(roots[:, first] - roots[:, second])
     pairs[:, first, second], pairs[:, second, first] = -value, value
@@ -155,9 +155,7 @@ class Torus:
         K, _, pi = self.constants
         return np.asarray(windings.imag * 0.5j * (pi / K if self.closed else 0))
 
-    def forces(
-        self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None
-    ) -> Forces:
+    def forces(self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None) -> Forces:
         """F_α of B states, pinned to the sum rule with the given `windings`, shape (B,)."""
         total = forces(self.kernels, roots, spins, z, velocity)
         if self.closed:
@@ -177,15 +175,11 @@ class Torus:
     def refine(self, roots: Array, spins: Array, z: Array, iteration: Iteration | None = None) -> Outcome:
         """Newton's method, pinned to the sum rule that the roots are nearest to. By default, to rounding."""
         windings = self.windings(roots, z @ spins)
-        return newton(
-            lambda x, among: self.equations(x, windings[among], spins, z), roots, iteration or self.polish
-        )
+        return newton(lambda x, among: self.equations(x, windings[among], spins, z), roots, iteration or self.polish)
 
     def integrals(self, roots: Array, spins: Array, z: Array) -> Array:
         """rᵢ, shape (B, N)."""
         roots, z = self.lift(roots), self.lift(z)
         from_sites = site_sums(self.kernels[0], z, spins, 2 * self.K)
         from_roots = self.kernels[1](z[:, None] - roots[:, None, :]).sum(axis=2)
-        return np.asarray(
-            spins * (from_sites - from_roots + self.twist(self.windings(roots, z @ spins))[:, None])
-        )
+        return np.asarray(spins * (from_sites - from_roots + self.twist(self.windings(roots, z @ spins))[:, None]))

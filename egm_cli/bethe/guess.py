@@ -39,9 +39,7 @@ def refine_guess(model: Model, l: int, guess: Array) -> tuple[States, int]:
         if not outcome.converged[0]:
             continue
         if not (states := finish(examiner, outcome.points, None)).found[0]:
-            reason = (
-                f"the guess led to no eigenstate: {examiner.examine(outcome.points).faults[0] or 'it drifts'}"
-            )
+            reason = f"the guess led to no eigenstate: {examiner.examine(outcome.points).faults[0] or 'it drifts'}"
         elif (sector := _sector(examiner, outcome.points, l))[0] != l:
             reason = f"the guess led to a state with l = {sector[0]}, not l = {l}"
         else:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, Index
 from egm_cli.errors import InputError
 from egm_cli.model import NO_SECTOR, Model
 
@@ -25,7 +25,7 @@ class Labels:
     def __len__(self) -> int:
         return len(self.top)
 
-    def __getitem__(self, which: Array | slice) -> "Labels":
+    def __getitem__(self, which: Index) -> "Labels":
         return Labels(self.bound[which], self.top[which])
 
     def top_spin(self, model: Model) -> Array:
@@ -58,9 +58,7 @@ def all_labels(model: Model) -> Labels:
         bound[:, site] = d
     parent, top = _branch(cluster + 1)
     labels = Labels(bound[parent], top)
-    return labels[
-        np.lexsort((*labels.bound.T[order], (top if cluster[0] % 2 == 0 else top // 2), cluster[parent]))
-    ]
+    return labels[np.lexsort((*labels.bound.T[order], (top if cluster[0] % 2 == 0 else top // 2), cluster[parent]))]
 
 
 def _branch(counts: Array) -> tuple[Array, Array]:

@@ -77,9 +77,7 @@ def _split(
     """One stage. The sites are the remaining cluster, the site that leaves it, and those already out."""
     path = bent_line(before, after, bend)
     sheets = torus.sheet_offsets
-    new = _Stage(
-        stage.roots[parent], stage.count[parent] + sheets.size * d, stage.cluster[parent] - spins[0] + d
-    )
+    new = _Stage(stage.roots[parent], stage.count[parent] + sheets.size * d, stage.cluster[parent] - spins[0] + d)
     velocity = np.zeros_like(new.roots)
     speeds = path(np.zeros(1))[1]
     response = _response(torus, stage, spins[1:], before[1:], care)

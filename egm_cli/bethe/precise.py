@@ -52,7 +52,7 @@ class PrecisePhi:
 
     def __init__(self, K: Any, height: Any) -> None:
         """An infinite period is None."""
-        self._periods = [None if K is None else 2 * K, height]
+        self._periods: list[Any] = [None if K is None else 2 * K, height]
         self._tilt = self._jump = acb(0)
         upright = height is None or (K is not None and height.real > 2 * K.real)
         short, long = self._periods if upright else self._periods[::-1]
@@ -63,9 +63,7 @@ class PrecisePhi:
             self._tilt = acb(0) if upright else -acb.pi() / (K * height)
             decay = (acb.pi() * long / short).real
             for n in range(1, int(math.sqrt(ctx.prec * math.log(2) / float(decay))) + 2):
-                self._p += (
-                    acb_poly(fmpz_poly.chebyshev_t(2 * n + 1).coeffs()[1::2]) * (-decay * n * (n + 1)).exp()
-                )
+                self._p += acb_poly(fmpz_poly.chebyshev_t(2 * n + 1).coeffs()[1::2]) * (-decay * n * (n + 1)).exp()
         self._g = self._p + acb_poly([0, 2]) * self._p.derivative()
         self._flat_slope = self._tilt - self._rate**2 * self._g(acb(1)) / self._p(acb(1))
         self._theta2 = self._p * (self._p(acb(0)) / self._p(acb(1)))
@@ -133,10 +131,6 @@ class PreciseTorus(Torus):
 def _solve(matrices: Array, sides: Array) -> Array:
     solutions = np.empty_like(sides)
     for n, (matrix, side) in enumerate(zip(matrices, sides, strict=True)):
-        solution = (
-            acb_mat(matrix.tolist())
-            .mid()
-            .solve(acb_mat(side.tolist()).mid(), nonstop=True, algorithm="approx")
-        )
+        solution = acb_mat(matrix.tolist()).mid().solve(acb_mat(side.tolist()).mid(), nonstop=True, algorithm="approx")
         solutions[n] = solution.mid().tolist()
     return solutions

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, blocks
+from egm_cli.arrays import EPSILON, Array, blocks, evenly
 from egm_cli.bethe.checks import NOT_SOLVED, ROUNDINGS, SUM_RULE, Examiner
 from egm_cli.errors import SolverError
 from egm_cli.kernel import Phi
@@ -20,8 +20,11 @@ class Sums(NamedTuple):
 
 
 def spread(count: int, sources: int) -> Array:
-    """Evenly spread indices below `count`, both ends included: all if that is cheap, and at least eight."""
-    return np.unique(np.linspace(0, count - 1, min(count, max(8, 200_000 // sources))).round().astype(int))
+    """Indices below `count`: all if that is cheap, and at least five. They stop short of the end, since the
+    roots of an arc mirror each other and an even spread would check each equation twice.
+    """
+    wanted = max(5, 200_000 // sources)
+    return np.arange(count) if count <= wanted else evenly(count - count // (2 * wanted), wanted)
 
 
 def check_roots(examiner: Examiner, roots: Array, which: Array) -> float:
@@ -58,21 +61,18 @@ def _field(
     return Sums(values + twist, size.real, EPSILON * (4 * size.real + rounding.real + 1))
 
 
-def _direct(
-    kernel: Phi, points: Array, sources: Array, charges: Array, own: Array | None, rounded: bool
-) -> Array:
+def _direct(kernel: Phi, points: Array, sources: Array, charges: Array, own: Array | None, rounded: bool) -> Array:
     def one_block(part: slice) -> Array:
-        value, slope = kernel.with_slope(points[:, None] - sources[part])
+        value = kernel(points[:, None] - sources[part])
         if own is not None:
             rows = np.flatnonzero((own >= part.start) & (own < part.stop))
-            value[rows, own[rows] - part.start] = slope[rows, own[rows] - part.start] = 0
-        value *= charges[part]
-        stiffness = np.abs(slope) * np.abs(charges[part])
-        rounding = stiffness @ np.abs(sources[part]) + stiffness.sum(axis=1) * np.abs(points)
-        return np.stack([value.sum(axis=1), np.abs(value).sum(axis=1), rounding * rounded])
+            value[rows, own[rows] - part.start] = 0
+        size, weights = np.abs(value), np.abs(charges[part])
+        # Where the slope matters, near a pole, it is the square of the value.
+        reach = np.abs(sources[part]) + np.abs(points)[:, None]
+        rounding = np.einsum("ij,ij,j->i", size * size + 1, reach, weights) * rounded
+        return np.stack([(value * charges[part]).sum(axis=1), (size * weights).sum(axis=1), rounding])
 
     parts = list(blocks(sources.size, _TERMS_AT_A_TIME // max(points.size, 1)))
     with np.errstate(invalid="ignore"):
-        return np.asarray(
-            np.stack([np.zeros((3, points.size)), *in_threads(one_block, parts)], axis=-1).sum(axis=-1)
-        )
+        return np.asarray(np.stack([np.zeros((3, points.size)), *in_threads(one_block, parts)], axis=-1).sum(axis=-1))

@@ -38,9 +38,7 @@ class Circle(NamedTuple):
     roots: Array  # (points + 1, B, M)
 
 
-def round_circle(
-    torus: Torus, model: Model, labels: Labels, care: Care, points: int, shrink: float = 1
-) -> Circle:
+def round_circle(torus: Torus, model: Model, labels: Labels, care: Care, points: int, shrink: float = 1) -> Circle:
     """The radii are small beside the distance to the next site, and have no symmetry."""
     z = model.reduced_z
     gaps = np.abs(torus.site_kernel.reduce(z[:, None] - z + 0j)) + np.eye(z.size)
@@ -77,9 +75,7 @@ def centre_of_circle(torus: Torus, model: Model, labels: Labels, care: Care) -> 
             total = plain.forces(loop[:-1], plain.windings(loop[:-1], sites @ spins), spins, sites)
             centre.integrals[state] = modes[0].real
             centre.residual[state] = total.residual().max()
-            centre.roots[state, : loop.shape[1]], centre.collision[state] = _roots_at_centre(
-                plain, model, loop
-            )
+            centre.roots[state, : loop.shape[1]], centre.collision[state] = _roots_at_centre(plain, model, loop)
     return centre
 
 

@@ -17,9 +17,7 @@ from egm_cli.workers import as_they_finish, process_pool
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 
-_WORTH_A_PROCESS = (
-    300_000  # states × roots × (roots + sites): about a second, twice what a worker takes to start
-)
+_WORTH_A_PROCESS = 300_000  # states × roots × (roots + sites): about a second, twice what a worker takes to start
 
 
 class Completeness(NamedTuple):
@@ -50,9 +48,7 @@ def fill_spectrum(model: Model, labels: Labels, states: States) -> Iterator[int]
         yield done
 
 
-def _solve_batches(
-    model: Model, labels: Labels, parts: list[slice], roots: int
-) -> Iterator[tuple[slice, States]]:
+def _solve_batches(model: Model, labels: Labels, parts: list[slice], roots: int) -> Iterator[tuple[slice, States]]:
     work = sum(part.stop - part.start for part in parts) * roots * (roots + model.z.size)
     workers = min(cores(), len(parts), work // _WORTH_A_PROCESS + 1)
     if workers < 2:

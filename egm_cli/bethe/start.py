@@ -20,7 +20,7 @@ def bound_roots(j: float, s: float, d: int) -> Array:
     n = np.arange(d)
     ratios = (d - n) * (d + n - 1 - 2 * (j + s)) / ((n + 1) * (2 * j - n))
     unit = math.exp(-np.log(np.abs(ratios)).mean()) if d else 1.0
-    return unit * np.roots(np.cumprod([1, *(ratios * unit)])[::-1]).astype(complex)
+    return np.asarray(unit * np.roots(np.cumprod([1, *(ratios * unit)])[::-1]), complex)
 
 
 @lru_cache(maxsize=4096)

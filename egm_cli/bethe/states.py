@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from egm_cli.arrays import Array, groups
+from egm_cli.arrays import Array, Index, groups
 from egm_cli.bethe.checks import ILL_DETERMINED, Examiner, allowed_error
 from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.labels import Labels
@@ -41,10 +41,10 @@ class States:
         integrals = np.full((count, model.z.size), np.nan)
         return States(roots, integrals, np.full(count, np.nan), np.full(count, PENDING, np.int8))
 
-    def __getitem__(self, which: Array | slice) -> "States":
+    def __getitem__(self, which: Index) -> "States":
         return States(*(getattr(self, field.name)[which] for field in fields(self)))
 
-    def __setitem__(self, which: Array | slice, other: "States") -> None:
+    def __setitem__(self, which: Index, other: "States") -> None:
         for field in fields(self):
             getattr(self, field.name)[which] = getattr(other, field.name)
 
@@ -64,9 +64,7 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
     return l, np.full_like(l, NO_SECTOR) if model.half_integer else m
 
 
-def finish(
-    examiner: Examiner, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None
-) -> States:
+def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None) -> States:
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
     model, torus = examiner.model, torus or examiner.torus
     states = States.blank(model, len(rough))
@@ -96,14 +94,12 @@ def finish(
 
 
 def _directly(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> States:
-    return finish(
-        examiner, open_cluster(torus, examiner.model, labels, care), labels.sectors(examiner.model), torus
-    )
+    return finish(examiner, open_cluster(torus, examiner.model, labels, care), labels.sectors(examiner.model), torus)
 
 
 def _by_circle(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> States:
     centre = centre_of_circle(torus, examiner.model, labels, care)
-    known = np.isfinite(centre.integrals).all(axis=1)
+    known = np.asarray(np.isfinite(centre.integrals).all(axis=1))
     states = finish(examiner, np.where(known[:, None], centre.roots, np.nan), labels.sectors(examiner.model))
     for row in np.flatnonzero(centre.collision & ~agree(states.integrals, centre.integrals)):
         roots = centre.roots[row].copy()

@@ -91,9 +91,7 @@ def bent_line(start: Array, end: Array, bend: float) -> SitePath:
 def velocity_at_start(family: Family, start: Array, care: Care) -> Array:
     """dλ/dt at t = 0, for a family that is regular there."""
     system = _at(family, np.zeros(len(start)), np.arange(len(start)))
-    return newton(
-        system, start, care.corrector if care.corrector.wide else care.corrector._replace(limit=1)
-    ).velocity
+    return newton(system, start, care.corrector if care.corrector.wide else care.corrector._replace(limit=1)).velocity
 
 
 def follow(family: Family, start: Array, care: Care) -> Array:

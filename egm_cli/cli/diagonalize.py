@@ -8,9 +8,7 @@ from egm_cli.cli.common import Options, computing
 
 
 @click.command("diagonalize", short_help="Levels by exact diagonalisation.")
-@click.option(
-    "--levels", metavar="N", help="The lowest N, or `all` [default: all up to 4096 states, else 6]."
-)
+@click.option("--levels", metavar="N", help="The lowest N, or `all` [default: all up to 4096 states, else 6].")
 @click.option("--sector", metavar="L,M", help="One sector only; L alone for half-integer total spin.")
 @computing()
 def command(levels: str | None, sector: str | None, **shared: Any) -> None:
@@ -23,6 +21,4 @@ def command(levels: str | None, sector: str | None, **shared: Any) -> None:
     from egm_cli.runs.diagonalize import DiagonalizeRun
 
     options = Options(**shared)
-    options.compute(
-        DiagonalizeRun, options.draft({"diagonalize.levels": levels, "diagonalize.sector": sector})
-    )
+    options.compute(DiagonalizeRun, options.draft({"diagonalize.levels": levels, "diagonalize.sector": sector}))

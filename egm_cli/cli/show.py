@@ -30,8 +30,6 @@ def command(file: Path, config_only: bool, **shared: Any) -> None:
     options.present(replace(result, failures=()))
     if not result.complete:
         click.echo(
-            "\n".join(
-                [f"{file} is incomplete: its run was stopped, failed, or is still going.", *result.failures]
-            ),
+            "\n".join([f"{file} is incomplete: its run was stopped, failed, or is still going.", *result.failures]),
             err=True,
         )

@@ -44,9 +44,7 @@ class Draft:
     @staticmethod
     def from_file(path: Path) -> "Draft":
         text, suffix = read_text(path), path.suffix.lower()
-        is_toml = suffix == ".toml" or (
-            suffix not in (".yaml", ".yml") and re.search(r"(?m)^ *[\w.]+ *=", text)
-        )
+        is_toml = suffix == ".toml" or (suffix not in (".yaml", ".yml") and re.search(r"(?m)^ *[\w.]+ *=", text))
         return Draft.from_tree((parse_toml if is_toml else parse_yaml)(text, str(path)), str(path))
 
     @staticmethod
@@ -54,9 +52,7 @@ class Draft:
         if not tree:
             raise InputError(f"{source}: the config is empty; `egm example` lists some to start from")
         if not isinstance(tree, dict):
-            raise InputError(
-                f"{source}: a config has sections such as `model:` or `acsm:`; see `egm example`"
-            )
+            raise InputError(f"{source}: a config has sections such as `model:` or `acsm:`; see `egm example`")
         return Draft(_normalised(tree, "", source), {"": source})
 
     def set(self, key: str, value: object, origin: str) -> "Draft":
@@ -83,7 +79,7 @@ class Draft:
         return self.set(key, parse_yaml(text, f"--set {key}"), "--set")
 
     def validate(self) -> schema.Config:
-        tree = {name: {} if section is None else section for name, section in self.tree.items()}
+        tree: Tree = {name: {} if section is None else section for name, section in self.tree.items()}
         try:
             config = schema.Config.model_validate(tree)
         except ValidationError as error:
@@ -93,9 +89,7 @@ class Draft:
             raise schema.refusal(self.origins, key, _explain(first)) from None
         config._origins = self.origins
         if config.model and config.acsm:
-            raise config.refuse(
-                "model", "both `model` and `acsm` are given; a config has one system, so keep one"
-            )
+            raise config.refuse("model", "both `model` and `acsm` are given; a config has one system, so keep one")
         return config
 
 
@@ -144,6 +138,4 @@ def _explain(error: Any) -> str:
     if homes := [other for other, kind in _SECTIONS.items() if other and name in kind.model_fields]:
         return f"unknown key here; it belongs under {' or '.join(f'`{home}`' for home in homes)}"
     nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.4)
-    return "unknown key; " + (
-        f"did you mean `{nearest[0]}`?" if nearest else f"the keys are {', '.join(known)}"
-    )
+    return "unknown key; " + (f"did you mean `{nearest[0]}`?" if nearest else f"the keys are {', '.join(known)}")

@@ -19,9 +19,7 @@ Item = TypeVar("Item")
 def each(read: Callable[[object], Item], example: str) -> Callable[[object], list[Item]]:
     def read_list(value: object) -> list[Item]:
         if not isinstance(value, list) or not value:
-            raise ValueError(
-                f"expected a list such as {example}, not {quoted(value) if value != [] else '[]'}"
-            )
+            raise ValueError(f"expected a list such as {example}, not {quoted(value) if value != [] else '[]'}")
         items: list[Item] = []
         try:
             items.extend(map(read, value))

@@ -46,7 +46,7 @@ def exact_text(ratio: Fraction) -> str:
 def quoted(value: object) -> str:
     """A user's value, for a message."""
     if not isinstance(value, str):
-        return {list: "a list", dict: "a mapping"}.get(type(value), "an empty value")
+        return "a list" if isinstance(value, list) else "a mapping" if isinstance(value, dict) else "an empty value"
     return repr(value if len(value) <= 40 else value[:37] + "...")
 
 

@@ -18,7 +18,8 @@ Tree = Any
 
 
 def parse_yaml(text: str, source: str) -> Tree:
-    from ruamel.yaml import YAML, YAMLError
+    from ruamel.yaml import YAML
+    from ruamel.yaml.error import YAMLError
 
     _check_text(text, source)
     text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
@@ -27,9 +28,7 @@ def parse_yaml(text: str, source: str) -> Tree:
         return builder.document()
     except YAMLError as error:
         if tab := re.search(r"(?m)^ *\t", text):
-            raise InputError(
-                f"{source}, line {_line(text, tab)}: indented with a tab; YAML needs spaces"
-            ) from None
+            raise InputError(f"{source}, line {_line(text, tab)}: indented with a tab; YAML needs spaces") from None
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or "unreadable"
         cure = "write `key: value`, with a space after the colon, and close every bracket and quote"
         place = f", line {mark.line + 1}" if mark and "\n" in text else ""

@@ -28,17 +28,13 @@ def system_section(config: Config) -> dict[str, ModelSection | AcsmSection]:
 
 def build_system(config: Config) -> System:
     if config.model:
-        raise config.refuse(
-            "model", "this command is about the central spin model; give an `acsm` section instead"
-        )
+        raise config.refuse("model", "this command is about the central spin model; give an `acsm` section instead")
     section = config.acsm or AcsmSection()
     k = float(section.k)
     K = periods(k)[0]
     a, b = (_positions(config, f"acsm.{key}", [getattr(section, key)], K)[0] for key in "ab")
     if not a >= NEAREST_SITES:
-        raise config.refuse(
-            "acsm.a", f"must be positive, at least {NEAREST_SITES}: the central spin sits at 0"
-        )
+        raise config.refuse("acsm.a", f"must be positive, at least {NEAREST_SITES}: the central spin sits at 0")
     if b > K * (1 + _SAME):
         raise config.refuse("acsm.b", f"must be at most K = {K!r} for k = {k}; write `b: K` for that end")
     if not b - a >= NEAREST_SITES:
@@ -82,9 +78,7 @@ def _explicit_model(config: Config, section: ModelSection) -> Model:
     spins = section.spins if isinstance(section.spins, list) else [section.spins] * count
     for key, values in (("spins", spins), ("weights", section.weights or [])):
         if len(values) != count:
-            raise config.refuse(
-                f"model.{key}", f"has {len(values)} entries, but model.z has {count}; give one a site"
-            )
+            raise config.refuse(f"model.{key}", f"has {len(values)} entries, but model.z has {count}; give one a site")
     z = _positions(config, "model.z", section.z, periods(k)[0])
     return Model(k, np.array(spins, float), np.array(z), np.array(section.weights, float))
 

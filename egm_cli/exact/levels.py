@@ -32,15 +32,9 @@ def check_memory(model: Model, count: int | None, sectors: Sequence[Sector]) -> 
     """Refuse, before anything is allocated, what the machine cannot hold."""
     what = f"diagonalising {model.describe_dimension()} states"
     if model.log10_dimension > 15:
-        raise InputError(
-            f"{what} needs more memory than any machine has; `solve` and `acsm-scan` reach further"
-        )
+        raise InputError(f"{what} needs more memory than any machine has; `solve` and `acsm-scan` reach further")
     size = model.dimension / len(model.sectors)
-    tables = (
-        100
-        * _elements_per_state(model)
-        * min(size, max(STORED_UP_TO / _elements_per_state(model), size / 500))
-    )
+    tables = 100 * _elements_per_state(model) * min(size, max(STORED_UP_TO / _elements_per_state(model), size / 500))
     if count is None or _is_dense(size, count, sectors):
         tables = 100 * _elements_per_state(model) * model.dimension
         require_memory(8 * size**2 + tables, f"{what} in full", "ask for the lowest few with --levels")
@@ -77,9 +71,7 @@ def lowest_levels(
         for done, sector in enumerate(distinct):
             progress(done, len(distinct))
             matrix = hamiltonian.matrix(*sector).toarray().T
-            spectra.append(
-                eigvalsh(matrix, overwrite_a=True, check_finite=False) if matrix.size else np.zeros(0)
-            )
+            spectra.append(eigvalsh(matrix, overwrite_a=True, check_finite=False) if matrix.size else np.zeros(0))
             del matrix
     else:
         spectra = _iterate(model, -(-count // copies), distinct, progress)
@@ -90,9 +82,7 @@ def lowest_levels(
     return Levels(energy[order], l[order], m[order])
 
 
-def _iterate(
-    model: Model, count: int, sectors: Sequence[Sector], progress: Callable[[int, int], None]
-) -> list[Array]:
+def _iterate(model: Model, count: int, sectors: Sequence[Sector], progress: Callable[[int, int], None]) -> list[Array]:
     """Climb in every sector that may still hide one of the lowest `count` levels."""
     norm = float(model.spins @ np.abs(model.exchange()).max(axis=0) @ (model.spins + 1)) / 2
     stored = model.dimension / len(model.sectors) * _elements_per_state(model) <= STORED_UP_TO

@@ -63,9 +63,7 @@ def multiplier(kinds: list[Rows], terms: list[Term]) -> Callable[[Array], Array]
     offsets = np.cumsum([0, *np.repeat([rows.inner.shape[1] for rows in kinds], counts)])
     widest = max(rows.inner.shape[1] for rows in kinds)
     inners, lines = [Matrix((0, widest))], 0
-    targets, sources, factors, matrices = (
-        [np.zeros(0, kind)] for kind in (np.int32, np.int32, float, np.int32)
-    )
+    targets, sources, factors, matrices = ([np.zeros(0, kind)] for kind in (np.int32, np.int32, float, np.int32))
     for term in terms:
         outer, inner = term.outer.tocoo(), term.inner
         identity = inner.shape[0] == inner.shape[1] and not (inner - sparse.eye_array(inner.shape[0])).nnz
@@ -86,11 +84,7 @@ def multiplier(kinds: list[Rows], terms: list[Term]) -> Callable[[Array], Array]
 
     def multiply(x: Array) -> Array:
         x, out = np.ascontiguousarray(x, float).reshape(-1), np.empty(offsets[-1])
-        list(
-            in_threads(
-                lambda part: _multiply_rows(part.start, part.stop, x, out, *tables, *inner_parts), parts
-            )
-        )
+        list(in_threads(lambda part: _multiply_rows(part.start, part.stop, x, out, *tables, *inner_parts), parts))
         return out
 
     return multiply

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.acsm.observables import arc_of
 from egm_cli.config.numbers import read_complex
 from egm_cli.config.systems import build_model, build_system
 from egm_cli.elliptic import couplings, periods
@@ -30,17 +29,13 @@ class Entry(NamedTuple):
 
 def _entry(where: str, item: str, printed: str, ours: complex, digits: int = 99, factor: int = 1) -> Entry:
     """Ours, times `factor`, must round to what is printed, or to what was meant where that is a known misprint."""
-    meant, remark = paper.MISPRINTS.get(
-        printed, (printed, f"printed {factor} times too large" * (factor != 1))
-    )
+    meant, remark = paper.MISPRINTS.get(printed, (printed, f"printed {factor} times too large" * (factor != 1)))
     parts = [Decimal(part) for part in findall(r"[\d.]+", meant)]
     units = [10.0 ** max(int(part.as_tuple().exponent), part.adjusted() + 1 - digits) for part in parts]
     difference = factor * ours - read_complex(meant)
     close = abs(difference.real) <= 0.5 * units[0] and abs(difference.imag) <= 0.5 * units[-1]
     text = f"{ours.real:.9g}" + f"{ours.imag:+.9g}i" * bool(ours.imag)
-    return Entry(
-        where, item, printed, text, DISAGREES if not close else ERRATUM if remark else AGREES, remark
-    )
+    return Entry(where, item, printed, text, DISAGREES if not close else ERRATUM if remark else AGREES, remark)
 
 
 def table_one(three_spins: Result) -> Iterator[Entry]:
@@ -60,9 +55,7 @@ def tables_two_and_three(three_spins: Result) -> Iterator[Entry]:
             ours = np.array([root + 1j * Kp * turn for root in state["roots"] for turn in (-1, 0, 1)])
             for index, printed in enumerate(roots, 1):
                 meant = read_complex(paper.MISPRINTS.get(printed, (printed,))[0])
-                yield _entry(
-                    where, f"row {number} root {index}", printed, ours[np.abs(ours - meant).argmin()], digits
-                )
+                yield _entry(where, f"row {number} root {index}", printed, ours[np.abs(ours - meant).argmin()], digits)
 
 
 def table_four(scan: Result, limits: Result) -> Iterator[Entry]:
@@ -91,13 +84,9 @@ def in_the_text(three_spins: Result, scan: Result, limits: Result) -> Iterator[E
     group = Group(model.spins)
     ground = np.linalg.eigh(group.hamiltonian(model.exchange()).toarray()).eigenvectors[:, 0]
     parity = ground**2 @ (-1) ** group.parity
-    yield erratum(
-        f"parity of l = {three_spins['l'][0]}", 1, parity, -1, "Section III; P = (-1)^(M+l), and M = 3"
-    )
+    yield erratum(f"parity of l = {three_spins['l'][0]}", 1, parity, -1, "Section III; P = (-1)^(M+l), and M = 3")
     ratio = couplings(0.3, 1.0)[0] * np.tanh(0.6)
-    yield erratum(
-        "Jx / coth 2z at k = 1", 1, ratio, 2, "Section II; the hyperbolic integrals lack a factor 2"
-    )
+    yield erratum("Jx / coth 2z at k = 1", 1, ratio, 2, "Section II; the hyperbolic integrals lack a factor 2")
     n = int(scan["n"][-1])
-    on_arc = np.sum(arc_of(system, n, 0, scan.arrays[f"roots/{n}"]).real > system.b)
+    on_arc = int(np.sum(scan.arrays[f"roots/{n}"].real > system.b))
     yield erratum(f"roots on the arc at N = {n}", n - 1, on_arc, n // 2 - 1, "Section V; N/2 - 1, not N - 1")

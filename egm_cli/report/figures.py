@@ -3,13 +3,13 @@
 import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from egm_cli.config.draft import Draft
 from egm_cli.errors import InputError
 from egm_cli.report.panels import PANELS
-from egm_cli.config.draft import Draft
 from egm_cli.results.hdf5 import load, temporary_path
 from egm_cli.results.lock import claim
 from egm_cli.results.record import Result, text_column
@@ -23,7 +23,7 @@ FORMATS = ("png", "pdf", "svg")
 PANEL_SIZE = (3.4, 2.7)  # inches: one column of a two-column journal
 MOST_PANELS = 12
 
-_STYLE = {
+_STYLE: Any = {
     "font.size": 8,
     "lines.linewidth": 1.1,
     "lines.markeredgewidth": 0.7,
@@ -50,8 +50,7 @@ def suitable_kinds(result: Result, kind: str | None = None) -> list[str]:
         return [kind]
     if result.command == "extrapolate":
         rows = [
-            (row["k"], row["a"], row["b"], row["central_spin"], row["bath_spin"], str(row["density"]))
-            for row in result
+            (row["k"], row["a"], row["b"], row["central_spin"], row["bath_spin"], str(row["density"])) for row in result
         ]
         return ["limits" if len(set(rows)) > 1 else "energy"]
     if result.command == "acsm-scan" and np.isnan(result["re_min"][-1]):

@@ -66,9 +66,7 @@ def write_table(result: Result, stream: TextIO) -> None:
 def _table_keys(result: Result) -> list[str]:
     hidden = set(_NOT_IN_TABLE.get(result.command, ()))
     hidden |= {key for key, usual in _USUAL.items() if key in result.columns and np.all(result[key] == usual)}
-    if "energy_text" in result.columns or (
-        "roots" in result.columns and result["roots"].shape[1] > _ROOTS_IN_TABLE
-    ):
+    if "energy_text" in result.columns or ("roots" in result.columns and result["roots"].shape[1] > _ROOTS_IN_TABLE):
         hidden.add("roots")
     return [key for key in result.columns if key not in hidden]
 

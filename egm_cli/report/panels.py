@@ -12,7 +12,7 @@ from egm_cli.acsm.classical import classical_limit
 from egm_cli.acsm.extrapolation import FEWEST_SIZES, extrapolate
 from egm_cli.acsm.fit import arc_curve
 from egm_cli.acsm.observables import arc_of
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, evenly
 from egm_cli.bethe.equations import Torus
 from egm_cli.config.systems import build_model, build_system
 from egm_cli.elliptic import couplings, periods, wrap
@@ -33,6 +33,10 @@ _MOST_MARKS = 600  # of one series: more could not be told apart, and would only
 _MOST_STATES = 4
 
 
+def _sized(style: dict[str, Any], size: float) -> dict[str, Any]:
+    return style | {"markersize": size}
+
+
 def _styles() -> Iterator[dict[str, Any]]:
     for colour, marker in cycle(zip(COLOURS, MARKERS, strict=True)):
         yield {
@@ -45,9 +49,7 @@ def _styles() -> Iterator[dict[str, Any]]:
 
 
 def _thinned(values: Array, most: int = _MOST_MARKS) -> Array:
-    return np.asarray(
-        values[np.unique(np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int))]
-    )
+    return np.asarray(values[evenly(len(values), most)])
 
 
 def _visible(points: Array) -> Array:
@@ -57,9 +59,7 @@ def _visible(points: Array) -> Array:
         return points
     cell = max(np.ptp(points.real), np.ptp(points.imag)) / _MOST_MARKS
     return np.asarray(
-        points[
-            np.unique(np.rint(points.real / cell) * 1e7 + np.rint(points.imag / cell), return_index=True)[1]
-        ]
+        points[np.unique(np.rint(points.real / cell) * 1e7 + np.rint(points.imag / cell), return_index=True)[1]]
     )
 
 
@@ -104,7 +104,7 @@ def draw_roots(axes: "Axes", result: Result) -> None:
         axes.plot(
             shown.real,
             shown.imag,
-            **style | {"markersize": size},
+            **_sized(style, size),
             label=name,
             zorder=3 + (size > 2),
             rasterized=shown.size > 2000,
@@ -112,7 +112,7 @@ def draw_roots(axes: "Axes", result: Result) -> None:
     K, Kp = periods(model.k)
     z = _thinned(model.z % (2 * K) if math.isfinite(K) else model.z)
     axes.plot(z, 0 * z, "|", color="black", markersize=9, markeredgewidth=0.6, label="sites $z_i$", zorder=2)
-    frame = {"color": GREY, "linewidth": 0.5, "linestyle": "--", "zorder": 1}
+    frame: dict[str, Any] = {"color": GREY, "linewidth": 0.5, "linestyle": "--", "zorder": 1}
     if math.isfinite(K * Kp):
         axes.plot(2 * K * np.array([0, 1, 1, 0, 0]), sheets * Kp / 2 * np.array([-1, -1, 1, 1, -1]), **frame)
     elif math.isfinite(K):
@@ -137,16 +137,14 @@ def draw_arc(axes: "Axes", result: Result) -> None:
     power = math.floor(math.log10(max(np.ptp(arc.real), 1e-15)))
     origin = round(float(arc.real.min()) - 10.0**power / 2, -power)
     unit = 10.0**power
-    axes.plot((arc.real - origin) / unit, arc.imag, **next(_styles()) | {"markersize": 3}, label=f"$N = {n}$")
+    axes.plot((arc.real - origin) / unit, arc.imag, **_sized(next(_styles()), 3), label=f"$N = {n}$")
     axes.plot(
         (x - origin) / unit,
         y,
         color=COLOURS[1],
         label=r"$\alpha + \beta\,\mathrm{dn}(c_1 y)\,\mathrm{cn}(c_2 y)$",
     )
-    axes.set(
-        xlabel=rf"(Re $\lambda$ $-$ {origin:.{max(-power, 0)}f}) / $10^{{{power}}}$", ylabel=r"Im $\lambda$"
-    )
+    axes.set(xlabel=rf"(Re $\lambda$ $-$ {origin:.{max(-power, 0)}f}) / $10^{{{power}}}$", ylabel=r"Im $\lambda$")
     _legend(axes)
 
 
@@ -155,9 +153,7 @@ def draw_arcs(axes: "Axes", result: Result, sizes: Array) -> None:
     config = stored_config(result)
     for n, style in zip(sizes, _styles(), strict=False):
         arc = _thinned(arc_of(build_system(config), n, config.scan.top, result.arrays[f"roots/{n}"]))
-        axes.plot(
-            arc.real, arc.imag, **style | {"markersize": 3 if arc.size < 40 else 1.5}, label=f"$N = {n}$"
-        )
+        axes.plot(arc.real, arc.imag, **_sized(style, 3 if arc.size < 40 else 1.5), label=f"$N = {n}$")
     axes.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
     _legend(axes, 3)
 
@@ -204,9 +200,7 @@ def draw_levels(axes: "Axes", result: Result) -> None:
     sectors = sorted(set(zip(result["l"].tolist(), result["m"].tolist(), strict=True)))
     for column, ((l, m), colour) in enumerate(zip(sectors, cycle(COLOURS), strict=False)):
         energies = _visible(result["energy"][(result["l"] == l) & (result["m"] == m)] + 0j).real
-        axes.hlines(
-            energies, column - 0.35, column + 0.35, color=colour, linewidth=0.8 if energies.size < 60 else 0.3
-        )
+        axes.hlines(energies, column - 0.35, column + 0.35, color=colour, linewidth=0.8 if energies.size < 60 else 0.3)
     half_integer = all(m == NO_SECTOR for _, m in sectors)
     axes.set_xticks(range(len(sectors)), [str(l) if half_integer else f"({l}, {m})" for l, m in sectors])
     axes.set(
@@ -225,9 +219,7 @@ def draw_model_couplings(axes: "Axes", model: Model) -> None:
     K = periods(model.k)[0]
     sites = _thinned(np.abs(wrap(model.z[1:] - model.z[0], 2 * K)), 100)
     u = np.linspace(0.7 * sites.min(), min(K, 3 * sites.max() + 1), 400)
-    for curve, axis, colour, dashes in zip(
-        couplings(u, model.k), "xyz", COLOURS, ("-", "--", ":"), strict=False
-    ):
+    for curve, axis, colour, dashes in zip(couplings(u, model.k), "xyz", COLOURS, ("-", "--", ":"), strict=False):
         axes.plot(u, curve, color=colour, linestyle=dashes, label=f"$J^{axis}$")
     axes.plot(sites, 0 * sites, "|", color="black", markersize=8, markeredgewidth=0.6, label="sites")
     axes.set(xlabel="distance $z$", ylabel="coupling", xlim=(0, None))
@@ -254,13 +246,11 @@ def draw_limits(axes: "Axes", result: Result) -> None:
     densities = list(dict.fromkeys(str(row["density"]) for row in rows))
     series: dict[str, list[dict[str, Any]]] = {}
     for row in at_end:
-        name = [f"{_PARAMETERS[key]} = {row[key]}" for key in _PARAMETERS if key != along and counts[key] > 1]
-        name += [f"density {densities.index(str(row['density'])) + 1}"] * (len(densities) > 1)
-        series.setdefault(", ".join(name) or "extrapolated", []).append(row)
+        parts = [f"{_PARAMETERS[key]} = {row[key]}" for key in _PARAMETERS if key != along and counts[key] > 1]
+        parts += [f"density {densities.index(str(row['density'])) + 1}"] * (len(densities) > 1)
+        series.setdefault(", ".join(parts) or "extrapolated", []).append(row)
     for (name, points), style in zip(series.items(), _styles(), strict=False):
-        x, limit, error, exact = np.array(
-            sorted((p[along], p["limit"], p["error"], p["exact"]) for p in points)
-        ).T
+        x, limit, error, exact = np.array(sorted((p[along], p["limit"], p["error"], p["exact"]) for p in points)).T
         axes.errorbar(x, limit, error, **style, label=name if len(series) <= 2 * len(COLOURS) else None)
         axes.plot(x, exact, color=style["color"], linewidth=0.6)
     axes.plot([], [], color=GREY, linewidth=0.6, label="exact values, joined")

@@ -81,9 +81,7 @@ def _as_result(entries: list[comparison.Entry]) -> Result:
 
 def _figures(scan: Result, excited: Result) -> list[list[Callable[["Axes"], None]]]:
     def state(row: int) -> Result:
-        return replace(
-            excited, columns={key: column[row : row + 1] for key, column in excited.columns.items()}
-        )
+        return replace(excited, columns={key: column[row : row + 1] for key, column in excited.columns.items()})
 
     eight_spins = build_system(stored_config(scan)).model(8)
     arcs = np.isin(scan["n"], (12, 20, 40, 100, 300))
@@ -100,15 +98,14 @@ def _summary(entries: list[comparison.Entry]) -> str:
     counts = Counter(entry.status for entry in entries)
     return (
         f"Of {len(entries)} printed numbers, {counts[comparison.AGREES]} agree to their last digit, "
-        f"{counts[comparison.ERRATUM]} are known errors of the paper, and {counts[comparison.DISAGREES]} disagree otherwise."
+        f"{counts[comparison.ERRATUM]} are known errors of the paper, "
+        f"and {counts[comparison.DISAGREES]} disagree otherwise."
     )
 
 
 def _report(entries: list[comparison.Entry]) -> str:
     lines = ["# The paper, reproduced", "", paper.CITATION + ".", "", _summary(entries), ""]
-    lines += [
-        "Each cell has the printed number, then ours. **Bold** marks an error of the paper, or a disagreement."
-    ]
+    lines += ["Each cell has the printed number, then ours. **Bold** marks an error of the paper, or a disagreement."]
     for where in dict.fromkeys(entry.where for entry in entries):
         here = [entry for entry in entries if entry.where == where]
         width = {"Table I": 3, "Text": 1}.get(where, 4)

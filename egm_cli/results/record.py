@@ -61,10 +61,7 @@ def valid_text(text: str) -> str:
 def columns_of(rows: list[dict[str, Any]]) -> dict[str, Array]:
     """Columns from rows that all have the same keys."""
     values = {key: [row[key] for row in rows] for key in (rows[0] if rows else ())}
-    return {
-        key: text_column(items) if isinstance(items[0], str) else np.array(items)
-        for key, items in values.items()
-    }
+    return {key: text_column(items) if isinstance(items[0], str) else np.array(items) for key, items in values.items()}
 
 
 def _cell(key: str, value: Any) -> Any:
@@ -74,7 +71,7 @@ def _cell(key: str, value: Any) -> Any:
         return value
     if value.dtype.kind == "T":  # pairs of decimal strings; a root at infinity has empty ones
         return [pair for pair in value.tolist() if pair[0]]
-    if value.ndim:
+    if isinstance(value, np.ndarray):
         return None if np.isnan(value).any() else value[np.isfinite(value)].tolist()
     number: Any = value.item()
     missing = number == MISSING_INTEGER if isinstance(number, int) else not math.isfinite(number)

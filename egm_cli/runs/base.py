@@ -73,9 +73,7 @@ def system_identity(system: System) -> list[Any]:
 
 
 def system_title(system: System) -> str:
-    spins = f"_s{system.central_spin:g}-{system.bath_spin:g}" * (
-        max(system.central_spin, system.bath_spin) > 0.5
-    )
+    spins = f"_s{system.central_spin:g}-{system.bath_spin:g}" * (max(system.central_spin, system.bath_spin) > 0.5)
     return f"k{system.k:.10g}_a{system.a:g}_b{system.b:g}{spins}" + "_density" * (system.density is not None)
 
 

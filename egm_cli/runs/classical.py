@@ -26,9 +26,6 @@ class ClassicalRun(Run):
             energies[n] = classical_energy(self.system, n) / n
             tick(len(energies), len(self.sizes))
         energies[MISSING_INTEGER] = classical_limit(self.system)
-        rows = [
-            {"n": n, "energy_per_spin": value, "configuration": CONFIGURATION}
-            for n, value in energies.items()
-        ]
+        rows = [{"n": n, "energy_per_spin": value, "configuration": CONFIGURATION} for n, value in energies.items()]
         note = "The last row is the limit of infinite N. Reversing all spins gives the same energy."
         return self.result(columns_of(rows), notes=(note,))

@@ -25,9 +25,7 @@ class DiagonalizeRun(Run):
             raise config.refuse(
                 "diagonalize.sector", "half-integer total spin has no m; give l alone, as in --sector 0"
             )
-        self.sectors = [
-            (l, m) for l, m in self.model.sectors if wanted.l in (l, None) and wanted.m in (m, None)
-        ]
+        self.sectors = [(l, m) for l, m in self.model.sectors if wanted.l in (l, None) and wanted.m in (m, None)]
         small = self.model.log10_dimension < math.log10(ALL_LEVELS_UP_TO + 0.5)
         levels = config.diagonalize.levels or ("all" if small else DEFAULT_LEVELS)
         self.count = levels if isinstance(levels, int) else None

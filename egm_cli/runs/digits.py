@@ -40,9 +40,7 @@ def with_digits(
                 label = labels[row : row + 1] if labels is not None and status == "singular" else None
                 found[row] = to_digits(exact, roots[np.isfinite(roots)], label, digits)
         except SolverError as error:
-            failures.append(
-                f"the state at E = {columns['energy'][row]:.10g} has no digits beyond the doubles: {error}"
-            )
+            failures.append(f"the state at E = {columns['energy'][row]:.10g} has no digits beyond the doubles: {error}")
     tick(count, count)
 
     texts = {key: text_column([""] * count) for key in ("energy_text", "excitation_text")}
@@ -56,9 +54,7 @@ def with_digits(
         texts["excitation_text"][row] = "0" if state is lowest else _difference(state, lowest, digits)
         parts = text_column(decimal_text(part, digits) for part in state.roots).reshape(-1, 2)
         texts["roots_text"][row, : len(parts)] = parts
-    order = sorted(found, key=lambda row: found[row].energy) + [
-        row for row in range(count) if row not in found
-    ]
+    order = sorted(found, key=lambda row: found[row].energy) + [row for row in range(count) if row not in found]
     return {key: column[order] for key, column in (columns | texts).items()}
 
 
@@ -95,11 +91,7 @@ def _bath(section: AcsmSection, K: Any) -> list[Any]:
     inner = [position for position, _ in section.density[1:-1]] if section.density else []
     z = [_position(position, K) for position in (section.a, *inner, section.b)]
     rho = [real(value) for _, value in section.density] if section.density else [arb(1)] * 2
-    pieces = [
-        (*ends, *heights)
-        for ends, heights in zip(pairwise(z), pairwise(rho), strict=True)
-        if sum(heights) > 0
-    ]
+    pieces = [(*ends, *heights) for ends, heights in zip(pairwise(z), pairwise(rho), strict=True) if sum(heights) > 0]
     areas = [(right - left) * (low + high) for left, right, low, high in pieces]
     starts = list(accumulate(areas, initial=arb(0)))
     sites = []
@@ -109,9 +101,7 @@ def _bath(section: AcsmSection, K: Any) -> list[Any]:
         left, right, low, high = pieces[piece]
         from_right = bool(2 * (quantile - starts[piece]) > areas[piece])
         end, height, area = (
-            (right, high, quantile - starts[piece + 1])
-            if from_right
-            else (left, low, quantile - starts[piece])
+            (right, high, quantile - starts[piece + 1]) if from_right else (left, low, quantile - starts[piece])
         )
         slope = (high - low) / (right - left)
         sites.append(end if area.contains(0) else end + area / (height + (height**2 + slope * area).sqrt()))

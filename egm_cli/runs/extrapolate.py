@@ -46,9 +46,7 @@ class ExtrapolateRun(Run):
             )
         self.needed = max(FEWEST_SIZES, (self.degree or 0) + 1)
         short = {
-            state: self._too_few(*state, scan)
-            for state, scan in self.scans.items()
-            if scan["n"].size < self.needed
+            state: self._too_few(*state, scan) for state, scan in self.scans.items() if scan["n"].size < self.needed
         }
         if len(short) == len(self.scans) or (short and not any(Path(path).is_dir() for path in paths)):
             raise InputError(next(iter(short.values())))
@@ -57,15 +55,14 @@ class ExtrapolateRun(Run):
         self.config = config_text(extrapolate={"paths": paths or None, "degree": self.degree})
         systems = {system for system, _ in self.scans}
         self.title = system_title(*systems) if len(systems) == 1 else f"{len(systems)}systems"
-        sizes = [
-            [system_identity(system), top, scan["n"].tolist()] for (system, top), scan in self.scans.items()
-        ]
+        sizes = [[system_identity(system), top, scan["n"].tolist()] for (system, top), scan in self.scans.items()]
         self.key = self.identify(self.degree, sizes)
 
     def _too_few(self, system: System, top: int, scan: Scan) -> str:
         return (
             f"too few sizes for {system_title(system)}, top {top}: there are {scan['n'].size}, and "
-            f"{f'degree {self.degree}' if self.degree else 'an extrapolation'} needs at least {self.needed}; scan more sizes"
+            f"{f'degree {self.degree}' if self.degree else 'an extrapolation'} needs at least {self.needed}; "
+            "scan more sizes"
         )
 
     def is_done_in(self, previous: Result) -> bool:
@@ -73,15 +70,12 @@ class ExtrapolateRun(Run):
 
     def compute(self, previous: Result | None, tick: Tick) -> Result:
         rows: list[dict[str, Any]] = []
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for done, ((system, top), scan) in enumerate(self.scans.items()):
             tick(done, len(self.scans))
             for quantity, points in self._series(system, top, scan):
                 limit = extrapolate(system, top, quantity, points, self.degree)
-                arrays |= {
-                    f"{name}/{len(rows)}": getattr(limit, name)
-                    for name in ("coefficients", "sizes", "values")
-                }
+                arrays |= {f"{name}/{len(rows)}": getattr(limit, name) for name in ("coefficients", "sizes", "values")}
                 found = {
                     "quantity": quantity,
                     "limit": limit.value,
@@ -110,9 +104,7 @@ class ExtrapolateRun(Run):
                 points = {key: column[here] for key, column in scan.items()}
                 yield "gap", points | {"gap": points["energy"] - ground["energy"][there]}
             else:
-                self.notes.append(
-                    f"No gap for {system_title(system)}, top {top}: too few sizes shared with top 0."
-                )
+                self.notes.append(f"No gap for {system_title(system)}, top {top}: too few sizes shared with top 0.")
 
 
 def read_scans(paths: Iterable[Path], notes: list[str]) -> Iterator[Result]:
@@ -122,9 +114,7 @@ def read_scans(paths: Iterable[Path], notes: list[str]) -> Iterator[Result]:
             if path == OUTPUTS:
                 continue
             if (result := load(path, arrays=False)).command != ScanRun.command:
-                raise InputError(
-                    f"{path}: holds a `{result.command}` run; extrapolation needs an `acsm-scan`"
-                )
+                raise InputError(f"{path}: holds a `{result.command}` run; extrapolation needs an `acsm-scan`")
             yield result
         for file in sorted(
             file for file in path.rglob("*") if file.suffix.lower() in (".h5", ".hdf5") and file.is_file()
@@ -146,15 +136,11 @@ def merge(results: Iterable[Result]) -> dict[tuple[System, int], Scan]:
         for index in range(len(result)):
             row = {key: result[key][index] for key in ("n", "energy", *QUANTITIES)}
             known = merged.setdefault((build_system(config), config.scan.top), {}).setdefault(row["n"], row)
-            if not np.allclose(
-                list(row.values()), list(known.values()), rtol=_SAME_VALUE, atol=0, equal_nan=True
-            ):
+            if not np.allclose(list(row.values()), list(known.values()), rtol=_SAME_VALUE, atol=0, equal_nan=True):
                 raise InputError(
                     f"{result.path}: N = {row['n']} disagrees with another scan of the same system; run `egm verify`"
                 )
-    order = sorted(
-        merged, key=lambda state: (*system_identity(state[0])[:-1], state[0].density or (), state[1])
-    )
+    order = sorted(merged, key=lambda state: (*system_identity(state[0])[:-1], state[0].density or (), state[1]))
     return {state: columns_of([merged[state][n] for n in sorted(merged[state])]) for state in order}
 
 

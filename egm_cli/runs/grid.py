@@ -38,9 +38,7 @@ def plan(draft: Draft, folder: Path | None) -> tuple[Path, list[Point]]:
     """The folder and the points. Their names tell them apart, so sweeps can share the default folder."""
     config = draft.validate()
     if config.sweep is None or not config.sweep.grid:
-        raise config.refuse(
-            "sweep.grid", "a sweep needs a grid, such as {acsm.k: [0.3, 0.5]}; see `egm example sweep`"
-        )
+        raise config.refuse("sweep.grid", "a sweep needs a grid, such as {acsm.k: [0.3, 0.5]}; see `egm example sweep`")
     command, grid = config.sweep.command, config.sweep.grid
     for key, values in grid.items():
         if not isinstance(values, list) or not values:
@@ -49,9 +47,7 @@ def plan(draft: Draft, folder: Path | None) -> tuple[Path, list[Point]]:
             raise config.refuse(f"sweep.grid.{key}", "a key of the grid is section.key, such as acsm.k")
     if (count := math.prod(map(len, grid.values()))) > MOST_POINTS:
         size = f"{count:,}" if count < 10**15 else "far too many"
-        raise config.refuse(
-            "sweep.grid", f"has {size} points, past the limit of {MOST_POINTS:,}; split the sweep"
-        )
+        raise config.refuse("sweep.grid", f"has {size} points, past the limit of {MOST_POINTS:,}; split the sweep")
 
     base = Draft({name: section for name, section in draft.tree.items() if name != "sweep"}, draft.origins)
     source = draft.origins.get("sweep.grid", draft.origins.get("", "--set"))

@@ -35,9 +35,7 @@ def check_reach(config: Config, key: str, system: System, sizes: list[int], top:
     """Refuse sizes that are past a limit. `key` is the config key to blame."""
     roots = [sum(system.pattern(n, top)) for n in sizes]
     if system.k == 0 and max(roots) > MOST_DENSE_ROOTS:
-        raise config.refuse(
-            key, f"at k = 0 a state may have up to {MOST_DENSE_ROOTS:,} roots, not {max(roots):,}"
-        )
+        raise config.refuse(key, f"at k = 0 a state may have up to {MOST_DENSE_ROOTS:,} roots, not {max(roots):,}")
     needed = 16 * sum(roots) + _BYTES_PER_SPIN * max(sizes) + 100 * max(roots)
     require_memory(needed, f"N = {max(sizes):,}", "ask for fewer spins")
 
@@ -52,12 +50,8 @@ class ScanRun(Run):
         self.sizes = [n for n in sizes if self.top <= 2 * self.system.top_spin(n)]
         if self.sizes[-1:] != sizes[-1:] or (config.scan.sizes and self.sizes != sizes):
             n = max(set(sizes) - set(self.sizes))
-            raise config.refuse(
-                "scan.top", f"at N = {n}, top runs from 0 to {2 * self.system.top_spin(n):.0f}"
-            )
-        check_reach(
-            config, "scan.sizes" if config.scan.sizes else "scan.nmax", self.system, self.sizes, self.top
-        )
+            raise config.refuse("scan.top", f"at N = {n}, top runs from 0 to {2 * self.system.top_spin(n):.0f}")
+        check_reach(config, "scan.sizes" if config.scan.sizes else "scan.nmax", self.system, self.sizes, self.top)
         self.config = self._config_text(self.sizes)
         self.title = f"{system_title(self.system)}_top{self.top}"
         self.key = self.identify(system_identity(self.system), self.top)

@@ -51,9 +51,7 @@ class SolveRun(Run):
         elif self.system and self.lowest_only:
             self.labels = self.system.label(self.model.z.size, top=0)
         elif isinstance(wanted, list):
-            pairs = {
-                (tuple(sorted(item for item in one.bound.items() if item[1])), one.top): one for one in wanted
-            }
+            pairs = {(tuple(sorted(item for item in one.bound.items() if item[1])), one.top): one for one in wanted}
             try:
                 self.labels = make_labels(self.model, [(one.bound, one.top) for one in pairs.values()])
             except InputError as error:
@@ -64,9 +62,7 @@ class SolveRun(Run):
         options = {"states": wanted, "guess": self.guess, "digits": self.digits}
         self.config = config_text(**system_section(config), solve=options)
         name = "guess" if self.guess else wanted if isinstance(wanted, str) else "labels"
-        self.title = f"{model_title(self.model, self.system)}_{name}" + f"_digits{self.digits}" * bool(
-            self.digits
-        )
+        self.title = f"{model_title(self.model, self.system)}_{name}" + f"_digits{self.digits}" * bool(self.digits)
         # With digits, two numbers that round to one double are different numbers.
         self.key = self.identify(
             model_identity(self.model, self.system),
@@ -82,9 +78,7 @@ class SolveRun(Run):
                 "solve.guess.roots", f"a state of this model has {count} roots{pairs}, not {given}"
             )
         if given > MOST_DENSE_ROOTS:
-            raise self.source.refuse(
-                "solve.guess.roots", f"more than the limit of {MOST_DENSE_ROOTS:,} roots"
-            )
+            raise self.source.refuse("solve.guess.roots", f"more than the limit of {MOST_DENSE_ROOTS:,} roots")
 
     def _check_limits(self) -> None:
         model, refuse = self.model, self.source.refuse
@@ -97,9 +91,7 @@ class SolveRun(Run):
         by_follower = self._by_follower()
         if by_follower.any() and self.system:
             check_reach(self.source, "acsm.n", self.system, [model.z.size], top=0)
-        if max(model.z.size, self.size) > MOST_TRACKED and (
-            self.digits or not (self.guess or by_follower.all())
-        ):
+        if max(model.z.size, self.size) > MOST_TRACKED and (self.digits or not (self.guess or by_follower.all())):
             key = "solve.digits" if self.digits else "solve.states"
             raise refuse(
                 key,
@@ -150,9 +142,7 @@ class SolveRun(Run):
             columns = with_digits(self.source, self.model, columns, labels, self.digits, tick, failures)
         if self.lowest_only and not failures:
             columns = {key: column[:1] for key, column in columns.items()}
-        return self.result(
-            columns, arrays=model_arrays(self.model), notes=tuple(notes), failures=tuple(failures)
-        )
+        return self.result(columns, arrays=model_arrays(self.model), notes=tuple(notes), failures=tuple(failures))
 
     def _lowest(self, states: States, order: Array) -> Array:
         """The states that double precision cannot tell from the lowest; more digits may."""
@@ -191,9 +181,7 @@ class SolveRun(Run):
         integrals, sample = state.integrals(), spread(n, n + self.size)
         integrals[0] = -state.energy
         check_integrals(Examiner(self.model), state.roots, sample, integrals[sample])
-        roots = np.pad(
-            in_order(state.roots[None]), [(0, 0), (0, self.size - state.roots.size)], constant_values=np.inf
-        )
+        roots = np.pad(in_order(state.roots[None]), [(0, 0), (0, self.size - state.roots.size)], constant_values=np.inf)
         return States(roots, integrals[None], np.array([state.residual]), np.array([OK]))
 
     def _spectrum(
@@ -233,10 +221,7 @@ class SolveRun(Run):
 
 def _lost(labels: Labels, states: States) -> list[str]:
     lost = np.flatnonzero(~states.found)
-    lines = [
-        f"no path reached the state {short_label(text)}"
-        for text in label_texts(labels[lost[:_FAILURES_NAMED]])
-    ]
+    lines = [f"no path reached the state {short_label(text)}" for text in label_texts(labels[lost[:_FAILURES_NAMED]])]
     if lost.size and not has_wide_numbers():
         lines.append(f"states that double precision cannot resolve need {INSTALL_DIGITS}")
     return lines

@@ -20,9 +20,7 @@ def label_texts(labels: Labels) -> Iterator[str]:
 
 def stored_labels(model: Model, texts: Array) -> Labels:
     labels = map(json.loads, texts)
-    return make_labels(
-        model, [({int(site): d for site, d in one["bound"].items()}, one["top"]) for one in labels]
-    )
+    return make_labels(model, [({int(site): d for site, d in one["bound"].items()}, one["top"]) for one in labels])
 
 
 def by_energy(model: Model, states: States, among: Array) -> Array:

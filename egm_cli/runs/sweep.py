@@ -62,9 +62,7 @@ def run_sweep(
     columns["status"] = text_column(report.status for report in ordered)
     columns["output"] = text_column(str(point.path) for point in points)
     counts = (f"{np.sum(columns['status'] == status)} {status}" for status in ("ok", "skipped", "failed"))
-    failures = tuple(
-        f"{point}: {reports[point.path].reason}" for point in points if reports[point.path].reason
-    )
+    failures = tuple(f"{point}: {reports[point.path].reason}" for point in points if reports[point.path].reason)
     notes = (f"{len(points)} points: {', '.join(counts)}.",)
     return Result("sweep", "", columns, complete=not failures, notes=notes, failures=failures, path=folder)
 
@@ -118,9 +116,7 @@ def _on_cluster(points: Sequence[Point], force: bool, address: str) -> Iterator[
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: cannot connect ({error}); give the address that it printed"
-        ) from None
+        raise InputError(f"--scheduler {address}: cannot connect ({error}); give the address that it printed") from None
     with client:
         executor = client.get_executor(pure=False)
 

@@ -55,9 +55,7 @@ def verify(result: Result, tick: Tick = silently) -> Result:
     ]
     failures = [fault for check in checks for fault in (check.faults or [])[:_NAMED]] + list(result.failures)
     notes = () if result.complete else ("The run is incomplete; what it holds was checked.",)
-    return Result(
-        "verify", result.config, columns_of(rows), notes=notes, failures=tuple(failures), path=result.path
-    )
+    return Result("verify", result.config, columns_of(rows), notes=notes, failures=tuple(failures), path=result.path)
 
 
 def _differs(stored: Array | float, right: Array | float, tolerance: float = 1e-12) -> bool:
@@ -90,18 +88,14 @@ def _solve(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
     )
     if _is_small(model, SPECTRUM_UP_TO):
         wrong = _off_spectrum(model, result["energy"][found], result["l"][found], result["m"][found])
-        yield Check(
-            "diagonalisation", f"{found.size} states", [f"{name(row)}: no such level" for row in found[wrong]]
-        )
+        yield Check("diagonalisation", f"{found.size} states", [f"{name(row)}: no such level" for row in found[wrong]])
     else:
         yield Check("diagonalisation", f"more than {SPECTRUM_UP_TO} states", None)
     if config.solve.states == "all" and result.complete:
         from egm_cli.bethe.spectrum import completeness
 
         proved = labels is not None and completeness(model, labels, states).proved
-        yield Check(
-            "completeness", "counts, distinctness, traces", [] if proved else ["the spectrum is not complete"]
-        )
+        yield Check("completeness", "counts, distinctness, traces", [] if proved else ["the spectrum is not complete"])
     if config.solve.digits and "energy_text" in result.columns:
         from egm_cli.runs.solve import SolveRun
 
@@ -112,15 +106,11 @@ def _solve(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
         again = with_digits(config, model, columns, labels, config.solve.digits, tick, [])
         wrong_rows = [
             row
-            for row, energy, roots in zip(
-                again["row"], again["energy_text"], again["roots_text"], strict=True
-            )
+            for row, energy, roots in zip(again["row"], again["energy_text"], again["roots_text"], strict=True)
             if Decimal(energy or 0) != Decimal(result["energy_text"][row] or 0)
             or np.any(roots != result["roots_text"][row])
         ]
-        yield Check(
-            "digits", f"{config.solve.digits} digits", [f"{name(row)}: wrong digits" for row in wrong_rows]
-        )
+        yield Check("digits", f"{config.solve.digits} digits", [f"{name(row)}: wrong digits" for row in wrong_rows])
 
 
 def _off_spectrum(model: Model, energy: Array, l: Array, m: Array) -> Array:
@@ -134,8 +124,7 @@ def _off_spectrum(model: Model, energy: Array, l: Array, m: Array) -> Array:
         rows = rows[np.argsort(energy[rows])]
         distance = np.abs(energy[rows, None] - levels)
         wrong[rows] = ~(
-            (distance.diagonal() if rows.size == levels.size else distance.min(axis=1, initial=np.inf))
-            <= allowed
+            (distance.diagonal() if rows.size == levels.size else distance.min(axis=1, initial=np.inf)) <= allowed
         )
     return wrong
 
@@ -161,9 +150,7 @@ def _scan(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
             "classical_per_spin": classical_energy(system, n) / n,
         }
         faults += [
-            f"state at N = {n}: {key} is wrong"
-            for key, value in derived.items()
-            if _differs(row[key], np.ravel(value))
+            f"state at N = {n}: {key} is wrong" for key, value in derived.items() if _differs(row[key], np.ravel(value))
         ]
         if _is_small(model, SPECTRUM_UP_TO):
             small.append(n)
@@ -215,13 +202,9 @@ def _classical(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
 def _extrapolate(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
     faults = []
     for index, row in enumerate(result):
-        coefficients, sizes, values = (
-            result.arrays[f"{name}/{index}"] for name in ("coefficients", "sizes", "values")
-        )
+        coefficients, sizes, values = (result.arrays[f"{name}/{index}"] for name in ("coefficients", "sizes", "values"))
         misfit = polynomial.polyval(1 / sizes, coefficients) - values
-        moments = (
-            polynomial.polyvander(sizes.min() / sizes, coefficients.size - 1).T @ misfit
-        )  # 0 at least squares
+        moments = polynomial.polyvander(sizes.min() / sizes, coefficients.size - 1).T @ misfit  # 0 at least squares
         exact = exact_limits(system_of_row(row), row["top"])[row["quantity"]]
         size = np.abs(polynomial.polyval(1 / sizes, np.abs(coefficients))).sum()
         if (

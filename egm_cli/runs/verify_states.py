@@ -50,9 +50,7 @@ def state_faults(
             done += rows.size
     if labels is not None:
         l, m = labels.sectors(model)
-        _blame(
-            faults, np.flatnonzero((l != sectors[0]) | (m != sectors[1])), "the label gives another sector"
-        )
+        _blame(faults, np.flatnonzero((l != sectors[0]) | (m != sectors[1])), "the label gives another sector")
     for row in np.flatnonzero(states.status == SINGULAR):
         if labels is None or not _found_again(examiner, states[[row]], labels[[row]]):
             _blame(faults, np.array([row]), "its label does not lead to this singular state")

@@ -1,0 +1,166 @@
+"""Time and peak memory of egm beside its peers, in one run. Prints the tables of docs/performance.md.
+
+    python benchmarks/run.py [scan] [reach] [spectrum] [diagonalize] [single]
+
+Every figure is of a whole process and its children, started afresh, unless its row says otherwise.
+"""
+
+import os
+import platform
+import re
+import shlex
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+PEERS = Path(__file__).with_name("peers.py")
+SOLVE_ALONE = """
+import json, time
+from egm_cli import scan
+scan(sizes=[4])  # finishes the imports
+start = time.perf_counter()
+energy = scan(sizes=[300])["energy"][0]
+print(json.dumps({"energy": energy, "solve_seconds": time.perf_counter() - start}))
+"""
+
+
+class Measurement(NamedTuple):
+    seconds: float
+    megabytes: float
+    answer: dict[str, float]
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s, {self.megabytes:.0f} MB"
+
+
+def measure(*arguments: str, repeats: int = 1) -> Measurement:
+    """The median of `repeats` runs of Python with these arguments."""
+    return sorted((_once(arguments) for _ in range(repeats)), key=lambda run: run.seconds)[repeats // 2]
+
+
+def _once(arguments: tuple[str, ...]) -> Measurement:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        start, together = time.perf_counter(), 0
+        process = psutil.Popen([sys.executable, *arguments], cwd=folder, stdout=output)
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            with suppress(psutil.Error):
+                together = max(together, sum(one.memory_info().rss for one in [process, *process.children()]))
+            time.sleep(min(0.2, 0.01 + (time.perf_counter() - start) / 100))
+        seconds = time.perf_counter() - start
+        if ended[1]:
+            raise SystemExit(f"failed: {' '.join(arguments)}")
+        output.seek(0)
+        numbers = re.findall(r'"(energy|solve_seconds)": ([-+.e0-9]+)', output.read(1000))
+    alone = ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    answer = {key: float(value) for key, value in reversed(numbers)}  # a peer's one line, or the first row of egm
+    return Measurement(seconds, max(alone, together) / 1e6, answer)
+
+
+def egm(command: str, repeats: int = 1) -> Measurement:
+    return measure("-m", "egm_cli", *shlex.split(command), "--json", "--quiet", repeats=repeats)
+
+
+@cache
+def peer(task: str, n: int, repeats: int = 1) -> Measurement:
+    return measure(str(PEERS), task, str(n), repeats=repeats)
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def same_energy(ours: Measurement, theirs: Measurement, tolerance: float = 1e-9) -> None:
+    if abs(ours.answer["energy"] - theirs.answer["energy"]) > tolerance:
+        raise SystemExit(f"the energies differ: {ours.answer['energy']} and {theirs.answer['energy']}")
+
+
+def scan() -> None:
+    dmrg, whole, alone = (
+        peer("dmrg", 300, 3),
+        egm("acsm-scan --nmax 300", 5),
+        measure("-c", SOLVE_ALONE, repeats=5),
+    )
+    same_energy(alone, dmrg, 300 * 1e-9)
+    ours, theirs = alone.answer["solve_seconds"], dmrg.answer["solve_seconds"]
+    header("Task", "egm", "DMRG at N = 300", "Ratio of times")
+    row("`acsm-scan --nmax 300`", whole, dmrg, f"{dmrg.seconds / whole.seconds:.0f}")
+    row("the N = 300 solve, without start-up", f"{ours:.3f} s", f"{theirs:.3g} s", f"{theirs / ours:.0f}")
+    print(f"\nDMRG is above egm by {(dmrg.answer['energy'] - alone.answer['energy']) / 300:.0e} a spin.")
+
+
+def reach() -> None:
+    dmrg = peer("dmrg", 300, 3)
+    header("`acsm-scan`", "egm", "Time over that of DMRG at N = 300")
+    for flags in (
+        *(f"--nmax 1e{power}" for power in range(3, 8)),
+        "--nmax 1e6 --top 1",
+        "--nmax 1e6 --top 6",
+        "--sizes 1000001",
+        "--nmax 1e6 --set acsm.k=0.01",
+        "--nmax 1e6 --set acsm.bath_spin=3/2",
+    ):
+        ours = egm(f"acsm-scan {flags}")
+        row(f"`{flags}`", ours, f"{ours.seconds / dmrg.seconds:.2f}")
+
+
+def spectrum() -> None:
+    header("N", "States", "`solve`, all states with roots", "QuSpin, dense eigenvectors", "Ratio of times")
+    for n in (10, 12, 14, 16):
+        ours = egm(f"solve --set acsm.n={n} --set solve.states=all")
+        if n > 14:  # QuSpin would take 64 times as long as at N = 14
+            row(n, f"{2**n:,}", ours, "not run", "")
+            continue
+        same_energy(ours, theirs := peer("dense", n))
+        row(n, f"{2**n:,}", ours, theirs, f"{theirs.seconds / ours.seconds:.1f}")
+
+
+def diagonalize() -> None:
+    egm("diagonalize --set acsm.n=22 --levels 1 --sector 0,0")  # compiles the inner loop, once for good
+    header("N", "`diagonalize`, lowest level of a sector", "QuSpin", "Ratio of times", "Ratio of memory")
+    for n in (20, 22, 24, 26, 28):
+        ours = egm(f"diagonalize --set acsm.n={n} --levels 1 --sector 0,{(n // 2 - 1) % 2}")
+        if n > 24:
+            row(n, ours, "not run", "", "")
+            continue
+        same_energy(ours, theirs := peer("lowest", n))
+        row(
+            n,
+            ours,
+            theirs,
+            f"{theirs.seconds / ours.seconds:.1f}",
+            f"{theirs.megabytes / ours.megabytes:.1f}",
+        )
+
+
+def single() -> None:
+    """Work for which we know of no peer."""
+    label = {"bound": dict.fromkeys(range(2, 100, 4), 1), "top": 17}
+    header("Task", "egm")
+    for task, command in {
+        "one state of 100 spins, with 25 bound roots": f"--set acsm.n=100 --set {shlex.quote(f'solve.states={label}')}",
+        "the ground state of 100 spins to 100 digits": "--set acsm.n=100 --digits 100",
+        "the ground state of 100 spins to 1,000 digits": "--set acsm.n=100 --digits 1000",
+        "the ground state of 10⁶ spins, with every rᵢ": "--set acsm.n=1e6",
+    }.items():
+        row(task, egm(f"solve {command}"))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (scan, reach, spectrum, diagonalize, single)}
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin"))
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
+    for name in sys.argv[1:] or parts:
+        parts[name]()
