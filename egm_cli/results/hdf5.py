@@ -79,7 +79,7 @@ def _write(result: Result, file: Any) -> None:
         command=result.command,
         complete=int(result.complete),
         run=result.run,
-        command_line=valid_text(shlex.join(sys.argv))[:4000],
+        command_line=valid_text(shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]))[:4000],
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=", ".join([f"egm-cli {__version__}", f"python {sys.version.split()[0]}", *versions]),
     )

@@ -1,0 +1,239 @@
+"""Real processes under real mishaps: signals, a full disk, two jobs, and odd terminals."""
+
+import csv
+import io
+import json
+import os
+import pty
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from egm_cli import load, machine
+from egm_cli.acsm.follower import Follower
+from egm_cli.bethe import spectrum
+from egm_cli.report import progress
+from egm_cli.results import lock
+
+OUT = Path("run/out.h5")
+LONG_SCAN = "acsm-scan", "--sizes", ",".join(map(str, [12, 20, 40, *range(1000, 1030)]))
+SPECTRUM = "solve", "--set", "acsm.n=12", "--set", "solve.states=all"
+
+
+def same_result(first, second):
+    return first.rows == second.rows and all(
+        np.array_equal(first.arrays[name], array) for name, array in second.arrays.items()
+    )
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    results = {}
+
+    def result(egm, command):
+        if command not in results:
+            results[command] = load(egm.json(*command, "-o", tmp_path_factory.mktemp("whole") / "out.h5")["output"])
+        return results[command]
+
+    return result
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_scan_carries_on_to_the_same_numbers(egm, uninterrupted, number, monkeypatch):
+    process = egm.start(*LONG_SCAN, "-o", OUT)
+    egm.wait_for(OUT.exists, process)
+    process.send_signal(number)
+    _, errors = process.communicate()
+    assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
+    assert "Traceback" not in errors
+    partial, whole = load(OUT), uninterrupted(egm, LONG_SCAN)
+    assert not partial.complete
+    assert "incomplete" in egm("show", OUT).stderr
+
+    solved, solve = [], Follower.solve
+    monkeypatch.setattr(Follower, "solve", lambda self, n: solved.append(n) or solve(self, n))
+    (OUT.parent / ".out.h5.tmp").write_text("half a file")
+    egm(*LONG_SCAN, "-o", OUT)
+    assert len(solved) == len(whole) - len(partial)
+    assert same_result(load(OUT), whole)
+    assert list(OUT.parent.iterdir()) == [OUT]
+
+
+def test_a_killed_spectrum_carries_on_and_leaves_no_worker(egm, uninterrupted, monkeypatch):
+    process = egm.start(*SPECTRUM, "-o", OUT)
+    egm.wait_for(OUT.exists, process)
+    process.kill()
+    process.communicate(timeout=30)  # ends only when no worker holds the pipes
+    partial, whole = load(OUT), uninterrupted(egm, SPECTRUM)
+    assert not partial.complete
+
+    tracked, find = [], spectrum.find_states
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setattr(
+        spectrum, "find_states", lambda model, labels: tracked.append(len(labels)) or find(model, labels)
+    )
+    egm(*SPECTRUM, "-o", OUT)
+    assert sum(tracked) == 4096 - len(partial)
+    assert same_result(load(OUT), whole)
+
+
+def test_a_full_disk_leaves_the_last_good_file(egm):
+    egm("acsm-scan", "-o", OUT)
+    limit = OUT.stat().st_size + 20_000
+    process = egm.start(
+        "acsm-scan",
+        "--sizes",
+        20_000,
+        "-o",
+        OUT,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
+    _, errors = process.communicate()
+    assert (process.returncode, errors.splitlines()[-1]) == (1, f"egm: {OUT.resolve()}: File too large")
+    assert len(load(OUT)) == 7
+    assert list(OUT.parent.iterdir()) == [OUT]
+
+
+def test_other_sizes_join_the_file_and_other_physics_needs_force(egm):
+    egm("acsm-scan", "--nmax", 40, "-o", OUT)
+    assert [row["n"] for row in egm.rows("acsm-scan", "--sizes", "20,50", "-o", OUT)] == [20, 50]
+    assert [row["n"] for row in egm.rows("show", OUT)] == [12, 20, 40, 50]
+    before = OUT.read_bytes()
+    for other in (("acsm-scan", "--set", "acsm.k=0.6"), ("acsm-scan", "--top", 1), ("classical",)):
+        assert "different run" in egm.refused(*other, "-o", OUT)
+    assert OUT.read_bytes() == before
+    egm("classical", "-o", OUT, "--force")
+    assert load(OUT).command == "classical"
+
+
+def test_default_names_keep_runs_apart(egm):
+    settings = ["acsm.k=0.5", "acsm.k=0.5000000000001", "acsm.n=14", "diagonalize.sector=0,1", "diagonalize.levels=2"]
+    assert (
+        len({egm.json("diagonalize", "--set", "diagonalize.levels=1", "--set", one)["output"] for one in settings}) == 5
+    )
+
+
+@pytest.mark.parametrize("kind", ["truncated", "damaged", "foreign", "not HDF5"])
+def test_a_bad_file_is_named_and_left_alone(egm, kind):
+    egm("acsm-scan", "-o", OUT)
+    good = OUT.read_bytes()
+    if kind == "foreign":
+        with h5py.File(OUT, "w") as file:
+            file["data"] = [1]
+    else:
+        number = load(OUT)["energy"][0].tobytes()
+        OUT.write_bytes(
+            {"truncated": good[:-500], "damaged": good.replace(number, bytes(8)), "not HDF5": b"notes"}[kind]
+        )
+    before = OUT.read_bytes()
+    for command in (("acsm-scan", "-o"), ("show",), ("verify",), ("extrapolate",), ("plot",)):
+        assert kind in egm.refused(*command, OUT)
+    assert OUT.read_bytes() == before
+
+
+def test_a_second_job_is_told_and_the_file_can_be_read_meanwhile(egm):
+    first = egm.start(*LONG_SCAN, "-o", OUT)
+    egm.wait_for(OUT.exists, first)
+    first.send_signal(signal.SIGSTOP)
+    assert "another job" in egm.refused(*LONG_SCAN, "-o", OUT, "--force")
+    with h5py.File(OUT) as reading:
+        first.send_signal(signal.SIGCONT)
+        first.communicate()
+        assert reading["rows/n"][0] == 12
+    assert (first.returncode, load(OUT).complete) == (0, True)
+
+
+def test_the_lock_of_another_machine_lapses(egm):
+    held = Path(".out.h5.lock")
+    held.write_text(json.dumps({"host": "elsewhere", "pid": 1, "since": 0}))
+    assert "on elsewhere" in egm.refused("classical", "-o", "out.h5")
+    os.utime(held, (0, time.time() - lock.STALE_AFTER - 1))
+    egm("classical", "-o", "out.h5")
+    assert not held.exists()
+
+
+def test_no_file_system_lock_is_needed(egm):
+    """Under someone else's exclusive lock, every lock that egm or HDF5 asked for would fail."""
+    import fcntl
+
+    egm("acsm-scan", "--nmax", 20, "-o", OUT)
+    with OUT.open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert len(egm.rows("acsm-scan", "--nmax", 40, "-o", OUT)) == 3
+
+
+@pytest.mark.parametrize("output", ["file/out.h5", "folder", "pipe", "x" * 300])
+def test_an_unwritable_output_is_found_before_computing(egm, monkeypatch, output):
+    Path("file").touch()
+    Path("folder").mkdir()
+    os.mkfifo("pipe")
+    monkeypatch.delattr(Follower, "solve")
+    assert "cannot write" in egm.refused("acsm-scan", "-o", output, "--force")
+
+
+def test_a_log_gets_plain_lines(egm, monkeypatch):
+    monkeypatch.setattr(progress, "FIRST_LINE_AFTER", 0)
+    errors = egm("acsm-scan").stderr
+    assert "acsm-scan: 0/7 sizes" in errors
+    assert errors.replace("\n", "").isprintable()
+    assert egm("acsm-scan", "--quiet", "--force").stderr == ""
+
+
+def test_a_terminal_gets_a_bar_and_a_narrow_one_whole_numbers(egm):
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "50", "NO_COLOR": "1"}
+    table, _ = egm.start("acsm-scan", stderr=theirs, env=environment).communicate()
+    shown = os.read(ours, 1 << 16)
+    assert b"\x1b[" in shown
+    assert b"\x1b[3" not in shown  # no colour
+    assert "-0.757801384380" in table
+
+
+def test_an_ascii_locale_and_a_reader_that_leaves(egm):
+    environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    process = egm.start("diagonalize", "-o", "modèle.h5", "--json", env=environment)
+    process.stdout.readline()
+    process.stdout.close()
+    assert (process.wait(), process.stderr.read().count("Error")) == (0, 0)
+    assert len(load("modèle.h5")) == 4096
+
+
+def test_a_users_text_stays_text(egm):
+    folder = "=SUM(1) [bold]x"
+    arguments = "sweep", "--set", "sweep.command=classical", "--set", "sweep.grid={acsm.b: [K]}", "-o", folder
+    assert f"{folder}/classical" in egm(*arguments).stdout
+    (row,) = csv.DictReader(io.StringIO(egm(*arguments, "--csv").stdout))
+    assert (row["acsm.b"], row["output"][:2]) == ("K", "'=")
+    assert Path(row["output"][1:]).exists()
+
+
+def test_threads_follow_the_job(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    for settings, expected in [(("", ""), 8), (("4", ""), 4), (("4", "2,1"), 2), (("64", "many"), 8)]:
+        for name, value in zip(("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"), settings, strict=True):
+            monkeypatch.setenv(name, value)
+        assert machine.cores() == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "absent"),
+    [
+        ("--help", "numpy"),
+        ("solve --help", "numpy"),
+        ("acsm-scan", "scipy"),
+        ("diagonalize", "numba"),
+        ("solve", "matplotlib"),
+    ],
+)
+def test_heavy_libraries_are_imported_only_where_needed(arguments, absent):
+    command = [sys.executable, "-X", "importtime", "-m", "egm_cli", *arguments.split()]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "click" in imports
+    assert f" {absent}" not in imports

@@ -1,0 +1,116 @@
+"""The manual's examples run, and the package keeps its shape."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from oracles import ROOT
+
+import egm_cli
+from egm_cli.cli import egm as group
+from egm_cli.config.draft import _SECTIONS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"))
+
+
+def run(*command):
+    finished = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, monkeypatch):
+    """Blocks marked `sh` or `python` run, in order. `bash` and `py` mark those that install, or need a cluster."""
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    printed = run("sh", "-ec", "\n".join(blocks(page, "sh"))) + run(
+        sys.executable, "-c", "\n".join(blocks(page, "python"))
+    )
+    assert printed
+    for number in re.findall(r"-?\d+\.\d{8,}", "\n".join(blocks(page, "text"))):
+        assert min(abs(float(number) - float(other)) for other in re.findall(r"-?\d+\.\d{8,}", printed)) < 2e-9
+
+
+@pytest.mark.parametrize("name", group.commands)
+def test_the_example_in_each_help_runs(egm, name):
+    example = egm(name, "--help").stdout.split("Example:\n")[1].split("\n\n")[0]
+    assert f"egm {name}" in example
+    if name != "reproduce":  # has its own test, and takes long
+        run("sh", "-ec", example)
+
+
+def test_the_manual_names_every_flag_and_key():
+    manual = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+    flags = {max(option.opts, key=len) for command in group.commands.values() for option in command.params}
+    assert set(re.findall(r"--[a-z]+", manual)) - {"--help", "--version"} == {flag for flag in flags if flag[0] == "-"}
+    assert all(
+        re.search(rf"[`.{{ ]{key}[`:]", manual) for section in _SECTIONS.values() for key in section.model_fields
+    )
+
+
+def test_links_lead_somewhere():
+    links = [
+        page.parent / link
+        for page in PAGES
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
+    assert links
+    assert [link for link in links if not link.exists()] == []
+
+
+def test_shell_completion(monkeypatch):
+    for name, value in {
+        "_EGM_COMPLETE": "bash_complete",
+        "COMP_WORDS": "egm acsm-scan --nm",
+        "COMP_CWORD": "2",
+    }.items():
+        monkeypatch.setenv(name, value)
+    assert "--nmax" in run("egm")
+
+
+def test_the_public_names():
+    expected = "CentralSpin EgmError InputError Model Result SolverError classical diagonalize extrapolate load plot scan solve"
+    assert set(egm_cli.__all__) >= set(expected.split())
+    assert all(getattr(egm_cli, name).__doc__ for name in egm_cli.__all__)
+
+
+def test_the_api_writes_only_when_asked():
+    result = egm_cli.scan(nmax=20)
+    assert not list(Path().iterdir())
+    assert egm_cli.load(egm_cli.scan(nmax=20, output="scan.h5").path).rows == result.rows
+
+
+FLOORS = {
+    "bethe": 1,
+    "exact": 1,
+    "acsm": 2,
+    "config": 3,
+    "results": 3,
+    "runs": 4,
+    "report": 4,
+    "api": 5,
+    "cli": 5,
+    "__main__": 5,
+    "__init__": 5,
+}
+
+
+def test_imports_point_downward_and_the_two_solvers_stay_apart():
+    package = Path(egm_cli.__file__).parent
+    for path in package.rglob("*.py"):
+        room = path.relative_to(package).parts[0].removesuffix(".py")
+        imports = [
+            node.module
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom)
+        ]
+        for other in {module.split(".")[1] for module in imports if module.startswith("egm_cli.")}:
+            assert FLOORS.get(other, 0) <= FLOORS.get(room, 0), (path, other)
+            assert {room, other} != {"bethe", "exact"}, path

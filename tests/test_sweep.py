@@ -1,0 +1,135 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from oracles import CONFIGS
+
+from egm_cli import load, machine, scan
+from egm_cli.api import CentralSpin
+from egm_cli.workers import process_pool
+
+SWEEP = "sweep", "--config", CONFIGS / "sweep.yaml", "--set", "scan.nmax=40", "-o", "grid"
+SLOW = *SWEEP, "--set", "scan.sizes=[12, 20, 40, 300000]"
+
+
+def statuses(rows):
+    return [row["status"] for row in rows]
+
+
+def finished():
+    return list(Path("grid").glob("*.h5"))
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_each_point_gets_its_file_and_is_skipped_next_time(egm, jobs):
+    rows = egm.rows(*SWEEP, "--jobs", jobs)
+    assert [(row["acsm.k"], row["acsm.b"]) for row in rows] == [(k, b) for k in (0.3, 0.5, 0.7) for b in (0.6, 1)]
+    assert load(rows[1]["output"]).rows == scan(CentralSpin(k=0.3, b=1), nmax=40).rows
+    Path(rows[2]["output"]).unlink()
+    assert statuses(egm.rows(*SWEEP, "--jobs", jobs)) == ["skipped"] * 2 + ["ok"] + ["skipped"] * 3
+    assert len(egm.rows("extrapolate", "grid")) == 6 * 5
+
+
+def test_a_failed_point_is_named_and_stops_no_other(egm):
+    first = egm.rows(*SWEEP, "--shard", "0/6")[0]
+    Path(first["output"]).write_text("not a result")
+    result = egm(*SWEEP, "--json", status=3)
+    assert statuses(json.loads(result.stdout)["rows"]) == ["failed"] + ["ok"] * 5
+    assert "acsm.k=0.3, acsm.b=0.6" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("setting", "expected"),
+    [
+        ("sweep.grid.acsm.b=[0.6, 1.65]", "acsm.k=0.3, acsm.b=1.65"),
+        ("sweep.grid.acsm.kk=[1]", "did you mean `k`"),
+        ("sweep.grid.acsm.k=0.5", "a list of values"),
+        ("sweep.grid.acsm.k=[0.5, 1/2]", "the same run"),
+        ("sweep.command=plot", "one of acsm-scan"),
+        (
+            f"sweep.grid={dict.fromkeys(['acsm.k', 'acsm.a', 'acsm.b', 'acsm.n'], list(range(100)))}",
+            "100,000,000 points",
+        ),
+    ],
+)
+def test_the_whole_grid_is_checked_first(egm, setting, expected):
+    assert expected in egm.refused(*SWEEP, "--set", setting)
+    assert not Path("grid").exists()
+
+
+def test_shards_share_out_the_points(egm):
+    outputs = [row["output"] for index in range(7) for row in egm.rows(*SWEEP, "--shard", f"{index}/7")]
+    assert sorted(outputs) == sorted(map(str, finished()))
+    assert len(outputs) == 6
+    assert "from 0" in egm.refused(*SWEEP, "--shard", "7/7")
+
+
+def test_points_that_differ_only_in_sizes_get_a_file_each(egm):
+    egm(*SWEEP, "--set", "sweep.grid={scan.nmax: [12, 20]}")
+    assert sorted(len(load(path)) for path in finished()) == [1, 2]
+
+
+def test_workers_share_the_cores():
+    with process_pool(2) as pool:
+        assert pool.submit(machine.cores).result() == max(machine.cores() // 2, 1)
+
+
+def test_a_killed_worker_process_costs_no_point(egm):
+    process = egm.start(*SLOW, "--jobs", 2, "--json")
+    egm.wait_for(finished, process)
+    next(child for child in psutil.Process(process.pid).children() if "popen_loky" in " ".join(child.cmdline())).kill()
+    assert set(statuses(json.loads(process.communicate()[0])["rows"])) <= {"ok", "skipped"}
+    assert all(load(path).complete for path in finished())
+
+
+@pytest.fixture
+def cluster(egm, tmp_path_factory):
+    """A scheduler and two workers on loopback, in a folder of their own."""
+    from distributed import Client
+
+    folder = tmp_path_factory.mktemp("cluster")
+    shared = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file scheduler.json"
+
+    def start(role, options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *f"{shared} {options}".split()]
+        egm.started.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+        return egm.started[-1]
+
+    start("scheduler", "--port 0")
+    workers = [start("worker", "--no-nanny --nthreads 1") for _ in range(2)]
+    with Client(scheduler_file=str(folder / "scheduler.json"), timeout=60) as client:
+        client.wait_for_workers(2, timeout=60)
+        address = client.scheduler.address
+    return address, workers, folder
+
+
+def test_on_dask_a_killed_worker_costs_no_point(egm, cluster):
+    address, workers, folder = cluster
+    process = egm.start(*SLOW, "--scheduler", address, "--json")
+    egm.wait_for(finished, process)
+    workers[0].kill()
+    assert len(finished()) < 6
+    rows = json.loads(process.communicate(timeout=200)[0])["rows"]
+    assert (process.returncode, statuses(rows)) == (0, ["ok"] * 6)
+    assert not list(folder.rglob("*.h5"))
+    assert load(rows[2]["output"])["energy"] == pytest.approx(scan(sizes=[12, 20, 40, 300000])["energy"], rel=1e-14)
+    assert statuses(egm.rows(*SLOW, "--scheduler", address)) == ["skipped"] * 6
+    assert len(egm.rows("extrapolate", "grid")) == 6 * 5
+
+
+def test_the_shell_loop():
+    printed = subprocess.run(["sh", CONFIGS / "loop.sh"], capture_output=True, text=True, check=True).stdout
+    assert printed.count("energy_per_spin") == 3
+
+
+def test_the_slurm_array():
+    for task in range(3):
+        slurm = {"SLURM_ARRAY_TASK_ID": str(task), "SLURM_ARRAY_TASK_COUNT": "3", "SLURM_CPUS_PER_TASK": "1"}
+        subprocess.run(
+            ["sh", CONFIGS / "slurm-array.sh", CONFIGS / "sweep.yaml", "grid"], env=os.environ | slurm, check=True
+        )
+        assert len(finished()) == 2 * (task + 1)
