@@ -10,6 +10,8 @@ from click.testing import CliRunner
 
 from egm_cli.cli import egm as group
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is imported: the tests themselves run in parallel
+
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):

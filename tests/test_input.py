@@ -198,7 +198,7 @@ def test_each_example_runs_as_its_comment_says_and_has_a_toml_twin(egm, name):
     twin = name.replace(".yaml", ".toml")
     for file in (name, twin):
         Path(file).write_text(egm("example", file).stdout)
-    first, second = (Draft.from_file(Path(file)).tree for file in (name, twin))
+    first, second = (dict(Draft.from_file(Path(file)).validate()) for file in (name, twin))
     assert first == second
     command = Path(name).read_text().split("# Run: egm ")[1].split("\n")[0].split("   ")[0]
     assert egm.rows(*command.split())
@@ -207,7 +207,7 @@ def test_each_example_runs_as_its_comment_says_and_has_a_toml_twin(egm, name):
 
 @pytest.mark.parametrize("command", ["solve", "diagonalize", "acsm-scan", "classical"])
 def test_the_stored_config_repeats_the_run(egm, command):
-    options = "--set", "acsm.n=5", "--set", "scan.nmax=21", "--set", "acsm.a=1e-11", "--set", "acsm.k=1/3"
+    options = "--set", "acsm.n=6", "--set", "scan.nmax=22", "--set", "acsm.a=1e-11", "--set", "acsm.k=1/3"
     first = egm.json(command, "-c", CONFIGS / "paper.toml", *options, "--set", "acsm.b=0.9K")
     Path("again.yaml").write_text(load(first["output"]).config)
     assert egm.json(command, "-c", "again.yaml", "--force") == first

@@ -6,6 +6,7 @@ agree on the sites opened so far share the stage.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.labels import Labels, coupling_order
 from egm_cli.bethe.start import bound_roots, top_roots
 from egm_cli.bethe.tracking import Care, SitePath, bent_line, moving_sites, track, velocity_at_start
+from egm_cli.elliptic import wrap
 from egm_cli.model import Model
 
 AT_INFINITY = complex(np.inf, 0)
 
 # The cluster waits a little beside each site, so that evenly spaced sites give it no symmetry to collide by.
 _ASIDE = 0.137
+_STRIDE = 0.6  # of the distance to the next site
 
 
 @dataclass(frozen=True)
@@ -93,8 +96,20 @@ def _split(
         live = np.s_[rows, : new.count[rows[0]]]
         sources = np.concatenate([new.cluster[rows[:1]], spins])
         family = moving_sites(torus, sources, path, torus.windings(new.roots[live], sources @ before))
-        new.roots[live] = track(family, new.roots[live], velocity[live], care)
+        new.roots[live] = track(family, new.roots[live], velocity[live], care, partial(_longest_step, torus, path))
     return new
+
+
+def _longest_step(torus: Torus, path: SitePath, t: Array) -> Array:
+    """No distance between sites may change by much in one step. Two states can exchange their looks while it
+    does, and a step across that would take each for the other, with a small correction and no sign of harm.
+    """
+    sites, velocities = path(t[:, None])
+    z, speeds = sites.real, np.abs(velocities[:, :2])
+    to_others = np.abs(wrap(z[:, :2, None] - z[:, None, 2:], 2 * torus.K)).min(axis=2, initial=np.inf)
+    the_long_way = 2 * torus.K - np.abs(z[:, :1] - z[:, 1:2])
+    room = np.minimum(np.minimum(to_others, the_long_way), 1 + np.abs(z[:, :1] - z[:, 1:2]) / 4)
+    return np.asarray(_STRIDE / (speeds / room).max(axis=1))
 
 
 def _response(torus: Torus, stage: _Stage, spins: Array, z: Array, care: Care) -> Array:

@@ -27,7 +27,7 @@ class Care(NamedTuple):
 
 # The last two need numbers of many digits: see `precise.py`.
 CARES = (
-    Care(0.15, Iteration(1e-4, 8, reach=0.45, damped=False), bend=1.0, shortest=1e-6),
+    Care(0.08, Iteration(1e-4, 8, reach=0.25, damped=False), bend=1.0, shortest=1e-6),
     Care(0.03, Iteration(1e-6, 8, reach=0.1, damped=False), bend=-0.43, shortest=1e-9),
     Care(0.06, Iteration(0, 100, reach=0.3, wide=True), bend=0.71, shortest=1e-7),
     Care(0.005, Iteration(0, 300, reach=0.05, wide=True), bend=-0.21, shortest=1e-10),
@@ -36,10 +36,12 @@ CARES = (
 _MOST_STEPS = 600
 
 
-def track(family: Family, start: Array, velocity: Array, care: Care) -> Array:
+def track(
+    family: Family, start: Array, velocity: Array, care: Care, longest: Callable[[Array], Array] = np.ones_like
+) -> Array:
     """The solutions at t = 1, from those at t = 0 and their derivative, shape (B, M). NaN where lost.
 
-    The family is never evaluated at t = 0, so it may be singular there.
+    The family is never evaluated at t = 0, so it may be singular there. `longest` limits the step from each t.
     """
     points, velocity = start.copy(), velocity.copy()
     quadratic, cubic = np.zeros_like(start), np.zeros_like(start)
@@ -48,6 +50,7 @@ def track(family: Family, start: Array, velocity: Array, care: Care) -> Array:
     for _ in range(_MOST_STEPS):
         if not active.size:
             break
+        step[active] = np.minimum(step[active], longest(t[active]))
         target = np.where(t[active] + 1.1 * step[active] < 1, t[active] + step[active], 1.0)
         h = (target - t[active])[:, None]
         guess = points[active] + h * (velocity[active] + h * (quadratic[active] + h * cubic[active]))

@@ -26,7 +26,7 @@ from egm_cli.runs.extrapolate import system_of_row
 from egm_cli.runs.state_rows import short_label, stored_labels, stored_states
 from egm_cli.runs.verify_states import state_faults
 
-SPECTRUM_UP_TO = 1 << 13  # states: small enough to diagonalise in full
+SPECTRUM_UP_TO = 1 << 12  # states: small enough to diagonalise in full
 LEVELS_UP_TO = 1 << 20  # states: small enough to find the lowest levels again
 ENERGY_TOLERANCE = 1e-10  # of the spectral width
 
