@@ -58,8 +58,9 @@ class Model:
 
     @cached_property
     def turns(self) -> Array:
-        """The periods 2K to take off each site to bring all into [min z, min z + 2K)."""
-        return np.asarray(np.floor((self.z - self.z.min()) / (2 * periods(self.k)[0])), int)
+        """The periods 2K to take off each site to bring all into [min z, min z + 2K), and that near 0."""
+        period, least = 2 * periods(self.k)[0], self.z.min()
+        return np.asarray(np.floor((self.z - least) / period) + np.trunc(least / period), int)
 
     @cached_property
     def reduced_z(self) -> Array:

@@ -1,4 +1,4 @@
-import importlib.util
+import sys
 from decimal import Decimal
 
 import mpmath as mp
@@ -7,7 +7,6 @@ import pytest
 from oracles import CONFIGS
 
 from egm_cli import CentralSpin, Model, load, solve
-from egm_cli.runs import solve as solve_run
 
 DOUBLET = [{"bound": {1: 1}, "top": top} for top in (0, 1)]
 
@@ -69,7 +68,14 @@ def test_a_splitting_that_the_digits_cannot_resolve_is_left_out():
 
 
 def test_a_missing_extra_is_named(egm, monkeypatch):
-    monkeypatch.setattr(
-        solve_run, "find_spec", lambda name: None if name == "flint" else importlib.util.find_spec(name)
-    )
+    monkeypatch.setitem(sys.modules, "flint", None)
     assert "pip install python-flint" in egm.refused("solve", "--digits", 30)
+
+
+def test_small_energies_keep_their_digits():
+    large, small = (solve(Model(0.5, 0.5, [0, 0.3], [weight, 0]), digits=8)["energy_text"] for weight in (1, "1e-40"))
+    assert [Decimal(text) for text in small] == [Decimal(text).scaleb(-40) for text in large]
+    with mp.workdps(150):
+        levels = mp.eigsy(mp.matrix(oracles.hamiltonian(1, [0.5] * 3, ["0", "0.2", "40"], [0, 0, 1], True).tolist()))[0]
+        found = solve(Model(1, 0.5, [0, 0.2, 40], [0, 0, 1]), digits=30)["energy_text"]
+        assert [Decimal(text) for text in found] == [Decimal(mp.nstr(level, 30)) for level in sorted(levels)]

@@ -213,20 +213,10 @@ def test_the_stored_config_repeats_the_run(egm, command):
     assert egm.json(command, "-c", "again.yaml", "--force") == first
 
 
-SCRAPS = [
-    *"0 1 -1 2 3 1/2 3/2 0.7 1e-9 1e-320 1e99 K 2K k 1/0 nan ~ all ground 0,5 1+2i [] {} [[]] [0.1] [0,1] '' *x &x".split(),
-    *[
-        "[0, 0.5, 1]",
-        "[[0.2, 0], [0.6, 1]]",
-        "{l: 1}",
-        "{l: 0, roots: [1, 2, 3]}",
-        "[{top: 1}]",
-        "[{bound: {2: 1}}]",
-        "a: b",
-        "é",
-        "",
-    ],
-]
+SCRAPS = (
+    "0|1|-1|2|3|1/2|3/2|0.7|1e-9|1e-320|1e99|K|2K|k|1/0|nan|~|all|ground|0,5|1+2i|[]|{}|[[]]|[0.1]|[0,1]|''|*x|&x|é||"
+    "[0, 0.5, 1]|[[0.2, 0], [0.6, 1]]|{l: 1}|{l: 0, roots: [1, 2, 3]}|[{top: 1}]|[{bound: {2: 1}}]|a: b"
+)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -242,7 +232,7 @@ def test_any_config_runs_or_is_refused_cleanly(egm, seed):
             key = lines[at].partition(":")[0]
             cut = rng.randrange(len(lines[at]) + 1)
             damaged = lines[at][:cut] + rng.choice("\t:[{'\"#-,|>%@") + lines[at][cut:]
-            lines[at] = rng.choice([f"{key}: {rng.choice(SCRAPS)}"] * 5 + [damaged, rng.choice(lines), ""])
+            lines[at] = rng.choice([f"{key}: {rng.choice(SCRAPS.split('|'))}"] * 5 + [damaged, rng.choice(lines), ""])
         Path("any.yaml").write_text("\n".join(lines), encoding="utf-8")
         command = rng.choice(["solve", "diagonalize", "acsm-scan", "classical"])
         result = egm(command, "-c", "any.yaml", "-o", f"{attempt}.h5", status=None)

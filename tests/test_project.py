@@ -76,7 +76,8 @@ def test_shell_completion(monkeypatch):
 
 
 def test_the_public_names():
-    expected = "CentralSpin EgmError InputError Model Result SolverError classical diagonalize extrapolate load plot scan solve"
+    expected = "CentralSpin EgmError InputError Model Result SolverError "
+    expected += "classical diagonalize extrapolate load plot scan solve"
     assert set(egm_cli.__all__) >= set(expected.split())
     assert all(getattr(egm_cli, name).__doc__ for name in egm_cli.__all__)
 

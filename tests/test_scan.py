@@ -215,3 +215,43 @@ def test_extrapolate_says_what_it_lacks(egm):
     egm("acsm-scan", "--sizes", "40")
     assert "degree 3 needs at least 4" in egm.refused("extrapolate", "--degree", 3)
     assert "needs an `acsm-scan`" in egm.refused("extrapolate", egm.json("classical")["output"])
+
+
+@pytest.mark.parametrize("sizes", [(12, 20), (13, 21)])
+def test_every_top_can_be_followed_from_the_smallest_size_that_has_it(sizes):
+    for top in range(sizes[0] - 1):
+        followed, alone = scan(sizes=sizes, top=top), scan(sizes=sizes[1:], top=top)
+        assert followed["energy"][-1] == pytest.approx(alone["energy"][0], rel=1e-13)
+
+
+@pytest.mark.parametrize("n", [4, 6, 12, 1000])
+def test_a_site_on_a_zero_of_the_density_goes_to_its_start(n):
+    for corners, middle in (
+        (((0.2, 1), (0.4, 0), (0.6, 1)), 0.4),
+        (((0.1, 1), (0.2, 0), (0.7, 0), (0.8, 1)), 0.2),
+    ):
+        assert System(0.5, corners[0][0], corners[-1][0], 0.5, 0.5, corners).bath(n)[n // 2 - 1] == middle
+
+
+def test_a_central_spin_as_large_as_its_bath():
+    found = scan(CentralSpin(central_spin=20), sizes=[6, 40])
+    assert found["energy"][0] == pytest.approx(
+        diagonalize(CentralSpin(central_spin=20, n=6), 1)["energy"][0], rel=1e-12
+    )
+    assert found["energy_per_spin"][1] < found["classical_per_spin"][1]
+
+
+@pytest.mark.parametrize(
+    ("system", "top"),
+    [
+        (CentralSpin(a=0.02, b="K"), 0),
+        (CentralSpin(k=0.1, a=0.001, b=0.788), 2),
+        (CentralSpin(b=0.943, central_spin=2, bath_spin=1, density=[[0.2, 1], [0.943, 3]]), 0),
+    ],
+)
+def test_the_error_covers_what_larger_sizes_show(system, top):
+    rough, fine = (
+        extrapolate(*(scan(system, sizes=sizes, top=state) for state in {0, top}))
+        for sizes in (None, [2000, 4000, 8000, 16000, 32000])
+    )
+    assert np.all(np.abs(rough["limit"] - fine["limit"]) < rough["error"])

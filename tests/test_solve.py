@@ -36,6 +36,9 @@ HARD = {
     "large spins": Model(0.5, [7.5, 6.5], [0, 0.9]),
     "close sites": Model(0.8, [0.5, 1, 0.5, 1], [1, 1 + 1e-3, 1 + 1e-3 + 1e-7, -0.4], [1, 2, 0, 0.3]),
     "close across the period": Model(0.5, [1, 0.5, 0.5], [0, 1, 3.3705]),
+    "close sites far away": Model(0.5, [0.5, 1, 0.5], [1000, 1000.001, 1000.4]),
+    "close sites left of 0": Model(0.5, [4.5, 0.5, 1], [-0.3, -0.300001, 0.7]),
+    "very large spins": Model(0.5, [12, 11], [0, 0.5]),
     "tiny k": Model(1e-300, [1.5, 1, 1], [0, 0.3, 1]),
     "k next to 1": Model(1 - 2**-53, [1.5, 1, 0.5], [0, 0.3, 1]),
     "beyond double precision": Model(1, 1.5, [0, 10, 15], [1, 0.3, -0.2]),
@@ -92,11 +95,10 @@ def test_a_rounded_state_is_found_again_from_a_guess(k, spins):
     system = Model(k, spins, [0, 0.3, 0.7], [1, 0.4, 0])
     everything = solve(system)
     for row in everything:
-        if row["roots"]:
-            (again,) = solve(system, guess={"l": row["l"], "roots": np.round(row["roots"], 3)})
-            same = [other for other in everything if (other["l"], other["m"]) == (again["l"], again["m"])]
-            assert again["energy"] == pytest.approx(row["energy"], abs=1e-11)
-            assert min(abs(other["energy"] - again["energy"]) for other in same) < 1e-11
+        (again,) = solve(system, guess={"l": row["l"], "roots": np.round(row["roots"], 3)})
+        same = [other for other in everything if (other["l"], other["m"]) == (again["l"], again["m"])]
+        assert again["energy"] == pytest.approx(row["energy"], abs=1e-11)
+        assert min(abs(other["energy"] - again["energy"]) for other in same) < 1e-11
 
 
 def test_a_guess_that_leads_nowhere_fails_and_is_saved(egm):
@@ -221,3 +223,9 @@ def test_a_lost_state_is_failed_and_the_others_are_saved(egm, monkeypatch):
     assert len(load(Path("out.h5"))) == 24
     with pytest.raises(SolverError, match="incomplete"):
         solve(THREE_SPINS, "ground")
+
+
+def test_sites_too_close_for_doubles_are_warned_of(egm):
+    arguments = "solve", "-c", CONFIGS / "three-spins.yaml", "--set", "model.z=[5, 5.00000001, 6]", "--quiet"
+    assert "Warning: sites 1 and 2" in egm(*arguments).stderr
+    assert egm(*arguments, "--digits", 15).stderr == ""

@@ -51,7 +51,7 @@ def test_a_failed_point_is_named_and_stops_no_other(egm):
         ("sweep.grid.acsm.k=[0.5, 1/2]", "the same run"),
         ("sweep.command=plot", "one of acsm-scan"),
         (
-            f"sweep.grid={dict.fromkeys(['acsm.k', 'acsm.a', 'acsm.b', 'acsm.n'], list(range(100)))}",
+            "sweep.grid=" + str({f"acsm.{key}": list(range(100)) for key in "kabn"}),
             "100,000,000 points",
         ),
     ],

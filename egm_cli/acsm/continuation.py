@@ -30,7 +30,7 @@ def from_smaller(system: System, model: Model, top: int, size: int, roots: Array
     """Guesses from the `roots` of the same state at `size` spins, the likelier first."""
     torus, n = Torus.of(model), model.z.size
     old, new = system.pattern(size, top), system.pattern(n, top)
-    if old.bound != new.bound or old.arc < 2 <= new.arc:
+    if old.bound != new.bound or (new.arc and old.arc < 2):
         return
     bound, loose, arc = np.split(roots, np.cumsum(old[:2]))
     baths = system.bath(size), model.z[1:]

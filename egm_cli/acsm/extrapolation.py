@@ -54,7 +54,9 @@ def extrapolate(system: System, top: int, quantity: str, rows: dict[str, Array],
     if degree is not None:
         best, used, coefficients = coefficients[0], series, _fit(series, degree)
         error += abs(coefficients[0] - best)
-    if error > _ASYMPTOTIC * abs(coefficients[0]) and quantity != "gap":
+    if quantity.startswith("re_") and not system.symmetric:
+        error += _SAFETY * _change_of_bend(series._replace(values=(rows["re_max"] - rows["re_min"])[order]))
+    if error > _ASYMPTOTIC * abs(coefficients[0]) and (quantity, top) != ("gap", 1):
         error *= _SAFETY
     exact = exact_limits(system, top)[quantity]
     return Limit(float(coefficients[0]), error, exact, coefficients, used.sizes[::-1], used.values[::-1])
@@ -94,25 +96,33 @@ def _thinned(series: _Series, ratio: float) -> _Series:
 
 
 def _best_window(series: _Series) -> tuple[float, _Series]:
-    """The error of a window is judged by how the limit moves when its largest size is left out.
-
-    That is the most sensitive test: it also sees terms that are no power of 1/N. As one such change can be
-    small by accident, the changes of the next smaller and next larger window count too.
-    """
-    counts = range(2, min(series.sizes.size, _HIGHEST_DEGREE + 2) + 1)
-    limits = {count: _interpolate(series.take(np.s_[:count])) for count in (1, *counts)}
     best = math.inf, series
-    for count in counts[FEWEST_SIZES - 2 :]:
-        window, limit = series.take(np.s_[:count]), limits[count]
-        changes = [
-            limit - _interpolate(window.take(np.s_[1:])),
-            limit - limits.get(count + 1, limit),
-            (limits[count - 1] - limits[count - 2]) * window.sizes[-1] / window.sizes[0] / 3,
-        ]
-        weights = _weights(window.sizes)
-        error = _SAFETY * (np.abs(changes).max() + abs(weights @ window.control)) + np.abs(weights) @ window.noise
+    control = series._replace(values=series.control)
+    for count in range(FEWEST_SIZES, min(series.sizes.size, _HIGHEST_DEGREE + 2) + 1):
+        window = series.take(np.s_[:count])
+        missed = abs(_interpolate(control.take(np.s_[:count])))
+        truncation = max(_change(series, count), _change(control, count)) + missed
+        error = _SAFETY * truncation + np.abs(_weights(window.sizes)) @ window.noise
         best = min(best, (float(error), window), key=lambda pair: pair[0])
     return best
+
+
+def _change(series: _Series, count: int) -> float:
+    """How the limit from the `count` largest sizes moves when the largest is left out.
+
+    That is the most sensitive test: it also sees terms that are no power of 1/N. As one such change can be
+    small by accident, the changes of the next smaller and the next larger window count too.
+    """
+    shorter, short, limit, longer = (_interpolate(series.take(np.s_[:n])) for n in range(count - 2, count + 2))
+    without_largest = _interpolate(series.take(np.s_[1:count]))
+    expected = (short - shorter) * series.sizes[count - 1] / series.sizes[0] / 3
+    return float(max(abs(limit - without_largest), abs(limit - longer), abs(expected)))
+
+
+def _change_of_bend(widths: _Series) -> float:
+    """An arc whose width is still changing fast may yet bend the other way, which swaps its two extremes."""
+    change = abs(_interpolate(widths.take(np.s_[:2])) - float(widths.values[0]))
+    return change if change > widths.values[0] / 4 else 0.0
 
 
 def _irregularities(system: System, top: int, quantity: str, rows: dict[str, Array]) -> tuple[Array, Array]:

@@ -75,7 +75,7 @@ class Follower:
         for care in CARES[:2]:
             if state := self._finish(examiner, from_label(self.system, model, self.top, care)):
                 return state
-        if model.total_spin < _ARC_FROM:
+        if model.total_spin <= _SEED_UP_TO:  # the general solver has more cures, and is slow with them
             states = confirmed_states(model, self.system.label(model.z.size, self.top))
             if states.found[0]:
                 return self._from_states(examiner, states)

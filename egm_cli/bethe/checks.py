@@ -101,11 +101,12 @@ class Examiner:
         error, size = np.zeros(len(roots)), np.zeros(len(roots))
         second_order = (EPSILON * np.abs(roots)) ** 2 / spacing
         for part in blocks(z.size, (1 << 20) // max(roots.size, 1)):
-            terms, slopes = self.torus.root_kernel.with_slope(z[part, None] - roots[:, None, :])
+            offsets = z[part, None] - roots[:, None, :]
+            terms, slopes = self.torus.root_kernel.with_slope(offsets)
             changes = spins[part, None] * (slopes @ shifts)
             r[:, part] = spins[part] * (self.site_sums[part] - terms.sum(axis=2) + twist[:, None]) - changes[..., 0]
             cancelling = spins[part] * (np.abs(terms).sum(axis=2) + np.abs(self.site_sums[part]))
-            curvature = spins[part] * (np.abs(slopes) @ second_order[..., None])[..., 0]
-            errors = np.abs(changes[..., 1:]).max(axis=2) + EPSILON * cancelling + curvature
+            rounded = spins[part] * np.sum(np.abs(slopes) * (second_order[:, None] + EPSILON * np.abs(offsets)), axis=2)
+            errors = np.abs(changes[..., 1:]).max(axis=2) + EPSILON * cancelling + rounded
             error, size = np.maximum(error, errors.max(axis=1)), size + cancelling.sum(axis=1)
         return r, error, size

@@ -19,8 +19,7 @@ from egm_cli.bethe.tracking import CARES
 from egm_cli.errors import SolverError
 from egm_cli.model import Model
 
-ZERO_BELOW = 20  # a number that starts so many places beyond the last digit asked for is given as 0
-
+_ATTEMPTS = 3
 _CONFIRMING_DIGITS = 30
 _SPARE_DIGITS = 5  # the two precisions agree this far beyond the last digit, so that it is rounded right
 
@@ -37,36 +36,42 @@ class ExactModel(NamedTuple):
 class Digits(NamedTuple):
     energy: Decimal  # with more digits than were asked for
     error: Decimal
+    integrals: Array  # as doubles
     roots: list[Decimal]  # real and imaginary parts in turn; none for a singular state
 
 
 def to_digits(exact: ExactModel, roots: Array, singular: Labels | None, digits: int) -> Digits:
     """From the finite roots of a state in double precision, or the label of a singular one."""
-    zero = Decimal(10) ** -(digits + ZERO_BELOW)
+    integrals = np.zeros(0)
+    unit = Decimal(float(max(map(abs, exact.weights)) or 1))
 
     def at(places: int) -> list[Decimal]:
-        nonlocal roots
-        if singular is not None:
-            return [_on_circle(exact, singular, places)]
-        energy, roots = _solve(exact, roots, places)
-        return [_decimal(energy.real), *(_decimal(part) for root in roots for part in (root.real, root.imag))]
+        """The energy in units of the largest weight, and the parts of the roots."""
+        nonlocal roots, integrals
+        if singular is None:
+            energy, integrals, roots = _solve(exact, roots, places)
+            return [energy / unit, *(_decimal(part) for root in roots for part in (root.real, root.imag))]
+        energy, integrals = _on_circle(exact, singular, places)
+        return [energy / unit]
 
-    with localcontext(prec=4 * (digits + 100)):
-        # A small number needs more places than a large one, for the same digits.
-        for places in (digits + _SPARE_DIGITS, 2 * (digits + ZERO_BELOW)):
+    places = digits + _SPARE_DIGITS
+    for _ in range(_ATTEMPTS):
+        with localcontext(prec=2 * places + 2000):
             first, second = at(places), at(places + _CONFIRMING_DIGITS)
+            floor = Decimal(10) ** -(places + _CONFIRMING_DIGITS // 2)
             errors = [abs(a - b) for a, b in zip(first, second, strict=True)]
-            pairs = zip(second, errors, strict=True)
-            if all(abs(value) < zero or error <= abs(value).scaleb(-digits - _SPARE_DIGITS) for value, error in pairs):
-                energy, *parts = (value if abs(value) >= zero else Decimal(0) for value in second)
-                return Digits(energy, max(errors[0], zero), parts)
+            # What is tiny, and not even roughly the same at both precisions, is the rounding of a zero.
+            values = [Decimal(0) if abs(v) < min(floor, 1000 * e) else v for v, e in zip(second, errors, strict=True)]
+            if all(not v or e <= abs(v).scaleb(-digits - _SPARE_DIGITS) for v, e in zip(values, errors, strict=True)):
+                return Digits(values[0] * unit, max(errors[0], floor) * unit, integrals, values[1:])
+        places = 2 * places + _CONFIRMING_DIGITS  # a small number needs more places for the same digits
     raise SolverError(f"two working precisions do not agree to {digits} digits")
 
 
 def _solve(
     exact: ExactModel, roots: Array, places: int, radii: Array | float = 0.0, turn: Fraction = Fraction(0)
-) -> tuple[Any, Array]:
-    """Energy and roots, with the sites moved by radii·e^(iπ·turn). The precision doubles as Newton's digits do."""
+) -> tuple[Decimal, Array, Array]:
+    """Energy, integrals and roots, with the sites moved by radii·e^(iπ·turn). The precision rises in steps."""
     model, least = exact.model, bits_to_resolve(exact.model)
     extra = math.ceil(places * math.log2(10))
     doublings = 0 if roots.dtype == object else max(extra // least, 1).bit_length() - 1
@@ -81,13 +86,15 @@ def _solve(
                 raise SolverError("Newton's method did not converge at high precision")
             roots = torus.lift(outcome.points[0])
             if bits == least + extra:
-                energy = torus.integrals(roots[None], model.spins, z)[0] @ np.array([real(w) for w in exact.weights])
-    return energy, roots
+                integrals = torus.integrals(roots[None], model.spins, z)[0]
+                energy = integrals @ np.array([real(weight) for weight in exact.weights])
+    return _decimal(energy.real), integrals.astype(complex).real, roots
 
 
-def _on_circle(exact: ExactModel, label: Labels, places: int) -> Decimal:
-    """The energy of a singular state. On a circle this small, each point gains about three digits."""
-    points = 2 * ((places + ZERO_BELOW) // 4 + 2)
+def _on_circle(exact: ExactModel, label: Labels, places: int) -> tuple[Decimal, Array]:
+    """Energy and integrals of a singular state. On a circle this small, each point gains about three digits."""
+    places += _CONFIRMING_DIGITS
+    points = 2 * (places // 4 + 2)
     for care in CARES:
         with torus_for(exact.model, care) as torus:
             circle = round_circle(torus, exact.model, label, care, points, shrink=0.02)
@@ -95,11 +102,12 @@ def _on_circle(exact: ExactModel, label: Labels, places: int) -> Decimal:
             break
     else:
         raise SolverError("the circle round the singular state was lost")
-    total = Decimal(0)
+    total, integrals = Decimal(0), np.zeros(exact.model.z.size)
     for n, roots in enumerate(circle.roots[: points // 2 + 1, 0]):  # the lower half is the mirror image
-        energy, _ = _solve(exact, roots[np.isfinite(roots)], places + ZERO_BELOW, circle.radii, Fraction(2 * n, points))
-        total += _decimal(energy.real) * (2 if 0 < 2 * n < points else 1)
-    return total / points
+        energy, r, _ = _solve(exact, roots[np.isfinite(roots)], places, circle.radii, Fraction(2 * n, points))
+        copies = 2 if 0 < 2 * n < points else 1
+        total, integrals = total + copies * energy, integrals + copies * r
+    return total / points, integrals / points
 
 
 def _decimal(number: Any) -> Decimal:

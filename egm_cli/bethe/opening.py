@@ -109,7 +109,7 @@ def _longest_step(torus: Torus, path: SitePath, t: Array) -> Array:
     to_others = np.abs(wrap(z[:, :2, None] - z[:, None, 2:], 2 * torus.K)).min(axis=2, initial=np.inf)
     the_long_way = 2 * torus.K - np.abs(z[:, :1] - z[:, 1:2])
     room = np.minimum(np.minimum(to_others, the_long_way), 1 + np.abs(z[:, :1] - z[:, 1:2]) / 4)
-    return np.asarray(_STRIDE / (speeds / room).max(axis=1))
+    return np.asarray(np.minimum(_STRIDE / (speeds / room).max(axis=1), 1))
 
 
 def _response(torus: Torus, stage: _Stage, spins: Array, z: Array, care: Care) -> Array:

@@ -11,10 +11,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
+from operator import mul
 from typing import Any, ClassVar
 
 import numpy as np
-from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpz_poly
+from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpq_poly, fmpz_poly
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations import Torus
@@ -38,6 +40,14 @@ def precision(bits: int) -> Iterator[None]:
 
 def real(number: Fraction) -> Any:
     return arb(fmpq(number.numerator, number.denominator))
+
+
+def zeros_from_ratios(ratios: list[Fraction]) -> Array:
+    """The zeros, as doubles, of the polynomial whose successive coefficients have these ratios."""
+    coefficients = accumulate(ratios, mul, initial=Fraction(1))
+    with precision(64):
+        zeros = fmpq_poly([fmpq(c.numerator, c.denominator) for c in coefficients]).complex_roots()
+    return np.array([complex(zero) for zero, _ in zeros])
 
 
 def bits_to_resolve(model: Model) -> int:

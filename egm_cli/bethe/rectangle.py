@@ -43,10 +43,6 @@ def fold(torus: Torus, roots: Array) -> Array:
     return np.asarray(x + 1j * y)
 
 
-def canonical(torus: Torus, roots: Array) -> Array:
-    return in_order(fold(torus, symmetrise(torus, roots)))
-
-
 def in_order(roots: Array) -> Array:
     """Sorted by real part, and by imaginary part where the real parts agree to ten places."""
     return np.take_along_axis(roots, np.lexsort((roots.imag, roots.real.round(10)), axis=1), axis=1)

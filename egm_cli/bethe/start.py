@@ -1,6 +1,7 @@
 """The roots that are known: those of an asymmetric top, and those bound when two spins couple."""
 
 import math
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from egm_cli.arrays import EPSILON, Array
 from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.newton import POLISH, SEARCH, Linearisation, newton
-from egm_cli.bethe.tracking import CARES, follow
+from egm_cli.bethe.tracking import CARES, follow, has_wide_numbers
 from egm_cli.elliptic import incomplete_integral, periods
+
+_DOUBLES_SUFFICE = 20  # the degree up to which the zeros of a polynomial can be had from rounded coefficients
 
 
 @lru_cache(maxsize=4096)
@@ -17,6 +20,12 @@ def bound_roots(j: float, s: float, d: int) -> Array:
     """Zeros of the degree-d solution of x(x−1)y″ − 2(j(x−1) + sx)y′ = const·y: spin j at 0, spin s at 1."""
     if j > s:  # the zeros gather at the smaller spin, so the powers about that end lose the fewest digits
         return np.asarray(1 - bound_roots(s, j, d))
+    if d > _DOUBLES_SUFFICE and has_wide_numbers():
+        from egm_cli.bethe.precise import zeros_from_ratios
+
+        return zeros_from_ratios(
+            [Fraction((d - n) * round(d + n - 1 - 2 * (j + s)), (n + 1) * round(2 * j - n)) for n in range(d)]
+        )
     n = np.arange(d)
     ratios = (d - n) * (d + n - 1 - 2 * (j + s)) / ((n + 1) * (2 * j - n))
     unit = math.exp(-np.log(np.abs(ratios)).mean()) if d else 1.0

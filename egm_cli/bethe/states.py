@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from fractions import Fraction
-from importlib.util import find_spec
 from itertools import product
 
 import numpy as np
@@ -14,9 +13,9 @@ from egm_cli.bethe.checks import ILL_DETERMINED, Examiner, allowed_error
 from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.labels import Labels
 from egm_cli.bethe.opening import open_cluster
-from egm_cli.bethe.rectangle import canonical, distances
+from egm_cli.bethe.rectangle import distances, fold, in_order, symmetrise
 from egm_cli.bethe.singular import centre_of_circle
-from egm_cli.bethe.tracking import CARES, Care
+from egm_cli.bethe.tracking import CARES, Care, has_wide_numbers
 from egm_cli.model import NO_SECTOR, Model
 
 PENDING, OK, SINGULAR, FAILED = range(4)
@@ -75,16 +74,15 @@ def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array] | None
             continue
         outcome = torus.refine(rough[rows, :count], model.spins, model.reduced_z)
         rows, refined = rows[outcome.converged], outcome.points[outcome.converged]
-        roots = canonical(torus, refined.astype(complex))
+        # Examined before they are folded: a period away from two close sites, a root has lost digits that matter.
+        roots = symmetrise(torus, refined.astype(complex))
         verdict = examiner.examine(roots)
-        integrals, good = verdict.integrals, verdict.faults == ""
+        integrals, good, roots = verdict.integrals, verdict.faults == "", in_order(fold(torus, roots))
         if torus.polish.wide:  # the rounded roots cannot tell, but the roots themselves can
             r = torus.integrals(refined, model.spins, model.reduced_z).astype(complex)
             real = np.abs(r.imag).max(axis=1) + np.abs(r.sum(axis=1)) <= allowed_error(model, r)
-            integrals, good = (
-                r.real,
-                (good | (verdict.faults == ILL_DETERMINED)) & real & (outcome.moved[outcome.converged] < 0.1),
-            )
+            stayed = outcome.moved[outcome.converged] < 0.1
+            integrals, good = r.real, (good | (verdict.faults == ILL_DETERMINED)) & real & stayed
         if torus.closed and sectors:
             l, m = sectors_from_windings(model, verdict.windings)
             good &= (l == sectors[0][rows]) & (m == sectors[1][rows])
@@ -103,14 +101,10 @@ def _by_circle(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> 
     states = finish(examiner, np.where(known[:, None], centre.roots, np.nan), labels.sectors(examiner.model))
     for row in np.flatnonzero(centre.collision & ~agree(states.integrals, centre.integrals)):
         roots = centre.roots[row].copy()
-        roots[np.isfinite(roots)] = canonical(torus, roots[None, np.isfinite(roots)])[0]
+        roots[np.isfinite(roots)] = in_order(fold(torus, symmetrise(torus, roots[None, np.isfinite(roots)])))[0]
         states.roots[row], states.integrals[row] = roots, centre.integrals[row]
         states.residual[row], states.status[row] = centre.residual[row], SINGULAR
     return states
-
-
-def has_wide_numbers() -> bool:
-    return find_spec("flint") is not None
 
 
 @contextmanager

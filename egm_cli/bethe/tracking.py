@@ -1,6 +1,7 @@
 """Following solutions along a path t = 0 … 1, each with a step size of its own."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class Care(NamedTuple):
     error: float  # the predictor aims to miss by this fraction of the spacing of the roots
     corrector: Iteration
     bend: float  # how far the sites leave the real axis, relative to the usual amount
-    shortest: float  # a path has stalled when it needs a step shorter than this
+    shortest: float  # a path has stalled when it needs a step shorter than this part of the longest allowed
 
 
 # The last two need numbers of many digits: see `precise.py`.
@@ -34,6 +35,10 @@ CARES = (
 )
 
 _MOST_STEPS = 600
+
+
+def has_wide_numbers() -> bool:
+    return find_spec("flint") is not None
 
 
 def track(
@@ -66,7 +71,7 @@ def track(
         quadratic[moved] = (2 * now + velocity[moved] - 3 * chord) / h
         cubic[moved] = (now + velocity[moved] - 2 * chord) / h**2
         points[moved], velocity[moved], t[moved] = reached, now, target[good]
-        active = active[(t[active] < 1) & (step[active] > care.shortest)]
+        active = active[(t[active] < 1) & (step[active] > care.shortest * longest(t[active]))]
     points[t < 1] = np.nan
     return points
 

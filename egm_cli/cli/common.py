@@ -34,7 +34,7 @@ def _stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 printing = _stacked(
     click.option("--json", "as_json", is_flag=True, help="Print JSON, at full precision."),
     click.option("--csv", "as_csv", is_flag=True, help="Print CSV, at full precision."),
-    click.option("-q", "--quiet", is_flag=True, help="No progress and no notes; errors still show."),
+    click.option("-q", "--quiet", is_flag=True, help="No progress and no notes; warnings and errors still show."),
 )
 
 
@@ -113,13 +113,13 @@ class Options:
     def present(self, result: "Result", *remarks: str) -> None:
         """Print the rows, then the notes. Failures end the command with their exit status."""
         from egm_cli.report.formats import WRITERS
+        from egm_cli.results.record import WARNING
 
         with suppress(BrokenPipeError):  # `| head` has all it wants
             WRITERS["json" if self.as_json else "csv" if self.as_csv else "table"](result, sys.stdout)
             sys.stdout.flush()
         for note in (*result.notes, *remarks):
-            # What was left out can change a conclusion, so it is said even with --quiet.
-            if not self.quiet or note.startswith("Left out"):
+            if not self.quiet or note.startswith(WARNING):
                 with suppress(BrokenPipeError):
                     click.echo(note, err=True)
         if result.failures:

@@ -61,6 +61,11 @@ def _spins(value: object) -> Fraction | list[Fraction]:
     return each(_spin, "[1/2, 1]")(value) if isinstance(value, list) else _spin(value)
 
 
+def _roots(value: object) -> list[complex]:
+    """At k = 0 and 1 a state can have no finite root."""
+    return [] if value == [] else each(read_complex, "[0.28, 0.26+0.12i, 0.26-0.12i]")(value)
+
+
 def _corner(value: object) -> tuple[Number, Fraction]:
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError("expected a pair [z, density]")
@@ -103,7 +108,7 @@ Position = Annotated[Number, PlainValidator(read_number)]
 Positions = Annotated[list[Number], PlainValidator(each(read_number, "[0, 0.2, 0.4]"))]
 Weights = Annotated[list[Fraction], PlainValidator(each(read_ratio, "[-1, 0, 0]"))]
 Density = Annotated[list[tuple[Number, Fraction]], PlainValidator(each(_corner, "[[0.2, 1], [0.6, 3]]"))]
-Roots = Annotated[list[complex], PlainValidator(each(read_complex, "[0.28, 0.26+0.12i, 0.26-0.12i]"))]
+Roots = Annotated[list[complex], PlainValidator(_roots)]
 Size = Annotated[int, PlainValidator(_size)]
 Sizes = Annotated[list[int], PlainValidator(_sizes)]
 Parity = Annotated[int, PlainValidator(between(0, 1))]

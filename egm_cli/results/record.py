@@ -12,6 +12,7 @@ import numpy as np
 from egm_cli.arrays import Array
 
 MISSING_INTEGER = -1
+WARNING = "Warning:"  # starts a note that can change a conclusion, and so shows even with --quiet
 JSON_COLUMNS = ("label", "density")  # stored as JSON text
 
 

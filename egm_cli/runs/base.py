@@ -7,13 +7,15 @@ from collections.abc import Callable
 from dataclasses import astuple
 from typing import Any, ClassVar
 
+import numpy as np
+
 from egm_cli.acsm.system import System
-from egm_cli.arrays import Array
+from egm_cli.arrays import EPSILON, Array
 from egm_cli.config.draft import Draft
 from egm_cli.config.schema import Config
 from egm_cli.config.syntax import parse_yaml
 from egm_cli.model import Model
-from egm_cli.results.record import Result
+from egm_cli.results.record import WARNING, Result
 
 Tick = Callable[[int, int], None]
 """Told how many units are done, and of how many."""
@@ -85,6 +87,18 @@ def model_identity(model: Model, system: System | None) -> list[Any]:
 
 def model_title(model: Model, system: System | None) -> str:
     return f"{system_title(system) if system else f'k{model.k:.10g}'}_n{model.z.size}"
+
+
+def rounding_warnings(config: Config, model: Model) -> tuple[str, ...]:
+    """Sites are solved as doubles, and the distance between two close ones keeps fewer digits than they do."""
+    first, second, distance = model.closest_sites()
+    error = EPSILON * np.abs(model.z[[first, second]]).max() / distance
+    if config.model is None or error < 3e-11:
+        return ()
+    return (
+        f"{WARNING} sites {first + 1} and {second + 1} are so close that rounding them to double precision changes "
+        f"their coupling by up to {error:.0e} of itself. Shift them to near 0, or use `solve --digits`.",
+    )
 
 
 def model_arrays(model: Model) -> dict[str, Array]:

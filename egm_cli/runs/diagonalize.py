@@ -6,7 +6,7 @@ from egm_cli.config.schema import Config, Sector, config_text
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.errors import InputError
 from egm_cli.results.record import Result
-from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title
+from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title, rounding_warnings
 
 ALL_LEVELS_UP_TO = 4096  # states
 DEFAULT_LEVELS = 6
@@ -36,6 +36,7 @@ class DiagonalizeRun(Run):
         self.config = config_text(
             **system_section(config), diagonalize={"levels": levels, "sector": config.diagonalize.sector}
         )
+        self.notes = rounding_warnings(config, self.model)
         self.title = f"{model_title(self.model, system)}_levels-{levels}"
         self.key = self.identify(model_identity(self.model, system), levels, self.sectors)
 
@@ -43,4 +44,4 @@ class DiagonalizeRun(Run):
         from egm_cli.exact.levels import lowest_levels
 
         levels = lowest_levels(self.model, self.count, self.sectors, tick)
-        return self.result(levels._asdict(), arrays=model_arrays(self.model))
+        return self.result(levels._asdict(), arrays=model_arrays(self.model), notes=self.notes)

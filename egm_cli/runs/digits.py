@@ -45,11 +45,11 @@ def with_digits(
 
     texts = {key: text_column([""] * count) for key in ("energy_text", "excitation_text")}
     texts["roots_text"] = np.full((*columns["roots"].shape, 2), "", texts["energy_text"].dtype)
-    columns = columns | {"energy": columns["energy"].copy()}
+    columns = columns | {key: columns[key].copy() for key in ("energy", "integrals")}
     lowest = min(found.values(), key=lambda state: state.energy, default=None)
     for row, state in found.items():
         assert lowest is not None
-        columns["energy"][row] = float(state.energy)
+        columns["energy"][row], columns["integrals"][row] = float(state.energy), state.integrals
         texts["energy_text"][row] = decimal_text(state.energy, digits)
         texts["excitation_text"][row] = "0" if state is lowest else _difference(state, lowest, digits)
         parts = text_column(decimal_text(part, digits) for part in state.roots).reshape(-1, 2)

@@ -14,7 +14,7 @@ from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_system
 from egm_cli.errors import InputError
 from egm_cli.results.hdf5 import load
-from egm_cli.results.record import Result, columns_of
+from egm_cli.results.record import WARNING, Result, columns_of
 from egm_cli.runs.base import Run, Tick, stored_config, system_identity, system_title
 from egm_cli.runs.execution import OUTPUTS
 from egm_cli.runs.scan import ScanRun
@@ -50,7 +50,7 @@ class ExtrapolateRun(Run):
         }
         if len(short) == len(self.scans) or (short and not any(Path(path).is_dir() for path in paths)):
             raise InputError(next(iter(short.values())))
-        self.notes += [f"Left out: {reason}" for reason in short.values()]
+        self.notes += [f"{WARNING} left out, for {reason}" for reason in short.values()]
         self.scans = {state: scan for state, scan in self.scans.items() if state not in short}
         self.config = config_text(extrapolate={"paths": paths or None, "degree": self.degree})
         systems = {system for system, _ in self.scans}
@@ -123,7 +123,7 @@ def read_scans(paths: Iterable[Path], notes: list[str]) -> Iterator[Result]:
                 if (result := load(file, arrays=False)).command == ScanRun.command:
                     yield result
             except InputError as error:
-                notes.append(f"Left out: {error}")
+                notes.append(f"{WARNING} left out {error}")
 
 
 def merge(results: Iterable[Result]) -> dict[tuple[System, int], Scan]:

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -15,14 +14,15 @@ from egm_cli.bethe.labels import Labels, all_labels, make_labels
 from egm_cli.bethe.rectangle import in_order
 from egm_cli.bethe.sampling import check_integrals, spread
 from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
-from egm_cli.bethe.states import FAILED, OK, States, confirmed_states, has_wide_numbers
+from egm_cli.bethe.states import FAILED, OK, States, confirmed_states
+from egm_cli.bethe.tracking import has_wide_numbers
 from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.errors import InputError, SolverError
 from egm_cli.machine import require_memory
 from egm_cli.model import NO_SECTOR
 from egm_cli.results.record import Result
-from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title
+from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title, rounding_warnings
 from egm_cli.runs.scan import check_reach
 from egm_cli.runs.state_rows import by_energy, label_texts, short_label, state_columns, stored_states
 
@@ -97,7 +97,7 @@ class SolveRun(Run):
                 key,
                 f"this is limited to {MOST_TRACKED:,} sites and roots; only the low states of `acsm` go on",
             )
-        if self.digits and find_spec("flint") is None:
+        if self.digits and not has_wide_numbers():
             raise InputError(f"--digits needs {INSTALL_DIGITS}")
         exact_k = next(iter(system_section(self.source).values())).k
         if self.digits and model.k in (0, 1) and exact_k != model.k:
@@ -116,12 +116,12 @@ class SolveRun(Run):
         return np.asarray((self.labels.bound == self.system.label(self.model.z.size, 0).bound).all(axis=1))
 
     def compute(self, previous: Result | None, tick: Tick) -> Result:
-        notes: list[str] = []
+        notes = [] if self.digits else list(rounding_warnings(self.source, self.model))
         failures: list[str] = []
         if self.guess:
             labels, (states, sectors) = (
                 None,
-                self._from_guess(self.guess.l, np.array(self.guess.roots), failures),
+                self._from_guess(self.guess.l, np.array(self.guess.roots, complex), failures),
             )
         else:
             if self.labels is None or self.whole_spectrum:
