@@ -88,11 +88,7 @@ def same_energy(ours: Measurement, theirs: Measurement, tolerance: float = 1e-9)
 
 
 def scan() -> None:
-    dmrg, whole, alone = (
-        peer("dmrg", 300, 3),
-        egm("acsm-scan --nmax 300", 5),
-        measure("-c", SOLVE_ALONE, repeats=5),
-    )
+    dmrg, whole, alone = (peer("dmrg", 300, 3), egm("acsm-scan --nmax 300", 5), measure("-c", SOLVE_ALONE, repeats=5))
     same_energy(alone, dmrg, 300 * 1e-9)
     ours, theirs = alone.answer["solve_seconds"], dmrg.answer["solve_seconds"]
     header("Task", "egm", "DMRG at N = 300", "Ratio of times")
@@ -136,13 +132,7 @@ def diagonalize() -> None:
             row(n, ours, "not run", "", "")
             continue
         same_energy(ours, theirs := peer("lowest", n))
-        row(
-            n,
-            ours,
-            theirs,
-            f"{theirs.seconds / ours.seconds:.1f}",
-            f"{theirs.megabytes / ours.megabytes:.1f}",
-        )
+        row(n, ours, theirs, f"{theirs.seconds / ours.seconds:.1f}", f"{theirs.megabytes / ours.megabytes:.1f}")
 
 
 def single() -> None:

@@ -8,18 +8,7 @@ from typing import TYPE_CHECKING, Any
 from egm_cli.errors import EgmError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from egm_cli.api import (
-        CentralSpin,
-        Model,
-        Result,
-        classical,
-        diagonalize,
-        extrapolate,
-        load,
-        plot,
-        scan,
-        solve,
-    )
+    from egm_cli.api import CentralSpin, Model, Result, classical, diagonalize, extrapolate, load, plot, scan, solve
 
 __version__ = "1.0.0"
 __all__ = [

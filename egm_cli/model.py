@@ -31,6 +31,11 @@ class Model:
         return self.total_spin % 1 != 0
 
     @property
+    def root_count(self) -> int:
+        """The Bethe roots of a state, those at infinity included: M, or 2M if that is half-integer."""
+        return round(self.total_spin * (1 + self.half_integer))
+
+    @property
     def log10_dimension(self) -> float:
         """The size of the Hilbert space, in a form that is cheap for a million spins."""
         return float(np.log10(2 * self.spins + 1).sum())

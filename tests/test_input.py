@@ -114,6 +114,8 @@ REFUSED = {
     "comma-flow.yaml": (b"acsm: {k: 0,5}\n", "line 1", "decimal point"),
     "comma.toml": (swap("0.5", "0,5", TOML), "line 2", "decimal point"),
     "tab.yaml": (swap("  a:", "\ta:"), "line 4", "spaces"),
+    "fence.yaml": (f"```yaml\n{CLEAN}```\n".encode(), "line 1", "Markdown fence"),
+    "no-value.yaml": (swap("12", ""), "acsm.n", "empty value"),
     "empty.yaml": (b"", "empty", "egm example"),
     "comments.toml": (b"# nothing\n", "empty", "egm example"),
     "nan.yaml": (swap("0.6", ".nan"), "acsm.b", "finite"),

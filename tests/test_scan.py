@@ -226,10 +226,7 @@ def test_every_top_can_be_followed_from_the_smallest_size_that_has_it(sizes):
 
 @pytest.mark.parametrize("n", [4, 6, 12, 1000])
 def test_a_site_on_a_zero_of_the_density_goes_to_its_start(n):
-    for corners, middle in (
-        (((0.2, 1), (0.4, 0), (0.6, 1)), 0.4),
-        (((0.1, 1), (0.2, 0), (0.7, 0), (0.8, 1)), 0.2),
-    ):
+    for corners, middle in ((((0.2, 1), (0.4, 0), (0.6, 1)), 0.4), (((0.1, 1), (0.2, 0), (0.7, 0), (0.8, 1)), 0.2)):
         assert System(0.5, corners[0][0], corners[-1][0], 0.5, 0.5, corners).bath(n)[n // 2 - 1] == middle
 
 

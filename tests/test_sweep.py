@@ -50,10 +50,7 @@ def test_a_failed_point_is_named_and_stops_no_other(egm):
         ("sweep.grid.acsm.k=0.5", "a list of values"),
         ("sweep.grid.acsm.k=[0.5, 1/2]", "the same run"),
         ("sweep.command=plot", "one of acsm-scan"),
-        (
-            "sweep.grid=" + str({f"acsm.{key}": list(range(100)) for key in "kabn"}),
-            "100,000,000 points",
-        ),
+        ("sweep.grid=" + str({f"acsm.{key}": list(range(100)) for key in "kabn"}), "100,000,000 points"),
     ],
 )
 def test_the_whole_grid_is_checked_first(egm, setting, expected):

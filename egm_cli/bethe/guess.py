@@ -14,9 +14,8 @@ from egm_cli.model import NO_SECTOR, Model
 def root_counts(model: Model) -> range:
     """How many finite roots a state can have."""
     torus = Torus.of(model)
-    full = round(torus.sheets * model.total_spin)
     if torus.closed:
-        return range(full, full + 1)
+        return range(model.root_count, model.root_count + 1)
     return range(0, int(model.total_spin) * torus.sheet_offsets.size + 1, torus.sheet_offsets.size)
 
 
@@ -32,10 +31,7 @@ def refine_guess(model: Model, l: int, guess: Array) -> tuple[States, int]:
 
     # The sum rule steadies Newton's method, but a rough guess may lie nearest to the wrong one.
     reason = "Newton's method did not converge from this guess"
-    for outcome in (
-        torus.refine(guess[None], spins, z, SEARCH),
-        newton(as_in_the_paper, guess[None], SEARCH),
-    ):
+    for outcome in (torus.refine(guess[None], spins, z, SEARCH), newton(as_in_the_paper, guess[None], SEARCH)):
         if not outcome.converged[0]:
             continue
         if not (states := finish(examiner, outcome.points, None)).found[0]:
@@ -55,6 +51,6 @@ def _sector(examiner: Examiner, roots: Array, l: int) -> tuple[int, int]:
     # With no roots at infinity the sum rule survives in the direction that is still periodic.
     finite = Torus(min(torus.K, 1e9), min(torus.Kp, 1e9), torus.sheets)
     found = [int(value[0]) for value in sectors_from_windings(model, finite.windings(roots, examiner.moment))]
-    if away := round(torus.sheets * model.total_spin) - roots.size:
+    if away := model.root_count - roots.size:
         return (away % 2, 0) if model.k == 0 else (l, away % 2)
     return found[0], found[1]

@@ -51,7 +51,7 @@ def open_cluster(torus: Torus, model: Model, labels: Labels, care: Care) -> Arra
     partner = labels.top % torus.sheets  # the second of a Kramers pair is the first, moved by iK′
     tops = np.stack([labels.top_spin(model), labels.top - partner], axis=1)
     tops, state = np.unique(tops, axis=0, return_inverse=True)
-    roots = np.full((len(tops), round(torus.sheets * model.total_spin)), AT_INFINITY)
+    roots = np.full((len(tops), model.root_count), AT_INFINITY)
     for row, (J, top) in zip(roots, tops, strict=True):
         known = top_roots(model.k, J, round(top))
         row[: known.size] = known + waiting[-1]

@@ -46,11 +46,7 @@ def check_integrals(examiner: Examiner, roots: Array, which: Array, claimed: Arr
 
 
 def _field(
-    examiner: Examiner,
-    roots: Array,
-    points: Array,
-    own_root: Array | None = None,
-    own_site: Array | None = None,
+    examiner: Examiner, roots: Array, points: Array, own_root: Array | None = None, own_site: Array | None = None
 ) -> Sums:
     """Σⱼ sⱼ φ(u − zⱼ) − Σ_β φ(u − λ_β) + iπl/2K at the points u, each without the term of itself."""
     torus, model = examiner.torus, examiner.model

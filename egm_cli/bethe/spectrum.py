@@ -82,10 +82,7 @@ def completeness(model: Model, labels: Labels, states: States) -> Completeness:
     for weights in (model.weights, *np.eye(model.z.size)):
         energies = states.integrals @ weights
         # Equal weights give H = 0, so the unit of the errors is taken from what cancels.
-        unit = max(
-            np.abs(weights).max() * np.sqrt(np.mean(states.integrals[:, np.abs(weights).argmax()] ** 2)),
-            1e-300,
-        )
+        unit = max(np.abs(weights).max() * np.sqrt(np.mean(states.integrals[:, np.abs(weights).argmax()] ** 2)), 1e-300)
         square = model.mean_square_energy(weights)
         unit = max(unit, square**0.5)
         errors += [abs(energies.mean()) / unit, abs(np.mean(energies**2) - square) / unit / unit]

@@ -35,10 +35,10 @@ class States:
     status: Array
 
     @staticmethod
-    def blank(model: Model, count: int) -> "States":
-        roots = np.full((count, round(Torus.of(model).sheets * model.total_spin)), complex(np.nan, np.nan))
+    def blank(model: Model, count: int, status: int = PENDING) -> "States":
+        roots = np.full((count, model.root_count), complex(np.nan, np.nan))
         integrals = np.full((count, model.z.size), np.nan)
-        return States(roots, integrals, np.full(count, np.nan), np.full(count, PENDING, np.int8))
+        return States(roots, integrals, np.full(count, np.nan), np.full(count, status, np.int8))
 
     def __getitem__(self, which: Index) -> "States":
         return States(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -52,8 +52,7 @@ class States:
         return np.isin(self.status, (OK, SINGULAR))
 
     def discard(self, model: Model, which: Array) -> None:
-        self[which] = States.blank(model, 1)
-        self.status[which] = FAILED
+        self[which] = States.blank(model, 1, FAILED)
 
 
 def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
@@ -66,8 +65,7 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
 def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None) -> States:
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
     model, torus = examiner.model, torus or examiner.torus
-    states = States.blank(model, len(rough))
-    states.status[:] = FAILED
+    states = States.blank(model, len(rough), FAILED)
     counts = np.where(np.isnan(rough).any(axis=1), -1, np.isfinite(rough).sum(axis=1))
     for rows in groups(counts):
         if (count := counts[rows[0]]) < 0:
@@ -127,8 +125,7 @@ def agree(first: Array, second: Array) -> Array:
 def find_states(model: Model, labels: Labels, cares: Sequence[Care] = CARES) -> States:
     """Track each label with one care after another until its state passes the checks."""
     examiner = Examiner(model)
-    states = States.blank(model, len(labels))
-    states.status[:] = FAILED
+    states = States.blank(model, len(labels), FAILED)
     for care, route in product(cares, (_directly, _by_circle)):
         missing = np.flatnonzero(~states.found)
         if missing.size and (not care.corrector.wide or has_wide_numbers()):

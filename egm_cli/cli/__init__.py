@@ -13,19 +13,7 @@ from typing import Any
 import click
 
 from egm_cli import __version__, interrupts
-from egm_cli.cli import (
-    classical,
-    diagonalize,
-    example,
-    extrapolate,
-    plot,
-    reproduce,
-    scan,
-    show,
-    solve,
-    sweep,
-    verify,
-)
+from egm_cli.cli import classical, diagonalize, example, extrapolate, plot, reproduce, scan, show, solve, sweep, verify
 from egm_cli.errors import EgmError
 from egm_cli.machine import limit_library_threads
 
@@ -39,10 +27,7 @@ class _Group(click.Group):
             with interrupts.raised():
                 return super().invoke(ctx)
         except interrupts.Interrupted as stop:
-            message, status = (
-                f"stopped by {stop}; the same command carries on from what was saved",
-                128 + stop.number,
-            )
+            message, status = (f"stopped by {stop}; the same command carries on from what was saved", 128 + stop.number)
         except EgmError as error:
             message, status = str(error), error.exit_status
         except MemoryError:
@@ -67,19 +52,7 @@ def egm() -> None:
     """
 
 
-for _module in (
-    scan,
-    extrapolate,
-    classical,
-    solve,
-    diagonalize,
-    sweep,
-    show,
-    verify,
-    plot,
-    reproduce,
-    example,
-):
+for _module in (scan, extrapolate, classical, solve, diagonalize, sweep, show, verify, plot, reproduce, example):
     egm.add_command(_module.command)
 
 

@@ -50,11 +50,7 @@ def computing(what: str = "The result file") -> Callable[[Command], Command]:
     return _stacked(
         click.option("-c", "--config", type=PATH, help="A YAML or TOML file; see `egm example`."),
         click.option(
-            "--set",
-            "assignments",
-            multiple=True,
-            metavar="SECTION.KEY=VALUE",
-            help="Override a key; repeatable.",
+            "--set", "assignments", multiple=True, metavar="SECTION.KEY=VALUE", help="Override a key; repeatable."
         ),
         writing(what),
     )
@@ -106,8 +102,7 @@ class Options:
         with progress(run.command, run.unit, self.quiet) as tick:
             result, reused = execute(run, self.output or OUTPUTS / run.file_name, self.force, tick)
         self.present(
-            result,
-            f"Already in {result.path}; --force computes it again." if reused else f"Saved to {result.path}",
+            result, f"Already in {result.path}; --force computes it again." if reused else f"Saved to {result.path}"
         )
 
     def present(self, result: "Result", *remarks: str) -> None:

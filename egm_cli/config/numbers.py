@@ -52,8 +52,10 @@ def quoted(value: object) -> str:
 
 def read_number(text: object) -> Number:
     """0.5, .5, 5e-1, 5d-1, 1/2, ½, 1_000, and multiples of the period: K, 0.5K, K/2."""
-    if not isinstance(text, str) or len(text) > LONGEST:
-        raise ValueError(f"expected a number of at most {LONGEST} characters, not {quoted(text)}")
+    if not isinstance(text, str):
+        raise ValueError(f"expected a number, not {quoted(text)}")
+    if len(text) > LONGEST:
+        raise ValueError(f"{quoted(text)} is longer than the limit of {LONGEST} characters")
     found = _REAL.fullmatch(text.strip())
     if not found or not (found["top"] or found["vulgar"] or (found["period"] and not found["bottom"])):
         raise ValueError(f"{quoted(text)} is not a number{_cure(text)}")

@@ -4,15 +4,7 @@ import json
 from fractions import Fraction
 from typing import Annotated, Any
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    PlainValidator,
-    PrivateAttr,
-    TypeAdapter,
-    field_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, PrivateAttr, TypeAdapter, field_validator
 
 from egm_cli.config import fields
 from egm_cli.config.numbers import Number, exact_text, quoted

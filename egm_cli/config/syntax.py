@@ -134,6 +134,10 @@ def _check_text(text: str, source: str) -> None:
     """What can be told before parsing: too many values, and decimal commas, which would parse as more items."""
     if text.count(",") + text.count("\n") > MOST_VALUES:
         raise InputError(f"{source}: more than the limit of {MOST_VALUES:,} values or lines")
+    if fence := re.search(r"(?m)^```", text):
+        raise InputError(
+            f"{source}, line {_line(text, fence)}: a Markdown fence was copied along; delete the ``` lines"
+        )
     code = re.sub(r"#.*", "", text)
     for found in re.finditer(r"\[[^\[\]{}]*+\]|\{[^\[\]{}]*+\}", code):
         pair = re.search(r"(?<![\w./])\d+,\d+(?![\w./:]| *[:=])", found[0])

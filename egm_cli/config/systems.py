@@ -65,8 +65,7 @@ def build_model(config: Config) -> Model:
     if distance < NEAREST_SITES * max(1, abs(model.z[first]), abs(model.z[second])):
         period = " modulo the period 2K" * bool(abs(model.z[first] - model.z[second]) > 1)
         raise config.refuse(
-            key,
-            f"sites {first + 1} and {second + 1} coincide{period}; move one, or merge them into one larger spin",
+            key, f"sites {first + 1} and {second + 1} coincide{period}; move one, or merge them into one larger spin"
         )
     return model
 

@@ -73,12 +73,7 @@ def in_the_text(three_spins: Result, scan: Result, limits: Result) -> Iterator[E
 
     def erratum(item: str, printed: int, value: float, right: int, remark: str) -> Entry:
         return Entry(
-            "Text",
-            item,
-            str(printed),
-            f"{value:.9g}",
-            ERRATUM if abs(value - right) < 1e-9 else DISAGREES,
-            remark,
+            "Text", item, str(printed), f"{value:.9g}", ERRATUM if abs(value - right) < 1e-9 else DISAGREES, remark
         )
 
     group = Group(model.spins)

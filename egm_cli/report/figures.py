@@ -103,10 +103,7 @@ def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None
         name = first.stem + f"_and-{len(paths) - 1}-more" * (len(paths) > 1) + f"_{kind}" * bool(kind)
         output = (output or first.parent) / f"{name}.{ending}"
     save_figure([panel(*picture) for picture in pictures], output)
-    columns = {
-        "kind": text_column(name for _, name in pictures),
-        "output": text_column([str(output)] * len(pictures)),
-    }
+    columns = {"kind": text_column(name for _, name in pictures), "output": text_column([str(output)] * len(pictures))}
     return Result("plot", "", columns, notes=tuple(notes), path=output)
 
 

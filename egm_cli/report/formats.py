@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 import numpy as np
@@ -52,14 +52,17 @@ def write_table(result: Result, stream: TextIO) -> None:
     """Columns are as wide as their cells, whatever the terminal: a line may wrap, but no number is cut."""
     shown = Result(result.command, "", {key: result[key] for key in _table_keys(result)})
     formats = {key: _cell_format(result, key) for key in shown.columns}
-    lines = [list(formats), *([formats[key](value) for key, value in row.items()] for row in shown)]
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-    numeric = [column.dtype.kind in "if" for column in shown.columns.values()]
-    for line in lines:
-        cells = (
-            (cell.rjust if right else cell.ljust)(width)
-            for cell, width, right in zip(line, widths, numeric, strict=True)
-        )
+
+    def lines() -> Iterator[list[str]]:
+        yield list(formats)
+        yield from ([formats[key](value) for key, value in row.items()] for row in shown)
+
+    widths = [0] * len(formats)
+    for line in lines():
+        widths = list(map(max, widths, map(len, line)))
+    aligners = [str.rjust if column.dtype.kind in "if" else str.ljust for column in shown.columns.values()]
+    for line in lines():
+        cells = (align(cell, width) for align, cell, width in zip(aligners, line, widths, strict=True))
         stream.write("  ".join(cells).rstrip() + "\n")
 
 

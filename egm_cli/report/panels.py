@@ -39,13 +39,7 @@ def _sized(style: dict[str, Any], size: float) -> dict[str, Any]:
 
 def _styles() -> Iterator[dict[str, Any]]:
     for colour, marker in cycle(zip(COLOURS, MARKERS, strict=True)):
-        yield {
-            "color": colour,
-            "marker": marker,
-            "linestyle": "none",
-            "markersize": 4,
-            "markerfacecolor": "none",
-        }
+        yield {"color": colour, "marker": marker, "linestyle": "none", "markersize": 4, "markerfacecolor": "none"}
 
 
 def _thinned(values: Array, most: int = _MOST_MARKS) -> Array:
@@ -66,12 +60,7 @@ def _visible(points: Array) -> Array:
 def _legend(axes: "Axes", columns: int = 2) -> None:
     """Above the frame, where it hides no data."""
     axes.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=columns,
-        frameon=False,
-        columnspacing=1,
-        handletextpad=0.3,
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, columnspacing=1, handletextpad=0.3
     )
 
 
@@ -139,10 +128,7 @@ def draw_arc(axes: "Axes", result: Result) -> None:
     unit = 10.0**power
     axes.plot((arc.real - origin) / unit, arc.imag, **_sized(next(_styles()), 3), label=f"$N = {n}$")
     axes.plot(
-        (x - origin) / unit,
-        y,
-        color=COLOURS[1],
-        label=r"$\alpha + \beta\,\mathrm{dn}(c_1 y)\,\mathrm{cn}(c_2 y)$",
+        (x - origin) / unit, y, color=COLOURS[1], label=r"$\alpha + \beta\,\mathrm{dn}(c_1 y)\,\mathrm{cn}(c_2 y)$"
     )
     axes.set(xlabel=rf"(Re $\lambda$ $-$ {origin:.{max(-power, 0)}f}) / $10^{{{power}}}$", ylabel=r"Im $\lambda$")
     _legend(axes)
@@ -203,11 +189,7 @@ def draw_levels(axes: "Axes", result: Result) -> None:
         axes.hlines(energies, column - 0.35, column + 0.35, color=colour, linewidth=0.8 if energies.size < 60 else 0.3)
     half_integer = all(m == NO_SECTOR for _, m in sectors)
     axes.set_xticks(range(len(sectors)), [str(l) if half_integer else f"({l}, {m})" for l, m in sectors])
-    axes.set(
-        xlabel="sector $l$" if half_integer else "sector $(l, m)$",
-        ylabel="$E$",
-        xlim=(-0.6, len(sectors) - 0.4),
-    )
+    axes.set(xlabel="sector $l$" if half_integer else "sector $(l, m)$", ylabel="$E$", xlim=(-0.6, len(sectors) - 0.4))
 
 
 def draw_couplings(axes: "Axes", result: Result) -> None:

@@ -3,11 +3,7 @@
 CITATION = "C. Esebbag and J. Dukelsky, The Elliptic Gaudin Model: a Numerical Study, arXiv:1509.01451"
 
 # H^x, H^y and H^z for the pairs of sites.
-TABLE_I = {
-    (1, 2): "1.28522 1.23563 1.2293",
-    (1, 3): "1.38861 1.19509 1.16865",
-    (2, 3): "1.28522 1.23563 1.2293",
-}
+TABLE_I = {(1, 2): "1.28522 1.23563 1.2293", (1, 3): "1.38861 1.19509 1.16865", (2, 3): "1.28522 1.23563 1.2293"}
 
 # E and the three roots, for l = 0 and l = 1.
 TABLE_II = """

@@ -76,12 +76,7 @@ class ExtrapolateRun(Run):
             for quantity, points in self._series(system, top, scan):
                 limit = extrapolate(system, top, quantity, points, self.degree)
                 arrays |= {f"{name}/{len(rows)}": getattr(limit, name) for name in ("coefficients", "sizes", "values")}
-                found = {
-                    "quantity": quantity,
-                    "limit": limit.value,
-                    "error": limit.error,
-                    "exact": limit.exact,
-                }
+                found = {"quantity": quantity, "limit": limit.value, "error": limit.error, "exact": limit.exact}
                 rows.append(
                     {
                         "k": system.k,

@@ -94,12 +94,7 @@ class ScanRun(Run):
         arrays = {f"roots/{n}": result.arrays[f"roots/{n}"] for n in columns["n"]}
         failures = () if self.is_done_in(result) else result.failures
         return replace(
-            result,
-            config=self.config,
-            columns=columns,
-            arrays=arrays,
-            failures=failures,
-            complete=not failures,
+            result, config=self.config, columns=columns, arrays=arrays, failures=failures, complete=not failures
         )
 
     def _result(self) -> Result:

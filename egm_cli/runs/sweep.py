@@ -97,10 +97,7 @@ def _in_processes(points: list[Point], force: bool, jobs: int) -> Iterator[tuple
         for point in lost[:jobs]:
             with process_pool(1) as pool:
                 future = pool.submit(_run_point, point, force)
-                yield (
-                    point,
-                    Report("failed", "its process was killed") if future.exception() else future.result(),
-                )
+                yield (point, Report("failed", "its process was killed") if future.exception() else future.result())
         points = lost[jobs:]
 
 

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -13,6 +12,9 @@ from egm_cli.acsm.follower import check_low_state
 from egm_cli.acsm.observables import arc_of, exact_limits, root_summary
 from egm_cli.arrays import Array
 from egm_cli.bethe.checks import Examiner
+from egm_cli.bethe.labels import Labels
+from egm_cli.bethe.spectrum import completeness
+from egm_cli.bethe.tracking import has_wide_numbers
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, build_system
 from egm_cli.errors import InputError, SolverError
@@ -46,11 +48,7 @@ def verify(result: Result, tick: Tick = silently) -> Result:
     except (KeyError, IndexError) as error:
         raise InputError(f"{result.path}: damaged; a part of the result is missing ({error})") from None
     rows = [
-        {
-            "check": name,
-            "scope": scope,
-            "status": "skipped" if faults is None else "failed" if faults else "ok",
-        }
+        {"check": name, "scope": scope, "status": "skipped" if faults is None else "failed" if faults else "ok"}
         for name, scope, faults in checks
     ]
     failures = [fault for check in checks for fault in (check.faults or [])[:_NAMED]] + list(result.failures)
@@ -82,9 +80,7 @@ def _solve(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
 
     faults = state_faults(model, states, labels, result["energy"], (result["l"], result["m"]), tick)
     yield Check(
-        "equations, sum rule, energies",
-        f"{found.size} states",
-        [f"{name(row)}: {fault}" for row, fault in faults],
+        "equations, sum rule, energies", f"{found.size} states", [f"{name(row)}: {fault}" for row, fault in faults]
     )
     if _is_small(model, SPECTRUM_UP_TO):
         wrong = _off_spectrum(model, result["energy"][found], result["l"][found], result["m"][found])
@@ -92,25 +88,25 @@ def _solve(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
     else:
         yield Check("diagonalisation", f"more than {SPECTRUM_UP_TO} states", None)
     if config.solve.states == "all" and result.complete:
-        from egm_cli.bethe.spectrum import completeness
-
         proved = labels is not None and completeness(model, labels, states).proved
         yield Check("completeness", "counts, distinctness, traces", [] if proved else ["the spectrum is not complete"])
-    if config.solve.digits and "energy_text" in result.columns:
-        from egm_cli.runs.solve import SolveRun
+    if digits := config.solve.digits:
+        wrong_digits = _wrong_digits(result, config, labels, digits, tick) if has_wide_numbers() else None
+        scope = f"{digits} digits" + ", which need python-flint" * (wrong_digits is None)
+        yield Check("digits", scope, wrong_digits and [f"{name(row)}: wrong digits" for row in wrong_digits])
 
-        SolveRun(config)  # refuses if the extra is missing
-        from egm_cli.runs.digits import with_digits
 
-        columns = result.columns | {"row": np.arange(len(result))}
-        again = with_digits(config, model, columns, labels, config.solve.digits, tick, [])
-        wrong_rows = [
-            row
-            for row, energy, roots in zip(again["row"], again["energy_text"], again["roots_text"], strict=True)
-            if Decimal(energy or 0) != Decimal(result["energy_text"][row] or 0)
-            or np.any(roots != result["roots_text"][row])
-        ]
-        yield Check("digits", f"{config.solve.digits} digits", [f"{name(row)}: wrong digits" for row in wrong_rows])
+def _wrong_digits(result: Result, config: Config, labels: Labels | None, digits: int, tick: Tick) -> list[Any]:
+    """The rows whose decimal strings are not found again."""
+    from egm_cli.runs.digits import with_digits
+
+    columns = result.columns | {"row": np.arange(len(result))}
+    again = with_digits(config, build_model(config), columns, labels, digits, tick, [])
+    return [
+        row
+        for index, row in enumerate(again["row"])
+        if any(np.any(again[key][index] != result[key][row]) for key in ("energy_text", "roots_text"))
+    ]
 
 
 def _off_spectrum(model: Model, energy: Array, l: Array, m: Array) -> Array:
@@ -145,10 +141,7 @@ def _scan(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
         derived = root_summary(system, n, top, roots) | dict(
             zip("lm", system.label(n, top).sectors(model), strict=True)
         )
-        derived |= {
-            "energy_per_spin": row["energy"] / n,
-            "classical_per_spin": classical_energy(system, n) / n,
-        }
+        derived |= {"energy_per_spin": row["energy"] / n, "classical_per_spin": classical_energy(system, n) / n}
         faults += [
             f"state at N = {n}: {key} is wrong" for key, value in derived.items() if _differs(row[key], np.ravel(value))
         ]
@@ -159,9 +152,7 @@ def _scan(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
             )
     yield Check("equations, sum rule, energies", f"{len(result)} sizes", faults)
     yield Check(
-        "diagonalisation",
-        f"N = {', '.join(map(str, small))}" if small else "no small size",
-        off if small else None,
+        "diagonalisation", f"N = {', '.join(map(str, small))}" if small else "no small size", off if small else None
     )
 
 

@@ -21,12 +21,7 @@ _WRONG_INTEGRALS = "the roots do not give the stored integrals"
 
 
 def state_faults(
-    model: Model,
-    states: States,
-    labels: Labels | None,
-    energy: Array,
-    sectors: tuple[Array, Array],
-    tick: Tick,
+    model: Model, states: States, labels: Labels | None, energy: Array, sectors: tuple[Array, Array], tick: Tick
 ) -> Iterator[tuple[int, str]]:
     """The rows that fail, each with its first fault."""
     examiner, faults = Examiner(model), np.full(len(energy), "", object)
@@ -42,11 +37,7 @@ def state_faults(
             faults[rows] = (_sampled if large else _examined)(examiner, roots, states.integrals[rows])
             if examiner.torus.closed:
                 l, m = sectors_from_windings(model, examiner.torus.windings(roots, examiner.moment))
-                _blame(
-                    faults,
-                    rows[(l != sectors[0][rows]) | (m != sectors[1][rows])],
-                    "the roots give another sector",
-                )
+                _blame(faults, rows[(l != sectors[0][rows]) | (m != sectors[1][rows])], "the roots give another sector")
             done += rows.size
     if labels is not None:
         l, m = labels.sectors(model)

@@ -1,0 +1,105 @@
+"""Which states `solve` is asked for, checked against the model and the limits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from egm_cli.acsm.follower import MOST_DENSE_ROOTS
+from egm_cli.acsm.system import System
+from egm_cli.arrays import Array
+from egm_cli.bethe.guess import root_counts
+from egm_cli.bethe.labels import Labels, make_labels
+from egm_cli.bethe.tracking import has_wide_numbers
+from egm_cli.config.schema import Config, Guess, Label
+from egm_cli.config.systems import build_model, build_system, system_section
+from egm_cli.errors import InputError
+from egm_cli.machine import require_memory
+from egm_cli.model import Model
+from egm_cli.runs.scan import check_reach
+
+MOST_STATES = 1 << 21
+MOST_TRACKED = 2000  # sites and roots of a state that is found from its label, or refined to many digits
+
+INSTALL_DIGITS = "the extra egm-cli[digits]; install it with `pip install python-flint`"
+
+
+@dataclass(frozen=True)
+class Request:
+    """With neither `labels` nor `guess`, the whole spectrum has to be solved."""
+
+    model: Model
+    system: System | None  # if the model is a central spin model
+    states: str | list[Label] | None  # as the config has it, with the default filled in
+    labels: Labels | None
+    guess: Guess | None
+    digits: int | None
+
+    @property
+    def low(self) -> Array:
+        """Which labels are low states of a central spin model. Those have a route to any size."""
+        if self.labels is None or self.system is None:
+            return np.zeros(len(self.labels or [None]), bool)
+        return np.asarray((self.labels.bound == self.system.label(self.model.z.size, 0).bound).all(axis=1))
+
+
+def read_request(config: Config) -> Request:
+    model, system, guess = build_model(config), None if config.model else build_system(config), config.solve.guess
+    states, labels = None if guess else config.solve.states or ("ground" if system else "all"), None
+    if guess:
+        _check_guess(config, model, len(guess.roots))
+    elif isinstance(states, list):
+        labels = _distinct_labels(config, model, states)
+    elif system and states == "ground":
+        labels = system.label(model.z.size, top=0)
+    elif model.log10_dimension > math.log10(MOST_STATES + 0.5):
+        raise config.refuse(
+            "solve.states",
+            f"this needs all {model.describe_dimension()} states, past the limit of {MOST_STATES:,}; "
+            "ask for fewer with a list of labels, such as `states: [{bound: {1: 1}, top: 0}]`",
+        )
+    request = Request(model, system, states, labels, guess, config.solve.digits)
+    _check_size(config, request)
+    if request.digits:
+        _check_digits(config, model)
+    return request
+
+
+def _distinct_labels(config: Config, model: Model, given: list[Label]) -> Labels:
+    distinct = {(frozenset(item for item in one.bound.items() if item[1]), one.top): one for one in given}
+    try:
+        return make_labels(model, [(one.bound, one.top) for one in distinct.values()])
+    except InputError as error:
+        raise config.refuse("solve.states", str(error)) from None
+
+
+def _check_guess(config: Config, model: Model, given: int) -> None:
+    if given not in (allowed := root_counts(model)):
+        count = allowed[0] if len(allowed) == 1 else f"up to {allowed[-1]} finite"
+        pairs = ", in pairs" * (allowed.step == 2)
+        raise config.refuse("solve.guess.roots", f"a state of this model has {count} roots{pairs}, not {given}")
+    if given > MOST_DENSE_ROOTS:
+        raise config.refuse("solve.guess.roots", f"more than the limit of {MOST_DENSE_ROOTS:,} roots")
+
+
+def _check_size(config: Config, request: Request) -> None:
+    model, low = request.model, request.low
+    if request.system and low.any():
+        check_reach(config, "acsm.n", request.system, [model.z.size], top=0)
+    if max(model.z.size, model.root_count) > MOST_TRACKED and (request.digits or not (request.guess or low.all())):
+        key = "solve.digits" if request.digits else "solve.states"
+        problem = (
+            f"is limited to {MOST_TRACKED:,} sites and roots; only the low states of `acsm`, in doubles, go further"
+        )
+        raise config.refuse(key, problem)
+    count = low.size if request.labels or request.guess else model.dimension
+    per_state = model.root_count * (16 + 8 * (request.digits or 0)) + 10 * model.z.size + 200
+    # Twice the result, because it is sorted to be saved.
+    require_memory(2 * count * per_state, f"solving for {count:,} states", "ask for fewer, by label")
+
+
+def _check_digits(config: Config, model: Model) -> None:
+    if not has_wide_numbers():
+        raise InputError(f"--digits needs {INSTALL_DIGITS}")
+    if model.k in (0, 1) and next(iter(system_section(config).values())).k != model.k:
+        raise config.refuse("solve.digits", f"k is too near {model.k:.0f} to start from doubles; give {model.k:.0f}")
