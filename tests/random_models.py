@@ -43,7 +43,7 @@ def error_by_sector(states, levels):
 if __name__ == "__main__":
     statuses, worst, start = Counter(), 0.0, time.monotonic()
     for seed in range(int(sys.argv[1])):
-        model = random_model(seed)
+        model, begun = random_model(seed), time.monotonic()
         try:
             states = solve(model)
             worst = max(worst, error_by_sector(states, diagonalize(model)))
@@ -51,5 +51,7 @@ if __name__ == "__main__":
             print(f"seed {seed}: {error}", flush=True)
             states = error.result
         statuses.update(states["status"].tolist())
+        if (seconds := time.monotonic() - begun) > 10:
+            print(f"seed {seed} took {seconds:.0f} s, at k = {model.k:.10g}", flush=True)
     print(f"{dict(statuses)}; largest error {worst:.1e} of the spectral width; {time.monotonic() - start:.0f} s")
     sys.exit(statuses["failed"] > 0 or worst > 1e-10)

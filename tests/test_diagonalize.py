@@ -5,8 +5,9 @@ from oracles import OTHER_PROGRAMS
 from random_models import random_model
 
 from egm_cli import CentralSpin, Model, diagonalize, machine, model
-from egm_cli.exact import levels
+from egm_cli.exact import levels, product
 from egm_cli.exact.basis import Group
+from egm_cli.exact.operator import Hamiltonian
 
 
 @pytest.mark.parametrize("case", OTHER_PROGRAMS["spectra"], ids=lambda case: case["name"])
@@ -75,6 +76,19 @@ def test_iteration_loses_no_level(monkeypatch, system, count, inner_dimension):
         monkeypatch.setattr(levels, "STORED_UP_TO", 0)
         monkeypatch.setattr(levels, "INNER_DIMENSION", inner_dimension)
     assert diagonalize(system, count)["energy"] == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_product_without_a_matrix_has_the_same_spectrum(monkeypatch, seed):
+    given = random_model(seed)
+    plain = model.Model(given.k, given.spins, given.z, given.weights)
+    monkeypatch.setattr(product, "_GAP", (1, 3, 64)[seed % 3])
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    for sector in plain.sectors:
+        expected = np.linalg.eigvalsh(Hamiltonian(plain).matrix(*sector).toarray())
+        multiply = product.multiplier(*Hamiltonian(plain, (4, 40)[seed % 2]).sector(*sector))
+        found = np.linalg.eigvalsh([multiply(unit) for unit in np.eye(expected.size)])
+        assert found == pytest.approx(expected, abs=1e-12 * np.abs(expected).max())
 
 
 def test_tiny_spaces_and_defaults():
