@@ -229,3 +229,10 @@ def test_sites_too_close_for_doubles_are_warned_of(egm):
     arguments = "solve", "-c", CONFIGS / "three-spins.yaml", "--set", "model.z=[5, 5.00000001, 6]", "--quiet"
     assert "Warning: sites 1 and 2" in egm(*arguments).stderr
     assert egm(*arguments, "--digits", 15).stderr == ""
+
+
+@pytest.mark.parametrize("k", [1e-9, 0.3, 0.99])
+def test_kramers_partners_at_close_sites_need_only_doubles(monkeypatch, k):
+    monkeypatch.setattr(states, "has_wide_numbers", lambda: False)
+    close = Model(k, [1, 1, 1, 1.5], [0.001, 0.302, 0.303, 0.304], [0.3, -1, 0.5, 0.1])
+    assert error_by_sector(solve(close), diagonalize(close)) < 1e-12

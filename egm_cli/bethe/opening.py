@@ -63,7 +63,9 @@ def open_cluster(torus: Torus, model: Model, labels: Labels, care: Care) -> Arra
         before = np.concatenate([[waiting[site]] * 2, z[site + 1 :]])
         after = np.concatenate([[waiting[site - 1]], z[site:]])
         stage = _split(torus, stage, *np.divmod(children, options), spins[site:], before, after, bend, care)
-    return np.asarray(stage.roots[state] + torus.sheet_offsets.take(partner, mode="clip")[:, None])
+    # Toward the real axis: a root beside a site would lose its digits a whole period above it.
+    roots, shift = stage.roots[state], torus.sheet_offsets.take(partner, mode="clip")[:, None]
+    return np.asarray(roots + np.where(roots.imag > 0, -shift, shift))
 
 
 def _split(
