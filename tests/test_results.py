@@ -167,3 +167,8 @@ def test_reproduce_fails_on_any_other_disagreement(egm, monkeypatch):
     monkeypatch.setattr(paper, "TABLE_IV", paper.TABLE_IV.replace("-0.792253", "-0.792254"))
     monkeypatch.setattr("egm_cli.report.reproduction.save_figure", lambda *_: None)
     assert "N = 20 energy_per_spin" in egm("reproduce", status=3).stderr
+
+
+def test_a_scan_of_one_size_shows_its_roots(egm):
+    egm("acsm-scan", "--sizes", 40, "-o", "one.h5")
+    assert [row["kind"] for row in egm.rows("plot", "one.h5")] == ["roots", "arc", "couplings"]

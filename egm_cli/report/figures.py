@@ -53,13 +53,10 @@ def suitable_kinds(result: Result, kind: str | None = None) -> list[str]:
             (row["k"], row["a"], row["b"], row["central_spin"], row["bath_spin"], str(row["density"])) for row in result
         ]
         return ["limits" if len(set(rows)) > 1 else "energy"]
-    if result.command == "acsm-scan" and np.isnan(result["re_min"][-1]):
-        kinds.remove("arc")
-    return (
-        kinds[:1]
-        if result.command == "diagonalize" or len(result) == 1
-        else kinds[: 4 if result.command == "acsm-scan" else 2]
-    )
+    if result.command == "acsm-scan":
+        empty = {"energy": len(result) == 1, "arc": np.isnan(result["re_min"][-1])}
+        return [name for name in kinds if not empty.get(name)]
+    return kinds[: 1 if result.command == "diagonalize" or len(result) == 1 else 2]
 
 
 def panel(result: Result, kind: str) -> Callable[["Axes"], None]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -81,26 +81,18 @@ def draw_roots(axes: "Axes", result: Result) -> None:
     else:
         sheets = Torus.of(model).sheets
         if len(result) <= _MOST_STATES:
-            series = {
-                f"$E_{{{n + 1 if len(result) > 1 else ''}}} = {result['energy'][n]:.7g}$": result["roots"][n]
-                for n in range(len(result))
-            }
+            names = [f"E_{n + 1}" for n in range(len(result))] if len(result) > 1 else ["E"]
+            series = {f"${name} = {result['energy'][n]:.7g}$": result["roots"][n] for n, name in enumerate(names)}
         else:
             series = {f"$l = {l}$": result["roots"][result["l"] == l].ravel() for l in (0, 1)}
     for order, ((name, roots), style) in enumerate(zip(series.items(), _styles(), strict=False)):
         shown = _visible(roots)
         size = 1.5 if shown.size > 80 else 6 - order if 1 < len(result) <= _MOST_STATES else 4
-        axes.plot(
-            shown.real,
-            shown.imag,
-            **_sized(style, size),
-            label=name,
-            zorder=3 + (size > 2),
-            rasterized=shown.size > 2000,
-        )
+        style |= {"markersize": size, "zorder": 3 + (size > 2), "rasterized": shown.size > 2000}
+        axes.plot(shown.real, shown.imag, **style, label=name)
     K, Kp = periods(model.k)
     z = _thinned(model.z % (2 * K) if math.isfinite(K) else model.z)
-    axes.plot(z, 0 * z, "|", color="black", markersize=9, markeredgewidth=0.6, label="sites $z_i$", zorder=2)
+    axes.plot(z, 0 * z, "|", color="black", markersize=9, markeredgewidth=0.6, label="sites $z_i$", zorder=5)
     frame: dict[str, Any] = {"color": GREY, "linewidth": 0.5, "linestyle": "--", "zorder": 1}
     if math.isfinite(K * Kp):
         axes.plot(2 * K * np.array([0, 1, 1, 0, 0]), sheets * Kp / 2 * np.array([-1, -1, 1, 1, -1]), **frame)
@@ -144,38 +136,48 @@ def draw_arcs(axes: "Axes", result: Result, sizes: Array) -> None:
     _legend(axes, 3)
 
 
-def draw_energy(axes: "Axes", result: Result, degree: int | None = None) -> None:
-    """Quantum and classical E/N against 1/N, with the extrapolation and the exact limit."""
-    curves: dict[str, tuple[Array, Array, Array | None]] = {}
+class _Curve(NamedTuple):
+    sizes: Array
+    values: Array
+    polynomial: Array | None  # in 1/N
+    fitted_from: int  # the smallest size that it goes through
+
+
+def _energy_curves(result: Result, degree: int | None) -> tuple[dict[str, _Curve], float]:
+    """E/N by its name in the legend, and the exact limit."""
+    quantities, curves = {"quantum": "energy_per_spin", "classical": "classical_per_spin"}, {}
     if result.command == "extrapolate":
-        for name, quantity in (("quantum", "energy_per_spin"), ("classical", "classical_per_spin")):
+        for name, quantity in quantities.items():
             row = np.flatnonzero(result["quantity"] == quantity)[0]
-            curves[name] = (
-                result.arrays[f"sizes/{row}"],
-                result.arrays[f"values/{row}"],
-                result.arrays[f"coefficients/{row}"],
-            )
-        limit = result["exact"][row]
+            sizes, values, fit = (result.arrays[f"{part}/{row}"] for part in ("sizes", "values", "coefficients"))
+            curves[name] = _Curve(sizes, values, fit, sizes.min())
+        return curves, result["exact"][row]
+    config = stored_config(result)
+    system, sizes = build_system(config), result["n"]
+    if result.command == "classical":
+        curves["classical"] = _Curve(sizes[sizes > 0], result["energy_per_spin"][sizes > 0], None, 0)
     else:
-        config = stored_config(result)
-        system, finite = build_system(config), result["n"] > 0
-        limit, is_scan = classical_limit(system), result.command == "acsm-scan"
-        names = (
-            {"quantum": "energy_per_spin", "classical": "classical_per_spin"}
-            if is_scan
-            else {"classical": "energy_per_spin"}
-        )
-        for name, quantity in names.items():
-            fitted = is_scan and len(result) >= FEWEST_SIZES
-            fit = extrapolate(system, config.scan.top, quantity, result.columns, degree) if fitted else None
-            curves[name] = result["n"][finite], result[quantity][finite], fit.coefficients if fit else None
-            reach = 1 / fit.sizes.min() if fit else 0
-    for (name, (sizes, values, coefficients)), style in zip(curves.items(), _styles(), strict=False):
-        axes.plot(1 / sizes, values, **style, label=name)
-        if coefficients is not None:
-            x = np.linspace(0, 1 / sizes.min() if result.command == "extrapolate" else reach, 200)
-            axes.plot(x, polynomial.polyval(x, coefficients), color=style["color"], linewidth=0.8)
-    if any(curve[2] is not None for curve in curves.values()):
+        for name, quantity in quantities.items():
+            curves[name] = _Curve(sizes, result[quantity], None, 0)
+            if len(result) >= FEWEST_SIZES:
+                limit = extrapolate(system, config.scan.top, quantity, result.columns, degree)
+                curves[name] = _Curve(sizes, result[quantity], limit.coefficients, limit.sizes.min())
+    return curves, classical_limit(system)
+
+
+def draw_energy(axes: "Axes", result: Result, degree: int | None = None) -> None:
+    """Quantum and classical E/N against 1/N, with the extrapolation and the exact limit.
+
+    The polynomial is drawn only over the sizes that it goes through. Dots join the smaller ones.
+    """
+    curves, limit = _energy_curves(result, degree)
+    for (name, curve), style in zip(curves.items(), _styles(), strict=False):
+        axes.plot(1 / curve.sizes, curve.values, **style, label=name)
+        if curve.polynomial is not None:
+            x, unused = np.linspace(0, 1 / curve.fitted_from, 200), curve.sizes <= curve.fitted_from
+            axes.plot(x, polynomial.polyval(x, curve.polynomial), color=style["color"], linewidth=0.8)
+            axes.plot(1 / curve.sizes[unused], curve.values[unused], ":", color=style["color"], linewidth=0.8)
+    if any(curve.polynomial is not None for curve in curves.values()):
         axes.plot([], [], color=GREY, linewidth=0.8, label="extrapolation")
     axes.plot(0, limit, "*", color="black", markersize=7, label=f"exact limit ${limit:.6f}$", zorder=4)
     axes.set(xlabel="$1/N$", ylabel="$E/N$")
