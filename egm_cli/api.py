@@ -1,5 +1,6 @@
 """The Python API: the commands as functions, through the same checks and the same runs."""
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -7,10 +8,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from egm_cli.arrays import Array
 from egm_cli.config.draft import Draft
 from egm_cli.config.syntax import as_text
 from egm_cli.config.systems import build_model, build_system
+from egm_cli.config.text import user_path
 from egm_cli.errors import InputError, SolverError
 from egm_cli.results import hdf5
 from egm_cli.results.record import Result as Result
@@ -63,10 +67,14 @@ class CentralSpin:
     def __post_init__(self) -> None:
         build_system(_draft(self).validate())
 
+    def __repr__(self) -> str:
+        given = (f"{key}={value!r}" for key, value in vars(self).items() if value is not None)
+        return f"CentralSpin({', '.join(given)})"
+
 
 def solve(
     system: Model | CentralSpin,
-    states: Literal["all", "ground"] | Sequence[Mapping[str, Any]] | None = None,
+    states: Literal["all", "ground"] | Sequence[Mapping[str, Any]] | Array | None = None,
     *,
     guess: Mapping[str, Any] | None = None,
     digits: int | None = None,
@@ -78,6 +86,8 @@ def solve(
     `states` may list labels, such as {"bound": {1: 1}, "top": 2}; `guess` is {"l": 0, "roots": [...]}.
     Like all functions here, it writes a file only if `output` names one, and `force` replaces another run in it.
     """
+    if isinstance(states, np.ndarray):  # the `label` column of a result
+        states = [json.loads(label) if str(label).startswith('{"') else label for label in states.ravel()]
     draft = _draft(system, solve={"states": states, "guess": guess, "digits": digits})
     return _carry_out(SolveRun(draft.validate()), output, force)
 
@@ -121,13 +131,17 @@ def classical(
 
 
 def extrapolate(
-    *scans: Result | FilePath, degree: int | None = None, output: FilePath | None = None, force: bool = False
+    *scans: Result | FilePath | Sequence[Result | FilePath],
+    degree: int | None = None,
+    output: FilePath | None = None,
+    force: bool = False,
 ) -> Result:
     """The limits N → ∞ from results of `scan`, or from files and folders that hold them."""
     notes: list[str] = []
-    results = [
-        found for one in scans for found in ([one] if isinstance(one, Result) else read_scans([Path(one)], notes))
-    ]
+    results: list[Result] = []
+    for given in scans:
+        for one in given if isinstance(given, list | tuple) else [given]:
+            results += [one] if isinstance(one, Result) else read_scans([_path(one)], notes)
     run = ExtrapolateRun(_draft(None, extrapolate={"degree": degree}).validate(), results if scans else None)
     run.notes += notes
     return _carry_out(run, output, force)
@@ -135,18 +149,23 @@ def extrapolate(
 
 def load(path: FilePath) -> Result:
     """Read a result file. `complete` tells whether its run has ended well."""
-    return hdf5.load(Path(path))
+    return hdf5.load(_path(path))
 
 
 def plot(
-    result: Result,
+    result: Result | FilePath,
     kind: Literal["roots", "arc", "energy", "levels", "couplings", "limits"] | None = None,
     *,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw one picture, by default the one that suits the result best, onto `ax` or onto a new figure."""
+    from matplotlib.axes import Axes
+
     from egm_cli.report.figures import panel, suitable_kinds
 
+    if not isinstance(ax, Axes | None):
+        raise InputError(f"ax: expected one matplotlib Axes, not {type(ax).__name__}")
+    result = result if isinstance(result, Result) else load(result)
     draw = panel(result, suitable_kinds(result, kind)[0])
     if ax is None:
         from matplotlib import pyplot
@@ -154,6 +173,12 @@ def plot(
         ax = pyplot.subplots(layout="constrained")[1]
     draw(ax)
     return ax
+
+
+def _path(given: object) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"expected one result or path, not {type(given).__name__}")
+    return user_path(given)
 
 
 def _draft(system: Model | CentralSpin | None, **sections: dict[str, Any]) -> Draft:
@@ -166,7 +191,7 @@ def _draft(system: Model | CentralSpin | None, **sections: dict[str, Any]) -> Dr
 
 
 def _carry_out(run: Run, output: FilePath | None, force: bool) -> Result:
-    result = run.compute(None, silently) if output is None else execute(run, Path(output), force).result
+    result = run.compute(None, silently) if output is None else execute(run, _path(output), force).result
     if result.failures:
         raise SolverError("; ".join(result.failures), result)
     return result

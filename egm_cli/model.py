@@ -47,7 +47,7 @@ class Model:
     def describe_dimension(self) -> str:
         """The number of states, for a message."""
         digits = self.log10_dimension
-        return f"{self.dimension:,}" if digits < 15 else f"{10 ** (digits % 1):.1f}e{int(digits)}"
+        return f"{self.dimension:,}" if digits < 15 else f"about 10^{digits:.0f}"
 
     @property
     def sectors(self) -> list[tuple[int, int]]:

@@ -169,6 +169,30 @@ def test_reproduce_fails_on_any_other_disagreement(egm, monkeypatch):
     assert "N = 20 energy_per_spin" in egm("reproduce", status=3).stderr
 
 
+def test_scans_that_lie_along_no_parameter_are_drawn_each_under_its_name(egm):
+    egm("acsm-scan", "--nmax", 40, "-o", "one.h5")
+    egm("acsm-scan", "--nmax", 40, "--set", "acsm.a=0.3", "--set", "acsm.bath_spin=3/2", "-o", "$two_^$.h5")
+    egm("acsm-scan", "--nmax", 40, "--set", "acsm.a=0.3", "-o", "three.h5")
+    assert len(egm.rows("plot", "one.h5", "$two_^$.h5", "-o", "both.svg")) == 8
+    assert "$two_^$.h5" in Path("both.svg").read_text(encoding="utf-8")
+    assert [row["kind"] for row in egm.rows("plot", "one.h5", "three.h5")] == ["limits"]
+
+
+def test_the_drawn_extrapolation_does_not_swing_between_the_small_sizes(egm):
+    result = egm_cli.load(egm.json("acsm-scan", "-c", CONFIGS / "gaas.yaml")["output"])
+    drawn = np.concatenate([line.get_ydata() for line in egm_cli.plot(result, ax=Figure().add_subplot()).lines])
+    assert drawn.max() < result["classical_per_spin"].max() + 1e-4
+
+
+def test_verify_takes_a_folder_and_names_the_bad_file(egm):
+    egm("acsm-scan", "--nmax", 20, "-o", "runs/good.h5")
+    egm("classical", "-o", "runs/cut.h5")
+    assert {row["status"] for row in egm.rows("verify", "runs")} == {"ok"}
+    Path("runs/cut.h5").write_bytes(Path("runs/cut.h5").read_bytes()[:900])
+    rows = egm.rows("verify", "runs", status=3)
+    assert {(row["file"], row["status"]) for row in rows} == {("runs/good.h5", "ok"), ("runs/cut.h5", "failed")}
+
+
 def test_a_scan_of_one_size_shows_its_roots(egm):
     egm("acsm-scan", "--sizes", 40, "-o", "one.h5")
     assert [row["kind"] for row in egm.rows("plot", "one.h5")] == ["roots", "arc", "couplings"]

@@ -26,6 +26,11 @@ class _Group(click.Group):
         try:
             with interrupts.raised():
                 return super().invoke(ctx)
+        except click.UsageError as error:
+            if error.ctx and any("--set" in parameter.opts for parameter in error.ctx.command.params):
+                hint = "A config file is given as --config FILE, and a key as --set acsm.k=0.7."
+                raise click.UsageError(f"{error.format_message()}\n{hint}", error.ctx) from None
+            raise
         except interrupts.Interrupted as stop:
             message, status = (f"stopped by {stop}; the same command carries on from what was saved", 128 + stop.number)
         except EgmError as error:

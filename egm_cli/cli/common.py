@@ -1,5 +1,6 @@
 """The options that commands share, and the way from them to a printed result."""
 
+import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from egm_cli.config.text import tidy, user_path
 from egm_cli.errors import InputError, SolverError
 
 if TYPE_CHECKING:
@@ -19,7 +21,25 @@ if TYPE_CHECKING:
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-PATH = click.Path(path_type=Path, readable=False)  # egm words its own errors about files
+
+class _UserPath(click.Path):
+    def __init__(self) -> None:
+        super().__init__(readable=False)  # egm words its own errors about files
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return user_path(value)
+
+
+class _ResultFile(_UserPath):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if str(value).endswith(("/", os.sep)):
+            raise InputError(f"-o {value}: that is a folder; name a file, such as {value}result.h5")
+        if (ending := Path(value).suffix.lower()) in (".csv", ".json"):
+            raise InputError(f"-o {value}: -o names the HDF5 result; for that file, use `--{ending[1:]} > {value}`")
+        return user_path(value)
+
+
+PATH = _UserPath()
 
 
 def _stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -38,33 +58,40 @@ printing = _stacked(
 )
 
 
-def writing(what: str) -> Callable[[Command], Command]:
+def writing(folder: str = "") -> Callable[[Command], Command]:
+    """The output is a result file, unless `folder` describes it."""
+    kind, what = (PATH, folder) if folder else (_ResultFile(), "The HDF5 result file")
     return _stacked(
-        click.option("-o", "--output", type=PATH, help=f"{what} [default: under outputs/]."),
+        click.option("-o", "--output", type=kind, help=f"{what} [default: under outputs/]."),
         click.option("--force", is_flag=True, help="Start afresh, and replace what the output holds."),
         printing,
     )
 
 
-def computing(what: str = "The result file") -> Callable[[Command], Command]:
+def computing(folder: str = "") -> Callable[[Command], Command]:
     return _stacked(
         click.option("-c", "--config", type=PATH, help="A YAML or TOML file; see `egm example`."),
         click.option(
             "--set", "assignments", multiple=True, metavar="SECTION.KEY=VALUE", help="Override a key; repeatable."
         ),
-        writing(what),
+        writing(folder),
     )
 
 
 def whole_number(flag: str, text: str, least: int, most: int) -> int:
     """For a flag that has no config key."""
     from egm_cli.config.fields import between
-    from egm_cli.config.text import tidy
 
     try:
         return between(least, most)(tidy(text))
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def warn(text: str) -> None:
+    from egm_cli.results.record import WARNING
+
+    click.echo(f"{WARNING} {text}", err=True)
 
 
 @dataclass(frozen=True)
@@ -84,7 +111,6 @@ class Options:
     def draft(self, flags: dict[str, str | None]) -> "Draft":
         """Defaults, the file, each --set, and last the command's own `flags`, by their config keys."""
         from egm_cli.config.draft import Draft
-        from egm_cli.config.text import tidy
 
         draft = Draft.from_file(self.config) if self.config else Draft()
         for assignment in self.assignments:
@@ -99,6 +125,11 @@ class Options:
         from egm_cli.runs.execution import OUTPUTS, execute
 
         run = make(draft.validate())
+        for key in draft.overridden():
+            if reason := run.why_unused(key):
+                warn(f"--set {key} has no effect: {reason}.")
+        if "sweep" in draft.tree and not self.quiet:
+            click.echo("The config has a grid, which only `egm sweep` runs.", err=True)
         with progress(run.command, run.unit, self.quiet) as tick:
             result, reused = execute(run, self.output or OUTPUTS / run.file_name, self.force, tick)
         self.present(
@@ -107,12 +138,15 @@ class Options:
 
     def present(self, result: "Result", *remarks: str) -> None:
         """Print the rows, then the notes. Failures end the command with their exit status."""
-        from egm_cli.report.formats import WRITERS
+        from egm_cli.report.formats import WRITERS, table_keys
         from egm_cli.results.record import WARNING
 
+        style = "json" if self.as_json else "csv" if self.as_csv else "table"
         with suppress(BrokenPipeError):  # `| head` has all it wants
-            WRITERS["json" if self.as_json else "csv" if self.as_csv else "table"](result, sys.stdout)
+            WRITERS[style](result, sys.stdout)
             sys.stdout.flush()
+        if style == "table" and "roots" in result.columns and "roots" not in table_keys(result):
+            remarks = ("The roots do not fit the table; --json and --csv print them.", *remarks)
         for note in (*result.notes, *remarks):
             if not self.quiet or note.startswith(WARNING):
                 with suppress(BrokenPipeError):

@@ -8,7 +8,7 @@ from egm_cli.cli.common import Options, writing
 
 
 @click.command("reproduce", short_help="Rebuild the paper's tables and figures.")
-@writing("The folder")
+@writing(folder="The folder")
 def command(**shared: Any) -> None:
     """Rebuild the four tables and five figures of Esebbag and Dukelsky, arXiv:1509.01451, from scratch.
 

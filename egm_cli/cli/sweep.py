@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from egm_cli.cli.common import Options, computing, whole_number
+from egm_cli.cli.common import Options, computing, warn, whole_number
 from egm_cli.errors import InputError
 
 
@@ -12,7 +12,7 @@ from egm_cli.errors import InputError
 @click.option("--jobs", metavar="N", default="1", help="Run N points at a time on this machine.")
 @click.option("--shard", metavar="I/N", default="0/1", help="Only every Nth point, from point I (I from 0).")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (extra: cluster).")
-@computing("The folder for the result files")
+@computing(folder="The folder for the result files")
 def command(jobs: str, shard: str, scheduler: str | None, **shared: Any) -> None:
     """Run a command at each point of sweep.grid, with one result file a point.
 
@@ -32,9 +32,14 @@ def command(jobs: str, shard: str, scheduler: str | None, **shared: Any) -> None
         raise InputError(f"--shard: expected I/N, such as 0/4, not {shard!r}")
     if scheduler and workers > 1:
         raise InputError("give --jobs or --scheduler, not both")
-    shards = whole_number("--shard I/N: N", shard.partition("/")[2], 1, 10**6)
-    index = whole_number("--shard I/N: I counts from 0, and", shard.partition("/")[0], 0, shards - 1)
-    folder, points = plan(options.draft({}), options.output)
+    shards = whole_number("--shard I/N, N", shard.partition("/")[2], 1, 10**6)
+    if (index := whole_number("--shard I/N, I", shard.partition("/")[0], 0, 10**6)) >= shards:
+        raise InputError(f"--shard {shard}: I counts from 0, so the last shard is {shards - 1}/{shards}")
+    draft = options.draft({})
+    folder, points = plan(draft, options.output)
+    for key in draft.overridden():
+        if key in points[0].values:
+            warn(f"--set {key} has no effect, because the grid sets that key; try --set 'sweep.grid.{key}=[...]'.")
     with progress("sweep", "points", options.quiet) as tick:
         result = run_sweep(folder, points[index::shards], options.force, workers, scheduler, tick)
     options.present(result)

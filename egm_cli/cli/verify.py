@@ -8,13 +8,13 @@ import click
 from egm_cli.cli.common import PATH, Options, printing
 
 
-@click.command("verify", short_help="Check a result file again.")
-@click.argument("file", type=PATH)
+@click.command("verify", short_help="Check result files again.")
+@click.argument("files", nargs=-1, required=True, type=PATH)
 @printing
-def command(file: Path, **shared: Any) -> None:
-    """Check a stored result from its roots and model: equations, sum rule, energies, diagonalisation.
+def command(files: tuple[Path, ...], **shared: Any) -> None:
+    """Check stored results from their roots and model: equations, sum rule, energies, diagonalisation.
 
-    Exits with 3, and names the state, if anything is wrong.
+    FILES may name folders. Exits with 3, and names the state, if anything is wrong.
 
     \b
     Example:
@@ -22,10 +22,9 @@ def command(file: Path, **shared: Any) -> None:
       egm verify scan.h5
     """
     from egm_cli.report.progress import progress
-    from egm_cli.results.hdf5 import load
-    from egm_cli.runs.verify import verify
+    from egm_cli.runs.verify import verify_files
 
     options = Options(**shared)
-    with progress("verify", "rows", options.quiet) as tick:
-        result = verify(load(file), tick)
+    with progress("verify", "steps", options.quiet) as tick:
+        result = verify_files(files, tick)
     options.present(result)

@@ -78,6 +78,10 @@ class Draft:
             raise InputError(f"--set {assignment[:60]}: expected section.key=value, such as acsm.k=0.7")
         return self.set(key, parse_yaml(text, f"--set {key}"), "--set")
 
+    def overridden(self) -> list[str]:
+        """The keys given by `--set`."""
+        return [key for key, origin in self.origins.items() if origin == "--set"]
+
     def validate(self) -> schema.Config:
         tree: Tree = {name: {} if section is None else section for name, section in self.tree.items()}
         try:
@@ -127,10 +131,12 @@ def _explain(error: Any) -> str:
         return str(error["ctx"]["error"])
     if error["type"] == "missing":
         return "this key is missing; add it"
-    if error["type"] != "extra_forbidden":
-        expected = {"list_type": "a list", "string_type": "text"}.get(error["type"], "`key: value` entries")
-        return f"expected {expected}"
     *sections, name = (part for part in error["loc"] if isinstance(part, str))
+    if error["type"] != "extra_forbidden":
+        entries = "`key: value` entries"
+        if kind := _SECTIONS.get(".".join([*sections, name])):
+            entries += f", with the keys {', '.join(kind.model_fields)}"
+        return "expected " + {"list_type": "a list", "string_type": "text"}.get(error["type"], entries)
     section = ".".join(sections)
     known = list(_SECTIONS[section].model_fields)
     if name in _MISTAKEN and "k" in known:

@@ -83,6 +83,8 @@ def _cure(text: str) -> str:
         return "; write a decimal point, not a comma (and 1_000 or 1e3 for a thousand)"
     if re.fullmatch(r"[+-]?\.?(nan|inf|infinity|∞)", text.strip(), re.IGNORECASE):
         return "; give a finite number"
+    if re.search(r"[\d.] +[+-]?\.?\d", text):
+        return "; put a comma between the numbers of a list, and no space within a number"
     if re.fullmatch(r"[^a-zA-Z]*k[^a-zA-Z]*", text):
         return "; the quarter period is a capital K, and k is the modulus"
     return "; write it like 0.5, 1/2 or 5e-1"

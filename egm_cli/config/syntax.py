@@ -29,6 +29,8 @@ def parse_yaml(text: str, source: str) -> Tree:
     except YAMLError as error:
         if tab := re.search(r"(?m)^ *\t", text):
             raise InputError(f"{source}, line {_line(text, tab)}: indented with a tab; YAML needs spaces") from None
+        if tight := re.search(r"(?m)^ *(\w+):[^\s#]", text):
+            raise InputError(f"{source}, line {_line(text, tight)}: put a space after `{tight[1]}:`") from None
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or "unreadable"
         cure = "write `key: value`, with a space after the colon, and close every bracket and quote"
         place = f", line {mark.line + 1}" if mark and "\n" in text else ""
@@ -112,6 +114,8 @@ def parse_toml(text: str, source: str) -> Tree:
         cure = 'TOML needs quotes round words and round such numbers as "1/2", ".5", "1d-3" and "0.5K"'
         if re.search("overwrite|twice|[Dd]uplicate", str(error)):
             cure = "a key is repeated; keep one"
+        elif re.match(r" *\w+ *:", line):
+            cure = "that is YAML; TOML has `[section]` and `key = value`"
         elif re.search(r"= *[+-]?\d+,\d", line):
             cure = "write a decimal point, not a comma"
         raise InputError(f"{source}: not valid TOML: {error}, in `{line.strip()[:60]}`; {cure}") from None

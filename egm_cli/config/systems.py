@@ -28,7 +28,7 @@ def system_section(config: Config) -> dict[str, ModelSection | AcsmSection]:
 
 def build_system(config: Config) -> System:
     if config.model:
-        raise config.refuse("model", "this command is about the central spin model; give an `acsm` section instead")
+        raise config.refuse("model", "only the central spin model will do here: an `acsm` section, or a CentralSpin")
     section = config.acsm or AcsmSection()
     k = float(section.k)
     K = periods(k)[0]

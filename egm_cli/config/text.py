@@ -1,6 +1,7 @@
 """From the bytes of a config file to clean text."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -58,3 +59,9 @@ def _decode_line(line: bytes) -> str:
         return line.decode()
     except UnicodeDecodeError:
         return line.decode("cp1252", errors="replace")
+
+
+def user_path(given: str | os.PathLike[str]) -> Path:
+    """With a leading ~/ expanded, as no shell does in `--output=~/x`, a config or a notebook. `~name` stays a name."""
+    path = Path(given)
+    return path.expanduser() if path.parts[:1] == ("~",) else path

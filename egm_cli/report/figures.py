@@ -1,7 +1,9 @@
 """Which pictures suit a result, and figure files made of them. No display is needed."""
 
 import io
+import textwrap
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +14,7 @@ from egm_cli.errors import InputError
 from egm_cli.report.panels import PANELS
 from egm_cli.results.hdf5 import load, temporary_path
 from egm_cli.results.lock import claim
-from egm_cli.results.record import Result, text_column
+from egm_cli.results.record import Result, text_column, valid_text
 from egm_cli.runs.execution import silently
 from egm_cli.runs.extrapolate import ExtrapolateRun, merge, read_scans
 
@@ -85,23 +87,44 @@ def save_figure(panels: Sequence[Callable[["Axes"], None]], path: Path) -> None:
     write_whole(path, picture.getvalue())
 
 
-def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None, ending: str) -> Result:
+def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None, ending: str | None) -> Result:
     """Draw the files in one figure, by default beside the first. The rows name its pictures."""
+    if output is None or output.is_dir():
+        first = paths[0] / "limits" if paths[0].is_dir() else paths[0]
+        name = first.stem + f"_and-{len(paths) - 1}-more" * (len(paths) > 1) + f"_{kind}" * bool(kind)
+        output = (output or first.parent) / f"{name}.{ending or FORMATS[0]}"
+    elif ending and output.suffix.lower() != f".{ending}":
+        raise InputError(f"-o {output} does not end in .{ending}; drop --format, or change the name")
     notes: list[str] = []
     from_folder = any(path.is_dir() for path in paths)
     results = list(read_scans(paths, notes)) if from_folder else [load(path) for path in paths]
     scans_only = all(result.command == "acsm-scan" for result in results)
-    several_systems = scans_only and len({system for system, _ in merge(results)}) > 1
-    if from_folder or (scans_only and (kind == "limits" or (several_systems and not kind))):
+    if from_folder or (scans_only and (kind == "limits" or (not kind and _along_a_parameter(results)))):
         results = [ExtrapolateRun(Draft().validate(), results).compute(None, silently)]
-    pictures = [(result, name) for result in results for name in suitable_kinds(result, kind)]
-    if output is None or output.is_dir():
-        first = paths[0] / "limits" if paths[0].is_dir() else paths[0]
-        name = first.stem + f"_and-{len(paths) - 1}-more" * (len(paths) > 1) + f"_{kind}" * bool(kind)
-        output = (output or first.parent) / f"{name}.{ending}"
-    save_figure([panel(*picture) for picture in pictures], output)
+    kinds = [suitable_kinds(result, kind) for result in results]
+    each = None if sum(map(len, kinds)) <= MOST_PANELS else 1
+    pictures = [(result, name) for result, names in zip(results, kinds, strict=True) for name in names[:each]]
+    save_figure([(_captioned if len(results) > 1 else panel)(*picture) for picture in pictures], output)
     columns = {"kind": text_column(name for _, name in pictures), "output": text_column([str(output)] * len(pictures))}
     return Result("plot", "", columns, notes=tuple(notes), path=output)
+
+
+def _along_a_parameter(scans: list[Result]) -> bool:
+    """Whether two of the systems differ in one parameter alone, or in k and a b that may be K."""
+    pairs = combinations((vars(system) for system, _ in merge(scans)), 2)
+    differences = ({key for key in ("k", "a", "b", "central_spin", "bath_spin") if a[key] != b[key]} for a, b in pairs)
+    return any(len(keys) == 1 or keys == {"k", "b"} for keys in differences)
+
+
+def _captioned(result: Result, kind: str) -> Callable[["Axes"], None]:
+    """With the name of its file underneath."""
+
+    def draw(axes: "Axes") -> None:
+        PANELS[kind](axes, result)
+        caption = textwrap.fill(valid_text(str(result.path)), 60)
+        axes.annotate(caption, (0.5, -0.3), xycoords=axes.xaxis.label, ha="center", va="top", size=6, parse_math=False)
+
+    return draw
 
 
 def write_whole(path: Path, content: bytes) -> None:

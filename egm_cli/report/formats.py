@@ -50,7 +50,7 @@ def _csv_cell(value: Any) -> Any:
 
 def write_table(result: Result, stream: TextIO) -> None:
     """Columns are as wide as their cells, whatever the terminal: a line may wrap, but no number is cut."""
-    shown = Result(result.command, "", {key: result[key] for key in _table_keys(result)})
+    shown = Result(result.command, "", {key: result[key] for key in table_keys(result)})
     formats = {key: _cell_format(result, key) for key in shown.columns}
 
     def lines() -> Iterator[list[str]]:
@@ -66,7 +66,7 @@ def write_table(result: Result, stream: TextIO) -> None:
         stream.write("  ".join(cells).rstrip() + "\n")
 
 
-def _table_keys(result: Result) -> list[str]:
+def table_keys(result: Result) -> list[str]:
     hidden = set(_NOT_IN_TABLE.get(result.command, ()))
     hidden |= {key for key, usual in _USUAL.items() if key in result.columns and np.all(result[key] == usual)}
     if "energy_text" in result.columns or ("roots" in result.columns and result["roots"].shape[1] > _ROOTS_IN_TABLE):
@@ -89,6 +89,8 @@ def _cell_format(result: Result, key: str) -> Callable[[Any], str]:
             return missing
         if key == "roots":
             return "  ".join(f"{root.real:.6f}" + f"{root.imag:+.6f}i" * bool(root.imag) for root in value)
+        if key == "density":
+            return flow([[f"{number:.6g}" for number in corner] for corner in value])
         return format(value, style) if isinstance(value, float) else flow(value)
 
     return show

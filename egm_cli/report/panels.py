@@ -1,6 +1,7 @@
 """The pictures. Each function draws one result onto given axes."""
 
 import math
+import textwrap
 from collections.abc import Callable, Iterator
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -31,6 +32,8 @@ GREY = "#555555"
 
 _MOST_MARKS = 600  # of one series: more could not be told apart, and would only swell the file
 _MOST_STATES = 4
+_LEGEND_LINES = 6
+_SWING = 0.015  # of the height of a picture: about the radius of a marker
 
 
 def _sized(style: dict[str, Any], size: float) -> dict[str, Any]:
@@ -73,9 +76,9 @@ def _model(result: Result) -> Model:
 
 def draw_roots(axes: "Axes", result: Result) -> None:
     """A scan's smallest and largest size, a few states each by itself, or many states by sector."""
-    model = _model(result)
+    model, sites = _model(result), "sites $z_i$"
     if result.command == "acsm-scan":
-        sizes = _thinned(result["n"], 2)
+        sizes, sites = _thinned(result["n"], 2), f"{model.z.size} sites"
         series = {f"$N = {n}$": result.arrays[f"roots/{n}"] for n in sizes}
         sheets = max(build_system(stored_config(result)).sheets(n) for n in sizes)
     else:
@@ -92,7 +95,7 @@ def draw_roots(axes: "Axes", result: Result) -> None:
         axes.plot(shown.real, shown.imag, **style, label=name)
     K, Kp = periods(model.k)
     z = _thinned(model.z % (2 * K) if math.isfinite(K) else model.z)
-    axes.plot(z, 0 * z, "|", color="black", markersize=9, markeredgewidth=0.6, label="sites $z_i$", zorder=5)
+    axes.plot(z, 0 * z, "|", color="black", markersize=9, markeredgewidth=0.6, label=sites, zorder=5)
     frame: dict[str, Any] = {"color": GREY, "linewidth": 0.5, "linestyle": "--", "zorder": 1}
     if math.isfinite(K * Kp):
         axes.plot(2 * K * np.array([0, 1, 1, 0, 0]), sheets * Kp / 2 * np.array([-1, -1, 1, 1, -1]), **frame)
@@ -137,10 +140,9 @@ def draw_arcs(axes: "Axes", result: Result, sizes: Array) -> None:
 
 
 class _Curve(NamedTuple):
-    sizes: Array
+    sizes: Array  # rising
     values: Array
     polynomial: Array | None  # in 1/N
-    fitted_from: int  # the smallest size that it goes through
 
 
 def _energy_curves(result: Result, degree: int | None) -> tuple[dict[str, _Curve], float]:
@@ -149,34 +151,43 @@ def _energy_curves(result: Result, degree: int | None) -> tuple[dict[str, _Curve
     if result.command == "extrapolate":
         for name, quantity in quantities.items():
             row = np.flatnonzero(result["quantity"] == quantity)[0]
-            sizes, values, fit = (result.arrays[f"{part}/{row}"] for part in ("sizes", "values", "coefficients"))
-            curves[name] = _Curve(sizes, values, fit, sizes.min())
+            curves[name] = _Curve(*(result.arrays[f"{part}/{row}"] for part in ("sizes", "values", "coefficients")))
         return curves, result["exact"][row]
     config = stored_config(result)
     system, sizes = build_system(config), result["n"]
     if result.command == "classical":
-        curves["classical"] = _Curve(sizes[sizes > 0], result["energy_per_spin"][sizes > 0], None, 0)
+        curves["classical"] = _Curve(sizes[sizes > 0], result["energy_per_spin"][sizes > 0], None)
     else:
         for name, quantity in quantities.items():
-            curves[name] = _Curve(sizes, result[quantity], None, 0)
-            if len(result) >= FEWEST_SIZES:
-                limit = extrapolate(system, config.scan.top, quantity, result.columns, degree)
-                curves[name] = _Curve(sizes, result[quantity], limit.coefficients, limit.sizes.min())
+            enough = len(result) >= FEWEST_SIZES
+            fit = extrapolate(system, config.scan.top, quantity, result.columns, degree) if enough else None
+            curves[name] = _Curve(sizes, result[quantity], fit.coefficients if fit else None)
     return curves, classical_limit(system)
 
 
-def draw_energy(axes: "Axes", result: Result, degree: int | None = None) -> None:
-    """Quantum and classical E/N against 1/N, with the extrapolation and the exact limit.
+def _followed_down_to(x: Array, y: Array, coefficients: Array) -> int:
+    """The index of the smallest size down to which the polynomial stays near the points.
 
-    The polynomial is drawn only over the sizes that it goes through. Dots join the smaller ones.
+    It is made for the limit, and may swing widely between the small sizes, or beyond those that it goes through.
     """
+    for index in range(x.size - 1, 0, -1):
+        between = np.linspace(x[index], x[index - 1], 9)
+        chord = np.linspace(y[index], y[index - 1], 9)
+        if np.abs(polynomial.polyval(between, coefficients) - chord).max() > _SWING * np.ptp(y):
+            return index
+    return 0
+
+
+def draw_energy(axes: "Axes", result: Result, degree: int | None = None) -> None:
+    """Quantum and classical E/N against 1/N, with the extrapolation and the exact limit."""
     curves, limit = _energy_curves(result, degree)
-    for (name, curve), style in zip(curves.items(), _styles(), strict=False):
-        axes.plot(1 / curve.sizes, curve.values, **style, label=name)
-        if curve.polynomial is not None:
-            x, unused = np.linspace(0, 1 / curve.fitted_from, 200), curve.sizes <= curve.fitted_from
-            axes.plot(x, polynomial.polyval(x, curve.polynomial), color=style["color"], linewidth=0.8)
-            axes.plot(1 / curve.sizes[unused], curve.values[unused], ":", color=style["color"], linewidth=0.8)
+    for (name, (sizes, values, fit)), style in zip(curves.items(), _styles(), strict=False):
+        axes.plot(1 / sizes, values, **style, label=name)
+        if fit is not None:
+            end = _followed_down_to(1 / sizes, values, fit)
+            x = np.linspace(0, 1 / sizes[end], 200)
+            axes.plot(x, polynomial.polyval(x, fit), color=style["color"], linewidth=0.8)
+            axes.plot(1 / sizes[: end + 1], values[: end + 1], ":", color=style["color"], linewidth=0.8)
     if any(curve.polynomial is not None for curve in curves.values()):
         axes.plot([], [], color=GREY, linewidth=0.8, label="extrapolation")
     axes.plot(0, limit, "*", color="black", markersize=7, label=f"exact limit ${limit:.6f}$", zorder=4)
@@ -215,7 +226,7 @@ _PARAMETERS = {
     "a": "$a$",
     "b": "$b$",
     "bath_spin": "bath spin",
-    "central_spin": "central spin",
+    "central_spin": "$s_1$",
     "top": "top",
 }
 
@@ -230,16 +241,20 @@ def draw_limits(axes: "Axes", result: Result) -> None:
     densities = list(dict.fromkeys(str(row["density"]) for row in rows))
     series: dict[str, list[dict[str, Any]]] = {}
     for row in at_end:
-        parts = [f"{_PARAMETERS[key]} = {row[key]}" for key in _PARAMETERS if key != along and counts[key] > 1]
+        others = [key for key in _PARAMETERS if key != along and counts[key] > 1]
+        parts = [f"{_PARAMETERS[key]} = {row[key]:{'' if row[key] == 'K' else '.6g'}}" for key in others]
         parts += [f"density {densities.index(str(row['density'])) + 1}"] * (len(densities) > 1)
         series.setdefault(", ".join(parts) or "extrapolated", []).append(row)
-    for (name, points), style in zip(series.items(), _styles(), strict=False):
+    names = [textwrap.fill(name, 50) for name in series]
+    columns = 2 if max(map(len, names)) <= 24 else 1
+    room = sum(name.count("\n") + 1 for name in names) <= _LEGEND_LINES * columns
+    for name, points, style in zip(names, series.values(), _styles(), strict=False):
         x, limit, error, exact = np.array(sorted((p[along], p["limit"], p["error"], p["exact"]) for p in points)).T
-        axes.errorbar(x, limit, error, **style, label=name if len(series) <= 2 * len(COLOURS) else None)
+        axes.errorbar(x, limit, error, **style, label=name if room else None)
         axes.plot(x, exact, color=style["color"], linewidth=0.6)
     axes.plot([], [], color=GREY, linewidth=0.6, label="exact values, joined")
     axes.set(xlabel=_PARAMETERS[along], ylabel=r"$E/N$ as $N \to \infty$")
-    _legend(axes)
+    _legend(axes, columns)
 
 
 PANELS: dict[str, Callable[["Axes", Result], None]] = {

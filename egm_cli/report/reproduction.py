@@ -2,9 +2,10 @@
 
 import io
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -68,7 +69,7 @@ def reproduce(folder: Path, force: bool, tick: Tick) -> Result:
             save_figure(figure, folder / f"figure{number}.{ending}")
     write_whole(folder / "report.md", _report(entries).encode())
     failures = tuple(
-        f"{entry.where}, {entry.item}: the paper has {entry.printed}, and we find {entry.ours}"
+        f"{entry.where}, {entry.row} {entry.column}: the paper has {entry.printed}, and we find {entry.ours}"
         for entry in entries
         if entry.status == comparison.DISAGREES
     )
@@ -96,28 +97,40 @@ def _figures(scan: Result, excited: Result) -> list[list[Callable[["Axes"], None
 
 def _summary(entries: list[comparison.Entry]) -> str:
     counts = Counter(entry.status for entry in entries)
+    errors = {entry.remark for entry in entries if entry.status == comparison.ERRATUM}
     return (
         f"Of {len(entries)} printed numbers, {counts[comparison.AGREES]} agree to their last digit, "
-        f"{counts[comparison.ERRATUM]} are known errors of the paper, "
+        f"{counts[comparison.ERRATUM]} carry one of the paper's {len(errors)} known errors, "
         f"and {counts[comparison.DISAGREES]} disagree otherwise."
     )
 
 
 def _report(entries: list[comparison.Entry]) -> str:
     lines = ["# The paper, reproduced", "", paper.CITATION + ".", "", _summary(entries), ""]
-    lines += ["Each cell has the printed number, then ours. **Bold** marks an error of the paper, or a disagreement."]
+    lines += ["Each cell has the printed number, then ours. **Bold** marks an error of the paper."]
     for where in dict.fromkeys(entry.where for entry in entries):
-        here = [entry for entry in entries if entry.where == where]
-        width = {"Table I": 3, "Text": 1}.get(where, 4)
-        lines += ["", f"## {where}", "", "| " + " | ".join([""] * width) + " |", "|" + "---|" * width]
-        for start in range(0, len(here), width):
-            lines.append("| " + " | ".join(map(_cell, here[start : start + width])) + " |")
+        lines += ["", f"## {where}", "", *_table([entry for entry in entries if entry.where == where])]
     lines += ["", "## Figures"]
     for number, caption in enumerate(_CAPTIONS, 1):
         lines += ["", f"Figure {number}. {caption}", "", f"![Figure {number}](figure{number}.png)"]
     return "\n".join(lines) + "\n"
 
 
-def _cell(entry: comparison.Entry) -> str:
-    text = f"{entry.item}: {entry.printed} → {entry.ours}"
-    return text if entry.status == comparison.AGREES else f"**{text}** ({entry.status}: {entry.remark})"
+def _table(entries: list[comparison.Entry]) -> Iterator[str]:
+    """In Markdown, with each remark once, as a numbered note."""
+    columns = list(dict.fromkeys(entry.column for entry in entries))
+    remarks = list(dict.fromkeys(entry.remark for entry in entries if entry.remark))
+
+    def cell(entry: comparison.Entry) -> str:
+        text = f"{entry.printed} → {entry.ours}"
+        mark = f" [{remarks.index(entry.remark) + 1}]" if entry.remark else ""
+        return {comparison.AGREES: text, comparison.ERRATUM: f"**{text}**"}.get(
+            entry.status, f"**{text} DISAGREES**"
+        ) + mark
+
+    yield "| | " + " | ".join(columns) + " |"
+    yield "|---" * (len(columns) + 1) + "|"
+    for row, cells in groupby(entries, lambda entry: entry.row):
+        yield f"| {row} | " + " | ".join(map(cell, cells)) + " |"
+    for number, remark in enumerate(remarks, 1):
+        yield f"\n[{number}] {remark[0].upper()}{remark[1:]}."

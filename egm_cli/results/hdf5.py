@@ -44,6 +44,11 @@ def save(result: Result, path: Path) -> None:
         temporary.unlink(missing_ok=True)
 
 
+def result_files(folder: Path) -> list[Path]:
+    """The HDF5 files in a folder and below it."""
+    return sorted(file for file in folder.rglob("*") if file.suffix.lower() in (".h5", ".hdf5") and file.is_file())
+
+
 def temporary_path(path: Path) -> Path:
     return path.with_name(f".{path.name}.tmp")
 

@@ -16,7 +16,7 @@ WARNING = "Warning:"  # starts a note that can change a conclusion, and so shows
 JSON_COLUMNS = ("label", "density")  # stored as JSON text
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """What a command found.
 
@@ -26,19 +26,25 @@ class Result:
     """
 
     command: str
-    config: str = field(repr=False)  # YAML that repeats the run
-    columns: dict[str, Array] = field(repr=False)
-    arrays: dict[str, Array] = field(default_factory=dict, repr=False)
+    config: str  # YAML that repeats the run
+    columns: dict[str, Array]
+    arrays: dict[str, Array] = field(default_factory=dict)
     complete: bool = True
     notes: tuple[str, ...] = ()
     failures: tuple[str, ...] = ()
-    run: str = field(default="", repr=False)  # equal for results that belong in one file
+    run: str = ""  # equal for results that belong in one file
     path: Path | None = None
+
+    def __repr__(self) -> str:
+        state = ", incomplete" * (not self.complete) + (f", in {self.path}" if self.path else "")
+        return f"<Result of {self.command}: {len(self)} rows of ({', '.join(self.columns)}){state}>"
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
     def __getitem__(self, key: str) -> Array:
+        if key not in self.columns:
+            raise KeyError(f"no column {key!r}; there are {', '.join(self.columns)}, and `.rows` has the rows")
         return self.columns[key]
 
     def __iter__(self) -> Iterator[dict[str, Any]]:

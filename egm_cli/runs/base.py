@@ -26,6 +26,7 @@ class Run(ABC):
 
     command: ClassVar[str]
     unit: ClassVar[str]  # what its progress counts
+    sections: ClassVar[tuple[str, ...]]  # of the config, that it reads
 
     config: str  # resolved, as YAML
     title: str  # tells the run in a file name
@@ -48,6 +49,12 @@ class Run(ABC):
     def asked_for(self, result: Result) -> Result:
         """The part of the file's rows to show."""
         return result
+
+    def why_unused(self, key: str) -> str | None:
+        """Why the config key `key` does not bear on this run, or None if it does."""
+        if (section := key.partition(".")[0]) not in self.sections:
+            return f"`{self.command}` does not read the section `{section}`"
+        return "give the sizes with --sizes" if key == "acsm.n" and "scan" in self.sections else None
 
     @property
     def file_name(self) -> str:

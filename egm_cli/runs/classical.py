@@ -13,6 +13,7 @@ CONFIGURATION = "bath along +x, central spin along -x"
 class ClassicalRun(Run):
     command = "classical"
     unit = "sizes"
+    sections = ("acsm", "scan")
 
     def __init__(self, config: Config) -> None:
         self.system, self.sizes = build_system(config), scan_sizes(config)

@@ -15,6 +15,7 @@ DEFAULT_LEVELS = 6
 class DiagonalizeRun(Run):
     command = "diagonalize"
     unit = "steps"
+    sections = ("model", "acsm", "diagonalize")
 
     def __init__(self, config: Config) -> None:
         from egm_cli.exact.levels import check_memory

@@ -12,8 +12,9 @@ from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_system
+from egm_cli.config.text import user_path
 from egm_cli.errors import InputError
-from egm_cli.results.hdf5 import load
+from egm_cli.results.hdf5 import load, result_files
 from egm_cli.results.record import WARNING, Result, columns_of
 from egm_cli.runs.base import Run, Tick, stored_config, system_identity, system_title
 from egm_cli.runs.execution import OUTPUTS
@@ -29,13 +30,14 @@ Scan = dict[str, Array]
 class ExtrapolateRun(Run):
     command = "extrapolate"
     unit = "scans"
+    sections = ("extrapolate",)
 
     def __init__(self, config: Config, results: Sequence[Result] | None = None) -> None:
         """From `results`, or else from the files and folders that the config names."""
         self.degree, self.notes = config.extrapolate.degree, list[str]()
         paths = config.extrapolate.paths or [str(OUTPUTS)]
         if results is None:
-            results = list(read_scans(map(Path, paths), self.notes))
+            results = list(read_scans(map(user_path, paths), self.notes))
         else:
             paths = [str(result.path) for result in results if result.path]
         self.scans = merge(results)
@@ -48,7 +50,7 @@ class ExtrapolateRun(Run):
         short = {
             state: self._too_few(*state, scan) for state, scan in self.scans.items() if scan["n"].size < self.needed
         }
-        if len(short) == len(self.scans) or (short and not any(Path(path).is_dir() for path in paths)):
+        if len(short) == len(self.scans) or (short and not any(user_path(path).is_dir() for path in paths)):
             raise InputError(next(iter(short.values())))
         self.notes += [f"{WARNING} left out, for {reason}" for reason in short.values()]
         self.scans = {state: scan for state, scan in self.scans.items() if state not in short}
@@ -111,9 +113,7 @@ def read_scans(paths: Iterable[Path], notes: list[str]) -> Iterator[Result]:
             if (result := load(path, arrays=False)).command != ScanRun.command:
                 raise InputError(f"{path}: holds a `{result.command}` run; extrapolation needs an `acsm-scan`")
             yield result
-        for file in sorted(
-            file for file in path.rglob("*") if file.suffix.lower() in (".h5", ".hdf5") and file.is_file()
-        ):
+        for file in result_files(path):
             try:
                 if (result := load(file, arrays=False)).command == ScanRun.command:
                     yield result

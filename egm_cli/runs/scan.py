@@ -43,6 +43,7 @@ def check_reach(config: Config, key: str, system: System, sizes: list[int], top:
 class ScanRun(Run):
     command = "acsm-scan"
     unit = "sizes"
+    sections = ("acsm", "scan")
 
     def __init__(self, config: Config) -> None:
         self.system, self.top, self._section = build_system(config), config.scan.top, system_section(config)

@@ -29,6 +29,7 @@ _TIE = 1e-10  # relative: doubles cannot tell which of two such energies is lowe
 class SolveRun(Run):
     command = "solve"
     unit = "states"
+    sections = ("model", "acsm", "solve")
 
     def __init__(self, config: Config) -> None:
         self.source, self.request = config, (request := read_request(config))
@@ -64,6 +65,7 @@ class SolveRun(Run):
             columns = with_digits(self.source, self.model, columns, labels, request.digits, tick, self._failures)
         if request.states == "ground" and not self._failures:
             columns = {key: column[:1] for key, column in columns.items()}
+            self._notes += ["The row is the lowest of them."] * (request.labels is None)
         notes, failures = tuple(self._notes), tuple(self._failures)
         return self.result(columns, arrays=model_arrays(self.model), notes=notes, failures=failures)
 

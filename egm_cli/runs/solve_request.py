@@ -100,6 +100,6 @@ def _check_size(config: Config, request: Request) -> None:
 
 def _check_digits(config: Config, model: Model) -> None:
     if not has_wide_numbers():
-        raise InputError(f"--digits needs {INSTALL_DIGITS}")
+        raise config.refuse("solve.digits", f"needs {INSTALL_DIGITS}")
     if model.k in (0, 1) and next(iter(system_section(config).values())).k != model.k:
         raise config.refuse("solve.digits", f"k is too near {model.k:.0f} to start from doubles; give {model.k:.0f}")

@@ -1,7 +1,8 @@
 """`verify`: a stored result checked again, from nothing but what its file holds."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, build_system
 from egm_cli.errors import InputError, SolverError
 from egm_cli.model import Model
+from egm_cli.results.hdf5 import load, result_files
 from egm_cli.results.record import Result, columns_of
 from egm_cli.runs.base import Tick, model_arrays, stored_config
 from egm_cli.runs.classical import ClassicalRun
@@ -54,6 +56,30 @@ def verify(result: Result, tick: Tick = silently) -> Result:
     failures = [fault for check in checks for fault in (check.faults or [])[:_NAMED]] + list(result.failures)
     notes = () if result.complete else ("The run is incomplete; what it holds was checked.",)
     return Result("verify", result.config, columns_of(rows), notes=notes, failures=tuple(failures), path=result.path)
+
+
+def verify_files(paths: Sequence[Path], tick: Tick) -> Result:
+    """Of several files, or a folder, each row also names its file, and one that cannot be read has failed."""
+    if len(paths) == 1 and not paths[0].is_dir():
+        return verify(load(paths[0]), tick)
+    files = [file for path in paths for file in (result_files(path) if path.is_dir() else [path])]
+    if not files:
+        raise InputError(f"no result files in {', '.join(map(str, paths))}")
+    rows: list[dict[str, str]] = []
+    notes: list[str] = []
+    failures: list[str] = []
+    for done, file in enumerate(files):
+        tick(done, len(files))
+        try:
+            checked = verify(load(file))
+        except InputError as error:
+            rows.append({"check": "reading", "scope": "the file", "status": "failed", "file": str(file)})
+            failures.append(str(error))
+        else:
+            rows += [row | {"file": str(file)} for row in checked]
+            notes += [f"{file}: {note}" for note in checked.notes]
+            failures += [f"{file}: {failure}" for failure in checked.failures]
+    return Result("verify", "", columns_of(rows), notes=tuple(notes), failures=tuple(failures))
 
 
 def _differs(stored: Array | float, right: Array | float, tolerance: float = 1e-12) -> bool:

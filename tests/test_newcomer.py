@@ -1,0 +1,86 @@
+"""What people try before they have read the manual either works or says what to do."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from oracles import CONFIGS
+
+import egm_cli
+
+SWEEP = CONFIGS / "sweep.yaml"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cure"),
+    [
+        (("solve", "-o", "levels.csv"), "--csv > levels.csv"),
+        (("acsm-scan", "-o", "rows.JSON"), "--json > rows.JSON"),
+        (("solve", "-o", "new/"), "new/result.h5"),
+        (("solve", "three.yaml"), "--config FILE"),
+        (("acsm-scan", "--k", "0.7"), "--set acsm.k="),
+        (("sweep", "-c", SWEEP, "--shard", "3/3"), "the last shard is 2/3"),
+        (("plot", "scan.h5", "-o", "scan.png", "--format", "pdf"), "drop --format"),
+        (("solve", "--set", "solve.guess=[0.1, 0.2]"), "with the keys l, roots"),
+        (("solve", "--set", "acsm.n=1e5", "--set", "solve.states=all"), "about 10^30103 states"),
+    ],
+)
+def test_a_wrong_call_gets_its_cure(egm, arguments, cure):
+    assert cure in egm.refused(*arguments)
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cure"),
+    [
+        ("run.toml", "[acsm]\nk: 0.5\n", "that is YAML"),
+        ("run.yaml", "acsm:\n  k:0.5\n  a: 0.2\n", "line 2: put a space after `k:`"),
+        ("run.yaml", "model: {k: 0.5, spins: [1/2 1/2], z: [0, 1]}", "put a comma"),
+    ],
+)
+def test_a_slip_in_a_config_gets_its_cure(egm, name, text, cure):
+    Path(name).write_text(text)
+    assert cure in egm.refused("solve", "-c", name)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("acsm-scan", "--nmax", 12, "--set", "acsm.n=40", "-q"), "--sizes"),
+        (("solve", "--set", "scan.top=2", "-q"), "does not read the section `scan`"),
+        (("sweep", "-c", SWEEP, "--set", "acsm.k=0.9", "--set", "scan.nmax=12", "-q"), "the grid sets that key"),
+        (("classical", "-c", SWEEP), "only `egm sweep` runs"),
+        (("solve", "--set", "acsm.n=40"), "--json and --csv print them"),
+    ],
+)
+def test_what_is_passed_over_is_said(egm, arguments, words):
+    assert words in egm(*arguments).stderr
+
+
+def test_a_tilde_is_the_home_folder(egm, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    egm_cli.scan(nmax=40, output="~/scan.h5")
+    egm("extrapolate", "--set", "extrapolate.paths=[~/scan.h5]", "--output=~/limits.h5")
+    egm("classical", "-o", "~draft.h5")
+    assert {str(path) for path in Path().rglob("*")} == {"home", "home/scan.h5", "home/limits.h5", "~draft.h5"}
+
+
+def test_the_api_takes_numpy_values_and_its_own_labels():
+    model = egm_cli.Model(np.float64(0.5), np.array([0.5, 1, 1.5]), [np.float64(0.2) * n for n in range(3)])
+    states = egm_cli.solve(model)
+    assert egm_cli.solve(model, states["label"][:2])["energy"] == pytest.approx(states["energy"][:2], abs=1e-12)
+    assert egm_cli.scan(sizes=np.array([12, 20]), top=np.int64(1))["n"].tolist() == [12, 20]
+    assert "24 rows of (energy, " in repr(states)
+    with pytest.raises(KeyError, match="there are energy"):
+        states["Energy"]
+
+
+def test_the_api_takes_paths_and_lists_and_refuses_the_rest():
+    scan = egm_cli.scan(nmax=40, output="scan.h5")
+    assert egm_cli.extrapolate([scan, "scan.h5"]).rows == egm_cli.extrapolate(scan).rows
+    assert egm_cli.plot("scan.h5", ax=Figure().add_subplot()).get_ylabel() == "$E/N$"
+    with pytest.raises(egm_cli.InputError, match="one result or path"):
+        egm_cli.plot([scan, scan])
+    with pytest.raises(egm_cli.InputError, match="one matplotlib Axes"):
+        egm_cli.plot(scan, ax=Figure().subplots(1, 2))
