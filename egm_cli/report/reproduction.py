@@ -15,9 +15,12 @@ from egm_cli.config.draft import Draft
 from egm_cli.config.examples import example_path
 from egm_cli.config.systems import build_system
 from egm_cli.errors import SolverError
-from egm_cli.report import comparison, panels, paper
+from egm_cli.report import comparison, paper
 from egm_cli.report.figures import panel, save_figure, write_whole
 from egm_cli.report.formats import write_csv
+from egm_cli.report.panels.couplings import draw_model_couplings
+from egm_cli.report.panels.energies import draw_energy
+from egm_cli.report.panels.roots import draw_arcs
 from egm_cli.results.record import Result, columns_of
 from egm_cli.runs.base import Run, Tick, stored_config
 from egm_cli.runs.execution import earlier_result, execute
@@ -87,11 +90,11 @@ def _figures(scan: Result, excited: Result) -> list[list[Callable[["Axes"], None
     eight_spins = build_system(stored_config(scan)).model(8)
     arcs = np.isin(scan["n"], (12, 20, 40, 100, 300))
     return [
-        [partial(panels.draw_model_couplings, model=eight_spins)],
-        [panel(scan, "roots"), partial(panels.draw_arcs, result=scan, sizes=scan["n"][arcs])],
+        [partial(draw_model_couplings, model=eight_spins)],
+        [panel(scan, "roots"), partial(draw_arcs, result=scan, sizes=scan["n"][arcs])],
         [panel(state(row), "roots") for row in range(len(excited))],
         [panel(scan, "arc")],
-        [partial(panels.draw_energy, result=scan, degree=3)],
+        [partial(draw_energy, result=scan, degree=3)],
     ]
 
 
