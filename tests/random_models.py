@@ -54,4 +54,4 @@ if __name__ == "__main__":
         if (seconds := time.monotonic() - begun) > 10:
             print(f"seed {seed} took {seconds:.0f} s, at k = {model.k:.10g}", flush=True)
     print(f"{dict(statuses)}; largest error {worst:.1e} of the spectral width; {time.monotonic() - start:.0f} s")
-    sys.exit(statuses["failed"] > 0 or worst > 1e-10)
+    sys.exit(int(statuses["failed"] > 0 or worst > 1e-10))

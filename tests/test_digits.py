@@ -72,6 +72,13 @@ def test_a_missing_extra_is_named(egm, monkeypatch):
     assert "pip install python-flint" in egm.refused("solve", "--digits", 30)
 
 
+def test_an_extra_that_cannot_be_imported_counts_as_missing(egm, monkeypatch, tmp_path):
+    (tmp_path / "flint.py").write_text("raise ImportError('libflint.so')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "flint", raising=False)
+    assert "pip install python-flint" in egm.refused("solve", "--digits", 30)
+
+
 def test_small_energies_keep_their_digits():
     large, small = (solve(Model(0.5, 0.5, [0, 0.3], [weight, 0]), digits=8)["energy_text"] for weight in (1, "1e-40"))
     assert [Decimal(text) for text in small] == [Decimal(text).scaleb(-40) for text in large]

@@ -1,7 +1,7 @@
 """The same torus and equations in numbers of any length, from python-flint.
 
-They serve `--digits`, and the states that double precision cannot pin down: near k = 1, a string of n roots
-at a distance d from all sites is held in place by a force of only e^(−4nd).
+They serve `--digits`, and the states that double precision cannot pin down: a string of n roots at a
+distance d from all sites is held in place by a force of only e^(−2πnd/K′).
 """
 
 import math

@@ -1,7 +1,7 @@
 """Following solutions along a path t = 0 … 1, each with a step size of its own."""
 
 from collections.abc import Callable
-from importlib.util import find_spec
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,11 @@ _MOST_STEPS = 600
 
 
 def has_wide_numbers() -> bool:
-    return find_spec("flint") is not None
+    try:
+        import_module("flint")
+    except ImportError:
+        return False
+    return True
 
 
 def track(
