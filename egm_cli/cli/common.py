@@ -36,7 +36,7 @@ class _ResultFile(_UserPath):
             raise InputError(f"-o {value}: that is a folder; name a file, such as {value}result.h5")
         if (ending := Path(value).suffix.lower()) in (".csv", ".json"):
             raise InputError(f"-o {value}: -o names the HDF5 result; for that file, use `--{ending[1:]} > {value}`")
-        return user_path(value)
+        return super().convert(value, param, ctx)
 
 
 PATH = _UserPath()
@@ -88,12 +88,6 @@ def whole_number(flag: str, text: str, least: int, most: int) -> int:
         raise InputError(f"{flag}: {error}") from None
 
 
-def warn(text: str) -> None:
-    from egm_cli.results.record import WARNING
-
-    click.echo(f"{WARNING} {text}", err=True)
-
-
 @dataclass(frozen=True)
 class Options:
     as_json: bool
@@ -127,9 +121,9 @@ class Options:
         run = make(draft.validate())
         for key in draft.overridden():
             if reason := run.why_unused(key):
-                warn(f"--set {key} has no effect: {reason}.")
-        if "sweep" in draft.tree and not self.quiet:
-            click.echo("The config has a grid, which only `egm sweep` runs.", err=True)
+                self.warn(f"--set {key} has no effect: {reason}.")
+        if "sweep" in draft.tree:
+            self.say("The config has a grid, which only `egm sweep` runs.")
         with progress(run.command, run.unit, self.quiet) as tick:
             result, reused = execute(run, self.output or OUTPUTS / run.file_name, self.force, tick)
         self.present(
@@ -139,7 +133,6 @@ class Options:
     def present(self, result: "Result", *remarks: str) -> None:
         """Print the rows, then the notes. Failures end the command with their exit status."""
         from egm_cli.report.formats import WRITERS, table_keys
-        from egm_cli.results.record import WARNING
 
         style = "json" if self.as_json else "csv" if self.as_csv else "table"
         with suppress(BrokenPipeError):  # `| head` has all it wants
@@ -148,8 +141,19 @@ class Options:
         if style == "table" and "roots" in result.columns and "roots" not in table_keys(result):
             remarks = ("The roots do not fit the table; --json and --csv print them.", *remarks)
         for note in (*result.notes, *remarks):
-            if not self.quiet or note.startswith(WARNING):
-                with suppress(BrokenPipeError):
-                    click.echo(note, err=True)
+            self.say(note)
         if result.failures:
             raise SolverError("\negm: ".join(result.failures))
+
+    def say(self, note: str) -> None:
+        """On standard error. With --quiet, only a warning shows."""
+        from egm_cli.results.record import WARNING
+
+        if not self.quiet or note.startswith(WARNING):
+            with suppress(BrokenPipeError):
+                click.echo(note, err=True)
+
+    def warn(self, text: str) -> None:
+        from egm_cli.results.record import WARNING
+
+        self.say(f"{WARNING} {text}")

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from egm_cli.cli.common import Options, computing, warn, whole_number
+from egm_cli.cli.common import Options, computing, whole_number
 from egm_cli.errors import InputError
 
 
@@ -39,7 +39,8 @@ def command(jobs: str, shard: str, scheduler: str | None, **shared: Any) -> None
     folder, points = plan(draft, options.output)
     for key in draft.overridden():
         if key in points[0].values:
-            warn(f"--set {key} has no effect, because the grid sets that key; try --set 'sweep.grid.{key}=[...]'.")
+            cure = f"try --set 'sweep.grid.{key}=[...]'"
+            options.warn(f"--set {key} has no effect, because the grid sets that key; {cure}.")
     with progress("sweep", "points", options.quiet) as tick:
         result = run_sweep(folder, points[index::shards], options.force, workers, scheduler, tick)
     options.present(result)

@@ -61,8 +61,16 @@ def suitable_kinds(result: Result, kind: str | None = None) -> list[str]:
     return kinds[: 1 if result.command == "diagonalize" or len(result) == 1 else 2]
 
 
-def panel(result: Result, kind: str) -> Callable[["Axes"], None]:
-    return lambda axes: PANELS[kind](axes, result)
+def panel(result: Result, kind: str, captioned: bool = False) -> Callable[["Axes"], None]:
+    """The caption is the name of the result's file, underneath."""
+
+    def draw(axes: "Axes") -> None:
+        PANELS[kind](axes, result)
+        if captioned:
+            name = textwrap.fill(valid_text(str(result.path)), 60)
+            axes.annotate(name, (0.5, -0.3), xycoords=axes.xaxis.label, ha="center", va="top", size=6, parse_math=False)
+
+    return draw
 
 
 def save_figure(panels: Sequence[Callable[["Axes"], None]], path: Path) -> None:
@@ -104,7 +112,7 @@ def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None
     kinds = [suitable_kinds(result, kind) for result in results]
     each = None if sum(map(len, kinds)) <= MOST_PANELS else 1
     pictures = [(result, name) for result, names in zip(results, kinds, strict=True) for name in names[:each]]
-    save_figure([(_captioned if len(results) > 1 else panel)(*picture) for picture in pictures], output)
+    save_figure([panel(*picture, captioned=len(results) > 1) for picture in pictures], output)
     columns = {"kind": text_column(name for _, name in pictures), "output": text_column([str(output)] * len(pictures))}
     return Result("plot", "", columns, notes=tuple(notes), path=output)
 
@@ -114,17 +122,6 @@ def _along_a_parameter(scans: list[Result]) -> bool:
     pairs = combinations((vars(system) for system, _ in merge(scans)), 2)
     differences = ({key for key in ("k", "a", "b", "central_spin", "bath_spin") if a[key] != b[key]} for a, b in pairs)
     return any(len(keys) == 1 or keys == {"k", "b"} for keys in differences)
-
-
-def _captioned(result: Result, kind: str) -> Callable[["Axes"], None]:
-    """With the name of its file underneath."""
-
-    def draw(axes: "Axes") -> None:
-        PANELS[kind](axes, result)
-        caption = textwrap.fill(valid_text(str(result.path)), 60)
-        axes.annotate(caption, (0.5, -0.3), xycoords=axes.xaxis.label, ha="center", va="top", size=6, parse_math=False)
-
-    return draw
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -126,10 +126,11 @@ def _table(entries: list[comparison.Entry]) -> Iterator[str]:
 
     def cell(entry: comparison.Entry) -> str:
         text = f"{entry.printed} → {entry.ours}"
-        mark = f" [{remarks.index(entry.remark) + 1}]" if entry.remark else ""
-        return {comparison.AGREES: text, comparison.ERRATUM: f"**{text}**"}.get(
-            entry.status, f"**{text} DISAGREES**"
-        ) + mark
+        if entry.status == comparison.DISAGREES:
+            text = f"**{text} {entry.status}**"
+        elif entry.status == comparison.ERRATUM:
+            text = f"**{text}**"
+        return f"{text} [{remarks.index(entry.remark) + 1}]" if entry.remark else text
 
     yield "| | " + " | ".join(columns) + " |"
     yield "|---" * (len(columns) + 1) + "|"

@@ -16,7 +16,7 @@ WARNING = "Warning:"  # starts a note that can change a conclusion, and so shows
 JSON_COLUMNS = ("label", "density")  # stored as JSON text
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Result:
     """What a command found.
 

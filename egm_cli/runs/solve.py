@@ -65,7 +65,8 @@ class SolveRun(Run):
             columns = with_digits(self.source, self.model, columns, labels, request.digits, tick, self._failures)
         if request.states == "ground" and not self._failures:
             columns = {key: column[:1] for key, column in columns.items()}
-            self._notes += ["The row is the lowest of them."] * (request.labels is None)
+            if request.labels is None:  # the whole spectrum was solved
+                self._notes.append("The row is the lowest of them.")
         notes, failures = tuple(self._notes), tuple(self._failures)
         return self.result(columns, arrays=model_arrays(self.model), notes=notes, failures=failures)
 

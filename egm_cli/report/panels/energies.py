@@ -51,8 +51,8 @@ def _energy_curves(result: Result, degree: int | None) -> tuple[dict[str, _Curve
     if result.command == "classical":
         curves["classical"] = _Curve(sizes[sizes > 0], result["energy_per_spin"][sizes > 0], None)
     else:
+        enough = len(result) >= FEWEST_SIZES
         for name, quantity in quantities.items():
-            enough = len(result) >= FEWEST_SIZES
             fit = extrapolate(system, config.scan.top, quantity, result.columns, degree) if enough else None
             curves[name] = _Curve(sizes, result[quantity], fit.coefficients if fit else None)
     return curves, classical_limit(system)
@@ -106,9 +106,9 @@ def draw_limits(axes: "Axes", result: Result) -> None:
     # `b: K` moves with k, and is not a parameter of its own.
     at_end = [{**row, "b": "K"} if along == "k" and row["b"] == periods(row["k"])[0] else row for row in rows]
     densities = list(dict.fromkeys(str(row["density"]) for row in rows))
+    others = [key for key in _PARAMETERS if key != along and counts[key] > 1]
     series: dict[str, list[dict[str, Any]]] = {}
     for row in at_end:
-        others = [key for key in _PARAMETERS if key != along and counts[key] > 1]
         parts = [f"{_PARAMETERS[key]} = {row[key]:{'' if row[key] == 'K' else '.6g'}}" for key in others]
         parts += [f"density {densities.index(str(row['density'])) + 1}"] * (len(densities) > 1)
         series.setdefault(", ".join(parts) or "extrapolated", []).append(row)

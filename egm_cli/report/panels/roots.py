@@ -39,8 +39,8 @@ def draw_roots(axes: "Axes", result: Result) -> None:
     for order, ((name, roots), style) in enumerate(zip(series.items(), styles(), strict=False)):
         shown = visible(roots)
         size = 1.5 if shown.size > 80 else 6 - order if 1 < len(result) <= _MOST_STATES else 4
-        style |= {"markersize": size, "zorder": 3 + (size > 2), "rasterized": shown.size > 2000}
-        axes.plot(shown.real, shown.imag, **style, label=name)
+        style |= {"zorder": 3 + (size > 2), "rasterized": shown.size > 2000}
+        axes.plot(shown.real, shown.imag, **sized(style, size), label=name)
     K, Kp = periods(model.k)
     z = thinned(model.z % (2 * K) if math.isfinite(K) else model.z)
     axes.plot(z, 0 * z, "|", color="black", markersize=9, markeredgewidth=0.6, label=sites, zorder=5)
