@@ -10,7 +10,7 @@ from egm_cli.errors import EgmError, InputError, SolverError
 if TYPE_CHECKING:
     from egm_cli.api import CentralSpin, Model, Result, classical, diagonalize, extrapolate, load, plot, scan, solve
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "CentralSpin",
     "EgmError",

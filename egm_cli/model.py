@@ -81,6 +81,21 @@ class Model:
         first, second = sorted((int(order[at]), int(order[(at + 1) % z.size])))
         return first, second, float(gaps[at])
 
+    @cached_property
+    def relative_weights(self) -> Array:
+        """The weights less what they have in common. Σ Rᵢ = 0, so that part would add only its rounding to H."""
+        return np.asarray(self.weights - np.clip(0, self.weights.min(), self.weights.max()))
+
+    @cached_property
+    def energy_unit(self) -> float:
+        """A power of two near the largest weight. Dividing by it is exact, and takes out the user's unit."""
+        largest = float(np.abs(self.relative_weights).max())
+        return math.ldexp(0.5, math.frexp(largest)[1]) if largest else 1.0
+
+    def dimensionless(self) -> "Model":
+        """H / `energy_unit`."""
+        return replace(self, weights=self.relative_weights / self.energy_unit)
+
     def exchange(self) -> Array:
         """Hᵅᵢⱼ of H = Σ_{i<j} Σ_α Hᵅᵢⱼ Sᵢᵅ Sⱼᵅ, shape (3, N, N), symmetric in i and j."""
         i, j = np.triu_indices(self.z.size, 1)

@@ -79,7 +79,7 @@ def completeness(model: Model, labels: Labels, states: States) -> Completeness:
     l, m = (quantum[states.found] for quantum in labels.sectors(model))
     full = all(np.sum((l == a) & (m == b)) == model.sector_dimension(a, b) for a, b in model.sectors)
     errors = [0.0]
-    for weights in (model.weights, *np.eye(model.z.size)):
+    for weights in (model.dimensionless().weights, *np.eye(model.z.size)):
         energies = states.integrals @ weights
         # Equal weights give H = 0, so the unit of the errors is taken from what cancels.
         unit = max(np.abs(weights).max() * np.sqrt(np.mean(states.integrals[:, np.abs(weights).argmax()] ** 2)), 1e-300)

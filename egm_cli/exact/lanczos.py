@@ -93,11 +93,11 @@ class Ladder:
     def _several(self, count: int) -> tuple[Array, Array]:
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-        # ARPACK's tolerance is relative to each level. The shift makes it relative to the norm.
-        shift = 2 * self._norm
-        shifted = LinearOperator((self._size,) * 2, lambda x: self._deflated(x) - shift * x, dtype=float)
+        # ARPACK's tolerance is relative to each level, but has an absolute floor. H/‖H‖ − 2 has no small levels.
+        norm = self._norm or 1.0
+        shifted = LinearOperator((self._size,) * 2, lambda x: self._deflated(x) / norm - 2 * x, dtype=float)
         try:
             levels, states = eigsh(shifted, count, which="SA", v0=self._start(), tol=TOLERANCE / 3)
         except ArpackError:  # few distinct levels exhaust its Krylov space; plain Lanczos does not mind
             return self._one()
-        return levels + shift, np.ascontiguousarray(states.T)
+        return (levels + 2) * norm, np.ascontiguousarray(states.T)

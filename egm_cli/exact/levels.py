@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigvalsh
 
 from egm_cli.arrays import Array
 from egm_cli.errors import InputError
@@ -37,7 +36,7 @@ def check_memory(model: Model, count: int | None, sectors: Sequence[Sector]) -> 
     tables = 100 * _elements_per_state(model) * min(size, max(STORED_UP_TO / _elements_per_state(model), size / 500))
     if count is None or _is_dense(size, count, sectors):
         tables = 100 * _elements_per_state(model) * model.dimension
-        require_memory(8 * size**2 + tables, f"{what} in full", "ask for the lowest few with --levels")
+        require_memory(16 * size**2 + tables, f"{what} in full", "ask for the lowest few with --levels")
     else:
         # Lanczos holds five vectors, ARPACK four for each level it seeks, and each level found keeps one.
         share = -(-count // len(sectors))
@@ -61,6 +60,7 @@ def lowest_levels(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Levels:
     """The lowest `count` levels (all if None) of the given sectors (all if None) together."""
+    unit, model = model.energy_unit, model.dimensionless()
     sectors = model.sectors if sectors is None else sectors
     check_memory(model, count, sectors)
     # Time reversal takes a half-integer spin's l = 0 states to its l = 1 states.
@@ -70,16 +70,15 @@ def lowest_levels(
         spectra, hamiltonian = [], Hamiltonian(model)
         for done, sector in enumerate(distinct):
             progress(done, len(distinct))
-            matrix = hamiltonian.matrix(*sector).toarray().T
-            spectra.append(eigvalsh(matrix, overwrite_a=True, check_finite=False) if matrix.size else np.zeros(0))
-            del matrix
+            # NumPy's, though it copies the matrix: SciPy's would stop all other threads, heartbeats included.
+            spectra.append(np.linalg.eigvalsh(hamiltonian.matrix(*sector).toarray()))
     else:
         spectra = _iterate(model, -(-count // copies), distinct, progress)
     spectra *= copies
     energy = np.concatenate(spectra)
     l, m = np.repeat(sectors, [len(levels) for levels in spectra], axis=0).T
     order = np.argsort(energy, kind="stable")[:count]
-    return Levels(energy[order], l[order], m[order])
+    return Levels(unit * energy[order], l[order], m[order])
 
 
 def _iterate(model: Model, count: int, sectors: Sequence[Sector], progress: Callable[[int, int], None]) -> list[Array]:

@@ -15,6 +15,7 @@ from egm_cli.results.record import Result
 SIGNIFICANT = 12  # digits in a table; JSON and CSV have them all
 
 _ROOTS_IN_TABLE = 8
+_WITHOUT_EXPONENT = range(-4, SIGNIFICANT)  # powers of ten, as in the format "g"
 # What a table leaves to JSON, CSV and the file: always, or while it holds only this value.
 _NOT_IN_TABLE = {
     "solve": ("integrals", "roots_text"),
@@ -81,7 +82,8 @@ def _cell_format(result: Result, key: str) -> Callable[[Any], str]:
     elif key == "energy" and result.command != "acsm-scan":
         # The levels of one spectrum share their absolute error, so they share their decimals.
         largest = np.nanmax(np.abs(result[key]), initial=0) or 1
-        style = f"z.{max(SIGNIFICANT - 1 - math.floor(math.log10(largest)), 0)}f"
+        exponent = math.floor(math.log10(largest))
+        style = f"z.{SIGNIFICANT - 1 - exponent}f" if exponent in _WITHOUT_EXPONENT else f"z.{SIGNIFICANT - 1}e"
     missing = "limit" if key == "n" else "-"
 
     def show(value: Any) -> str:

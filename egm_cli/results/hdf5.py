@@ -135,7 +135,7 @@ def _read(file: Any, path: Path, with_arrays: bool) -> Result:
     arrays = {item.name[1:]: _read_array(item) for group in groups if with_arrays for item in group.values()}
     notes, failures = (tuple(_read_array(file[name]).tolist()) if name in file else () for name in _LISTS)
     command, complete, run = str(file.attrs["command"]), bool(file.attrs["complete"]), str(file.attrs["run"])
-    return Result(command, file["config"].asstr()[()], columns, arrays, complete, notes, failures, run, path)
+    return Result(command, file["config"].asstr()[()], columns, arrays, complete, notes, failures, run, path, str(file.attrs.get("versions", "")))
 
 
 def _read_array(dataset: Any) -> Array:

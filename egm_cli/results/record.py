@@ -34,6 +34,7 @@ class Result:
     failures: tuple[str, ...] = ()
     run: str = ""  # equal for results that belong in one file
     path: Path | None = None
+    versions: str = ""  # of egm and its libraries, in a result that was read from a file
 
     def __repr__(self) -> str:
         state = ", incomplete" * (not self.complete) + (f", in {self.path}" if self.path else "")

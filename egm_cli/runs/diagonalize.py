@@ -41,6 +41,11 @@ class DiagonalizeRun(Run):
         self.title = f"{model_title(self.model, system)}_levels-{levels}"
         self.key = self.identify(model_identity(self.model, system), levels, self.sectors)
 
+    def is_done_in(self, previous: Result) -> bool:
+        """Version 1.0.0 could get the lowest levels wrong in a small unit of energy. Those are computed again."""
+        suspect = previous.versions.startswith("egm-cli 1.0.0,") and self.count and self.model.energy_unit < 1e-6
+        return previous.complete and not suspect
+
     def compute(self, previous: Result | None, tick: Tick) -> Result:
         from egm_cli.exact.levels import lowest_levels
 

@@ -30,7 +30,7 @@ def by_energy(model: Model, states: States, among: Array) -> Array:
 
 def energies(model: Model, states: States) -> Array:
     # Not a matrix product, whose last bit depends on where a row stands and on the number of threads.
-    return np.asarray(np.einsum("ij,j->i", states.integrals, model.weights))
+    return np.asarray(np.einsum("ij,j->i", states.integrals, model.relative_weights))
 
 
 def state_columns(

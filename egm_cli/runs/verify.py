@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ LEVELS_UP_TO = 1 << 20  # states: small enough to find the lowest levels again
 ENERGY_TOLERANCE = 1e-10  # of the spectral width
 
 _NAMED = 20
+_OTHER_UNIT = 0.7
 
 
 class Check(NamedTuple):
@@ -190,14 +192,22 @@ def _roughest(arc: Array) -> Array:
 
 
 def _diagonalize(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
+    from egm_cli.exact.levels import lowest_levels
+
     model = build_model(config)
     yield _model_check(result, model)
     if not _is_small(model, LEVELS_UP_TO):
         yield Check("diagonalisation", f"more than {LEVELS_UP_TO} states", None)
         return
-    again = DiagonalizeRun(config).compute(None, tick)
+    # Not the same computation again: in full where that is cheap, and else in another unit of energy.
+    run, in_full = DiagonalizeRun(config), _is_small(model, SPECTRUM_UP_TO)
+    rescaled = replace(model, weights=_OTHER_UNIT * model.dimensionless().weights)
+    levels = lowest_levels(rescaled, None if in_full else run.count, run.sectors, tick)
+    again = {key: column[: run.count] for key, column in levels._asdict().items()}
+    again["energy"] = again["energy"] / _OTHER_UNIT * model.energy_unit
     allowed = ENERGY_TOLERANCE * np.abs(again["energy"]).max(initial=0)
-    faults = [] if len(again) == len(result) else [f"there are {len(result)} levels, not {len(again)}"]
+    count = again["energy"].size
+    faults = [] if count == len(result) else [f"there are {len(result)} levels, not {count}"]
     for row, (energy, l, m) in enumerate(zip(result["energy"], result["l"], result["m"], strict=True)):
         # Of levels that tie for the last place, either may have been kept.
         rivals = again["energy"][

@@ -41,7 +41,7 @@ def visible(points: Array) -> Array:
     points = points[np.isfinite(points)]
     if points.size <= _MOST_MARKS:
         return points
-    cell = max(np.ptp(points.real), np.ptp(points.imag)) / _MOST_MARKS
+    cell = max(np.ptp(points.real), np.ptp(points.imag)) / _MOST_MARKS or 1.0
     return np.asarray(
         points[np.unique(np.rint(points.real / cell) * 1e7 + np.rint(points.imag / cell), return_index=True)[1]]
     )
