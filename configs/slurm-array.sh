@@ -13,8 +13,17 @@
 #SBATCH --time=00:30:00
 set -eu
 
-# To run only some tasks again, as with --array=1, set SHARDS to the size of the whole array.
-shard="$SLURM_ARRAY_TASK_ID/${SHARDS:-$SLURM_ARRAY_TASK_COUNT}"
+# The array may start at any number. To run only some tasks again, as with --array=1, set SHARDS to the size of
+# the whole array.
+if [ -z "${SHARDS:-}" ]; then
+    SHARDS=$SLURM_ARRAY_TASK_COUNT
+    span=$((${SLURM_ARRAY_TASK_MAX:-$SHARDS - 1} - ${SLURM_ARRAY_TASK_MIN:-0} + 1))
+    if [ "$span" -ne "$SHARDS" ]; then
+        echo "the array has gaps, so some points would never run; give a plain range, or set SHARDS" >&2
+        exit 2
+    fi
+fi
+shard="$((SLURM_ARRAY_TASK_ID % SHARDS))/$SHARDS"
 
 # With exec, the scheduler's SIGTERM reaches egm, which saves before it ends.
 exec egm sweep --config "${1:-sweep.yaml}" -o "${2:-outputs/grid}" --shard "$shard"

@@ -1,4 +1,4 @@
-# The splitting of the ground doublet of 40 spins, far below double precision (extra: digits).
+# The splitting of the ground doublet of 40 spins, far below double precision.
 # Run: egm solve --config splitting.yaml   and read the column excitation_text
 acsm:
   n: 40

@@ -1,27 +1,27 @@
 """The Python API: the commands as functions, through the same checks and the same runs."""
 
-import json
+import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-
 from egm_cli.arrays import Array
 from egm_cli.config.draft import Draft
-from egm_cli.config.syntax import as_text
-from egm_cli.config.systems import build_model, build_system
+from egm_cli.config.syntax import DEEPEST, as_text
+from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.config.text import user_path
+from egm_cli.elliptic import periods
 from egm_cli.errors import InputError, SolverError
 from egm_cli.results import hdf5
 from egm_cli.results.record import Result as Result
+from egm_cli.results.record import with_plain_text
 from egm_cli.runs.base import Run
 from egm_cli.runs.classical import ClassicalRun
 from egm_cli.runs.diagonalize import DiagonalizeRun
-from egm_cli.runs.execution import execute, silently
+from egm_cli.runs.execution import execute, in_memory
 from egm_cli.runs.extrapolate import ExtrapolateRun, read_scans
 from egm_cli.runs.scan import ScanRun
 from egm_cli.runs.solve import SolveRun
@@ -34,9 +34,41 @@ Number = float | Fraction | str
 
 FilePath = str | os.PathLike[str]
 
+Label = Mapping[str, Any] | str
+States = Label | Iterable[Label] | Array
+"""Besides "all" and "ground": a label or several, as dicts or as the text of a result's `label` column."""
+
+
+class _System:
+    def _copy_arguments(self) -> None:
+        """So that the system stays as it was made, whatever becomes of the caller's arrays and lists."""
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, _copied(value))
+
+    @property
+    def K(self) -> float:
+        """The quarter period K(k). Infinite at k = 1."""
+        return self._periods()[0]
+
+    @property
+    def Kp(self) -> float:
+        """The other quarter period, K′(k). Infinite at k = 0."""
+        return self._periods()[1]
+
+    def _periods(self) -> tuple[float, float]:
+        (section,) = system_section(_draft(self).validate()).values()
+        return periods(float(section.k))
+
+
+def _copied(value: Any, depth: int = 0) -> Any:
+    if isinstance(value, list | tuple | Iterator | ValuesView) and depth <= DEEPEST:
+        items = [_copied(item, depth + 1) for item in value]
+        return tuple(items) if isinstance(value, tuple) else items
+    return copy.copy(value)
+
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(_System):
     """H = Σ weightsᵢ Rᵢ for `spins` at the sites `z`, with modulus `k`.
 
     `spins` may be one value for all sites. Without `weights`, H = −R₁. Raises InputError if it is no model.
@@ -48,11 +80,12 @@ class Model:
     weights: Sequence[Number] | Array | None = None
 
     def __post_init__(self) -> None:
+        self._copy_arguments()
         build_model(_draft(self).validate())
 
 
 @dataclass(frozen=True, eq=False)
-class CentralSpin:
+class CentralSpin(_System):
     """The anisotropic central spin model. What is left out has the paper's value, as in a config's `acsm`."""
 
     _: KW_ONLY
@@ -65,6 +98,7 @@ class CentralSpin:
     density: Sequence[Sequence[Number]] | Array | None = None
 
     def __post_init__(self) -> None:
+        self._copy_arguments()
         build_system(_draft(self).validate())
 
     def __repr__(self) -> str:
@@ -74,7 +108,7 @@ class CentralSpin:
 
 def solve(
     system: Model | CentralSpin,
-    states: Literal["all", "ground"] | Sequence[Mapping[str, Any]] | Array | None = None,
+    states: States | None = None,
     *,
     guess: Mapping[str, Any] | None = None,
     digits: int | None = None,
@@ -86,8 +120,6 @@ def solve(
     `states` may list labels, such as {"bound": {1: 1}, "top": 2}; `guess` is {"l": 0, "roots": [...]}.
     Like all functions here, it writes a file only if `output` names one, and `force` replaces another run in it.
     """
-    if isinstance(states, np.ndarray):  # the `label` column of a result
-        states = [json.loads(label) if str(label).startswith('{"') else label for label in states.ravel()]
     draft = _draft(system, solve={"states": states, "guess": guess, "digits": digits})
     return _carry_out(SolveRun(draft.validate()), output, force)
 
@@ -131,7 +163,7 @@ def classical(
 
 
 def extrapolate(
-    *scans: Result | FilePath | Sequence[Result | FilePath],
+    *scans: Result | FilePath | Iterable[Result | FilePath],
     degree: int | None = None,
     output: FilePath | None = None,
     force: bool = False,
@@ -140,7 +172,7 @@ def extrapolate(
     notes: list[str] = []
     results: list[Result] = []
     for given in scans:
-        for one in given if isinstance(given, list | tuple) else [given]:
+        for one in [given] if isinstance(given, Result | str) or not isinstance(given, Iterable) else given:
             results += [one] if isinstance(one, Result) else read_scans([_path(one)], notes)
     run = ExtrapolateRun(_draft(None, extrapolate={"degree": degree}).validate(), results if scans else None)
     run.notes += notes
@@ -149,7 +181,7 @@ def extrapolate(
 
 def load(path: FilePath) -> Result:
     """Read a result file. `complete` tells whether its run has ended well."""
-    return hdf5.load(_path(path))
+    return with_plain_text(hdf5.load(_path(path)))
 
 
 def plot(
@@ -159,18 +191,16 @@ def plot(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw one picture, by default the one that suits the result best, onto `ax` or onto a new figure."""
-    from matplotlib.axes import Axes
+    from egm_cli.report.figures import import_matplotlib, new_axes, panel, suitable_kinds
 
-    from egm_cli.report.figures import panel, suitable_kinds
+    import_matplotlib()
+    from matplotlib.axes import Axes
 
     if not isinstance(ax, Axes | None):
         raise InputError(f"ax: expected one matplotlib Axes, not {type(ax).__name__}")
     result = result if isinstance(result, Result) else load(result)
     draw = panel(result, suitable_kinds(result, kind)[0])
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
+    ax = new_axes() if ax is None else ax
     draw(ax)
     return ax
 
@@ -181,7 +211,7 @@ def _path(given: object) -> Path:
     return user_path(given)
 
 
-def _draft(system: Model | CentralSpin | None, **sections: dict[str, Any]) -> Draft:
+def _draft(system: _System | None, **sections: dict[str, Any]) -> Draft:
     if not isinstance(system, Model | CentralSpin | None):
         raise InputError(f"expected a Model or a CentralSpin, not {type(system).__name__}")
     if system is not None:
@@ -191,7 +221,8 @@ def _draft(system: Model | CentralSpin | None, **sections: dict[str, Any]) -> Dr
 
 
 def _carry_out(run: Run, output: FilePath | None, force: bool) -> Result:
-    result = run.compute(None, silently) if output is None else execute(run, _path(output), force).result
+    result = in_memory(run) if output is None else execute(run, _path(output), force).result
+    result = with_plain_text(result)
     if result.failures:
         raise SolverError("; ".join(result.failures), result)
     return result

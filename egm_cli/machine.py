@@ -4,11 +4,12 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
+from functools import cache
 from typing import TypeVar
 
+from egm_cli import cgroup
 from egm_cli.errors import InputError
 
 Task = TypeVar("Task")
@@ -18,23 +19,30 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 _alone = ContextVar("alone", default=False)
+_memory_limit = ContextVar[int | None]("memory_limit", default=None)
 
 
 @contextmanager
-def one_core() -> Iterator[None]:
-    """For a task that shares its process with others, as on a Dask worker."""
-    token = _alone.set(True)
+def as_one_task(memory_limit: int | None) -> Iterator[None]:
+    """For a task on a Dask worker: it takes one core, and its process may hold `memory_limit` bytes."""
+    alone, limit = _alone.set(True), _memory_limit.set(memory_limit)
     try:
         yield
     finally:
-        _alone.reset(token)
+        _alone.reset(alone)
+        _memory_limit.reset(limit)
 
 
 def cores() -> int:
-    """The least of the CPU affinity, SLURM_CPUS_PER_TASK and OMP_NUM_THREADS."""
+    """The least of the CPU affinity, the cgroup's quota, SLURM_CPUS_PER_TASK and OMP_NUM_THREADS."""
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     limits += [_setting(name) for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS")]
-    return 1 if _alone.get() else min(limit for limit in limits if limit > 0)
+    return 1 if _alone.get() else min(limit for limit in (*limits, *_cpu_quotas()) if limit > 0)
+
+
+@cache
+def _cpu_quotas() -> tuple[int, ...]:
+    return tuple(cgroup.cpu_quotas())
 
 
 def _setting(name: str) -> int:
@@ -68,24 +76,15 @@ def available_memory() -> int:
     import psutil
 
     used = psutil.Process().memory_info()
-    limits = [psutil.virtual_memory().available, *(limit - used.rss for limit in _cgroup_limits())]
+    limits = [psutil.virtual_memory().available, *cgroup.memory_headrooms()]
+    if limit := _memory_limit.get():
+        limits.append(limit - used.rss)
     if sys.platform != "win32":
         import resource
 
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             limits.append(address_space - used.vms)
     return int(max(min(limits), 0))
-
-
-def _cgroup_limits() -> Iterator[int]:
-    with suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            group = Path(name.lstrip("/"))
-            for level in (group, *group.parents):
-                limit = "memory.limit_in_bytes" if controllers else "memory.max"
-                with suppress(OSError, ValueError):
-                    yield int(Path("/sys/fs/cgroup", controllers, level, limit).read_text())
 
 
 def require_memory(needed: float, what: str, cure: str) -> None:

@@ -1,14 +1,22 @@
-"""Worker processes that share this job's cores, and end with it."""
+"""Worker processes that share this job's cores, and end with it.
+
+Each worker has a pipe of its own and nothing else in common with the others: no queue, lock or semaphore. So one
+that dies, at whatever moment, shows as the end of its pipe and holds up nothing. The pools of `multiprocessing` and
+loky can hang then, and need /dev/shm.
+"""
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
-from itertools import islice
-from typing import TypeVar
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe, wait
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 from egm_cli.machine import THREAD_VARIABLES, cores
 
@@ -16,21 +24,79 @@ Task = TypeVar("Task")
 Value = TypeVar("Value")
 
 
-@contextmanager
-def process_pool(workers: int) -> Iterator[Executor]:
-    """`workers` fresh interpreters, each held to its share of the cores."""
-    import loky
+class Death(NamedTuple):
+    """Stands for the value of a task whose worker died."""
 
-    share = dict.fromkeys(THREAD_VARIABLES, str(max(cores() // workers, 1)))
-    pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=share)
+    status: int
+
+    def __str__(self) -> str:
+        if self.status >= 0:
+            return f"its process ended with exit status {self.status}"
+        cause = ", most likely for want of memory" if self.status == -signal.SIGKILL else ""
+        return f"its process was killed by {signal.Signals(-self.status).name}{cause}"
+
+
+def in_processes(
+    function: Callable[[Task], Value], tasks: Sequence[Task], workers: int
+) -> Iterator[tuple[Task, Value | Death]]:
+    """Each task with its value, as they finish. One whose worker dies is tried again at the end, alone."""
+    lost = []
+    for task, value in _attempt(function, tasks, workers):
+        if isinstance(value, Death):
+            lost.append(task)
+        else:
+            yield task, value
+    yield from _attempt(function, lost, workers=1)
+
+
+def _attempt(
+    function: Callable[[Task], Value], tasks: Sequence[Task], workers: int
+) -> Iterator[tuple[Task, Value | Death]]:
+    waiting = deque(tasks)
+    processes: dict[Any, subprocess.Popen[bytes]] = {}  # by their pipes
+    busy: dict[Any, Task] = {}
     try:
-        yield pool
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                pipe = next((pipe for pipe in processes if pipe not in busy), None)
+                if pipe is None:
+                    pipe, process = _start(threads=max(cores() // workers, 1))
+                    processes[pipe] = process
+                busy[pipe] = waiting.popleft()
+                with suppress(OSError):  # the worker has died, which reading will show
+                    pipe.send((function, busy[pipe]))
+            ready: list[Any] = wait(list(busy))
+            for pipe in ready:
+                try:
+                    value = pipe.recv()
+                except (EOFError, OSError):
+                    pipe.close()
+                    value = Death(processes.pop(pipe).wait())
+                yield busy.pop(pipe), value
     finally:
-        pool.shutdown(kill_workers=True)
+        for pipe, process in processes.items():
+            process.kill()
+            process.wait()
+            pipe.close()
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it, however it ends."""
+def _start(threads: int) -> tuple[Connection, subprocess.Popen[bytes]]:
+    """A fresh interpreter. It does not look in the working directory, where a `random.py` may be the user's own."""
+    ours, theirs = Pipe()
+    home = str(Path(__file__).parents[1])
+    code = (
+        f"import sys; sys.path.append({home!r}); from {__name__} import serve; serve({theirs.fileno()}, {os.getpid()})"
+    )
+    environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
+    with theirs:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", code], pass_fds=[theirs.fileno()], env=environment, stdin=subprocess.DEVNULL
+        )
+    return ours, process
+
+
+def serve(descriptor: int, parent: int) -> None:
+    """The life of a worker. It leaves Ctrl-C to the parent, and does not outlive it, however that ends."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -39,17 +105,7 @@ def _serve(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-
-
-def as_they_finish(
-    submit: Callable[[Task], Future[Value]], tasks: Iterable[Task], at_once: int
-) -> Iterator[tuple[Task, Future[Value]]]:
-    """Each task with its finished future. Only `at_once` are under way, which bounds the memory."""
-    waiting = iter(tasks)
-    running: dict[Future[Value], Task] = {}
-    while True:
-        running |= {submit(task): task for task in islice(waiting, at_once - len(running))}
-        if not running:
-            return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            yield running.pop(future), future
+    with Connection(descriptor) as pipe, suppress(EOFError, ConnectionError):
+        while True:
+            function, task = pipe.recv()
+            pipe.send(function(task))

@@ -155,7 +155,10 @@ def test_a_picture_that_does_not_suit_is_refused(egm):
 
 
 def test_reproduce(egm):
-    rows = egm.rows("reproduce", "-o", "paper")
+    printed = egm("reproduce", "-o", "paper", "--json")
+    assert printed.output.index("Of 144 printed numbers") < printed.output.index('"rows"')
+    assert printed.output.splitlines()[-1].startswith("Of 144 printed numbers")
+    rows = json.loads(printed.stdout)["rows"]
     errors = [row for row in rows if row["status"] != "agrees"]
     assert (len(rows), len(errors), {row["status"] for row in errors}) == (144, 32, {"paper's error"})
     names = {path.name for path in Path("paper").iterdir()}

@@ -1,8 +1,11 @@
 import json
+import operator
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -10,7 +13,8 @@ from oracles import CONFIGS
 
 from egm_cli import load, machine, scan
 from egm_cli.api import CentralSpin
-from egm_cli.workers import process_pool
+from egm_cli.runs import cluster as dask_cluster
+from egm_cli.workers import in_processes
 
 SWEEP = "sweep", "--config", CONFIGS / "sweep.yaml", "--set", "scan.nmax=40", "-o", "grid"
 SLOW = *SWEEP, "--set", "scan.sizes=[12, 20, 40, 300000]"
@@ -71,14 +75,14 @@ def test_points_that_differ_only_in_sizes_get_a_file_each(egm):
 
 
 def test_workers_share_the_cores():
-    with process_pool(2) as pool:
-        assert pool.submit(machine.cores).result() == max(machine.cores() // 2, 1)
+    ((_, share),) = in_processes(operator.call, [machine.cores], workers=2)
+    assert share == max(machine.cores() // 2, 1)
 
 
 def test_a_killed_worker_process_costs_no_point(egm):
     process = egm.start(*SLOW, "--jobs", 2, "--json")
     egm.wait_for(finished, process)
-    next(child for child in psutil.Process(process.pid).children() if "popen_loky" in " ".join(child.cmdline())).kill()
+    psutil.Process(process.pid).children()[0].kill()
     assert set(statuses(json.loads(process.communicate()[0])["rows"])) <= {"ok", "skipped"}
     assert all(load(path).complete for path in finished())
 
@@ -130,3 +134,72 @@ def test_the_slurm_array():
             ["sh", CONFIGS / "slurm-array.sh", CONFIGS / "sweep.yaml", "grid"], env=os.environ | slurm, check=True
         )
         assert len(finished()) == 2 * (task + 1)
+
+
+@pytest.mark.parametrize("first", [1, 7])
+def test_an_array_may_start_at_any_number(first):
+    for task in range(first, first + 3):
+        slurm = {"ID": task, "COUNT": 3, "MIN": first, "MAX": first + 2}
+        assert run_array_task(slurm).returncode == 0
+    assert len(finished()) == 6
+
+
+def test_an_array_with_gaps_is_refused():
+    assert "gaps" in run_array_task({"ID": 2, "COUNT": 3, "MIN": 0, "MAX": 4}).stderr
+
+
+def run_array_task(slurm):
+    environment = os.environ | {f"SLURM_ARRAY_TASK_{name}": str(value) for name, value in slurm.items()}
+    command = ["sh", CONFIGS / "slurm-array.sh", CONFIGS / "sweep.yaml", "grid"]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+
+
+def test_a_signal_to_the_whole_job_ends_it(egm):
+    process = egm.start(*SLOW, "--jobs", 2, start_new_session=True)
+    egm.wait_for(finished, process)
+    os.killpg(process.pid, signal.SIGTERM)
+    _, errors = process.communicate(timeout=30)
+    assert (process.returncode, "Traceback" in errors) == (128 + signal.SIGTERM, False)
+    assert "failed" not in statuses(egm.rows(*SWEEP))
+
+
+def test_workers_do_not_import_from_the_working_directory(egm):
+    for name in ("random", "signal", "numpy"):
+        Path(f"{name}.py").write_text("raise SystemExit('a script of the user')")
+    assert statuses(json.loads(egm.start(*SWEEP, "--jobs", 2, "--json").communicate()[0])["rows"]) == ["ok"] * 6
+
+
+def test_a_worker_that_dies_while_sending_is_named():
+    dying = "(lambda os, sys: (os.write(int(sys.orig_argv[-1].split('serve(')[1].split(',')[0]), b'\\0\\1\\0\\0half'), "
+    dying += "os.kill(os.getpid(), 9)))(__import__('os'), __import__('sys'))"
+    values = dict(in_processes(eval, [dying, "1 + 1", "2 + 2"], workers=2))
+    assert (values["1 + 1"], values["2 + 2"]) == (2, 4)
+    assert "SIGKILL, most likely for want of memory" in str(values[dying])
+
+
+def test_on_dask_a_dead_scheduler_is_named(egm, cluster):
+    process = egm.start(*SLOW, "--scheduler", cluster[0])
+    egm.wait_for(finished, process)
+    egm.started[0].kill()
+    _, errors = process.communicate(timeout=120)
+    assert (process.returncode, "is gone" in errors, "Traceback" in errors) == (1, True, False), errors
+
+
+def test_on_dask_the_workers_version_and_memory_count(egm, cluster, monkeypatch):
+    from distributed import Client
+
+    address = cluster[0]
+    monkeypatch.setattr(machine, "available_memory", lambda: 0)
+    assert statuses(egm.rows(*SWEEP, "--scheduler", address)) == ["ok"] * 6
+    with Client(address, set_as_default=False) as client:
+        assert not client.run_on_scheduler(eval, "'egm_cli' in __import__('sys').modules")
+        client.run(exec, "import distributed as d\nfor w in d.Worker._instances: w.memory_manager.memory_limit = 10**9")
+        large = "--set", "scan.sizes=[2e7]", "--shard", "0/6", "--force"
+        assert "GB of memory" in egm(*SWEEP, *large, "--scheduler", address, status=3).stderr
+        client.run(exec, "import egm_cli; egm_cli.__version__ = '0.9'")
+        assert "has egm-cli 0.9" in egm.refused(*SWEEP, "--scheduler", address)
+
+
+def test_on_dask_a_result_that_cannot_be_unpickled_fails_its_point():
+    future = SimpleNamespace(result=lambda: b"cno_such_module\nthing\n.", release=lambda: None)
+    assert "every worker needs" in dask_cluster._outcome(future, None, False).reason

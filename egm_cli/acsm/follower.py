@@ -1,5 +1,6 @@
 """One low state of the central spin model at any size, by whichever route suits that size."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -86,8 +87,8 @@ class Follower:
         system = self.system
         if system.top_spin(n) <= _SEED_UP_TO // 3:
             return None
-        for size in sorted(self.known, reverse=True):
-            if 0.45 * n <= size < n and system.sheets(size) == system.sheets(n):
+        for size in range(n - 1, math.ceil(0.45 * n) - 1, -1):
+            if size in self.known and system.sheets(size) == system.sheets(n):
                 return size, self.known[size]
         half = n - n // 4 * 2
         if system.top_spin(n) > _SEED_UP_TO and 3 <= half < n and self.top <= system.top_spin(half):

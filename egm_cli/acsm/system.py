@@ -58,9 +58,9 @@ class System:
         mass = np.cumsum([0, *(np.diff(z) * (rho[:-1] + rho[1:]))[filled]])
         quantile = np.linspace(0, mass[-1], n - 1)
         # Where the density is 0 the site is too sensitive to leave to rounding: it goes to the first such point.
-        for corner in mass:
-            near = np.searchsorted(quantile, corner + 1e-13 * mass[-1] * np.array([-1, 1]))
-            quantile[slice(*near)] = corner
+        first, last = (np.searchsorted(quantile, mass + side * 1e-13 * mass[-1]) for side in (-1, 1))
+        for corner in np.flatnonzero(first < last):
+            quantile[first[corner] : last[corner]] = mass[corner]
         piece = np.clip(np.searchsorted(mass, quantile) - 1, 0, filled.size - 1)
         # Solve the quadratic from the nearer end of the piece: the density may vanish at the other.
         from_right = 2 * quantile > mass[piece] + mass[piece + 1]

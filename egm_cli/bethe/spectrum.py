@@ -1,6 +1,7 @@
 """All states of a model, and the proof that they are all."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -11,9 +12,10 @@ from egm_cli.bethe.equations import Torus
 from egm_cli.bethe.labels import Labels
 from egm_cli.bethe.states import PENDING, SAME_INTEGRALS, States, agree, find_states, same_roots
 from egm_cli.bethe.tracking import CARES
+from egm_cli.errors import EgmError
 from egm_cli.machine import cores
 from egm_cli.model import Model
-from egm_cli.workers import as_they_finish, process_pool
+from egm_cli.workers import Death, in_processes
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 
@@ -54,9 +56,15 @@ def _solve_batches(model: Model, labels: Labels, parts: list[slice], roots: int)
     if workers < 2:
         yield from ((part, find_states(model, labels[part])) for part in parts)
         return
-    with process_pool(workers) as pool:
-        tasks = as_they_finish(lambda part: pool.submit(find_states, model, labels[part]), parts, 2 * workers)
-        yield from ((part, future.result()) for part, future in tasks)
+    tasks = [(part, labels[part]) for part in parts]
+    for (part, _), found in in_processes(partial(_solve_batch, model), tasks, workers):
+        if isinstance(found, Death):
+            raise EgmError(f"a batch of states was lost twice: {found}")
+        yield part, found
+
+
+def _solve_batch(model: Model, task: tuple[slice, Labels]) -> States:
+    return find_states(model, task[1])
 
 
 def repair_spectrum(model: Model, labels: Labels, states: States) -> Completeness:

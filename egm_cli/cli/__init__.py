@@ -4,7 +4,6 @@ Nothing on this floor imports NumPy before a command runs: `--help` stays instan
 set before BLAS reads them.
 """
 
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from egm_cli import __version__, interrupts
 from egm_cli.cli import classical, diagonalize, example, extrapolate, plot, reproduce, scan, show, solve, sweep, verify
 from egm_cli.errors import EgmError
 from egm_cli.machine import limit_library_threads
+from egm_cli.streams import steady_streams
 
 
 class _Group(click.Group):
@@ -63,9 +63,7 @@ for _module in (scan, extrapolate, classical, solve, diagonalize, sweep, show, v
 
 def main(arguments: Sequence[str] | None = None) -> None:
     limit_library_threads()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a user's text in an ASCII locale
+    steady_streams()
     try:
         egm(arguments, prog_name="egm")
     finally:

@@ -1,5 +1,6 @@
 """`egm reproduce`."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -26,4 +27,6 @@ def command(**shared: Any) -> None:
     options = Options(**shared)
     with progress("reproduce", "steps", options.quiet) as tick:
         result = reproduce(options.output or OUTPUTS / "paper", options.force, tick)
-    options.present(result, f"The report is {result.path}/report.md")
+    (summary,) = result.notes
+    options.say(summary)  # above the long table too, for a reader who starts at the top
+    options.present(replace(result, notes=()), f"The report is {result.path}/report.md", summary)

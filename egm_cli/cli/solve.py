@@ -8,7 +8,7 @@ from egm_cli.cli.common import Options, computing
 
 
 @click.command("solve", short_help="Eigenstates from the Bethe equations.")
-@click.option("--digits", metavar="D", help="Refine to D significant digits, up to 1000 (extra: digits).")
+@click.option("--digits", metavar="D", help="Refine to D significant digits, up to 1000.")
 @computing()
 def command(digits: str | None, **shared: Any) -> None:
     """Eigenstates from the Bethe equations: all, the ground state, some by label, or one from a guess.

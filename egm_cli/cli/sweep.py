@@ -36,11 +36,14 @@ def command(jobs: str, shard: str, scheduler: str | None, **shared: Any) -> None
     if (index := whole_number("--shard I/N, I", shard.partition("/")[0], 0, 10**6)) >= shards:
         raise InputError(f"--shard {shard}: I counts from 0, so the last shard is {shards - 1}/{shards}")
     draft = options.draft({})
-    folder, points = plan(draft, options.output)
+    folder, points = plan(draft, options.output, computed_here=not scheduler)
+    first = points[0].run()
     for key in draft.overridden():
         if key in points[0].values:
             cure = f"try --set 'sweep.grid.{key}=[...]'"
             options.warn(f"--set {key} has no effect, because the grid sets that key; {cure}.")
+        elif not key.startswith("sweep.") and (reason := first.why_unused(key)):
+            options.warn(f"--set {key} has no effect: {reason}.")
     with progress("sweep", "points", options.quiet) as tick:
         result = run_sweep(folder, points[index::shards], options.force, workers, scheduler, tick)
     options.present(result)

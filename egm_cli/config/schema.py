@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, Pri
 
 from egm_cli.config import fields
 from egm_cli.config.numbers import Number, exact_text, quoted
-from egm_cli.config.syntax import Tree, dump_yaml
+from egm_cli.config.syntax import Tree, dump_yaml, parse_yaml
 from egm_cli.errors import InputError
 
 SWEEP_COMMANDS = ("acsm-scan", "solve", "diagonalize", "classical")
@@ -50,9 +50,16 @@ class Guess(Section):
 def _states(value: object) -> str | list[Label]:
     if fields.word(value) in ("all", "ground"):
         return fields.word(value)
-    if not value or isinstance(value, str):
+    value = _from_label_text(value)
+    if not value or not isinstance(value, dict | list):
         raise ValueError("expected all, ground, or a list of labels such as [{bound: {1: 1}, top: 2}]")
-    return TypeAdapter(list[Label]).validate_python([value] if isinstance(value, dict) else value)
+    labels = [value] if isinstance(value, dict) else value
+    return TypeAdapter(list[Label]).validate_python([_from_label_text(label) for label in labels])
+
+
+def _from_label_text(value: object) -> object:
+    """A label may be given as the text that a result's `label` column has."""
+    return parse_yaml(value, "label") if isinstance(value, str) and value.lstrip().startswith("{") else value
 
 
 class SolveSection(Section):

@@ -4,9 +4,10 @@ Every scalar stays the text that the user wrote, so that `numbers.py` alone deci
 twelve, 0.2 is exactly 1/5, and `no` is no boolean.
 """
 
+import json
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, ValuesView
 from typing import Any
 
 from egm_cli.errors import InputError
@@ -22,7 +23,7 @@ def parse_yaml(text: str, source: str) -> Tree:
     from ruamel.yaml.error import YAMLError
 
     _check_text(text, source)
-    text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
+    text = _without_surrogates(re.sub(r"(?m)^[ \t]+(?=#|$)", "", text))
     try:
         builder = _Builder(iter(YAML(typ="safe").parse(text)), source)
         return builder.document()
@@ -35,6 +36,18 @@ def parse_yaml(text: str, source: str) -> Tree:
         cure = "write `key: value`, with a space after the colon, and close every bracket and quote"
         place = f", line {mark.line + 1}" if mark and "\n" in text else ""
         raise InputError(f"{source}{place}: not valid YAML ({problem}); {cure}") from None
+
+
+def _without_surrogates(text: str) -> str:
+    """JSON writes an emoji as two escapes, which YAML refuses. A lone one stands for a byte of a file name."""
+
+    def mend(found: re.Match[str]) -> str:
+        if found["pair"]:
+            character = json.loads(f'"{found["pair"]}"')
+            return f"\\U{ord(character):08x}"
+        return "\\" + found[0] if found["lone"] else found[0]
+
+    return re.sub(r"\\\\|(?P<pair>\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2})|(?P<lone>\\ud[89a-f][\da-f]{2})", mend, text)
 
 
 class _Builder:
@@ -127,9 +140,9 @@ def as_text(value: object, depth: int = 0) -> Tree:
         raise RecursionError
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {str(key): as_text(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
+    if isinstance(value, list | tuple | range | Iterator | ValuesView):
         return [as_text(item, depth + 1) for item in value]
     return None if value is None else str(value)
 
@@ -142,7 +155,7 @@ def _check_text(text: str, source: str) -> None:
         raise InputError(
             f"{source}, line {_line(text, fence)}: a Markdown fence was copied along; delete the ``` lines"
         )
-    code = re.sub(r"#.*", "", text)
+    code = re.sub(r'"(?:[^"\\\n]|\\.)*+"|#.*', "", text)  # a comma within quotes separates nothing
     for found in re.finditer(r"\[[^\[\]{}]*+\]|\{[^\[\]{}]*+\}", code):
         pair = re.search(r"(?<![\w./])\d+,\d+(?![\w./:]| *[:=])", found[0])
         if pair and re.search(r"[,;]\s|^\{", found[0]):

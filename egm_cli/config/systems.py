@@ -42,7 +42,7 @@ def build_system(config: Config) -> System:
     density = None
     if section.density:
         z = _positions(config, "acsm.density", [position for position, _ in section.density], K)
-        rho = [float(value) for _, value in section.density]
+        rho = [value for _, value in section.density]
         if len(z) < 2 or not (math.isclose(z[0], a, rel_tol=_SAME) and math.isclose(z[-1], b, rel_tol=_SAME)):
             raise config.refuse("acsm.density", f"must start at z = a = {a} and end at z = b = {b}")
         if np.any(np.diff([a, *z[1:-1], b]) < NEAREST_SITES):
@@ -50,7 +50,8 @@ def build_system(config: Config) -> System:
         if not any(rho):
             raise config.refuse("acsm.density", "is zero everywhere; give it a positive value")
         # Densities that differ by a factor are one system, and a flat one is the default.
-        heights = [float(value / max(value for _, value in section.density)) for _, value in section.density]
+        highest = max(rho)
+        heights = [float(value / highest) for value in rho]
         density = tuple(zip([a, *z[1:-1], b], heights, strict=True)) if min(heights) < 1 else None
     return System(k, a, b, float(section.central_spin), float(section.bath_spin), density)
 

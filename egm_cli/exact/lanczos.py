@@ -97,7 +97,9 @@ class Ladder:
         norm = self._norm or 1.0
         shifted = LinearOperator((self._size,) * 2, lambda x: self._deflated(x) / norm - 2 * x, dtype=float)
         try:
-            levels, states = eigsh(shifted, count, which="SA", v0=self._start(), tol=TOLERANCE / 3)
+            _, states = eigsh(shifted, count, which="SA", v0=self._start(), tol=TOLERANCE / 3)
         except ArpackError:  # few distinct levels exhaust its Krylov space; plain Lanczos does not mind
             return self._one()
-        return (levels + 2) * norm, np.ascontiguousarray(states.T)
+        states = np.ascontiguousarray(states.T)
+        # Taken afresh, the levels are free of the rounding that the shift and the restarts have added.
+        return np.array([state @ self._multiply(state) / (state @ state) for state in states]), states

@@ -5,13 +5,11 @@ reversal of all spins a few antidiagonals. Along them the loop reads memory in o
 """
 
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
 
-import numba
 import numpy as np
 
 from egm_cli.arrays import Array, blocks
+from egm_cli.compiled import compiled
 from egm_cli.exact.basis import Matrix
 from egm_cli.exact.operator import Rows, Term
 from egm_cli.machine import cores, in_threads
@@ -22,14 +20,7 @@ _GAP = 64  # multiplying so many zeros costs as much as starting another strip
 _STRIP = np.dtype([(name, np.uint64) for name in ("row", "column", "length", "first_value", "backward")])
 
 
-def _compiled(function: Callable[..., None]) -> Any:
-    options = {"nogil": True, "fastmath": {"contract"}}
-    with suppress(RuntimeError):  # no folder to keep the compiled code in
-        return numba.njit(cache=True, **options)(function)
-    return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def _multiply_rows(
     first: int,
     last: int,
@@ -103,13 +94,13 @@ def multiplier(kinds: list[Rows], terms: list[Term]) -> Callable[[Array], Array]
         matrices.append(np.full(outer.nnz, index, np.int32))
     order = np.argsort(np.concatenate(targets), kind="stable")
     entries = np.searchsorted(np.concatenate(targets)[order], np.arange(first_row[-1] + 1))
-    outer_parts = (offsets, entries, *(np.concatenate(part)[order] for part in (sources, factors, matrices)))
-    inner_parts = _packed([term.inner for term in terms])
+    tables = [offsets, entries, *(np.concatenate(part)[order] for part in (sources, factors, matrices))]
+    tables += _packed([term.inner for term in terms])
     parts = list(blocks(int(first_row[-1]), -(-int(first_row[-1]) // (4 * cores()))))
 
     def multiply(x: Array) -> Array:
         x, out = np.ascontiguousarray(x, float).reshape(-1), np.empty(offsets[-1])
-        list(in_threads(lambda part: _multiply_rows(part.start, part.stop, x, out, *outer_parts, *inner_parts), parts))
+        list(in_threads(lambda part: _multiply_rows(part.start, part.stop, x, out, *tables), parts))
         return out
 
     return multiply

@@ -1,9 +1,11 @@
 """Which pictures suit a result, and figure files made of them. No display is needed."""
 
 import io
+import os
+import sys
 import textwrap
 from collections.abc import Callable, Sequence
-from itertools import combinations
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +14,11 @@ import numpy as np
 from egm_cli.config.draft import Draft
 from egm_cli.errors import InputError
 from egm_cli.report.panels import PANELS
-from egm_cli.results.hdf5 import load, temporary_path
+from egm_cli.results.files import replacing
+from egm_cli.results.hdf5 import load
 from egm_cli.results.lock import claim
 from egm_cli.results.record import Result, text_column, valid_text
+from egm_cli.results.search import stem
 from egm_cli.runs.execution import silently
 from egm_cli.runs.extrapolate import ExtrapolateRun, merge, read_scans
 
@@ -73,6 +77,33 @@ def panel(result: Result, kind: str, captioned: bool = False) -> Callable[["Axes
     return draw
 
 
+def import_matplotlib() -> None:
+    """Its import fails if MPLBACKEND names a backend that is not installed here, as Jupyter's may."""
+    backend = os.environ.pop("MPLBACKEND", None) if "matplotlib" not in sys.modules else None
+    try:
+        import matplotlib
+    except UnicodeDecodeError:
+        raise InputError("matplotlib cannot read its settings; save your matplotlibrc as UTF-8") from None
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+    if backend:
+        with suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
+
+
+def new_axes() -> "Axes":
+    """On a figure of pyplot's, so that a notebook shows it."""
+    import_matplotlib()
+    from matplotlib import pyplot
+
+    try:
+        return pyplot.subplots(layout="constrained")[1]
+    except ImportError:  # the chosen backend is not installed, or has no display
+        pyplot.switch_backend("agg")
+        return pyplot.subplots(layout="constrained")[1]
+
+
 def save_figure(panels: Sequence[Callable[["Axes"], None]], path: Path) -> None:
     """One figure, in rows of two panels."""
     if (ending := path.suffix.lower().lstrip(".")) not in FORMATS:
@@ -81,13 +112,14 @@ def save_figure(panels: Sequence[Callable[["Axes"], None]], path: Path) -> None:
         raise InputError(
             f"{len(panels)} pictures are past the limit of {MOST_PANELS} a figure; name fewer files, or a --kind"
         )
-    import matplotlib
+    import_matplotlib()
+    from matplotlib import style
     from matplotlib.figure import Figure
 
     columns = min(len(panels), 2)
     rows = -(-len(panels) // columns)
     picture = io.BytesIO()
-    with matplotlib.rc_context(_STYLE):
+    with style.context(["default", _STYLE]):  # a matplotlibrc may ask for what is not there, such as LaTeX
         figure = Figure(figsize=(PANEL_SIZE[0] * columns, PANEL_SIZE[1] * rows), layout="constrained")
         for index, draw in enumerate(panels):
             draw(figure.add_subplot(rows, columns, index + 1))
@@ -99,7 +131,7 @@ def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None
     """Draw the files in one figure, by default beside the first. The rows name its pictures."""
     if output is None or output.is_dir():
         first = paths[0] / "limits" if paths[0].is_dir() else paths[0]
-        name = first.stem + f"_and-{len(paths) - 1}-more" * (len(paths) > 1) + f"_{kind}" * bool(kind)
+        name = stem(first) + f"_and-{len(paths) - 1}-more" * (len(paths) > 1) + f"_{kind}" * bool(kind)
         output = (output or first.parent) / f"{name}.{ending or FORMATS[0]}"
     elif ending and output.suffix.lower() != f".{ending}":
         raise InputError(f"-o {output} does not end in .{ending}; drop --format, or change the name")
@@ -119,17 +151,16 @@ def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None
 
 def _along_a_parameter(scans: list[Result]) -> bool:
     """Whether two of the systems differ in one parameter alone, or in k and a b that may be K."""
-    pairs = combinations((vars(system) for system, _ in merge(scans)), 2)
-    differences = ({key for key in ("k", "a", "b", "central_spin", "bath_spin") if a[key] != b[key]} for a, b in pairs)
-    return any(len(keys) == 1 or keys == {"k", "b"} for keys in differences)
+    systems = {(one.k, one.a, one.b, one.central_spin, one.bath_spin) for one, _ in merge(scans)}
+    for varying in ({0}, {1}, {2}, {3}, {4}, {0, 2}):
+        rest = {tuple(value for place, value in enumerate(system) if place not in varying) for system in systems}
+        if len(rest) < len(systems):
+            return True
+    return False
 
 
 def write_whole(path: Path, content: bytes) -> None:
     """The file appears whole or not at all."""
     target = path.resolve()
-    with claim(target):
-        try:
-            temporary_path(target).write_bytes(content)
-            temporary_path(target).replace(target)
-        finally:
-            temporary_path(target).unlink(missing_ok=True)
+    with claim(target), replacing(target) as temporary:
+        temporary.write_bytes(content)

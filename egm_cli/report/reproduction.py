@@ -23,7 +23,7 @@ from egm_cli.report.panels.energies import draw_energy
 from egm_cli.report.panels.roots import draw_arcs
 from egm_cli.results.record import Result, columns_of
 from egm_cli.runs.base import Run, Tick, stored_config
-from egm_cli.runs.execution import earlier_result, execute
+from egm_cli.runs.execution import execute
 from egm_cli.runs.extrapolate import ExtrapolateRun
 from egm_cli.runs.scan import ScanRun
 from egm_cli.runs.solve import SolveRun
@@ -42,9 +42,7 @@ _CAPTIONS = (
 
 def reproduce(folder: Path, force: bool, tick: Tick) -> Result:
     def afresh(run: Run, name: str) -> Result:
-        if not force:
-            earlier_result(run, folder / name)  # refuses a file that holds something else
-        result = execute(run, folder / name, force=True).result
+        result = execute(run, folder / name, force, again=True).result
         if result.failures:
             raise SolverError(f"{name}: {result.failures[0]}")
         return result

@@ -1,9 +1,13 @@
 """Results as plain HDF5. docs/result-format.md describes the layout."""
 
+import errno
 import io
 import os
 import shlex
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,12 +18,26 @@ import numpy as np
 from egm_cli import __version__, interrupts
 from egm_cli.arrays import Array
 from egm_cli.errors import InputError
+from egm_cli.results.additions import carry_over
+from egm_cli.results.files import replacing
 from egm_cli.results.record import Result, text_column, valid_text
 
 FORMAT_VERSION = 1
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LISTS = ("notes", "failures")
+_SYSTEM_FAULTS = (
+    errno.ESTALE,
+    errno.EIO,
+    errno.EACCES,
+    errno.EPERM,
+    errno.ENOENT,
+    errno.EAGAIN,
+    errno.ENOMEM,
+    errno.EMFILE,
+)
+# On NFS, a file that another machine has just replaced is stale until it is opened again.
+_PAUSES_WHEN_STALE = (0.05, 0.5, None)
 _LIBRARIES = ("numpy", "scipy", "h5py", "numba", "flint")
 
 
@@ -27,30 +45,21 @@ class ForeignFileError(InputError):
     """The file was not written by egm, or is damaged."""
 
 
-def save(result: Result, path: Path) -> None:
-    """Write beside `path` and rename, so that the file is whole or as it was. Hold its lock."""
-    temporary = temporary_path(path)
+def save(result: Result, path: Path, keep_additions: bool = True) -> None:
+    """Replace the file, whole or not at all. Hold its lock. What a user added to it stays, unless told otherwise."""
     try:
-        with interrupts.deferred(), _PatientFile(temporary, "w+") as stream:
+        with interrupts.deferred(), replacing(path) as temporary, _PatientFile(temporary, "w+") as stream:
             with h5py.File(stream, "w") as file:
                 _write(result, file)
+                if keep_additions and path.exists():
+                    check_not_being_edited(path)
+                    with _opened(path) as old:
+                        carry_over(old, file, path)
             if stream.error:
                 raise stream.error
             os.fsync(stream.fileno())
-        temporary.replace(path)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def result_files(folder: Path) -> list[Path]:
-    """The HDF5 files in a folder and below it."""
-    return sorted(file for file in folder.rglob("*") if file.suffix.lower() in (".h5", ".hdf5") and file.is_file())
-
-
-def temporary_path(path: Path) -> Path:
-    return path.with_name(f".{path.name}.tmp")
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
 
 
 class _PatientFile(io.FileIO):
@@ -106,21 +115,62 @@ def _write_array(group: Any, name: str, array: Array) -> None:
 
 def load(path: Path, arrays: bool = True) -> Result:
     """Read a result. Without `arrays`, only the rows, which is quick at any size."""
-    try:
-        with path.open("rb") as stream:
-            start = stream.read(len(_SIGNATURE))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the result: {error.strerror}") from None
-    if not _SIGNATURE.startswith(start):
+    for pause in _PAUSES_WHEN_STALE:
+        try:
+            return _load(path, arrays)
+        except OSError as error:
+            if error.errno != errno.ESTALE or pause is None:
+                reason = os.strerror(error.errno or errno.EIO)
+                raise InputError(f"{path}: cannot read the result: {reason}") from None
+            time.sleep(pause)
+    raise AssertionError("the last try has no pause")
+
+
+def _load(path: Path, arrays: bool) -> Result:
+    """An OSError from here is the system's, and says nothing against the file."""
+    if not _SIGNATURE.startswith(_head(path)[: len(_SIGNATURE)]):
         raise ForeignFileError(f"{path}: not an egm result (a foreign file, not HDF5)")
     try:
-        # No locks: a file is never changed in place, and some file systems have none.
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path) as file:
             return _read(file, path, arrays)
     except InputError:
         raise
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError, AttributeError):
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, AttributeError) as error:
+        if getattr(error, "errno", None) in _SYSTEM_FAULTS:
+            raise
+        check_not_being_edited(path)
         raise ForeignFileError(f"{path}: truncated or damaged; it cannot be read as an egm result") from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """Through a Python file, so that HDF5 takes no lock and does not mind if this process has it open already."""
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(24)
+
+
+def holds_result(path: Path) -> bool:
+    """For a file whose name does not tell."""
+    with suppress(OSError, ValueError):
+        if _head(path).startswith(_SIGNATURE):
+            with _opened(path) as file:
+                return str(file.attrs.get("format")) == "egm"
+    return False
+
+
+def check_not_being_edited(path: Path) -> None:
+    """HDF5 sets a flag in the superblock while a file is open for writing. Replacing it then would lose the edits."""
+    head = _head(path)
+    if len(head) == 24 and head.startswith(_SIGNATURE) and head[20 if head[8] < 2 else 11] & 1:
+        raise InputError(
+            f"{path} is open for writing in another program, such as h5py; close it there. If that program was "
+            "killed, open the file for writing and close it once"
+        )
 
 
 def _read(file: Any, path: Path, with_arrays: bool) -> Result:
@@ -128,17 +178,52 @@ def _read(file: Any, path: Path, with_arrays: bool) -> Result:
         raise ForeignFileError(f"{path}: not an egm result (a foreign HDF5 file)")
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise InputError(f"{path}: result format {version} is newer than this egm reads; upgrade egm-cli")
-    columns = {key: _read_array(dataset) for key, dataset in file["rows"].items()}
-    if len({len(column) for column in columns.values()}) > 1:
-        raise ValueError("columns of unequal length")
-    groups = [group for name, group in file.items() if name != "rows" and isinstance(group, h5py.Group)]
-    arrays = {item.name[1:]: _read_array(item) for group in groups if with_arrays for item in group.values()}
+    columns = _read_columns(file["rows"])
+    arrays = {name: _read_array(dataset) for name, dataset in _other_datasets(file)} if with_arrays else {}
     notes, failures = (tuple(_read_array(file[name]).tolist()) if name in file else () for name in _LISTS)
     command, complete, run = str(file.attrs["command"]), bool(file.attrs["complete"]), str(file.attrs["run"])
-    return Result(command, file["config"].asstr()[()], columns, arrays, complete, notes, failures, run, path, str(file.attrs.get("versions", "")))
+    return Result(
+        command,
+        file["config"].asstr()[()],
+        columns,
+        arrays,
+        complete,
+        notes,
+        failures,
+        run,
+        path,
+        str(file.attrs.get("versions", "")),
+    )
+
+
+def _read_columns(rows: Any) -> dict[str, Array]:
+    """What a user has put among the columns counts as one only if it fits them. Ours have a checksum, or no rows."""
+    datasets = dict(_datasets(rows))
+    lengths = {len(dataset) for dataset in datasets.values() if dataset.fletcher32}
+    if len(lengths) > 1:
+        raise ValueError("columns of unequal length")
+    length = (max(lengths, default=0),)
+    return {key: _read_array(dataset) for key, dataset in datasets.items() if dataset.shape[:1] == length}
+
+
+def _other_datasets(file: Any) -> Iterator[tuple[str, Any]]:
+    for name, group in _members(file, h5py.Group):
+        if name != "rows":
+            yield from ((f"{name}/{key}", dataset) for key, dataset in _datasets(group))
+
+
+def _datasets(group: Any) -> Iterator[tuple[str, Any]]:
+    return ((name, dataset) for name, dataset in _members(group, h5py.Dataset) if dataset.shape is not None)
+
+
+def _members(group: Any, kind: type) -> Iterator[tuple[str, Any]]:
+    """A link is a user's, and may lead nowhere."""
+    for name in group:
+        if isinstance(group.get(name, getlink=True), h5py.HardLink) and isinstance(member := group[name], kind):
+            yield name, member
 
 
 def _read_array(dataset: Any) -> Array:
     if h5py.check_string_dtype(dataset.dtype):
-        return np.asarray(dataset.asstr()[()]).astype(np.dtypes.StringDType())
+        return np.asarray(dataset.asstr(errors="replace")[()]).astype(np.dtypes.StringDType())
     return np.asarray(dataset[()])

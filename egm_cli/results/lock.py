@@ -8,6 +8,8 @@ import errno
 import json
 import os
 import socket
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,23 +17,59 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from egm_cli.errors import EgmError, InputError
-from egm_cli.results.hdf5 import temporary_path
+from egm_cli.results.files import temporary_path
 
 HEARTBEAT = 5.0
 STALE_AFTER = 60.0
 
 _WRITING_TAKES = 1.0  # seconds after which a lock that is still empty has been abandoned
+_BEAT = """
+import os, sys, time
+lock, pause, parent = sys.argv[1:]
+while os.getppid() == int(parent):
+    os.utime(lock)
+    time.sleep(float(pause))
+"""
 
 
 @contextmanager
-def claim(path: Path) -> Iterator[Callable[[], None]]:
-    """Hold the output `path`, which also proves it writable. Yields a check that it is still held."""
-    lock = path.with_name(f".{path.name}.lock")
-    mine = json.dumps({"host": _host(), "pid": os.getpid(), "since": time.time()})
+def claim(path: Path, blocks_threads: bool = False) -> Iterator[Callable[[], None]]:
+    """Hold the output `path`, which also proves it writable. Yields a check that it is still held.
+
+    Say `blocks_threads` of work that may stop the other threads of this process for long.
+    """
+    lock = _lock_path(path)
+    mine = json.dumps({"host": _host(), "pid": os.getpid(), "birth": _birth(os.getpid()), "since": time.time()})
     _acquire(path, lock, mine)
+
+    def check() -> None:
+        if _content(lock) not in (mine, None):
+            raise EgmError(f"{path}: another job has taken over this output, and this one leaves it alone")
+
+    try:
+        with _heartbeat_process(lock) if blocks_threads else _heartbeat_thread(lock):
+            temporary_path(path).unlink(missing_ok=True)
+            yield check
+    finally:
+        if _content(lock) == mine:
+            lock.unlink(missing_ok=True)
+
+
+def clear_leftovers(path: Path) -> None:
+    """Remove what a killed job has left beside `path`, if that can be done."""
+    with suppress(EgmError, OSError):
+        if _lock_path(path).exists() or temporary_path(path).exists():
+            with claim(path):
+                pass
+
+
+def _lock_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.lock")
+
+
+@contextmanager
+def _heartbeat_thread(lock: Path) -> Iterator[None]:
     released = threading.Event()
 
     def beat() -> None:
@@ -39,18 +77,21 @@ def claim(path: Path) -> Iterator[Callable[[], None]]:
             with suppress(OSError):
                 os.utime(lock)
 
-    def check() -> None:
-        if _content(lock) not in (mine, None):
-            raise EgmError(f"{path}: another job has taken over this output, and this one leaves it alone")
-
+    threading.Thread(target=beat, daemon=True).start()
     try:
-        threading.Thread(target=beat, daemon=True).start()
-        temporary_path(path).unlink(missing_ok=True)
-        yield check
+        yield
     finally:
         released.set()
-        if _content(lock) == mine:
-            lock.unlink(missing_ok=True)
+
+
+@contextmanager
+def _heartbeat_process(lock: Path) -> Iterator[None]:
+    command = [sys.executable, "-I", "-S", "-c", _BEAT, str(lock), str(HEARTBEAT), str(os.getpid())]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 def _acquire(path: Path, lock: Path, mine: str) -> None:
@@ -99,12 +140,22 @@ def _remove_if_stale(path: Path, lock: Path) -> None:
 
 
 def _is_running(owner: dict[str, Any]) -> bool:
+    import psutil
+
     try:
-        process = psutil.Process(owner["pid"])
-        # A process younger than the lock only reuses the number.
-        return bool(process.status() != psutil.STATUS_ZOMBIE and process.create_time() < owner["since"] + 5)
+        if psutil.Process(owner["pid"]).status() == psutil.STATUS_ZOMBIE:
+            return False
     except psutil.Error as error:
         return not isinstance(error, psutil.NoSuchProcess)
+    return owner.get("birth") in (None, _birth(owner["pid"]))  # or another process only reuses the number
+
+
+def _birth(pid: int) -> str | None:
+    """The boot, and the clock ticks from it to the start of the process. Setting the clock changes neither."""
+    with suppress(OSError):
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {Path(f'/proc/{pid}/stat').read_bytes().rpartition(b')')[2].split()[19].decode()}"
+    return None
 
 
 def _host() -> str:

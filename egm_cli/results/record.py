@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +61,17 @@ def text_column(values: Iterable[str]) -> Array:
     return np.array([valid_text(value) for value in values], np.dtypes.StringDType())
 
 
+def with_plain_text(result: Result) -> Result:
+    """Text columns as NumPy's strings of fixed width. They take more memory, but `np.save` needs no pickle for them."""
+
+    def plain(column: Array) -> Array:
+        if column.dtype.kind != "T":
+            return column
+        return column.astype(f"U{np.strings.str_len(column).max(initial=1)}")
+
+    return replace(result, columns={key: plain(column) for key, column in result.columns.items()})
+
+
 def valid_text(text: str) -> str:
     """A file name need not be valid UTF-8."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
@@ -74,10 +85,12 @@ def columns_of(rows: list[dict[str, Any]]) -> dict[str, Array]:
 
 def _cell(key: str, value: Any) -> Any:
     if isinstance(value, str):
-        return None if not value else json.loads(value) if key in JSON_COLUMNS else value
+        if not value:
+            return None
+        return json.loads(value) if key in JSON_COLUMNS else str(value)
     if not isinstance(value, np.generic | np.ndarray):
         return value
-    if value.dtype.kind == "T":  # pairs of decimal strings; a root at infinity has empty ones
+    if value.dtype.kind in "TU":  # pairs of decimal strings; a root at infinity has empty ones
         return [pair for pair in value.tolist() if pair[0]]
     if isinstance(value, np.ndarray):
         return None if np.isnan(value).any() else value[np.isfinite(value)].tolist()

@@ -3,19 +3,17 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import astuple
 from typing import Any, ClassVar
 
-import numpy as np
-
 from egm_cli.acsm.system import System
-from egm_cli.arrays import EPSILON, Array
+from egm_cli.arrays import Array
 from egm_cli.config.draft import Draft
 from egm_cli.config.schema import Config
 from egm_cli.config.syntax import parse_yaml
 from egm_cli.model import Model
-from egm_cli.results.record import WARNING, Result
+from egm_cli.results.record import Result
 
 Tick = Callable[[int, int], None]
 """Told how many units are done, and of how many."""
@@ -26,11 +24,13 @@ class Run(ABC):
 
     command: ClassVar[str]
     unit: ClassVar[str]  # what its progress counts
-    sections: ClassVar[tuple[str, ...]]  # of the config, that it reads
+    reads: ClassVar[tuple[str, ...]]  # keys of the config, or whole sections
 
     config: str  # resolved, as YAML
     title: str  # tells the run in a file name
     key: str  # equal for runs that may share a file; stored in it, so what goes into it can never change
+    unread: Mapping[str, str] = {}  # exceptions to `reads` in this run, each with the reason
+    blocks_threads = False  # whether a library may stop all other threads for minutes
 
     @abstractmethod
     def __init__(self, config: Config) -> None: ...
@@ -38,6 +38,9 @@ class Run(ABC):
     @abstractmethod
     def compute(self, previous: Result | None, tick: Tick) -> Result:
         """`previous` is an earlier, unfinished result of the same run."""
+
+    def check_memory(self) -> None:  # noqa: B027  (most runs need little)
+        """Refuse a run that the machine which is about to compute it cannot hold."""
 
     def so_far(self) -> Result | None:
         """What is worth saving while `compute` is under way."""
@@ -52,9 +55,14 @@ class Run(ABC):
 
     def why_unused(self, key: str) -> str | None:
         """Why the config key `key` does not bear on this run, or None if it does."""
-        if (section := key.partition(".")[0]) not in self.sections:
-            return f"`{self.command}` does not read the section `{section}`"
-        return "give the sizes with --sizes" if key == "acsm.n" and "scan" in self.sections else None
+        for unread, reason in self.unread.items():
+            if _within(key, unread):
+                return reason
+        if any(_within(key, read) or _within(read, key) for read in self.reads):
+            return None
+        section = key.partition(".")[0]
+        what = f"`{key}`" if any(_within(read, section) for read in self.reads) else f"the section `{section}`"
+        return f"`{self.command}` does not read {what}"
 
     @property
     def file_name(self) -> str:
@@ -67,6 +75,10 @@ class Run(ABC):
     def result(self, columns: dict[str, Array], **details: Any) -> Result:
         details.setdefault("complete", not details.get("failures"))
         return Result(self.command, details.pop("config", self.config), columns, run=self.key, **details)
+
+
+def _within(key: str, section: str) -> bool:
+    return f"{key}.".startswith(f"{section}.")
 
 
 def config_from_text(text: str, source: str) -> Config:
@@ -94,18 +106,6 @@ def model_identity(model: Model, system: System | None) -> list[Any]:
 
 def model_title(model: Model, system: System | None) -> str:
     return f"{system_title(system) if system else f'k{model.k:.10g}'}_n{model.z.size}"
-
-
-def rounding_warnings(config: Config, model: Model) -> tuple[str, ...]:
-    """Sites are solved as doubles, and the distance between two close ones keeps fewer digits than they do."""
-    first, second, distance = model.closest_sites()
-    error = EPSILON * np.abs(model.z[[first, second]]).max() / distance
-    if config.model is None or error < 3e-11:
-        return ()
-    return (
-        f"{WARNING} sites {first + 1} and {second + 1} are so close that rounding them to double precision changes "
-        f"their coupling by up to {error:.0e} of itself. Shift them to near 0, or use `solve --digits`.",
-    )
 
 
 def model_arrays(model: Model) -> dict[str, Array]:

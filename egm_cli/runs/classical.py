@@ -5,7 +5,7 @@ from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_system, system_section
 from egm_cli.results.record import MISSING_INTEGER, Result, columns_of
 from egm_cli.runs.base import Run, Tick, system_identity, system_title
-from egm_cli.runs.scan import scan_sizes
+from egm_cli.runs.scan import scan_sizes, unread_nmax
 
 CONFIGURATION = "bath along +x, central spin along -x"
 
@@ -13,11 +13,12 @@ CONFIGURATION = "bath along +x, central spin along -x"
 class ClassicalRun(Run):
     command = "classical"
     unit = "sizes"
-    sections = ("acsm", "scan")
+    reads = ("acsm", "scan.nmax", "scan.sizes")
 
     def __init__(self, config: Config) -> None:
         self.system, self.sizes = build_system(config), scan_sizes(config)
         self.config = config_text(**system_section(config), scan={"sizes": self.sizes})
+        self.unread = {"acsm.n": "give the sizes with --sizes"} | unread_nmax(config)
         self.title = system_title(self.system)
         self.key = self.identify(system_identity(self.system), self.sizes)
 

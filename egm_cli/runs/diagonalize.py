@@ -2,11 +2,12 @@
 
 import math
 
+from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.schema import Config, Sector, config_text
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.errors import InputError
 from egm_cli.results.record import Result
-from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title, rounding_warnings
+from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title
 
 ALL_LEVELS_UP_TO = 4096  # states
 DEFAULT_LEVELS = 6
@@ -15,11 +16,9 @@ DEFAULT_LEVELS = 6
 class DiagonalizeRun(Run):
     command = "diagonalize"
     unit = "steps"
-    sections = ("model", "acsm", "diagonalize")
+    reads = ("model", "acsm", "diagonalize")
 
     def __init__(self, config: Config) -> None:
-        from egm_cli.exact.levels import check_memory
-
         self.model, system = build_model(config), None if config.model else build_system(config)
         wanted = config.diagonalize.sector or Sector()
         if self.model.half_integer and wanted.m is not None:
@@ -30,16 +29,21 @@ class DiagonalizeRun(Run):
         small = self.model.log10_dimension < math.log10(ALL_LEVELS_UP_TO + 0.5)
         levels = config.diagonalize.levels or ("all" if small else DEFAULT_LEVELS)
         self.count = levels if isinstance(levels, int) else None
-        try:
-            check_memory(self.model, self.count, self.sectors)
-        except InputError as error:
-            raise config.refuse("diagonalize.levels", str(error)) from None
+        self.source = config
         self.config = config_text(
             **system_section(config), diagonalize={"levels": levels, "sector": config.diagonalize.sector}
         )
         self.notes = rounding_warnings(config, self.model)
         self.title = f"{model_title(self.model, system)}_levels-{levels}"
         self.key = self.identify(model_identity(self.model, system), levels, self.sectors)
+
+    def check_memory(self) -> None:
+        from egm_cli.exact.levels import check_memory
+
+        try:
+            check_memory(self.model, self.count, self.sectors)
+        except InputError as error:
+            raise self.source.refuse("diagonalize.levels", str(error)) from None
 
     def is_done_in(self, previous: Result) -> bool:
         """Version 1.0.0 could get the lowest levels wrong in a small unit of energy. Those are computed again."""

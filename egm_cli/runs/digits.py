@@ -94,10 +94,11 @@ def _bath(section: AcsmSection, K: Any) -> list[Any]:
     pieces = [(*ends, *heights) for ends, heights in zip(pairwise(z), pairwise(rho), strict=True) if sum(heights) > 0]
     areas = [(right - left) * (low + high) for left, right, low, high in pieces]
     starts = list(accumulate(areas, initial=arb(0)))
-    sites = []
+    sites, piece = [], 0
     for j in range(section.n - 1):
         quantile = starts[-1] * j / (section.n - 2)
-        piece = sum(bool(quantile > start) for start in starts[1:-1])
+        while piece + 1 < len(pieces) and quantile > starts[piece + 1]:
+            piece += 1
         left, right, low, high = pieces[piece]
         from_right = bool(2 * (quantile - starts[piece]) > areas[piece])
         end, height, area = (

@@ -1,5 +1,6 @@
 """Carrying out a run onto its file: alone, from where it stopped, and saving as it goes."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from egm_cli.errors import InputError
-from egm_cli.results.hdf5 import load, save
-from egm_cli.results.lock import claim
+from egm_cli.results.hdf5 import ForeignFileError, check_not_being_edited, load, save
+from egm_cli.results.lock import claim, clear_leftovers
 from egm_cli.results.record import Result
 from egm_cli.runs.base import Run, Tick
 
@@ -27,21 +28,40 @@ def silently(done: int, total: int) -> None:
     """The `Tick` of a run that nobody watches."""
 
 
-def execute(run: Run, path: Path, force: bool = False, tick: Tick = silently) -> Outcome:
+def in_memory(run: Run) -> Result:
+    run.check_memory()
+    return run.compute(None, silently)
+
+
+def execute(run: Run, path: Path, force: bool = False, tick: Tick = silently, again: bool = False) -> Outcome:
+    """`force` replaces whatever the file holds. `again` computes afresh, but only over a result of this run."""
+    if not (force or again) and (finished := finished_result(run, path)) is not None:
+        return Outcome(replace(run.asked_for(finished), path=path), reused=True)
+    run.check_memory()
     target = path.resolve()  # a link stays a link
-    with claim(target) as check_claim:
+    with claim(target, run.blocks_threads) as check_claim:
+        previous = None if force else earlier_result(run, path)
+        if path.exists():
+            check_not_being_edited(path)
+        keep_additions = not force
 
         def store(result: Result) -> None:
+            nonlocal keep_additions
             check_claim()
-            save(result, target)
+            save(result, target, keep_additions)
+            keep_additions = True
 
-        previous = None if force else earlier_result(run, path)
-        if reused := previous is not None and run.is_done_in(previous):
-            result = previous
-        else:
-            result = _compute(run, previous, store, tick)
-    assert result is not None
-    return Outcome(replace(run.asked_for(result), path=path), reused)
+        result = _compute(run, None if again else previous, store, tick)
+    return Outcome(replace(run.asked_for(result), path=path), reused=False)
+
+
+def finished_result(run: Run, path: Path) -> Result | None:
+    """The run's result if `path` has all of it. That takes no lock and no right to write."""
+    previous = earlier_result(run, path) if os.path.isfile(path) else None  # noqa: PTH113  (Path's may raise)
+    if previous is None or not run.is_done_in(previous):
+        return None
+    clear_leftovers(path.resolve())
+    return previous
 
 
 def earlier_result(run: Run, path: Path) -> Result | None:
@@ -51,7 +71,7 @@ def earlier_result(run: Run, path: Path) -> Result | None:
     cure = "replace it with --force, or choose another output with -o"
     try:
         previous = load(path)
-    except InputError as error:
+    except ForeignFileError as error:
         raise InputError(f"{error}; {cure}") from None
     if previous.run != run.key:
         raise InputError(f"{path} holds a different run (`egm show --config` prints its config); {cure}")
@@ -75,7 +95,7 @@ def _compute(run: Run, previous: Result | None, store: Callable[[Result], None],
 
     try:
         result = run.compute(previous, on_tick)
-    except OSError:
+    except (OSError, InputError):  # saving is what failed
         raise
     except BaseException:
         checkpoint()

@@ -14,10 +14,11 @@ from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_system
 from egm_cli.config.text import user_path
 from egm_cli.errors import InputError
-from egm_cli.results.hdf5 import load, result_files
+from egm_cli.results.hdf5 import load
 from egm_cli.results.record import WARNING, Result, columns_of
+from egm_cli.results.search import result_files
 from egm_cli.runs.base import Run, Tick, stored_config, system_identity, system_title
-from egm_cli.runs.execution import OUTPUTS
+from egm_cli.runs.execution import OUTPUTS, in_memory
 from egm_cli.runs.scan import ScanRun
 
 QUANTITIES = ("energy_per_spin", "classical_per_spin", "lambda1_n", "re_min", "re_max")
@@ -30,7 +31,7 @@ Scan = dict[str, Array]
 class ExtrapolateRun(Run):
     command = "extrapolate"
     unit = "scans"
-    sections = ("extrapolate",)
+    reads = ("extrapolate",)
 
     def __init__(self, config: Config, results: Sequence[Result] | None = None) -> None:
         """From `results`, or else from the files and folders that the config names."""
@@ -68,7 +69,9 @@ class ExtrapolateRun(Run):
         )
 
     def is_done_in(self, previous: Result) -> bool:
-        return False  # it is quick, and the scans may have been made afresh
+        """The scans may have been made afresh, and it is quick to see."""
+        again = in_memory(self)
+        return (previous.config, previous.notes, previous.rows) == (again.config, again.notes, again.rows)
 
     def compute(self, previous: Result | None, tick: Tick) -> Result:
         rows: list[dict[str, Any]] = []
@@ -91,7 +94,7 @@ class ExtrapolateRun(Run):
                     | {"central_spin": system.central_spin, "bath_spin": system.bath_spin}
                     | {"density": json.dumps(system.density) if system.density else ""}
                 )
-        return self.result(columns_of(rows), arrays=arrays, notes=tuple(self.notes))
+        return self.result(columns_of(rows), arrays=arrays, notes=tuple(dict.fromkeys(self.notes)))
 
     def _series(self, system: System, top: int, scan: Scan) -> Iterator[tuple[str, Scan]]:
         yield from ((quantity, scan) for quantity in QUANTITIES if np.isfinite(scan[quantity]).all())
@@ -113,6 +116,7 @@ def read_scans(paths: Iterable[Path], notes: list[str]) -> Iterator[Result]:
             if (result := load(path, arrays=False)).command != ScanRun.command:
                 raise InputError(f"{path}: holds a `{result.command}` run; extrapolation needs an `acsm-scan`")
             yield result
+            continue
         for file in result_files(path):
             try:
                 if (result := load(file, arrays=False)).command == ScanRun.command:
@@ -128,9 +132,10 @@ def merge(results: Iterable[Result]) -> dict[tuple[System, int], Scan]:
         if result.command != ScanRun.command:
             raise InputError(f"extrapolation needs scans, not the result of `{result.command}`")
         config = stored_config(result)
+        by_size = merged.setdefault((build_system(config), config.scan.top), {}) if len(result) else {}
         for index in range(len(result)):
             row = {key: result[key][index] for key in ("n", "energy", *QUANTITIES)}
-            known = merged.setdefault((build_system(config), config.scan.top), {}).setdefault(row["n"], row)
+            known = by_size.setdefault(row["n"], row)
             if not np.allclose(list(row.values()), list(known.values()), rtol=_SAME_VALUE, atol=0, equal_nan=True):
                 raise InputError(
                     f"{result.path}: N = {row['n']} disagrees with another scan of the same system; run `egm verify`"

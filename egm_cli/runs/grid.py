@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from egm_cli.config.draft import Draft
 from egm_cli.config.numbers import read_ratio
 from egm_cli.config.syntax import Tree, flow
-from egm_cli.errors import InputError
+from egm_cli.errors import EgmError, InputError
+from egm_cli.results.record import Result
 from egm_cli.runs.base import Run, config_from_text
 from egm_cli.runs.catalogue import RUNS
 from egm_cli.runs.execution import OUTPUTS
@@ -34,7 +35,20 @@ class Point(NamedTuple):
         return _describe(self.values)
 
 
-def plan(draft: Draft, folder: Path | None) -> tuple[Path, list[Point]]:
+class Report(NamedTuple):
+    status: str  # ok, skipped or failed
+    reason: str = ""
+
+    @staticmethod
+    def of(result: Result) -> "Report":
+        return Report("failed", result.failures[0]) if result.failures else Report("ok")
+
+    @staticmethod
+    def of_error(error: BaseException) -> "Report":
+        return Report("failed", str(error) if isinstance(error, EgmError | OSError) else repr(error))
+
+
+def plan(draft: Draft, folder: Path | None, computed_here: bool) -> tuple[Path, list[Point]]:
     """The folder and the points. Their names tell them apart, so sweeps can share the default folder."""
     config = draft.validate()
     if config.sweep is None or not config.sweep.grid:
@@ -58,6 +72,8 @@ def plan(draft: Draft, folder: Path | None) -> tuple[Path, list[Point]]:
         for key, value in zip(grid, combination, strict=True):
             point = point.set(key, value, origin)
         run = RUNS[command](Draft(point.tree, point.origins | {"": origin}).validate())
+        if computed_here:
+            run.check_memory()
         if run.config in points:
             raise InputError(
                 f"{origin}: the same run as at {points[run.config]}; drop the repeated value or the unused key"

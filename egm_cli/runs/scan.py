@@ -9,6 +9,7 @@ from egm_cli.acsm.fit import fit_arc
 from egm_cli.acsm.follower import MOST_DENSE_ROOTS, Follower, LowState
 from egm_cli.acsm.observables import arc_of, root_summary
 from egm_cli.acsm.system import System
+from egm_cli.config.rounding import modulus_warnings
 from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_system, system_section
 from egm_cli.errors import SolverError
@@ -18,6 +19,10 @@ from egm_cli.runs.base import Run, Tick, system_identity, system_title
 
 PAPER_SIZES = (12, 20, 40, 80, 100, 200, 300)
 
+_COLUMNS = (
+    *("n", "energy", "energy_per_spin", "classical_per_spin", "lambda1_n", "re_min", "re_max"),
+    *("fit", "fit_error", "residual", "l", "m"),
+)
 _BYTES_PER_SPIN = 120  # at the size being solved, beyond the roots that are kept
 
 
@@ -31,11 +36,19 @@ def scan_sizes(config: Config) -> list[int]:
     return [size for size in sizes if size < config.scan.nmax] + [config.scan.nmax]
 
 
+def unread_nmax(config: Config) -> dict[str, str]:
+    return {"scan.nmax": "scan.sizes lists the sizes"} if config.scan.sizes else {}
+
+
 def check_reach(config: Config, key: str, system: System, sizes: list[int], top: int) -> None:
     """Refuse sizes that are past a limit. `key` is the config key to blame."""
     roots = [sum(system.pattern(n, top)) for n in sizes]
     if system.k == 0 and max(roots) > MOST_DENSE_ROOTS:
         raise config.refuse(key, f"at k = 0 a state may have up to {MOST_DENSE_ROOTS:,} roots, not {max(roots):,}")
+
+
+def check_memory_for_sizes(system: System, sizes: list[int], top: int) -> None:
+    roots = [sum(system.pattern(n, top)) for n in sizes]
     needed = 16 * sum(roots) + _BYTES_PER_SPIN * max(sizes) + 100 * max(roots)
     require_memory(needed, f"N = {max(sizes):,}", "ask for fewer spins")
 
@@ -43,7 +56,7 @@ def check_reach(config: Config, key: str, system: System, sizes: list[int], top:
 class ScanRun(Run):
     command = "acsm-scan"
     unit = "sizes"
-    sections = ("acsm", "scan")
+    reads = ("acsm", "scan")
 
     def __init__(self, config: Config) -> None:
         self.system, self.top, self._section = build_system(config), config.scan.top, system_section(config)
@@ -53,6 +66,8 @@ class ScanRun(Run):
             n = max(set(sizes) - set(self.sizes))
             raise config.refuse("scan.top", f"at N = {n}, top runs from 0 to {2 * self.system.top_spin(n):.0f}")
         check_reach(config, "scan.sizes" if config.scan.sizes else "scan.nmax", self.system, self.sizes, self.top)
+        self.unread = {"acsm.n": "give the sizes with --sizes"} | unread_nmax(config)
+        self.notes = modulus_warnings(config)
         self.config = self._config_text(self.sizes)
         self.title = f"{system_title(self.system)}_top{self.top}"
         self.key = self.identify(system_identity(self.system), self.top)
@@ -61,11 +76,14 @@ class ScanRun(Run):
         self._failures: list[str] = []
         self._stored = 0
 
+    def check_memory(self) -> None:
+        check_memory_for_sizes(self.system, self.sizes, self.top)
+
     def compute(self, previous: Result | None, tick: Tick) -> Result:
         for index, n in enumerate(previous["n"].tolist() if previous else []):
             assert previous is not None
             self._follower.known[n] = previous.arrays[f"roots/{n}"]
-            self._rows[n] = {key: column[index] for key, column in previous.columns.items()}
+            self._rows[n] = {key: previous[key][index] for key in _COLUMNS}
         self._stored = len(self._rows)
         for done, n in enumerate(self.sizes):
             tick(done, len(self.sizes))
@@ -105,6 +123,7 @@ class ScanRun(Run):
             config=self._config_text(sorted({*solved, *self.sizes})),
             arrays={f"roots/{n}": self._follower.known[n] for n in solved},
             complete=set(self.sizes) <= set(solved),
+            notes=self.notes,
             failures=tuple(self._failures),
         )
 

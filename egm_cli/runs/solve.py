@@ -13,13 +13,14 @@ from egm_cli.bethe.sampling import check_integrals, spread
 from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
 from egm_cli.bethe.states import FAILED, OK, States, confirmed_states
 from egm_cli.bethe.tracking import has_wide_numbers
+from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.schema import Config, Guess, config_text
 from egm_cli.config.systems import system_section
 from egm_cli.errors import SolverError
 from egm_cli.model import NO_SECTOR
 from egm_cli.results.record import Result
-from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title, rounding_warnings
-from egm_cli.runs.solve_request import INSTALL_DIGITS, read_request
+from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title
+from egm_cli.runs.solve_request import INSTALL_DIGITS, check_memory, read_request
 from egm_cli.runs.state_rows import by_energy, energies, label_texts, short_label, state_columns, stored_states
 
 _FAILURES_NAMED = 20
@@ -29,7 +30,7 @@ _TIE = 1e-10  # relative: doubles cannot tell which of two such energies is lowe
 class SolveRun(Run):
     command = "solve"
     unit = "states"
-    sections = ("model", "acsm", "solve")
+    reads = ("model", "acsm", "solve")
 
     def __init__(self, config: Config) -> None:
         self.source, self.request = config, (request := read_request(config))
@@ -42,8 +43,13 @@ class SolveRun(Run):
         exact = self.config if digits else config_text(solve=options)
         self.key = self.identify(model_identity(self.model, request.system), exact)
         self._notes = [] if digits else list(rounding_warnings(config, self.model))
+        self.unread = {"solve.states": "solve.guess is refined instead"} if request.guess else {}
+        self.blocks_threads = bool(digits)
         self._failures: list[str] = []
         self._under_way: tuple[Labels, States] | None = None
+
+    def check_memory(self) -> None:
+        check_memory(self.request)
 
     def compute(self, previous: Result | None, tick: Tick) -> Result:
         request, labels = self.request, None

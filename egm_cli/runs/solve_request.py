@@ -16,12 +16,12 @@ from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.errors import InputError
 from egm_cli.machine import require_memory
 from egm_cli.model import Model
-from egm_cli.runs.scan import check_reach
+from egm_cli.runs.scan import check_memory_for_sizes, check_reach
 
 MOST_STATES = 1 << 21
 MOST_TRACKED = 2000  # sites and roots of a state that is found from its label, or refined to many digits
 
-INSTALL_DIGITS = "the extra egm-cli[digits]; install it with `pip install python-flint`"
+INSTALL_DIGITS = "python-flint, which cannot be imported; mend that with `pip install python-flint --force-reinstall`"
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,12 @@ def _check_size(config: Config, request: Request) -> None:
             f"is limited to {MOST_TRACKED:,} sites and roots; only the low states of `acsm`, in doubles, go further"
         )
         raise config.refuse(key, problem)
+
+
+def check_memory(request: Request) -> None:
+    model, low = request.model, request.low
+    if request.system and low.any():
+        check_memory_for_sizes(request.system, [model.z.size], top=0)
     count = low.size if request.labels or request.guess else model.dimension
     per_state = model.root_count * (16 + 8 * (request.digits or 0)) + 10 * model.z.size + 200
     # Twice the result, because it is sorted to be saved.

@@ -21,8 +21,9 @@ from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, build_system
 from egm_cli.errors import InputError, SolverError
 from egm_cli.model import Model
-from egm_cli.results.hdf5 import load, result_files
+from egm_cli.results.hdf5 import load
 from egm_cli.results.record import Result, columns_of
+from egm_cli.results.search import result_files
 from egm_cli.runs.base import Tick, model_arrays, stored_config
 from egm_cli.runs.classical import ClassicalRun
 from egm_cli.runs.diagonalize import DiagonalizeRun
