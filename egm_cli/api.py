@@ -13,8 +13,8 @@ from egm_cli.config.draft import Draft
 from egm_cli.config.syntax import DEEPEST, as_text
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.config.text import user_path
-from egm_cli.elliptic import periods
 from egm_cli.errors import InputError, SolverError
+from egm_cli.gaudin.elliptic import periods
 from egm_cli.results import hdf5
 from egm_cli.results.record import Result as Result
 from egm_cli.results.record import with_plain_text

@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 
 from egm_cli import Model, SolverError, diagonalize, solve
-from egm_cli.elliptic import periods
+from egm_cli.gaudin.elliptic import periods
 
 
 def random_model(seed, most_states=400):

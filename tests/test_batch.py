@@ -16,11 +16,11 @@ import h5py
 import numpy as np
 import pytest
 
-from egm_cli import load, machine
+from egm_cli import load
 from egm_cli.acsm.follower import Follower
 from egm_cli.bethe import spectrum
+from egm_cli.host import lock, machine
 from egm_cli.report import progress
-from egm_cli.results import lock
 
 OUT = Path("run/out.h5")
 LONG_SCAN = "acsm-scan", "--sizes", ",".join(map(str, [12, 20, 40, *range(1000, 1030)]))

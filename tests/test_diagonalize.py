@@ -4,10 +4,12 @@ import pytest
 from oracles import OTHER_PROGRAMS
 from random_models import random_model
 
-from egm_cli import CentralSpin, Model, diagonalize, machine, model
+from egm_cli import CentralSpin, Model, diagonalize
 from egm_cli.exact import levels, product
 from egm_cli.exact.basis import Group
 from egm_cli.exact.operator import Hamiltonian
+from egm_cli.gaudin import model
+from egm_cli.host import machine
 
 
 @pytest.mark.parametrize("case", OTHER_PROGRAMS["spectra"], ids=lambda case: case["name"])

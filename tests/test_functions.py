@@ -7,11 +7,11 @@ import numpy as np
 import oracles
 import pytest
 
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.precise import PreciseTorus, precision
-from egm_cli.bethe.summation import site_sums
-from egm_cli.elliptic import complement, couplings, incomplete_integral, periods
-from egm_cli.kernel import Phi, StrongCoupling
+from egm_cli.bethe.equations.summation import site_sums
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.precision.torus import PreciseTorus, precision
+from egm_cli.gaudin.elliptic import complement, couplings, incomplete_integral, periods
+from egm_cli.gaudin.kernel import Phi, StrongCoupling
 
 MODULI = [1e-6, 1e-3, 0.1, 0.1716, 0.5, 0.9, 0.999, 1 - 1e-6, 1 - 1e-9, 1 - 1e-12]
 

@@ -9,9 +9,9 @@ from scipy import integrate, optimize
 from egm_cli import CentralSpin, classical, diagonalize, extrapolate, load, scan, solve
 from egm_cli.acsm import follower
 from egm_cli.acsm.system import System
-from egm_cli.bethe.checks import Examiner
-from egm_cli.elliptic import couplings, periods
+from egm_cli.bethe.equations.checks import Examiner
 from egm_cli.errors import SolverError
+from egm_cli.gaudin.elliptic import couplings, periods
 from egm_cli.report import paper
 
 LIMIT = -0.7555860315577865

@@ -7,11 +7,12 @@ import pytest
 from oracles import CONFIGS, OTHER_PROGRAMS
 from random_models import error_by_sector, random_model
 
-from egm_cli import CentralSpin, InputError, Model, SolverError, diagonalize, load, model, solve
+from egm_cli import CentralSpin, InputError, Model, SolverError, diagonalize, load, solve
 from egm_cli.bethe import spectrum, states
-from egm_cli.bethe.labels import all_labels
+from egm_cli.bethe.paths.labels import all_labels
 from egm_cli.config.numbers import read_complex
-from egm_cli.elliptic import periods
+from egm_cli.gaudin import model
+from egm_cli.gaudin.elliptic import periods
 from egm_cli.report import paper
 
 THREE_SPINS = Model(0.5, [0.5, 1, 1.5], [0, 0.2, 0.4], [-0.5, -0.25, 0])

@@ -13,11 +13,11 @@ import numpy as np
 import psutil
 import pytest
 
-from egm_cli import CentralSpin, cgroup, diagonalize, load, machine
-from egm_cli.results import lock
+from egm_cli import CentralSpin, diagonalize, load
+from egm_cli.host import cgroup, lock, machine
 
 COMPILED = """
-from egm_cli.compiled import compiled
+from egm_cli.host.compiled import compiled
 
 @compiled
 def double(x):

@@ -20,13 +20,13 @@ from numpy.polynomial import polynomial
 from egm_cli.acsm.detached import bound_start, loose_start
 from egm_cli.acsm.system import System, panels
 from egm_cli.arrays import Array, blocks
-from egm_cli.bethe.equations import Torus, forces
-from egm_cli.bethe.newton import SEARCH, Linearisation, newton
-from egm_cli.bethe.summation import NODES, ORDER, site_sums, stand_in_charges
+from egm_cli.bethe.equations.newton import SEARCH, Linearisation, newton
+from egm_cli.bethe.equations.summation import NODES, ORDER, site_sums, stand_in_charges
+from egm_cli.bethe.equations.torus import Torus, forces
 from egm_cli.errors import SolverError
-from egm_cli.kernel import StrongCoupling
-from egm_cli.machine import in_threads
-from egm_cli.model import Model
+from egm_cli.gaudin.kernel import StrongCoupling
+from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import in_threads
 
 _DECAY = 40  # modes are kept until they have fallen by e⁻⁴⁰
 _MOST_MODES = 1 << 15

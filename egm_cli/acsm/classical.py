@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import leggauss
 
 from egm_cli.acsm.system import System, panels
 from egm_cli.arrays import Array, blocks
-from egm_cli.elliptic import couplings, jacobi
+from egm_cli.gaudin.elliptic import couplings, jacobi
 
 
 def classical_energy(system: System, n: int) -> float:

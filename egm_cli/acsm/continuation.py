@@ -8,11 +8,11 @@ import numpy as np
 from egm_cli.acsm.detached import bound_start, is_crowded
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.opening import open_cluster, usual_bend
-from egm_cli.bethe.tracking import Care, bent_line, follow, moving_sites
-from egm_cli.elliptic import couplings, incomplete_integral, jacobi, wrap
-from egm_cli.model import Model
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.opening import open_cluster, usual_bend
+from egm_cli.bethe.paths.tracking import Care, bent_line, follow, moving_sites
+from egm_cli.gaudin.elliptic import couplings, incomplete_integral, jacobi, wrap
+from egm_cli.gaudin.model import Model
 
 
 def from_label(system: System, model: Model, top: int, care: Care) -> Array:

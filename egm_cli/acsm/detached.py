@@ -7,10 +7,10 @@ import numpy as np
 from numpy.polynomial import hermite
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations import Torus, forces
-from egm_cli.bethe.newton import SEARCH, Linearisation, newton
-from egm_cli.bethe.tracking import CARES, bent_line, follow
-from egm_cli.kernel import StrongCoupling
+from egm_cli.bethe.equations.newton import SEARCH, Linearisation, newton
+from egm_cli.bethe.equations.torus import Torus, forces
+from egm_cli.bethe.paths.tracking import CARES, bent_line, follow
+from egm_cli.gaudin.kernel import StrongCoupling
 
 
 def is_crowded(bound: Array, nearest_site: float) -> bool:

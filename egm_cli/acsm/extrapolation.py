@@ -10,7 +10,7 @@ from egm_cli.acsm.classical import classical_limit, quadrature
 from egm_cli.acsm.observables import exact_limits
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
-from egm_cli.elliptic import couplings, periods
+from egm_cli.gaudin.elliptic import couplings, periods
 
 FEWEST_SIZES = 3
 

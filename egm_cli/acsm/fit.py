@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from egm_cli.arrays import Array, evenly
-from egm_cli.elliptic import jacobi, periods, wrap
+from egm_cli.gaudin.elliptic import jacobi, periods, wrap
 
 _MOST_POINTS = 400
 

@@ -12,12 +12,12 @@ from egm_cli.acsm.classical import classical_energy
 from egm_cli.acsm.continuation import from_label, from_smaller, has_usual_pattern, sort_by_kind
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
-from egm_cli.bethe.checks import Examiner
-from egm_cli.bethe.newton import Iteration
-from egm_cli.bethe.rectangle import fold
-from egm_cli.bethe.sampling import check_integrals, check_roots, spread
+from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.equations.newton import Iteration
+from egm_cli.bethe.equations.rectangle import fold
+from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
+from egm_cli.bethe.paths.tracking import CARES
 from egm_cli.bethe.states import States, confirmed_states, finish, sectors_from_windings
-from egm_cli.bethe.tracking import CARES
 from egm_cli.errors import SolverError
 
 MOST_SPINS = 20_000_000

@@ -7,7 +7,7 @@ import numpy as np
 from egm_cli.acsm.classical import classical_limit
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
-from egm_cli.elliptic import periods, wrap
+from egm_cli.gaudin.elliptic import periods, wrap
 
 
 def arc_of(system: System, n: int, top: int, roots: Array) -> Array:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.labels import Labels
-from egm_cli.model import Model
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.gaudin.model import Model
 
 Density = tuple[tuple[float, float], ...]
 

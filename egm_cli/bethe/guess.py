@@ -3,12 +3,12 @@
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.checks import Examiner
-from egm_cli.bethe.equations import Torus, forces
-from egm_cli.bethe.newton import SEARCH, Linearisation, newton
+from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.equations.newton import SEARCH, Linearisation, newton
+from egm_cli.bethe.equations.torus import Torus, forces
 from egm_cli.bethe.states import States, finish, sectors_from_windings
 from egm_cli.errors import SolverError
-from egm_cli.model import NO_SECTOR, Model
+from egm_cli.gaudin.model import NO_SECTOR, Model
 
 
 def root_counts(model: Model) -> range:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array, blocks, groups
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.labels import Labels
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.tracking import CARES
 from egm_cli.bethe.states import PENDING, SAME_INTEGRALS, States, agree, find_states, same_roots
-from egm_cli.bethe.tracking import CARES
 from egm_cli.errors import EgmError
-from egm_cli.machine import cores
-from egm_cli.model import Model
-from egm_cli.workers import Death, in_processes
+from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import cores
+from egm_cli.host.workers import Death, in_processes
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 

@@ -9,14 +9,14 @@ from itertools import product
 import numpy as np
 
 from egm_cli.arrays import Array, Index, groups
-from egm_cli.bethe.checks import ILL_DETERMINED, Examiner, allowed_error
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.labels import Labels
-from egm_cli.bethe.opening import open_cluster
-from egm_cli.bethe.rectangle import distances, fold, in_order, symmetrise
-from egm_cli.bethe.singular import centre_of_circle
-from egm_cli.bethe.tracking import CARES, Care, has_wide_numbers
-from egm_cli.model import NO_SECTOR, Model
+from egm_cli.bethe.equations.checks import ILL_DETERMINED, Examiner, allowed_error
+from egm_cli.bethe.equations.rectangle import distances, fold, in_order, symmetrise
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.opening import open_cluster
+from egm_cli.bethe.paths.singular import centre_of_circle
+from egm_cli.bethe.paths.tracking import CARES, Care, has_wide_numbers
+from egm_cli.gaudin.model import NO_SECTOR, Model
 
 PENDING, OK, SINGULAR, FAILED = range(4)
 STATUS_NAMES = ("pending", "ok", "singular", "failed")
@@ -111,7 +111,7 @@ def torus_for(model: Model, care: Care) -> Iterator[Torus]:
     if not care.corrector.wide:
         yield Torus.of(model)
         return
-    from egm_cli.bethe.precise import PreciseTorus, bits_to_resolve, precision
+    from egm_cli.bethe.precision.torus import PreciseTorus, bits_to_resolve, precision
 
     with precision(bits_to_resolve(model)):
         yield PreciseTorus.like(Torus.of(model), Fraction(model.k))

@@ -11,11 +11,12 @@ from typing import Any
 
 import click
 
-from egm_cli import __version__, interrupts
+from egm_cli import __version__
 from egm_cli.cli import classical, diagonalize, example, extrapolate, plot, reproduce, scan, show, solve, sweep, verify
 from egm_cli.errors import EgmError
-from egm_cli.machine import limit_library_threads
-from egm_cli.streams import steady_streams
+from egm_cli.host import interrupts
+from egm_cli.host.machine import limit_library_threads
+from egm_cli.host.streams import steady_streams
 
 
 class _Group(click.Group):

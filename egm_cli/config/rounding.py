@@ -8,8 +8,8 @@ import numpy as np
 from egm_cli.arrays import EPSILON
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import system_section
-from egm_cli.elliptic import couplings
-from egm_cli.model import Model
+from egm_cli.gaudin.elliptic import couplings
+from egm_cli.gaudin.model import Model
 from egm_cli.results.record import WARNING
 
 _VISIBLE_IN_COUPLINGS = 3e-11  # relative; energies are promised to 1e-10

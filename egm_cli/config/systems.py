@@ -8,8 +8,8 @@ import numpy as np
 from egm_cli.acsm.system import System
 from egm_cli.config.numbers import Number
 from egm_cli.config.schema import AcsmSection, Config, ModelSection
-from egm_cli.elliptic import periods
-from egm_cli.model import Model
+from egm_cli.gaudin.elliptic import periods
+from egm_cli.gaudin.model import Model
 
 # Beyond these, the rounding of the positions themselves would show in the tenth digit of an energy.
 FARTHEST_SITE = 10_000

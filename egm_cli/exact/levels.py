@@ -9,8 +9,8 @@ from egm_cli.arrays import Array
 from egm_cli.errors import InputError
 from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, Ladder
 from egm_cli.exact.operator import Hamiltonian
-from egm_cli.machine import require_memory
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import require_memory
 
 DENSE_UP_TO = 600  # states in a sector
 STORED_UP_TO = 3e6  # matrix elements: below this, loading the compiled loop takes longer than it saves

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from egm_cli.arrays import Array
 from egm_cli.exact.basis import Group, Matrix
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
 
 
 class Rows(NamedTuple):

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from egm_cli.arrays import Array, blocks
-from egm_cli.compiled import compiled
 from egm_cli.exact.basis import Matrix
 from egm_cli.exact.operator import Rows, Term
-from egm_cli.machine import cores, in_threads
+from egm_cli.host.compiled import compiled
+from egm_cli.host.machine import cores, in_threads
 
 _GAP = 64  # multiplying so many zeros costs as much as starting another strip
 

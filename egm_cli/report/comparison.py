@@ -9,8 +9,8 @@ import numpy as np
 
 from egm_cli.config.numbers import read_complex
 from egm_cli.config.systems import build_model, build_system
-from egm_cli.elliptic import couplings, periods
 from egm_cli.exact.basis import Group
+from egm_cli.gaudin.elliptic import couplings, periods
 from egm_cli.report import paper
 from egm_cli.results.record import Result
 from egm_cli.runs.base import stored_config

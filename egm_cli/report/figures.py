@@ -13,10 +13,10 @@ import numpy as np
 
 from egm_cli.config.draft import Draft
 from egm_cli.errors import InputError
+from egm_cli.host.files import replacing
+from egm_cli.host.lock import claim
 from egm_cli.report.panels import PANELS
-from egm_cli.results.files import replacing
 from egm_cli.results.hdf5 import load
-from egm_cli.results.lock import claim
 from egm_cli.results.record import Result, text_column, valid_text
 from egm_cli.results.search import stem
 from egm_cli.runs.execution import silently

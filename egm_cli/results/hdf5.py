@@ -15,11 +15,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from egm_cli import __version__, interrupts
+from egm_cli import __version__
 from egm_cli.arrays import Array
 from egm_cli.errors import InputError
+from egm_cli.host import interrupts
+from egm_cli.host.files import replacing
 from egm_cli.results.additions import carry_over
-from egm_cli.results.files import replacing
 from egm_cli.results.record import Result, text_column, valid_text
 
 FORMAT_VERSION = 1

@@ -12,7 +12,7 @@ from egm_cli.arrays import Array
 from egm_cli.config.draft import Draft
 from egm_cli.config.schema import Config
 from egm_cli.config.syntax import parse_yaml
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
 from egm_cli.results.record import Result
 
 Tick = Callable[[int, int], None]

@@ -13,9 +13,9 @@ from typing import Any
 
 import egm_cli
 from egm_cli.errors import EgmError, InputError
-from egm_cli.machine import as_one_task
+from egm_cli.host.lock import claim
+from egm_cli.host.machine import as_one_task
 from egm_cli.results.hdf5 import save
-from egm_cli.results.lock import claim
 from egm_cli.results.record import Result
 from egm_cli.runs.execution import earlier_result, finished_result, silently
 from egm_cli.runs.grid import Point, Report

@@ -9,14 +9,14 @@ import numpy as np
 from flint import arb
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.digits import Digits, ExactModel, to_digits
-from egm_cli.bethe.labels import Labels
-from egm_cli.bethe.precise import real
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.precision.digits import Digits, ExactModel, to_digits
+from egm_cli.bethe.precision.torus import real
 from egm_cli.config.numbers import Number
 from egm_cli.config.schema import AcsmSection, Config
 from egm_cli.config.systems import system_section
 from egm_cli.errors import SolverError
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
 from egm_cli.results.record import text_column
 from egm_cli.runs.base import Tick
 

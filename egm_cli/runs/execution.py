@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from egm_cli.errors import InputError
+from egm_cli.host.lock import claim, clear_leftovers
 from egm_cli.results.hdf5 import ForeignFileError, check_not_being_edited, load, save
-from egm_cli.results.lock import claim, clear_leftovers
 from egm_cli.results.record import Result
 from egm_cli.runs.base import Run, Tick
 

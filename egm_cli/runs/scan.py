@@ -13,7 +13,7 @@ from egm_cli.config.rounding import modulus_warnings
 from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_system, system_section
 from egm_cli.errors import SolverError
-from egm_cli.machine import require_memory
+from egm_cli.host.machine import require_memory
 from egm_cli.results.record import Result, columns_of
 from egm_cli.runs.base import Run, Tick, system_identity, system_title
 

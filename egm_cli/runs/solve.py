@@ -5,19 +5,19 @@ import numpy as np
 from egm_cli.acsm.follower import Follower
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array, blocks
-from egm_cli.bethe.checks import Examiner
+from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.equations.rectangle import in_order
+from egm_cli.bethe.equations.sampling import check_integrals, spread
 from egm_cli.bethe.guess import refine_guess
-from egm_cli.bethe.labels import Labels, all_labels
-from egm_cli.bethe.rectangle import in_order
-from egm_cli.bethe.sampling import check_integrals, spread
+from egm_cli.bethe.paths.labels import Labels, all_labels
+from egm_cli.bethe.paths.tracking import has_wide_numbers
 from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
 from egm_cli.bethe.states import FAILED, OK, States, confirmed_states
-from egm_cli.bethe.tracking import has_wide_numbers
 from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.schema import Config, Guess, config_text
 from egm_cli.config.systems import system_section
 from egm_cli.errors import SolverError
-from egm_cli.model import NO_SECTOR
+from egm_cli.gaudin.model import NO_SECTOR
 from egm_cli.results.record import Result
 from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title
 from egm_cli.runs.solve_request import INSTALL_DIGITS, check_memory, read_request

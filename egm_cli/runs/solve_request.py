@@ -9,13 +9,13 @@ from egm_cli.acsm.follower import MOST_DENSE_ROOTS
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.guess import root_counts
-from egm_cli.bethe.labels import Labels, make_labels
-from egm_cli.bethe.tracking import has_wide_numbers
+from egm_cli.bethe.paths.labels import Labels, make_labels
+from egm_cli.bethe.paths.tracking import has_wide_numbers
 from egm_cli.config.schema import Config, Guess, Label
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.errors import InputError
-from egm_cli.machine import require_memory
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import require_memory
 from egm_cli.runs.scan import check_memory_for_sizes, check_reach
 
 MOST_STATES = 1 << 21

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.labels import Labels, make_labels
+from egm_cli.bethe.paths.labels import Labels, make_labels
 from egm_cli.bethe.states import STATUS_NAMES, States
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
 from egm_cli.results.record import Result, text_column
 
 

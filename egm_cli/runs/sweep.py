@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from egm_cli.results.lock import claim
+from egm_cli.host.lock import claim
+from egm_cli.host.workers import Death, in_processes
 from egm_cli.results.record import Result, text_column
 from egm_cli.runs.base import Tick
 from egm_cli.runs.execution import execute
 from egm_cli.runs.grid import Point, Report
-from egm_cli.workers import Death, in_processes
 
 
 def run_sweep(

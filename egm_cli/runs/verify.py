@@ -13,14 +13,14 @@ from egm_cli.acsm.classical import classical_energy
 from egm_cli.acsm.follower import check_low_state
 from egm_cli.acsm.observables import arc_of, exact_limits, root_summary
 from egm_cli.arrays import Array
-from egm_cli.bethe.checks import Examiner
-from egm_cli.bethe.labels import Labels
+from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.tracking import has_wide_numbers
 from egm_cli.bethe.spectrum import completeness
-from egm_cli.bethe.tracking import has_wide_numbers
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, build_system
 from egm_cli.errors import InputError, SolverError
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
 from egm_cli.results.hdf5 import load
 from egm_cli.results.record import Result, columns_of
 from egm_cli.results.search import result_files

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from egm_cli.arrays import Array, blocks, groups
-from egm_cli.bethe.checks import ILL_DETERMINED, Examiner, allowed_error
-from egm_cli.bethe.labels import Labels
-from egm_cli.bethe.rectangle import distances
-from egm_cli.bethe.sampling import check_integrals, check_roots, spread
+from egm_cli.bethe.equations.checks import ILL_DETERMINED, Examiner, allowed_error
+from egm_cli.bethe.equations.rectangle import distances
+from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
+from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import OK, SINGULAR, States, agree, find_states, sectors_from_windings
 from egm_cli.errors import SolverError
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
 from egm_cli.runs.base import Tick
 from egm_cli.runs.state_rows import energies
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from egm_cli.arrays import Array, evenly
 from egm_cli.config.systems import build_model, build_system
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
 from egm_cli.results.record import Result
 from egm_cli.runs.base import stored_config
 

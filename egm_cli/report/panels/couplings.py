@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from egm_cli.elliptic import couplings, periods, wrap
-from egm_cli.model import Model
+from egm_cli.gaudin.elliptic import couplings, periods, wrap
+from egm_cli.gaudin.model import Model
 from egm_cli.report.panels.common import COLOURS, legend, model_of, thinned
 from egm_cli.results.record import Result
 

@@ -11,8 +11,8 @@ from egm_cli.acsm.classical import classical_limit
 from egm_cli.acsm.extrapolation import FEWEST_SIZES, extrapolate
 from egm_cli.arrays import Array
 from egm_cli.config.systems import build_system
-from egm_cli.elliptic import periods
-from egm_cli.model import NO_SECTOR
+from egm_cli.gaudin.elliptic import periods
+from egm_cli.gaudin.model import NO_SECTOR
 from egm_cli.report.panels.common import COLOURS, GREY, legend, styles, visible
 from egm_cli.results.record import Result
 from egm_cli.runs.base import stored_config

@@ -8,10 +8,10 @@ import numpy as np
 from egm_cli.acsm.fit import arc_curve
 from egm_cli.acsm.observables import arc_of
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations import Torus
+from egm_cli.bethe.equations.torus import Torus
 from egm_cli.config.systems import build_system
-from egm_cli.elliptic import periods, wrap
 from egm_cli.errors import InputError
+from egm_cli.gaudin.elliptic import periods, wrap
 from egm_cli.report.panels.common import COLOURS, GREY, legend, model_of, sized, styles, thinned, visible
 from egm_cli.results.record import Result
 from egm_cli.runs.base import stored_config

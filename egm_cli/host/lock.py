@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from egm_cli.errors import EgmError, InputError
-from egm_cli.results.files import temporary_path
+from egm_cli.host.files import temporary_path
 
 HEARTBEAT = 5.0
 STALE_AFTER = 60.0

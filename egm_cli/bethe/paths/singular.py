@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array, groups
-from egm_cli.bethe.checks import allowed_error
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.labels import Labels
-from egm_cli.bethe.opening import open_cluster, usual_bend
-from egm_cli.bethe.rectangle import distances
-from egm_cli.bethe.tracking import Care, bent_line, follow, moving_sites
-from egm_cli.model import Model
+from egm_cli.bethe.equations.checks import allowed_error
+from egm_cli.bethe.equations.rectangle import distances
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.opening import open_cluster, usual_bend
+from egm_cli.bethe.paths.tracking import Care, bent_line, follow, moving_sites
+from egm_cli.gaudin.model import Model
 
 _POINTS = 24
 

@@ -19,10 +19,10 @@ import numpy as np
 from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpq_poly, fmpz_poly
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.newton import Iteration, Linearisation
-from egm_cli.kernel import Kernel
-from egm_cli.model import Model
+from egm_cli.bethe.equations.newton import Iteration, Linearisation
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.gaudin.kernel import Kernel
+from egm_cli.gaudin.model import Model
 
 _ONE_PRECISION = threading.RLock()  # python-flint has one for all threads
 _lift = np.frompyfunc(lambda number: acb(number).mid(), 1, 1)
@@ -58,7 +58,7 @@ def bits_to_resolve(model: Model) -> int:
 
 
 class PrecisePhi:
-    """`egm_cli.kernel.Phi` at the working precision, with as many terms of θ₁ as that needs."""
+    """`egm_cli.gaudin.kernel.Phi` at the working precision, with as many terms of θ₁ as that needs."""
 
     def __init__(self, K: Any, height: Any) -> None:
         """An infinite period is None."""

@@ -10,14 +10,14 @@ import numpy as np
 from flint import acb
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.labels import Labels
-from egm_cli.bethe.precise import PreciseTorus, bits_to_resolve, precision, real
-from egm_cli.bethe.singular import round_circle
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.singular import round_circle
+from egm_cli.bethe.paths.tracking import CARES
+from egm_cli.bethe.precision.torus import PreciseTorus, bits_to_resolve, precision, real
 from egm_cli.bethe.states import torus_for
-from egm_cli.bethe.tracking import CARES
 from egm_cli.errors import SolverError
-from egm_cli.model import Model
+from egm_cli.gaudin.model import Model
 
 _ATTEMPTS = 3
 _CONFIRMING_DIGITS = 30

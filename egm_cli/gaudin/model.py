@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.elliptic import couplings, periods
+from egm_cli.gaudin.elliptic import couplings, periods
 
 NO_SECTOR = -1  # stands for m when the total spin is half-integer
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from egm_cli.arrays import Array, blocks
-from egm_cli.elliptic import wrap
+from egm_cli.gaudin.elliptic import wrap
 
 _BLOCK = 12288  # arguments at a time: few enough to stay in cache, enough for threads not to wait on Python
 _NEGLIGIBLE = 1e-15  # a nome below this leaves only the cotangent

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.newton import solve
-from egm_cli.bethe.summation import site_sums
-from egm_cli.model import Model
+from egm_cli.bethe.equations.newton import solve
+from egm_cli.bethe.equations.summation import site_sums
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.gaudin.model import Model
 
 # An equation holds if it is within this many of its own rounding errors. Converged states are below 3.
 ROUNDINGS = 100

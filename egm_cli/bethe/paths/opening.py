@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from egm_cli.arrays import Array, groups
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.labels import Labels, coupling_order
-from egm_cli.bethe.start import bound_roots, top_roots
-from egm_cli.bethe.tracking import Care, SitePath, bent_line, moving_sites, track, velocity_at_start
-from egm_cli.elliptic import wrap
-from egm_cli.model import Model
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.labels import Labels, coupling_order
+from egm_cli.bethe.paths.start import bound_roots, top_roots
+from egm_cli.bethe.paths.tracking import Care, SitePath, bent_line, moving_sites, track, velocity_at_start
+from egm_cli.gaudin.elliptic import wrap
+from egm_cli.gaudin.model import Model
 
 AT_INFINITY = complex(np.inf, 0)
 

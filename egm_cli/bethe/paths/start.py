@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.newton import POLISH, SEARCH, Linearisation, newton
-from egm_cli.bethe.tracking import CARES, follow, has_wide_numbers
-from egm_cli.elliptic import incomplete_integral, periods
+from egm_cli.bethe.equations.newton import POLISH, SEARCH, Linearisation, newton
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.tracking import CARES, follow, has_wide_numbers
+from egm_cli.gaudin.elliptic import incomplete_integral, periods
 
 _DOUBLES_SUFFICE = 20  # the degree up to which the zeros of a polynomial can be had from rounded coefficients
 
@@ -21,7 +21,7 @@ def bound_roots(j: float, s: float, d: int) -> Array:
     if j > s:  # the zeros gather at the smaller spin, so the powers about that end lose the fewest digits
         return np.asarray(1 - bound_roots(s, j, d))
     if d > _DOUBLES_SUFFICE and has_wide_numbers():
-        from egm_cli.bethe.precise import zeros_from_ratios
+        from egm_cli.bethe.precision.torus import zeros_from_ratios
 
         return zeros_from_ratios(
             [Fraction((d - n) * round(d + n - 1 - 2 * (j + s)), (n + 1) * round(2 * j - n)) for n in range(d)]

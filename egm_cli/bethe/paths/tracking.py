@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations import Torus
-from egm_cli.bethe.newton import Iteration, Linearisation, newton
+from egm_cli.bethe.equations.newton import Iteration, Linearisation, newton
+from egm_cli.bethe.equations.torus import Torus
 
 Family = Callable[[Array, Array, Array], Linearisation]
 """Takes points (B, M), their values of t (B,) and the indices of their paths."""

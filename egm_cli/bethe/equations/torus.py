@@ -17,11 +17,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
-from egm_cli.bethe.newton import POLISH, Iteration, Linearisation, Outcome, newton
-from egm_cli.bethe.summation import site_sums
-from egm_cli.elliptic import periods
-from egm_cli.kernel import Kernel, Phi
-from egm_cli.model import Model
+from egm_cli.bethe.equations.newton import POLISH, Iteration, Linearisation, Outcome, newton
+from egm_cli.bethe.equations.summation import site_sums
+from egm_cli.gaudin.elliptic import periods
+from egm_cli.gaudin.kernel import Kernel, Phi
+from egm_cli.gaudin.model import Model
 
 # Each F_α has PIN times the defect of the sum rule added to it. Eigenstates still solve the equations, but
 # the Jacobian loses a null direction that is as weak as the splitting of a doublet. The determinant is

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
-from egm_cli.bethe.equations import Torus
-from egm_cli.elliptic import wrap
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.gaudin.elliptic import wrap
 
 _ON_EDGE = 1e-12  # as a fraction of the height: `symmetrise` leaves only rounding
 

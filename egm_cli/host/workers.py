@@ -18,7 +18,7 @@ from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from egm_cli.machine import THREAD_VARIABLES, cores
+from egm_cli.host.machine import THREAD_VARIABLES, cores
 
 Task = TypeVar("Task")
 Value = TypeVar("Value")
@@ -83,7 +83,7 @@ def _attempt(
 def _start(threads: int) -> tuple[Connection, subprocess.Popen[bytes]]:
     """A fresh interpreter. It does not look in the working directory, where a `random.py` may be the user's own."""
     ours, theirs = Pipe()
-    home = str(Path(__file__).parents[1])
+    home = str(Path(__file__).parents[2])
     code = (
         f"import sys; sys.path.append({home!r}); from {__name__} import serve; serve({theirs.fileno()}, {os.getpid()})"
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from egm_cli.arrays import Array, Index
 from egm_cli.errors import InputError
-from egm_cli.model import NO_SECTOR, Model
+from egm_cli.gaudin.model import NO_SECTOR, Model
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
-from egm_cli import cgroup
 from egm_cli.errors import InputError
+from egm_cli.host import cgroup
 
 Task = TypeVar("Task")
 Value = TypeVar("Value")

@@ -1,0 +1,1 @@
+"""One state: its Bethe equations, their solution from nearby roots, and the checks on the result."""

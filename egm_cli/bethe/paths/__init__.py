@@ -1,0 +1,1 @@
+"""The way from a label to its roots."""

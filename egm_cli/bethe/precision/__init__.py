@@ -1,0 +1,1 @@
+"""Multiple precision. Importing from here loads python-flint."""

@@ -1,0 +1,1 @@
+"""The model, and the special functions that it is made of."""
