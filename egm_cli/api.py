@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from egm_cli.arrays import Array
-from egm_cli.config.draft import Draft
+from egm_cli.config.raw import RawConfig
 from egm_cli.config.syntax import DEEPEST, as_text
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.config.text import user_path
@@ -56,7 +56,7 @@ class _System:
         return self._periods()[1]
 
     def _periods(self) -> tuple[float, float]:
-        (section,) = system_section(_draft(self).validate()).values()
+        (section,) = system_section(_raw_config(self).validate()).values()
         return periods(float(section.k))
 
 
@@ -81,7 +81,7 @@ class Model(_System):
 
     def __post_init__(self) -> None:
         self._copy_arguments()
-        build_model(_draft(self).validate())
+        build_model(_raw_config(self).validate())
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class CentralSpin(_System):
 
     def __post_init__(self) -> None:
         self._copy_arguments()
-        build_system(_draft(self).validate())
+        build_system(_raw_config(self).validate())
 
     def __repr__(self) -> str:
         given = (f"{key}={value!r}" for key, value in vars(self).items() if value is not None)
@@ -120,8 +120,8 @@ def solve(
     `states` may list labels, such as {"bound": {1: 1}, "top": 2}; `guess` is {"l": 0, "roots": [...]}.
     Like all functions here, it writes a file only if `output` names one, and `force` replaces another run in it.
     """
-    draft = _draft(system, solve={"states": states, "guess": guess, "digits": digits})
-    return _carry_out(SolveRun(draft.validate()), output, force)
+    raw_config = _raw_config(system, solve={"states": states, "guess": guess, "digits": digits})
+    return _carry_out(SolveRun(raw_config.validate()), output, force)
 
 
 def diagonalize(
@@ -133,8 +133,8 @@ def diagonalize(
     force: bool = False,
 ) -> Result:
     """The lowest `levels` (by default all up to 4096 states, else 6), in all sectors or in `sector` = (l, m)."""
-    draft = _draft(system, diagonalize={"levels": levels, "sector": sector})
-    return _carry_out(DiagonalizeRun(draft.validate()), output, force)
+    raw_config = _raw_config(system, diagonalize={"levels": levels, "sector": sector})
+    return _carry_out(DiagonalizeRun(raw_config.validate()), output, force)
 
 
 def scan(
@@ -147,8 +147,8 @@ def scan(
     force: bool = False,
 ) -> Result:
     """The ground state, or state `top`, at the given `sizes` or at the usual ones up to `nmax`."""
-    draft = _draft(system, scan={"nmax": nmax, "sizes": sizes, "top": top})
-    return _carry_out(ScanRun(draft.validate()), output, force)
+    raw_config = _raw_config(system, scan={"nmax": nmax, "sizes": sizes, "top": top})
+    return _carry_out(ScanRun(raw_config.validate()), output, force)
 
 
 def classical(
@@ -159,7 +159,7 @@ def classical(
     force: bool = False,
 ) -> Result:
     """The classical energy per spin at each size. The last row is the limit."""
-    return _carry_out(ClassicalRun(_draft(system, scan={"sizes": sizes}).validate()), output, force)
+    return _carry_out(ClassicalRun(_raw_config(system, scan={"sizes": sizes}).validate()), output, force)
 
 
 def extrapolate(
@@ -174,7 +174,7 @@ def extrapolate(
     for given in scans:
         for one in [given] if isinstance(given, Result | str) or not isinstance(given, Iterable) else given:
             results += [one] if isinstance(one, Result) else read_scans([_path(one)], notes)
-    run = ExtrapolateRun(_draft(None, extrapolate={"degree": degree}).validate(), results if scans else None)
+    run = ExtrapolateRun(_raw_config(None, extrapolate={"degree": degree}).validate(), results if scans else None)
     run.notes += notes
     return _carry_out(run, output, force)
 
@@ -211,13 +211,13 @@ def _path(given: object) -> Path:
     return user_path(given)
 
 
-def _draft(system: _System | None, **sections: dict[str, Any]) -> Draft:
+def _raw_config(system: _System | None, **sections: dict[str, Any]) -> RawConfig:
     if not isinstance(system, Model | CentralSpin | None):
         raise InputError(f"expected a Model or a CentralSpin, not {type(system).__name__}")
     if system is not None:
         sections["model" if isinstance(system, Model) else "acsm"] = vars(system)
     given = {name: {key: value for key, value in keys.items() if value is not None} for name, keys in sections.items()}
-    return Draft(as_text(given))
+    return RawConfig(as_text(given))
 
 
 def _carry_out(run: Run, output: FilePath | None, force: bool) -> Result:

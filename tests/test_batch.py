@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 
 from egm_cli import load
-from egm_cli.acsm.follower import Follower
+from egm_cli.acsm.low_states import LowStateSolver
 from egm_cli.bethe import spectrum
 from egm_cli.host import lock, machine
 from egm_cli.report import progress
@@ -57,8 +57,8 @@ def test_a_stopped_scan_carries_on_to_the_same_numbers(egm, uninterrupted, numbe
     assert not partial.complete
     assert "incomplete" in egm("show", OUT).stderr
 
-    solved, solve = [], Follower.solve
-    monkeypatch.setattr(Follower, "solve", lambda self, n: solved.append(n) or solve(self, n))
+    solved, solve = [], LowStateSolver.solve
+    monkeypatch.setattr(LowStateSolver, "solve", lambda self, n: solved.append(n) or solve(self, n))
     (OUT.parent / ".out.h5.tmp").write_text("half a file")
     egm(*LONG_SCAN, "-o", OUT)
     assert len(solved) == len(whole) - len(partial)
@@ -174,7 +174,7 @@ def test_an_unwritable_output_is_found_before_computing(egm, monkeypatch, output
     Path("file").touch()
     Path("folder").mkdir()
     os.mkfifo("pipe")
-    monkeypatch.delattr(Follower, "solve")
+    monkeypatch.delattr(LowStateSolver, "solve")
     assert "cannot write" in egm.refused("acsm-scan", "-o", output, "--force")
 
 

@@ -11,7 +11,7 @@ from oracles import ROOT
 
 import egm_cli
 from egm_cli.cli import egm as group
-from egm_cli.config.draft import _SECTIONS
+from egm_cli.config.raw import _SECTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

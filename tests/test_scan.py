@@ -7,9 +7,9 @@ from oracles import OTHER_PROGRAMS
 from scipy import integrate, optimize
 
 from egm_cli import CentralSpin, classical, diagonalize, extrapolate, load, scan, solve
-from egm_cli.acsm import follower
+from egm_cli.acsm import low_states
 from egm_cli.acsm.system import System
-from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.elliptic import couplings, periods
 from egm_cli.report import paper
@@ -76,16 +76,16 @@ def test_the_eleven_lowest_levels_are_the_tops():
     ],
 )
 def test_the_linear_and_the_dense_route_agree(system, n, top):
-    routes, examiner = follower.Follower(system, top), Examiner(system.model(n))
-    linear, dense = routes.by_arc(examiner), routes.by_all_roots(examiner)
+    routes, checks = low_states.LowStateSolver(system, top), StateChecks(system.model(n))
+    linear, dense = routes.by_arc(checks), routes.by_all_roots(checks)
     assert linear.energy / n == pytest.approx(dense.energy / n, rel=1e-13)
-    assert np.abs(examiner.torus.root_kernel.reduce(linear.roots[:, None] - dense.roots)).min(axis=1).max() < 1e-11
+    assert np.abs(checks.torus.root_kernel.reduce(linear.roots[:, None] - dense.roots)).min(axis=1).max() < 1e-11
     assert np.abs(linear.integrals() - dense.integrals()).max() < 1e-12 * np.abs(dense.integrals()).max()
 
 
 def test_a_scan_continues_from_the_last_size(monkeypatch):
-    from_label, sizes = follower.from_label, []
-    monkeypatch.setattr(follower, "from_label", lambda *given: sizes.append(given[1].z.size) or from_label(*given))
+    from_label, sizes = low_states.from_label, []
+    monkeypatch.setattr(low_states, "from_label", lambda *given: sizes.append(given[1].z.size) or from_label(*given))
     for k in (0, 1e-6, 0.5):
         scan(CentralSpin(k=k))
     assert sizes == [12] * 3
@@ -111,20 +111,20 @@ def test_solve_gives_every_integral_of_a_large_bath():
 
 
 def test_a_size_that_fails_is_named_and_the_rest_is_saved(egm, monkeypatch):
-    real_solve = follower.Follower.solve
+    real_solve = low_states.LowStateSolver.solve
 
     def failing(self, n):
         if n == 300:
             raise SolverError("no convergence")
         return real_solve(self, n)
 
-    monkeypatch.setattr(follower.Follower, "solve", failing)
+    monkeypatch.setattr(low_states.LowStateSolver, "solve", failing)
     assert "N = 300: no convergence" in egm("acsm-scan", "-o", "out.h5", status=3).stderr
     assert (load("out.h5")["n"][-1], load("out.h5").complete) == (200, False)
 
 
 def test_a_state_above_the_classical_energy_is_not_reported(monkeypatch):
-    monkeypatch.setattr(follower, "classical_energy", lambda system, n: -1e9)
+    monkeypatch.setattr(low_states, "classical_energy", lambda system, n: -1e9)
     with pytest.raises(SolverError, match="classical"):
         scan(sizes=[12])
 

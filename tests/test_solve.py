@@ -120,9 +120,9 @@ def test_a_label_alone_gives_the_state_it_has_in_the_spectrum():
 
 def test_labels_do_not_depend_on_the_path():
     system = model.Model(0.5, np.array([2.5, 0.5, 2, 1]), np.array([0, 0.4, 0.5, 2.9]), np.ones(4))
-    labels, care = all_labels(system), states.CARES[1]
+    labels, settings = all_labels(system), states.ATTEMPTS[1]
     usual, nearly_real = (
-        states.find_states(system, labels, cares) for cares in (states.CARES, [care._replace(bend=-0.01)])
+        states.find_states(system, labels, attempts) for attempts in (states.ATTEMPTS, [settings._replace(bend=-0.01)])
     )
     assert usual.integrals == pytest.approx(nearly_real.integrals, abs=1e-9)
 
@@ -200,9 +200,9 @@ def test_the_same_input_gives_the_same_output(egm):
 
 
 def test_two_paths_on_one_state_are_tracked_again(monkeypatch):
-    def jumping(system, labels, *cares):
-        found = states.find_states(system, labels, *cares)
-        if not cares:
+    def jumping(system, labels, *attempts):
+        found = states.find_states(system, labels, *attempts)
+        if not attempts:
             twins = np.flatnonzero(np.all(np.equal(labels.sectors(system), 0), axis=0))
             found[twins[:1]] = found[twins[1:2]]
         return found
@@ -212,8 +212,8 @@ def test_two_paths_on_one_state_are_tracked_again(monkeypatch):
 
 
 def test_a_lost_state_is_failed_and_the_others_are_saved(egm, monkeypatch):
-    def losing(system, labels, *cares):
-        found = states.find_states(system, labels, *cares)
+    def losing(system, labels, *attempts):
+        found = states.find_states(system, labels, *attempts)
         found.discard(system, np.flatnonzero(labels.top == 6))
         return found
 
@@ -234,6 +234,6 @@ def test_sites_too_close_for_doubles_are_warned_of(egm):
 
 @pytest.mark.parametrize("k", [1e-9, 0.3, 0.99])
 def test_kramers_partners_at_close_sites_need_only_doubles(monkeypatch, k):
-    monkeypatch.setattr(states, "has_wide_numbers", lambda: False)
+    monkeypatch.setattr(states, "has_multiple_precision", lambda: False)
     close = Model(k, [1, 1, 1, 1.5], [0.001, 0.302, 0.303, 0.304], [0.3, -1, 0.5, 0.1])
     assert error_by_sector(solve(close), diagonalize(close)) < 1e-12

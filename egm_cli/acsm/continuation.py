@@ -10,20 +10,20 @@ from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.opening import open_cluster, usual_bend
-from egm_cli.bethe.paths.tracking import Care, bent_line, follow, moving_sites
+from egm_cli.bethe.paths.tracking import TrackerSettings, bent_line, follow, moving_sites
 from egm_cli.gaudin.elliptic import couplings, incomplete_integral, jacobi, wrap
 from egm_cli.gaudin.model import Model
 
 
-def from_label(system: System, model: Model, top: int, care: Care) -> Array:
+def from_label(system: System, model: Model, top: int, settings: TrackerSettings) -> Array:
     """Couple the central spin to the bath as one large spin, and then let the bath spread out."""
     n, torus, centre = model.z.size, Torus.of(model), model.z[1:].mean()
     pair = Model(model.k, np.array([model.spins[0], model.spins[1:].sum()]), np.array([0, centre]), np.zeros(2))
-    roots = open_cluster(torus, pair, system.label(n, top, sites=2), care)[0]
+    roots = open_cluster(torus, pair, system.label(n, top, sites=2), settings)[0]
     roots = roots[None, ~np.isinf(roots)]
-    path = bent_line(centre * (model.z > 0), model.z, care.bend * usual_bend(model))
+    path = bent_line(centre * (model.z > 0), model.z, settings.bend * usual_bend(model))
     windings = torus.windings(roots, pair.spins @ pair.z)
-    return np.asarray(follow(moving_sites(torus, model.spins, path, windings), roots, care)[0])
+    return np.asarray(follow(moving_sites(torus, model.spins, path, windings), roots, settings)[0])
 
 
 def from_smaller(system: System, model: Model, top: int, size: int, roots: Array) -> Iterator[Array]:

@@ -9,7 +9,7 @@ from numpy.polynomial import hermite
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.newton import SEARCH, Linearisation, newton
 from egm_cli.bethe.equations.torus import Torus, forces
-from egm_cli.bethe.paths.tracking import CARES, bent_line, follow
+from egm_cli.bethe.paths.tracking import ATTEMPTS, bent_line, follow
 from egm_cli.gaudin.kernel import StrongCoupling
 
 
@@ -38,7 +38,7 @@ def bound_start(torus: Torus, z: Array, charges: Array, count: int) -> Array:
         return forces((kernel, kernel), roots, charges, *path(t[:, None])).linearisation(roots, moving=True)
 
     start = newton(lambda roots, among: family(roots, np.zeros(1), among), uniform(shift)[None], SEARCH)
-    return np.asarray(follow(family, start.points, CARES[1]._replace(shortest=1e-15))[0])
+    return np.asarray(follow(family, start.points, ATTEMPTS[1]._replace(shortest=1e-15))[0])
 
 
 def loose_start(torus: Torus, z: Array, charges: Array, count: int) -> Array:

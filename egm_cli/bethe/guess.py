@@ -3,7 +3,7 @@
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import SEARCH, Linearisation, newton
 from egm_cli.bethe.equations.torus import Torus, forces
 from egm_cli.bethe.states import States, finish, sectors_from_windings
@@ -21,8 +21,8 @@ def root_counts(model: Model) -> range:
 
 def refine_guess(model: Model, l: int, guess: Array) -> tuple[States, int]:
     """The eigenstate in sector `l` that Newton's method reaches from `guess`, and its m."""
-    examiner = Examiner(model)
-    torus, spins, z = examiner.torus, model.spins, model.reduced_z
+    checks = StateChecks(model)
+    torus, spins, z = checks.torus, model.spins, model.reduced_z
     twist = torus.twist(np.array(1j * l))
 
     def as_in_the_paper(roots: Array, _: Array) -> Linearisation:
@@ -34,23 +34,23 @@ def refine_guess(model: Model, l: int, guess: Array) -> tuple[States, int]:
     for outcome in (torus.refine(guess[None], spins, z, SEARCH), newton(as_in_the_paper, guess[None], SEARCH)):
         if not outcome.converged[0]:
             continue
-        if not (states := finish(examiner, outcome.points, None)).found[0]:
-            reason = f"the guess led to no eigenstate: {examiner.examine(outcome.points).faults[0] or 'it drifts'}"
-        elif (sector := _sector(examiner, outcome.points, l))[0] != l:
+        if not (states := finish(checks, outcome.points, None)).found[0]:
+            reason = f"the guess led to no eigenstate: {checks.examine(outcome.points).faults[0] or 'it drifts'}"
+        elif (sector := _sector(checks, outcome.points, l))[0] != l:
             reason = f"the guess led to a state with l = {sector[0]}, not l = {l}"
         else:
             return states, sector[1]
     raise SolverError(reason)
 
 
-def _sector(examiner: Examiner, roots: Array, l: int) -> tuple[int, int]:
+def _sector(checks: StateChecks, roots: Array, l: int) -> tuple[int, int]:
     """(l, m). On a cylinder the same roots can serve two sectors, of which one with the given `l` is taken."""
-    model, torus = examiner.model, examiner.torus
+    model, torus = checks.model, checks.torus
     if not torus.closed and model.half_integer:
         return l, NO_SECTOR
     # With no roots at infinity the sum rule survives in the direction that is still periodic.
     finite = Torus(min(torus.K, 1e9), min(torus.Kp, 1e9), torus.sheets)
-    found = [int(value[0]) for value in sectors_from_windings(model, finite.windings(roots, examiner.moment))]
+    found = [int(value[0]) for value in sectors_from_windings(model, finite.windings(roots, checks.moment))]
     if away := model.root_count - roots.size:
         return (away % 2, 0) if model.k == 0 else (l, away % 2)
     return found[0], found[1]

@@ -10,7 +10,7 @@ import numpy as np
 from egm_cli.arrays import Array, blocks, groups
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.paths.tracking import CARES
+from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import PENDING, SAME_INTEGRALS, States, agree, find_states, same_roots
 from egm_cli.errors import EgmError
 from egm_cli.gaudin.model import Model
@@ -68,15 +68,15 @@ def _solve_batch(model: Model, task: tuple[slice, Labels]) -> States:
 
 
 def repair_spectrum(model: Model, labels: Labels, states: States) -> Completeness:
-    """Track doubtful states again, with more care, in place. Those that stay doubtful become FAILED."""
-    for first in range(1, len(CARES)):
+    """Track doubtful states again, with more settings, in place. Those that stay doubtful become FAILED."""
+    for first in range(1, len(ATTEMPTS)):
         doubtful = _duplicates(model, labels, states)
         if not doubtful.size:
             if (proof := completeness(model, labels, states)).proved or proof.missing:
                 return proof
             doubtful = np.arange(len(labels))  # the traces are wrong, and do not tell whose fault it is
         for part in blocks(doubtful.size, batches(states)[0].stop):
-            again = find_states(model, labels[doubtful[part]], CARES[first:])
+            again = find_states(model, labels[doubtful[part]], ATTEMPTS[first:])
             states[doubtful[part][again.found]] = again[again.found]
     states.discard(model, _duplicates(model, labels, states))
     return completeness(model, labels, states)
@@ -108,7 +108,7 @@ def _duplicates(model: Model, labels: Labels, states: States) -> Array:
     l, m = labels.sectors(model)
     key = (states.integrals @ np.cos(1 + np.arange(model.z.size) ** 2 * 2.4))[found]
     window = SAME_INTEGRALS * model.z.size * max(np.nanmax(states.integrals, initial=0), 1)
-    guilty: set[int] = set()
+    repeated: set[int] = set()
     for sector in groups(l[found], m[found]):
         order = sector[np.argsort(key[sector])]
         run = np.cumsum(np.diff(key[order], prepend=-np.inf) > window)
@@ -117,5 +117,5 @@ def _duplicates(model: Model, labels: Labels, states: States) -> Array:
             for a, b in combinations(found[order[crowded][members]], 2):
                 alike = agree(states.integrals[[a]], states.integrals[[b]])[0]
                 if alike and same_roots(torus, states.roots[a], states.roots[b]):
-                    guilty |= {a, b}
-    return np.array(sorted(guilty), int)
+                    repeated |= {a, b}
+    return np.array(sorted(repeated), int)

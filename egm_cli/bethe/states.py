@@ -9,13 +9,13 @@ from itertools import product
 import numpy as np
 
 from egm_cli.arrays import Array, Index, groups
-from egm_cli.bethe.equations.checks import ILL_DETERMINED, Examiner, allowed_error
+from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, allowed_error
 from egm_cli.bethe.equations.rectangle import distances, fold, in_order, symmetrise
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.opening import open_cluster
 from egm_cli.bethe.paths.singular import centre_of_circle
-from egm_cli.bethe.paths.tracking import CARES, Care, has_wide_numbers
+from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings, has_multiple_precision
 from egm_cli.gaudin.model import NO_SECTOR, Model
 
 PENDING, OK, SINGULAR, FAILED = range(4)
@@ -62,9 +62,11 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
     return l, np.full_like(l, NO_SECTOR) if model.half_integer else m
 
 
-def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None) -> States:
+def finish(
+    checks: StateChecks, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None
+) -> States:
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
-    model, torus = examiner.model, torus or examiner.torus
+    model, torus = checks.model, torus or checks.torus
     states = States.blank(model, len(rough), FAILED)
     counts = np.where(np.isnan(rough).any(axis=1), -1, np.isfinite(rough).sum(axis=1))
     for rows in groups(counts):
@@ -74,29 +76,29 @@ def finish(examiner: Examiner, rough: Array, sectors: tuple[Array, Array] | None
         rows, refined = rows[outcome.converged], outcome.points[outcome.converged]
         # Examined before they are folded: a period away from two close sites, a root has lost digits that matter.
         roots = symmetrise(torus, refined.astype(complex))
-        verdict = examiner.examine(roots)
-        integrals, good, roots = verdict.integrals, verdict.faults == "", in_order(fold(torus, roots))
-        if torus.polish.wide:  # the rounded roots cannot tell, but the roots themselves can
+        findings = checks.examine(roots)
+        integrals, good, roots = findings.integrals, findings.faults == "", in_order(fold(torus, roots))
+        if torus.polish.multiple_precision:  # the rounded roots cannot tell, but the roots themselves can
             r = torus.integrals(refined, model.spins, model.reduced_z).astype(complex)
             real = np.abs(r.imag).max(axis=1) + np.abs(r.sum(axis=1)) <= allowed_error(model, r)
             stayed = outcome.moved[outcome.converged] < 0.1
-            integrals, good = r.real, (good | (verdict.faults == ILL_DETERMINED)) & real & stayed
+            integrals, good = r.real, (good | (findings.faults == ILL_DETERMINED)) & real & stayed
         if torus.closed and sectors:
-            l, m = sectors_from_windings(model, verdict.windings)
+            l, m = sectors_from_windings(model, findings.windings)
             good &= (l == sectors[0][rows]) & (m == sectors[1][rows])
         padded = np.pad(roots, [(0, 0), (0, states.roots.shape[1] - count)], constant_values=np.inf)
-        states[rows[good]] = States(padded, integrals, verdict.residual, np.full(len(rows), OK))[good]
+        states[rows[good]] = States(padded, integrals, findings.residual, np.full(len(rows), OK))[good]
     return states
 
 
-def _directly(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> States:
-    return finish(examiner, open_cluster(torus, examiner.model, labels, care), labels.sectors(examiner.model), torus)
+def _directly(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings) -> States:
+    return finish(checks, open_cluster(torus, checks.model, labels, settings), labels.sectors(checks.model), torus)
 
 
-def _by_circle(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> States:
-    centre = centre_of_circle(torus, examiner.model, labels, care)
+def _by_circle(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings) -> States:
+    centre = centre_of_circle(torus, checks.model, labels, settings)
     known = np.asarray(np.isfinite(centre.integrals).all(axis=1))
-    states = finish(examiner, np.where(known[:, None], centre.roots, np.nan), labels.sectors(examiner.model))
+    states = finish(checks, np.where(known[:, None], centre.roots, np.nan), labels.sectors(checks.model))
     for row in np.flatnonzero(centre.collision & ~agree(states.integrals, centre.integrals)):
         roots = centre.roots[row].copy()
         roots[np.isfinite(roots)] = in_order(fold(torus, symmetrise(torus, roots[None, np.isfinite(roots)])))[0]
@@ -106,9 +108,9 @@ def _by_circle(examiner: Examiner, torus: Torus, labels: Labels, care: Care) -> 
 
 
 @contextmanager
-def torus_for(model: Model, care: Care) -> Iterator[Torus]:
-    """The model's torus, in the number type that `care` asks for."""
-    if not care.corrector.wide:
+def torus_for(model: Model, settings: TrackerSettings) -> Iterator[Torus]:
+    """The model's torus, in the number type that `settings` asks for."""
+    if not settings.corrector.multiple_precision:
         yield Torus.of(model)
         return
     from egm_cli.bethe.precision.torus import PreciseTorus, bits_to_resolve, precision
@@ -122,15 +124,15 @@ def agree(first: Array, second: Array) -> Array:
     return np.asarray(np.abs(first - second).max(axis=1) <= SAME_INTEGRALS * scale)
 
 
-def find_states(model: Model, labels: Labels, cares: Sequence[Care] = CARES) -> States:
-    """Track each label with one care after another until its state passes the checks."""
-    examiner = Examiner(model)
+def find_states(model: Model, labels: Labels, attempts: Sequence[TrackerSettings] = ATTEMPTS) -> States:
+    """Track each label with one settings after another until its state passes the checks."""
+    checks = StateChecks(model)
     states = States.blank(model, len(labels), FAILED)
-    for care, route in product(cares, (_directly, _by_circle)):
+    for settings, route in product(attempts, (_directly, _by_circle)):
         missing = np.flatnonzero(~states.found)
-        if missing.size and (not care.corrector.wide or has_wide_numbers()):
-            with torus_for(model, care) as torus:
-                states[missing] = route(examiner, torus, labels[missing], care)
+        if missing.size and (not settings.corrector.multiple_precision or has_multiple_precision()):
+            with torus_for(model, settings) as torus:
+                states[missing] = route(checks, torus, labels[missing], settings)
     return states
 
 
@@ -138,9 +140,9 @@ def confirmed_states(model: Model, labels: Labels) -> States:
     """States that two different paths agree on. Without the rest of the spectrum, nothing else shows a jump."""
     states = find_states(model, labels)
     unsure = np.flatnonzero(states.found)
-    for first in range(1, len(CARES)):
+    for first in range(1, len(ATTEMPTS)):
         if unsure.size:
-            again = find_states(model, labels[unsure], [_detour(care) for care in CARES[first:]])
+            again = find_states(model, labels[unsure], [_detour(settings) for settings in ATTEMPTS[first:]])
             same = agree(states.integrals[unsure], again.integrals)
             states[unsure[again.found & ~same]] = again[again.found & ~same]
             unsure = unsure[~same]
@@ -148,8 +150,8 @@ def confirmed_states(model: Model, labels: Labels) -> States:
     return states
 
 
-def _detour(care: Care) -> Care:
-    return care._replace(bend=0.8 * care.bend)
+def _detour(settings: TrackerSettings) -> TrackerSettings:
+    return settings._replace(bend=0.8 * settings.bend)
 
 
 def same_roots(torus: Torus, first: Array, second: Array) -> bool:

@@ -20,4 +20,4 @@ def command(sizes: str | None, **shared: Any) -> None:
     from egm_cli.runs.classical import ClassicalRun
 
     options = Options(**shared)
-    options.compute(ClassicalRun, options.draft({"scan.sizes": sizes}))
+    options.compute(ClassicalRun, options.raw_config({"scan.sizes": sizes}))

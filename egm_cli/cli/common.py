@@ -14,7 +14,7 @@ from egm_cli.config.text import tidy, user_path
 from egm_cli.errors import InputError, SolverError
 
 if TYPE_CHECKING:
-    from egm_cli.config.draft import Draft
+    from egm_cli.config.raw import RawConfig
     from egm_cli.config.schema import Config
     from egm_cli.results.record import Result
     from egm_cli.runs.base import Run
@@ -102,30 +102,30 @@ class Options:
         if self.as_json and self.as_csv:
             raise InputError("give --json or --csv, not both")
 
-    def draft(self, flags: dict[str, str | None]) -> "Draft":
+    def raw_config(self, flags: dict[str, str | None]) -> "RawConfig":
         """Defaults, the file, each --set, and last the command's own `flags`, by their config keys."""
-        from egm_cli.config.draft import Draft
+        from egm_cli.config.raw import RawConfig
 
-        draft = Draft.from_file(self.config) if self.config else Draft()
+        raw_config = RawConfig.from_file(self.config) if self.config else RawConfig()
         for assignment in self.assignments:
-            draft = draft.assign(assignment)
+            raw_config = raw_config.assign(assignment)
         for key, value in flags.items():
             if value is not None:
-                draft = draft.set(key, tidy(value), "--" + key.partition(".")[2])
-        return draft
+                raw_config = raw_config.set(key, tidy(value), "--" + key.partition(".")[2])
+        return raw_config
 
-    def compute(self, make: "Callable[[Config], Run]", draft: "Draft") -> None:
-        from egm_cli.report.progress import progress
+    def compute(self, make: "Callable[[Config], Run]", raw_config: "RawConfig") -> None:
+        from egm_cli.report.progress import show_progress
         from egm_cli.runs.execution import OUTPUTS, execute
 
-        run = make(draft.validate())
-        for key in draft.overridden():
+        run = make(raw_config.validate())
+        for key in raw_config.overridden():
             if reason := run.why_unused(key):
                 self.warn(f"--set {key} has no effect: {reason}.")
-        if "sweep" in draft.tree:
+        if "sweep" in raw_config.tree:
             self.say("The config has a grid, which only `egm sweep` runs.")
-        with progress(run.command, run.unit, self.quiet) as tick:
-            result, reused = execute(run, self.output or OUTPUTS / run.file_name, self.force, tick)
+        with show_progress(run.command, run.unit, self.quiet) as progress:
+            result, reused = execute(run, self.output or OUTPUTS / run.file_name, self.force, progress)
         self.present(
             result, f"Already in {result.path}; --force computes it again." if reused else f"Saved to {result.path}"
         )

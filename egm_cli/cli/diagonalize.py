@@ -21,4 +21,4 @@ def command(levels: str | None, sector: str | None, **shared: Any) -> None:
     from egm_cli.runs.diagonalize import DiagonalizeRun
 
     options = Options(**shared)
-    options.compute(DiagonalizeRun, options.draft({"diagonalize.levels": levels, "diagonalize.sector": sector}))
+    options.compute(DiagonalizeRun, options.raw_config({"diagonalize.levels": levels, "diagonalize.sector": sector}))

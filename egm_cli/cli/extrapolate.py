@@ -25,5 +25,5 @@ def command(paths: tuple[Path, ...], degree: str | None, **shared: Any) -> None:
     from egm_cli.runs.extrapolate import ExtrapolateRun
 
     options = Options(**shared)
-    draft = options.draft({"extrapolate.degree": degree})
-    options.compute(ExtrapolateRun, draft.set("extrapolate.paths", paths, "PATHS") if paths else draft)
+    raw_config = options.raw_config({"extrapolate.degree": degree})
+    options.compute(ExtrapolateRun, raw_config.set("extrapolate.paths", paths, "PATHS") if paths else raw_config)

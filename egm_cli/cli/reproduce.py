@@ -20,13 +20,13 @@ def command(**shared: Any) -> None:
     Example:
       egm reproduce -o outputs/paper
     """
-    from egm_cli.report.progress import progress
+    from egm_cli.report.progress import show_progress
     from egm_cli.report.reproduction import reproduce
     from egm_cli.runs.execution import OUTPUTS
 
     options = Options(**shared)
-    with progress("reproduce", "steps", options.quiet) as tick:
-        result = reproduce(options.output or OUTPUTS / "paper", options.force, tick)
+    with show_progress("reproduce", "steps", options.quiet) as progress:
+        result = reproduce(options.output or OUTPUTS / "paper", options.force, progress)
     (summary,) = result.notes
     options.say(summary)  # above the long table too, for a reader who starts at the top
     options.present(replace(result, notes=()), f"The report is {result.path}/report.md", summary)

@@ -28,4 +28,4 @@ def command(nmax: str | None, sizes: str | None, top: str | None, **shared: Any)
     if nmax and sizes:
         raise InputError("give --nmax or --sizes, not both")
     options = Options(**shared)
-    options.compute(ScanRun, options.draft({"scan.nmax": nmax, "scan.sizes": sizes, "scan.top": top}))
+    options.compute(ScanRun, options.raw_config({"scan.nmax": nmax, "scan.sizes": sizes, "scan.top": top}))

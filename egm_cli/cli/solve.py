@@ -24,4 +24,4 @@ def command(digits: str | None, **shared: Any) -> None:
     from egm_cli.runs.solve import SolveRun
 
     options = Options(**shared)
-    options.compute(SolveRun, options.draft({"solve.digits": digits}))
+    options.compute(SolveRun, options.raw_config({"solve.digits": digits}))

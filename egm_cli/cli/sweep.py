@@ -23,7 +23,7 @@ def command(jobs: str, shard: str, scheduler: str | None, **shared: Any) -> None
       egm example sweep > sweep.yaml
       egm sweep --config sweep.yaml --jobs 2 -o outputs/grid
     """
-    from egm_cli.report.progress import progress
+    from egm_cli.report.progress import show_progress
     from egm_cli.runs.grid import plan
     from egm_cli.runs.sweep import run_sweep
 
@@ -35,15 +35,15 @@ def command(jobs: str, shard: str, scheduler: str | None, **shared: Any) -> None
     shards = whole_number("--shard I/N, N", shard.partition("/")[2], 1, 10**6)
     if (index := whole_number("--shard I/N, I", shard.partition("/")[0], 0, 10**6)) >= shards:
         raise InputError(f"--shard {shard}: I counts from 0, so the last shard is {shards - 1}/{shards}")
-    draft = options.draft({})
-    folder, points = plan(draft, options.output, computed_here=not scheduler)
+    raw_config = options.raw_config({})
+    folder, points = plan(raw_config, options.output, computed_here=not scheduler)
     first = points[0].run()
-    for key in draft.overridden():
+    for key in raw_config.overridden():
         if key in points[0].values:
             cure = f"try --set 'sweep.grid.{key}=[...]'"
             options.warn(f"--set {key} has no effect, because the grid sets that key; {cure}.")
         elif not key.startswith("sweep.") and (reason := first.why_unused(key)):
             options.warn(f"--set {key} has no effect: {reason}.")
-    with progress("sweep", "points", options.quiet) as tick:
-        result = run_sweep(folder, points[index::shards], options.force, workers, scheduler, tick)
+    with show_progress("sweep", "points", options.quiet) as progress:
+        result = run_sweep(folder, points[index::shards], options.force, workers, scheduler, progress)
     options.present(result)

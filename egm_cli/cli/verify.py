@@ -21,10 +21,10 @@ def command(files: tuple[Path, ...], **shared: Any) -> None:
       egm acsm-scan -o scan.h5
       egm verify scan.h5
     """
-    from egm_cli.report.progress import progress
+    from egm_cli.report.progress import show_progress
     from egm_cli.runs.verify import verify_files
 
     options = Options(**shared)
-    with progress("verify", "steps", options.quiet) as tick:
-        result = verify_files(files, tick)
+    with show_progress("verify", "steps", options.quiet) as progress:
+        result = verify_files(files, progress)
     options.present(result)

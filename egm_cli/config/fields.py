@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 
 from pydantic import PlainValidator
 
-from egm_cli.acsm.follower import MOST_SPINS
+from egm_cli.acsm.low_states import MOST_SPINS
 from egm_cli.config.numbers import Number, quoted, read_complex, read_integer, read_number, read_ratio
 
 LARGEST_SPIN = 1000

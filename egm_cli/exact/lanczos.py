@@ -19,7 +19,7 @@ ONE_AT_A_TIME = 4  # up to so many levels, plain Lanczos beats ARPACK, which ort
 _MOST_STEPS = 50_000
 
 
-class Ladder:
+class LanczosSearch:
     """Climbs a spectrum from below. One Krylov space holds only one of several equal levels, so each search
     starts afresh from a new random vector, with the states already found lifted out of the way.
     """
@@ -40,7 +40,7 @@ class Ladder:
         """Nothing that has not been found lies below this."""
         return self._lowest[0] if len(self._found) < self._size else np.inf
 
-    def climb(self, count: int) -> None:
+    def find_more(self, count: int) -> None:
         """Find `count` more states, or just the next if that is the faster way."""
         count = min(count, self._size - len(self._found) - 1)
         levels, states = self._several(count) if count > ONE_AT_A_TIME else self._one()

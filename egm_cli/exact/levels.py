@@ -7,7 +7,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.errors import InputError
-from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, Ladder
+from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, LanczosSearch
 from egm_cli.exact.operator import Hamiltonian
 from egm_cli.gaudin.model import Model
 from egm_cli.host.machine import require_memory
@@ -86,7 +86,7 @@ def _iterate(model: Model, count: int, sectors: Sequence[Sector], progress: Call
     norm = float(model.spins @ np.abs(model.exchange()).max(axis=0) @ (model.spins + 1)) / 2
     stored = model.dimension / len(model.sectors) * _elements_per_state(model) <= STORED_UP_TO
     hamiltonian = Hamiltonian(model) if stored else Hamiltonian(model, INNER_DIMENSION)
-    ladders = []
+    searches = []
     for seed, sector in enumerate(sectors):
         if stored:
             multiply = hamiltonian.matrix(*sector).dot
@@ -94,13 +94,13 @@ def _iterate(model: Model, count: int, sectors: Sequence[Sector], progress: Call
             from egm_cli.exact.product import multiplier
 
             multiply = multiplier(*hamiltonian.sector(*sector))
-        ladders.append(Ladder(multiply, model.sector_dimension(*sector), norm, seed))
+        searches.append(LanczosSearch(multiply, model.sector_dimension(*sector), norm, seed))
     progress(0, count)
     while True:
-        known = np.sort(np.concatenate([ladder.levels for ladder in ladders]))
-        lowest = min(ladders, key=lambda ladder: ladder.floor)
+        known = np.sort(np.concatenate([search.levels for search in searches]))
+        lowest = min(searches, key=lambda search: search.floor)
         certain = int(np.sum(known <= lowest.floor + TOLERANCE * norm))
         progress(min(certain, count), count)
         if certain >= count:
-            return [np.array(ladder.levels) for ladder in ladders]
-        lowest.climb(-(-(count - known.size) // len(ladders)))
+            return [np.array(search.levels) for search in searches]
+        lowest.find_more(-(-(count - known.size) // len(searches)))

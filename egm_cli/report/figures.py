@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from egm_cli.config.draft import Draft
+from egm_cli.config.raw import RawConfig
 from egm_cli.errors import InputError
 from egm_cli.host.files import replacing
 from egm_cli.host.lock import claim
@@ -19,7 +19,7 @@ from egm_cli.report.panels import PANELS
 from egm_cli.results.hdf5 import load
 from egm_cli.results.record import Result, text_column, valid_text
 from egm_cli.results.search import stem
-from egm_cli.runs.execution import silently
+from egm_cli.runs.execution import no_progress
 from egm_cli.runs.extrapolate import ExtrapolateRun, merge, read_scans
 
 if TYPE_CHECKING:
@@ -140,7 +140,7 @@ def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None
     results = list(read_scans(paths, notes)) if from_folder else [load(path) for path in paths]
     scans_only = all(result.command == "acsm-scan" for result in results)
     if from_folder or (scans_only and (kind == "limits" or (not kind and _along_a_parameter(results)))):
-        results = [ExtrapolateRun(Draft().validate(), results).compute(None, silently)]
+        results = [ExtrapolateRun(RawConfig().validate(), results).compute(None, no_progress)]
     kinds = [suitable_kinds(result, kind) for result in results]
     each = None if sum(map(len, kinds)) <= MOST_PANELS else 1
     pictures = [(result, name) for result, names in zip(results, kinds, strict=True) for name in names[:each]]

@@ -11,12 +11,12 @@ LONGEST_PAUSE = 60.0
 
 
 @contextmanager
-def progress(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
+def show_progress(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
     if quiet:
         yield lambda done, total: None
     elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-        with _bar(name, unit) as tick:
-            yield tick
+        with _bar(name, unit) as progress:
+            yield progress
     else:
         yield _lines(name, unit)
 
@@ -36,10 +36,10 @@ def _lines(name: str, unit: str) -> Callable[[int, int], None]:
     start = time.monotonic()
     due = FIRST_LINE_AFTER
 
-    def tick(done: int, total: int) -> None:
+    def progress(done: int, total: int) -> None:
         nonlocal due
         if (elapsed := time.monotonic() - start) >= due:
             print(f"{name}: {done}/{total} {unit}, {elapsed:.0f} s", file=sys.stderr, flush=True)
             due = elapsed + min(elapsed, LONGEST_PAUSE)
 
-    return tick
+    return progress

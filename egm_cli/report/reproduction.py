@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from egm_cli.config.draft import Draft
 from egm_cli.config.examples import example_path
+from egm_cli.config.raw import RawConfig
 from egm_cli.config.systems import build_system
 from egm_cli.errors import SolverError
 from egm_cli.report import comparison, paper
@@ -22,7 +22,7 @@ from egm_cli.report.panels.couplings import draw_model_couplings
 from egm_cli.report.panels.energies import draw_energy
 from egm_cli.report.panels.roots import draw_arcs
 from egm_cli.results.record import Result, columns_of
-from egm_cli.runs.base import Run, Tick, stored_config
+from egm_cli.runs.base import Progress, Run, stored_config
 from egm_cli.runs.execution import execute
 from egm_cli.runs.extrapolate import ExtrapolateRun
 from egm_cli.runs.scan import ScanRun
@@ -40,7 +40,7 @@ _CAPTIONS = (
 )
 
 
-def reproduce(folder: Path, force: bool, tick: Tick) -> Result:
+def reproduce(folder: Path, force: bool, progress: Progress) -> Result:
     def afresh(run: Run, name: str) -> Result:
         result = execute(run, folder / name, force, again=True).result
         if result.failures:
@@ -48,11 +48,11 @@ def reproduce(folder: Path, force: bool, tick: Tick) -> Result:
         return result
 
     three_spins, excited = (
-        afresh(SolveRun(Draft.from_file(example_path(name)).validate()), f"{name}.h5")
+        afresh(SolveRun(RawConfig.from_file(example_path(name)).validate()), f"{name}.h5")
         for name in ("three-spins", "excited")
     )
-    scan = afresh(ScanRun(Draft().validate()), "scan.h5")
-    limits = afresh(ExtrapolateRun(Draft().validate(), [scan]), "limits.h5")
+    scan = afresh(ScanRun(RawConfig().validate()), "scan.h5")
+    limits = afresh(ExtrapolateRun(RawConfig().validate(), [scan]), "limits.h5")
 
     entries = [
         *comparison.table_one(three_spins),
@@ -65,7 +65,7 @@ def reproduce(folder: Path, force: bool, tick: Tick) -> Result:
         write_csv(_as_result([entry for entry in entries if entry.where == f"Table {numeral}"]), table)
         write_whole(folder / f"table{number}.csv", table.getvalue().encode())
     for number, figure in enumerate(_figures(scan, excited), 1):
-        tick(number - 1, len(_CAPTIONS))
+        progress(number - 1, len(_CAPTIONS))
         for ending in ("png", "pdf"):
             save_figure(figure, folder / f"figure{number}.{ending}")
     write_whole(folder / "report.md", _report(entries).encode())

@@ -49,7 +49,7 @@ class ForeignFileError(InputError):
 def save(result: Result, path: Path, keep_additions: bool = True) -> None:
     """Replace the file, whole or not at all. Hold its lock. What a user added to it stays, unless told otherwise."""
     try:
-        with interrupts.deferred(), replacing(path) as temporary, _PatientFile(temporary, "w+") as stream:
+        with interrupts.deferred(), replacing(path) as temporary, _DeferredErrorFile(temporary, "w+") as stream:
             with h5py.File(stream, "w") as file:
                 _write(result, file)
                 if keep_additions and path.exists():
@@ -63,7 +63,7 @@ def save(result: Result, path: Path, keep_additions: bool = True) -> None:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
 
 
-class _PatientFile(io.FileIO):
+class _DeferredErrorFile(io.FileIO):
     """Keeps a failure until HDF5 has closed: it cannot close a file that refuses to be written."""
 
     error: OSError | None = None

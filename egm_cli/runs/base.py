@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
-from egm_cli.config.draft import Draft
+from egm_cli.config.raw import RawConfig
 from egm_cli.config.schema import Config
 from egm_cli.config.syntax import parse_yaml
 from egm_cli.gaudin.model import Model
 from egm_cli.results.record import Result
 
-Tick = Callable[[int, int], None]
+Progress = Callable[[int, int], None]
 """Told how many units are done, and of how many."""
 
 
@@ -36,7 +36,7 @@ class Run(ABC):
     def __init__(self, config: Config) -> None: ...
 
     @abstractmethod
-    def compute(self, previous: Result | None, tick: Tick) -> Result:
+    def compute(self, previous: Result | None, progress: Progress) -> Result:
         """`previous` is an earlier, unfinished result of the same run."""
 
     def check_memory(self) -> None:  # noqa: B027  (most runs need little)
@@ -82,7 +82,7 @@ def _within(key: str, section: str) -> bool:
 
 
 def config_from_text(text: str, source: str) -> Config:
-    return Draft.from_tree(parse_yaml(text, source), source).validate()
+    return RawConfig.from_tree(parse_yaml(text, source), source).validate()
 
 
 def stored_config(result: Result) -> Config:

@@ -17,7 +17,7 @@ from egm_cli.host.lock import claim
 from egm_cli.host.machine import as_one_task
 from egm_cli.results.hdf5 import save
 from egm_cli.results.record import Result
-from egm_cli.runs.execution import earlier_result, finished_result, silently
+from egm_cli.runs.execution import earlier_result, finished_result, no_progress
 from egm_cli.runs.grid import Point, Report
 
 _MOST_QUEUED = 2000
@@ -125,7 +125,7 @@ def _compute(version: str, arguments: bytes) -> bytes:
         with as_one_task(get_worker().memory_manager.memory_limit):
             run = point.run()
             run.check_memory()
-            outcome = run.compute(previous, silently)
+            outcome = run.compute(previous, no_progress)
     except Exception as error:
         outcome = Report.of_error(error)
     return pickle.dumps(outcome)

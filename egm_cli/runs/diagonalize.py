@@ -7,7 +7,7 @@ from egm_cli.config.schema import Config, Sector, config_text
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.errors import InputError
 from egm_cli.results.record import Result
-from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title
+from egm_cli.runs.base import Progress, Run, model_arrays, model_identity, model_title
 
 ALL_LEVELS_UP_TO = 4096  # states
 DEFAULT_LEVELS = 6
@@ -50,8 +50,8 @@ class DiagonalizeRun(Run):
         suspect = previous.versions.startswith("egm-cli 1.0.0,") and self.count and self.model.energy_unit < 1e-6
         return previous.complete and not suspect
 
-    def compute(self, previous: Result | None, tick: Tick) -> Result:
+    def compute(self, previous: Result | None, progress: Progress) -> Result:
         from egm_cli.exact.levels import lowest_levels
 
-        levels = lowest_levels(self.model, self.count, self.sectors, tick)
+        levels = lowest_levels(self.model, self.count, self.sectors, progress)
         return self.result(levels._asdict(), arrays=model_arrays(self.model), notes=self.notes)

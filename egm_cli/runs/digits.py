@@ -18,7 +18,7 @@ from egm_cli.config.systems import system_section
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
 from egm_cli.results.record import text_column
-from egm_cli.runs.base import Tick
+from egm_cli.runs.base import Progress
 
 
 def with_digits(
@@ -27,21 +27,21 @@ def with_digits(
     columns: dict[str, Array],
     labels: Labels | None,
     digits: int,
-    tick: Tick,
+    progress: Progress,
     failures: list[str],
 ) -> dict[str, Array]:
     """The columns with `energy_text`, `excitation_text` and `roots_text`, sorted by the precise energies."""
     exact, count = exact_model(config, model), len(columns["energy"])
     found: dict[int, Digits] = {}
     for row, (roots, status) in enumerate(zip(columns["roots"], columns["status"], strict=True)):
-        tick(row, count)
+        progress(row, count)
         try:
             if status != "failed":
                 label = labels[row : row + 1] if labels is not None and status == "singular" else None
                 found[row] = to_digits(exact, roots[np.isfinite(roots)], label, digits)
         except SolverError as error:
             failures.append(f"the state at E = {columns['energy'][row]:.10g} has no digits beyond the doubles: {error}")
-    tick(count, count)
+    progress(count, count)
 
     texts = {key: text_column([""] * count) for key in ("energy_text", "excitation_text")}
     texts["roots_text"] = np.full((*columns["roots"].shape, 2), "", texts["energy_text"].dtype)

@@ -11,7 +11,7 @@ from egm_cli.errors import InputError
 from egm_cli.host.lock import claim, clear_leftovers
 from egm_cli.results.hdf5 import ForeignFileError, check_not_being_edited, load, save
 from egm_cli.results.record import Result
-from egm_cli.runs.base import Run, Tick
+from egm_cli.runs.base import Progress, Run
 
 OUTPUTS = Path("outputs")
 
@@ -24,16 +24,18 @@ class Outcome(NamedTuple):
     reused: bool  # the file held it already
 
 
-def silently(done: int, total: int) -> None:
-    """The `Tick` of a run that nobody watches."""
+def no_progress(done: int, total: int) -> None:
+    """The `Progress` of a run that nobody watches."""
 
 
 def in_memory(run: Run) -> Result:
     run.check_memory()
-    return run.compute(None, silently)
+    return run.compute(None, no_progress)
 
 
-def execute(run: Run, path: Path, force: bool = False, tick: Tick = silently, again: bool = False) -> Outcome:
+def execute(
+    run: Run, path: Path, force: bool = False, progress: Progress = no_progress, again: bool = False
+) -> Outcome:
     """`force` replaces whatever the file holds. `again` computes afresh, but only over a result of this run."""
     if not (force or again) and (finished := finished_result(run, path)) is not None:
         return Outcome(replace(run.asked_for(finished), path=path), reused=True)
@@ -51,7 +53,7 @@ def execute(run: Run, path: Path, force: bool = False, tick: Tick = silently, ag
             save(result, target, keep_additions)
             keep_additions = True
 
-        result = _compute(run, None if again else previous, store, tick)
+        result = _compute(run, None if again else previous, store, progress)
     return Outcome(replace(run.asked_for(result), path=path), reused=False)
 
 
@@ -78,7 +80,7 @@ def earlier_result(run: Run, path: Path) -> Result | None:
     return previous
 
 
-def _compute(run: Run, previous: Result | None, store: Callable[[Result], None], tick: Tick) -> Result:
+def _compute(run: Run, previous: Result | None, store: Callable[[Result], None], progress: Progress) -> Result:
     due = time.monotonic() + _LEAST_PAUSE
 
     def checkpoint() -> None:
@@ -88,13 +90,13 @@ def _compute(run: Run, previous: Result | None, store: Callable[[Result], None],
             store(partial)
         due = time.monotonic() + max(_LEAST_PAUSE, _WORK_PER_SAVE * (time.monotonic() - start))
 
-    def on_tick(done: int, total: int) -> None:
+    def save_and_report(done: int, total: int) -> None:
         if done < total and time.monotonic() >= due:
             checkpoint()
-        tick(done, total)
+        progress(done, total)
 
     try:
-        result = run.compute(previous, on_tick)
+        result = run.compute(previous, save_and_report)
     except (OSError, InputError):  # saving is what failed
         raise
     except BaseException:

@@ -17,7 +17,7 @@ from egm_cli.errors import InputError
 from egm_cli.results.hdf5 import load
 from egm_cli.results.record import WARNING, Result, columns_of
 from egm_cli.results.search import result_files
-from egm_cli.runs.base import Run, Tick, stored_config, system_identity, system_title
+from egm_cli.runs.base import Progress, Run, stored_config, system_identity, system_title
 from egm_cli.runs.execution import OUTPUTS, in_memory
 from egm_cli.runs.scan import ScanRun
 
@@ -73,11 +73,11 @@ class ExtrapolateRun(Run):
         again = in_memory(self)
         return (previous.config, previous.notes, previous.rows) == (again.config, again.notes, again.rows)
 
-    def compute(self, previous: Result | None, tick: Tick) -> Result:
+    def compute(self, previous: Result | None, progress: Progress) -> Result:
         rows: list[dict[str, Any]] = []
         arrays: dict[str, Array] = {}
         for done, ((system, top), scan) in enumerate(self.scans.items()):
-            tick(done, len(self.scans))
+            progress(done, len(self.scans))
             for quantity, points in self._series(system, top, scan):
                 limit = extrapolate(system, top, quantity, points, self.degree)
                 arrays |= {f"{name}/{len(rows)}": getattr(limit, name) for name in ("coefficients", "sizes", "values")}

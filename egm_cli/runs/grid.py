@@ -8,8 +8,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from egm_cli.config.draft import Draft
 from egm_cli.config.numbers import read_ratio
+from egm_cli.config.raw import RawConfig
 from egm_cli.config.syntax import Tree, flow
 from egm_cli.errors import EgmError, InputError
 from egm_cli.results.record import Result
@@ -48,9 +48,9 @@ class Report(NamedTuple):
         return Report("failed", str(error) if isinstance(error, EgmError | OSError) else repr(error))
 
 
-def plan(draft: Draft, folder: Path | None, computed_here: bool) -> tuple[Path, list[Point]]:
+def plan(raw_config: RawConfig, folder: Path | None, computed_here: bool) -> tuple[Path, list[Point]]:
     """The folder and the points. Their names tell them apart, so sweeps can share the default folder."""
-    config = draft.validate()
+    config = raw_config.validate()
     if config.sweep is None or not config.sweep.grid:
         raise config.refuse("sweep.grid", "a sweep needs a grid, such as {acsm.k: [0.3, 0.5]}; see `egm example sweep`")
     command, grid = config.sweep.command, config.sweep.grid
@@ -63,15 +63,17 @@ def plan(draft: Draft, folder: Path | None, computed_here: bool) -> tuple[Path, 
         size = f"{count:,}" if count < 10**15 else "far too many"
         raise config.refuse("sweep.grid", f"has {size} points, past the limit of {MOST_POINTS:,}; split the sweep")
 
-    base = Draft({name: section for name, section in draft.tree.items() if name != "sweep"}, draft.origins)
-    source = draft.origins.get("sweep.grid", draft.origins.get("", "--set"))
+    base = RawConfig(
+        {name: section for name, section in raw_config.tree.items() if name != "sweep"}, raw_config.origins
+    )
+    source = raw_config.origins.get("sweep.grid", raw_config.origins.get("", "--set"))
     points: dict[str, Point] = {}
     for combination in product(*grid.values()):
         values, point = {key: _shown(value) for key, value in zip(grid, combination, strict=True)}, base
         origin = f"{source}, sweep.grid at {_describe(values)}"
         for key, value in zip(grid, combination, strict=True):
             point = point.set(key, value, origin)
-        run = RUNS[command](Draft(point.tree, point.origins | {"": origin}).validate())
+        run = RUNS[command](RawConfig(point.tree, point.origins | {"": origin}).validate())
         if computed_here:
             run.check_memory()
         if run.config in points:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from egm_cli.acsm.fit import fit_arc
-from egm_cli.acsm.follower import MOST_DENSE_ROOTS, Follower, LowState
+from egm_cli.acsm.low_states import MOST_DENSE_ROOTS, LowState, LowStateSolver
 from egm_cli.acsm.observables import arc_of, root_summary
 from egm_cli.acsm.system import System
 from egm_cli.config.rounding import modulus_warnings
@@ -15,7 +15,7 @@ from egm_cli.config.systems import build_system, system_section
 from egm_cli.errors import SolverError
 from egm_cli.host.machine import require_memory
 from egm_cli.results.record import Result, columns_of
-from egm_cli.runs.base import Run, Tick, system_identity, system_title
+from egm_cli.runs.base import Progress, Run, system_identity, system_title
 
 PAPER_SIZES = (12, 20, 40, 80, 100, 200, 300)
 
@@ -71,7 +71,7 @@ class ScanRun(Run):
         self.config = self._config_text(self.sizes)
         self.title = f"{system_title(self.system)}_top{self.top}"
         self.key = self.identify(system_identity(self.system), self.top)
-        self._follower = Follower(self.system, self.top)
+        self._solver = LowStateSolver(self.system, self.top)
         self._rows: dict[int, dict[str, Any]] = {}
         self._failures: list[str] = []
         self._stored = 0
@@ -79,24 +79,24 @@ class ScanRun(Run):
     def check_memory(self) -> None:
         check_memory_for_sizes(self.system, self.sizes, self.top)
 
-    def compute(self, previous: Result | None, tick: Tick) -> Result:
+    def compute(self, previous: Result | None, progress: Progress) -> Result:
         for index, n in enumerate(previous["n"].tolist() if previous else []):
             assert previous is not None
-            self._follower.known[n] = previous.arrays[f"roots/{n}"]
+            self._solver.known[n] = previous.arrays[f"roots/{n}"]
             self._rows[n] = {key: previous[key][index] for key in _COLUMNS}
         self._stored = len(self._rows)
         for done, n in enumerate(self.sizes):
-            tick(done, len(self.sizes))
+            progress(done, len(self.sizes))
             if n in self._rows:
                 continue
             try:
-                state = self._follower.solve(n)
+                state = self._solver.solve(n)
             except SolverError as error:
                 self._failures.append(f"N = {n}: {error}")
             else:
-                self._follower.known[n] = state.roots
+                self._solver.known[n] = state.roots
                 self._rows[n] = scan_row(self.system, self.top, state)
-        tick(len(self.sizes), len(self.sizes))
+        progress(len(self.sizes), len(self.sizes))
         return self._result()
 
     def so_far(self) -> Result | None:
@@ -121,7 +121,7 @@ class ScanRun(Run):
         return self.result(
             columns_of([self._rows[n] for n in solved]),
             config=self._config_text(sorted({*solved, *self.sizes})),
-            arrays={f"roots/{n}": self._follower.known[n] for n in solved},
+            arrays={f"roots/{n}": self._solver.known[n] for n in solved},
             complete=set(self.sizes) <= set(solved),
             notes=self.notes,
             failures=tuple(self._failures),

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from egm_cli.acsm.follower import Follower
+from egm_cli.acsm.low_states import LowStateSolver
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array, blocks
-from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.rectangle import in_order
 from egm_cli.bethe.equations.sampling import check_integrals, spread
 from egm_cli.bethe.guess import refine_guess
 from egm_cli.bethe.paths.labels import Labels, all_labels
-from egm_cli.bethe.paths.tracking import has_wide_numbers
+from egm_cli.bethe.paths.tracking import has_multiple_precision
 from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
 from egm_cli.bethe.states import FAILED, OK, States, confirmed_states
 from egm_cli.config.rounding import rounding_warnings
@@ -19,7 +19,7 @@ from egm_cli.config.systems import system_section
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import NO_SECTOR
 from egm_cli.results.record import Result
-from egm_cli.runs.base import Run, Tick, model_arrays, model_identity, model_title
+from egm_cli.runs.base import Progress, Run, model_arrays, model_identity, model_title
 from egm_cli.runs.solve_request import INSTALL_DIGITS, check_memory, read_request
 from egm_cli.runs.state_rows import by_energy, energies, label_texts, short_label, state_columns, stored_states
 
@@ -51,13 +51,13 @@ class SolveRun(Run):
     def check_memory(self) -> None:
         check_memory(self.request)
 
-    def compute(self, previous: Result | None, tick: Tick) -> Result:
+    def compute(self, previous: Result | None, progress: Progress) -> Result:
         request, labels = self.request, None
         if request.guess:
             columns = self._from_guess(request.guess)
         else:
             labels = request.labels or all_labels(self.model)
-            states = self._labelled(labels, tick) if request.labels else self._spectrum(labels, previous, tick)
+            states = self._labelled(labels, progress) if request.labels else self._spectrum(labels, previous, progress)
             self._name_the_lost(labels[~states.found])
             order = by_energy(self.model, states, np.arange(len(labels)))
             if request.states == "ground" and not self._failures:
@@ -68,7 +68,7 @@ class SolveRun(Run):
         if request.digits:
             from egm_cli.runs.digits import with_digits
 
-            columns = with_digits(self.source, self.model, columns, labels, request.digits, tick, self._failures)
+            columns = with_digits(self.source, self.model, columns, labels, request.digits, progress, self._failures)
         if request.states == "ground" and not self._failures:
             columns = {key: column[:1] for key, column in columns.items()}
             if request.labels is None:  # the whole spectrum was solved
@@ -92,38 +92,38 @@ class SolveRun(Run):
             states, m = States.blank(self.model, 1, FAILED), NO_SECTOR
         return state_columns(self.model, states, (np.array([guess.l]), np.array([m])), None)
 
-    def _labelled(self, labels: Labels, tick: Tick) -> States:
+    def _labelled(self, labels: Labels, progress: Progress) -> States:
         states, low = States.blank(self.model, len(labels), FAILED), self.request.low
         for done, row in enumerate(np.flatnonzero(low)):
             assert self.request.system is not None
-            tick(done, len(labels))
+            progress(done, len(labels))
             try:
                 states[[row]] = self._low_state(self.request.system, int(labels.top[row]))
             except SolverError as error:
                 self._failures.append(str(error))
         others = np.flatnonzero(~low)
         for part in blocks(others.size, (1 << 16) // self.model.root_count**2):
-            tick(low.sum() + part.start, len(labels))
+            progress(low.sum() + part.start, len(labels))
             states[others[part]] = confirmed_states(self.model, labels[others[part]])
         return states
 
     def _low_state(self, system: System, top: int) -> States:
         n = self.model.z.size
-        state = Follower(system, top).solve(n)
+        state = LowStateSolver(system, top).solve(n)
         integrals, sample = state.integrals(), spread(n, n + state.roots.size)
         integrals[0] = -state.energy
-        check_integrals(Examiner(self.model), state.roots, sample, integrals[sample])
+        check_integrals(StateChecks(self.model), state.roots, sample, integrals[sample])
         at_infinity = self.model.root_count - state.roots.size
         roots = np.pad(in_order(state.roots[None]), [(0, 0), (0, at_infinity)], constant_values=np.inf)
         return States(roots, integrals[None], np.array([state.residual]), np.array([OK]))
 
-    def _spectrum(self, labels: Labels, previous: Result | None, tick: Tick) -> States:
+    def _spectrum(self, labels: Labels, previous: Result | None, progress: Progress) -> States:
         states = States.blank(self.model, len(labels))
         if previous is not None and "resume/index" in previous.arrays:  # one that ended in failure starts afresh
             states[previous.arrays["resume/index"]] = stored_states(previous)
         self._under_way = labels, states
         for done in fill_spectrum(self.model, labels, states):
-            tick(done, len(labels))
+            progress(done, len(labels))
         proof = repair_spectrum(self.model, labels, states)
         self._under_way = None
         (self._notes if proof.proved else self._failures).append(self._statement(proof, len(labels)))
@@ -143,5 +143,5 @@ class SolveRun(Run):
     def _name_the_lost(self, lost: Labels) -> None:
         texts = label_texts(lost[:_FAILURES_NAMED])
         self._failures += [f"no path reached the state {short_label(text)}" for text in texts]
-        if len(lost) and not has_wide_numbers():
+        if len(lost) and not has_multiple_precision():
             self._failures.append(f"states that double precision cannot resolve need {INSTALL_DIGITS}")

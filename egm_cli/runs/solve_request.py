@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egm_cli.acsm.follower import MOST_DENSE_ROOTS
+from egm_cli.acsm.low_states import MOST_DENSE_ROOTS
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.guess import root_counts
 from egm_cli.bethe.paths.labels import Labels, make_labels
-from egm_cli.bethe.paths.tracking import has_wide_numbers
+from egm_cli.bethe.paths.tracking import has_multiple_precision
 from egm_cli.config.schema import Config, Guess, Label
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.errors import InputError
@@ -105,7 +105,7 @@ def check_memory(request: Request) -> None:
 
 
 def _check_digits(config: Config, model: Model) -> None:
-    if not has_wide_numbers():
+    if not has_multiple_precision():
         raise config.refuse("solve.digits", f"needs {INSTALL_DIGITS}")
     if model.k in (0, 1) and next(iter(system_section(config).values())).k != model.k:
         raise config.refuse("solve.digits", f"k is too near {model.k:.0f} to start from doubles; give {model.k:.0f}")

@@ -10,13 +10,13 @@ import numpy as np
 from egm_cli.host.lock import claim
 from egm_cli.host.workers import Death, in_processes
 from egm_cli.results.record import Result, text_column
-from egm_cli.runs.base import Tick
+from egm_cli.runs.base import Progress
 from egm_cli.runs.execution import execute
 from egm_cli.runs.grid import Point, Report
 
 
 def run_sweep(
-    folder: Path, points: Sequence[Point], force: bool, jobs: int, scheduler: str | None, tick: Tick
+    folder: Path, points: Sequence[Point], force: bool, jobs: int, scheduler: str | None, progress: Progress
 ) -> Result:
     with claim(folder / uuid.uuid4().hex):
         pass  # the folder can be written
@@ -29,10 +29,10 @@ def run_sweep(
     else:
         outcomes = ((point, _run_point(point, force)) for point in points)
     reports: dict[Path, Report] = {}
-    tick(0, len(points))
+    progress(0, len(points))
     for point, report in outcomes:
         reports[point.path] = report
-        tick(len(reports), len(points))
+        progress(len(reports), len(points))
 
     ordered = [reports[point.path] for point in points]
     columns = {

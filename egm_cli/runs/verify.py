@@ -10,12 +10,12 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from egm_cli.acsm.classical import classical_energy
-from egm_cli.acsm.follower import check_low_state
+from egm_cli.acsm.low_states import check_low_state
 from egm_cli.acsm.observables import arc_of, exact_limits, root_summary
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.paths.tracking import has_wide_numbers
+from egm_cli.bethe.paths.tracking import has_multiple_precision
 from egm_cli.bethe.spectrum import completeness
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, build_system
@@ -24,10 +24,10 @@ from egm_cli.gaudin.model import Model
 from egm_cli.results.hdf5 import load
 from egm_cli.results.record import Result, columns_of
 from egm_cli.results.search import result_files
-from egm_cli.runs.base import Tick, model_arrays, stored_config
+from egm_cli.runs.base import Progress, model_arrays, stored_config
 from egm_cli.runs.classical import ClassicalRun
 from egm_cli.runs.diagonalize import DiagonalizeRun
-from egm_cli.runs.execution import silently
+from egm_cli.runs.execution import no_progress
 from egm_cli.runs.extrapolate import system_of_row
 from egm_cli.runs.state_rows import short_label, stored_labels, stored_states
 from egm_cli.runs.verify_states import state_faults
@@ -46,10 +46,10 @@ class Check(NamedTuple):
     faults: list[str] | None  # None if it was skipped
 
 
-def verify(result: Result, tick: Tick = silently) -> Result:
+def verify(result: Result, progress: Progress = no_progress) -> Result:
     """One row a check. Each fault names its state or size."""
     try:
-        checks = list(_CHECKS[result.command](result, stored_config(result), tick)) if len(result) else []
+        checks = list(_CHECKS[result.command](result, stored_config(result), progress)) if len(result) else []
     except (KeyError, IndexError) as error:
         raise InputError(f"{result.path}: damaged; a part of the result is missing ({error})") from None
     rows = [
@@ -61,10 +61,10 @@ def verify(result: Result, tick: Tick = silently) -> Result:
     return Result("verify", result.config, columns_of(rows), notes=notes, failures=tuple(failures), path=result.path)
 
 
-def verify_files(paths: Sequence[Path], tick: Tick) -> Result:
+def verify_files(paths: Sequence[Path], progress: Progress) -> Result:
     """Of several files, or a folder, each row also names its file, and one that cannot be read has failed."""
     if len(paths) == 1 and not paths[0].is_dir():
-        return verify(load(paths[0]), tick)
+        return verify(load(paths[0]), progress)
     files = [file for path in paths for file in (result_files(path) if path.is_dir() else [path])]
     if not files:
         raise InputError(f"no result files in {', '.join(map(str, paths))}")
@@ -72,7 +72,7 @@ def verify_files(paths: Sequence[Path], tick: Tick) -> Result:
     notes: list[str] = []
     failures: list[str] = []
     for done, file in enumerate(files):
-        tick(done, len(files))
+        progress(done, len(files))
         try:
             checked = verify(load(file))
         except InputError as error:
@@ -98,7 +98,7 @@ def _model_check(result: Result, model: Model) -> Check:
     return Check("model", "against the config", [f"/{name} differs from the config" for name in wrong])
 
 
-def _solve(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
+def _solve(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     model, states = build_model(config), stored_states(result)
     yield _model_check(result, model)
     found = np.flatnonzero(states.found)
@@ -107,7 +107,7 @@ def _solve(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
     def name(row: int) -> str:
         return f"state {row + 1} {short_label(result['label'][row])} at E = {result['energy'][row]:.10g}"
 
-    faults = state_faults(model, states, labels, result["energy"], (result["l"], result["m"]), tick)
+    faults = state_faults(model, states, labels, result["energy"], (result["l"], result["m"]), progress)
     yield Check(
         "equations, sum rule, energies", f"{found.size} states", [f"{name(row)}: {fault}" for row, fault in faults]
     )
@@ -120,17 +120,17 @@ def _solve(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
         proved = labels is not None and completeness(model, labels, states).proved
         yield Check("completeness", "counts, distinctness, traces", [] if proved else ["the spectrum is not complete"])
     if digits := config.solve.digits:
-        wrong_digits = _wrong_digits(result, config, labels, digits, tick) if has_wide_numbers() else None
+        wrong_digits = _wrong_digits(result, config, labels, digits, progress) if has_multiple_precision() else None
         scope = f"{digits} digits" + ", which need python-flint" * (wrong_digits is None)
         yield Check("digits", scope, wrong_digits and [f"{name(row)}: wrong digits" for row in wrong_digits])
 
 
-def _wrong_digits(result: Result, config: Config, labels: Labels | None, digits: int, tick: Tick) -> list[Any]:
+def _wrong_digits(result: Result, config: Config, labels: Labels | None, digits: int, progress: Progress) -> list[Any]:
     """The rows whose decimal strings are not found again."""
     from egm_cli.runs.digits import with_digits
 
     columns = result.columns | {"row": np.arange(len(result))}
-    again = with_digits(config, build_model(config), columns, labels, digits, tick, [])
+    again = with_digits(config, build_model(config), columns, labels, digits, progress, [])
     return [
         row
         for index, row in enumerate(again["row"])
@@ -154,16 +154,16 @@ def _off_spectrum(model: Model, energy: Array, l: Array, m: Array) -> Array:
     return wrong
 
 
-def _scan(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
+def _scan(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     system, top = build_system(config), config.scan.top
     faults, small, off = [], [], []
     for index, n in enumerate(result["n"].tolist()):
-        tick(index, len(result))
+        progress(index, len(result))
         model, roots = system.model(n), result.arrays[f"roots/{n}"]
         row = {key: column[index : index + 1] for key, column in result.columns.items()}
         try:
             rough = _roughest(arc_of(system, n, top, roots)) + sum(system.pattern(n, top)[:2])
-            check_low_state(system, Examiner(model), top, roots, row["energy"][0], also=rough)
+            check_low_state(system, StateChecks(model), top, roots, row["energy"][0], also=rough)
         except SolverError as error:
             faults.append(f"state at N = {n}: {error}")
             continue
@@ -192,7 +192,7 @@ def _roughest(arc: Array) -> Array:
     return np.asarray(np.argsort(np.abs(np.diff(arc, 6)))[-2:] + 3)
 
 
-def _diagonalize(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
+def _diagonalize(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     from egm_cli.exact.levels import lowest_levels
 
     model = build_model(config)
@@ -203,7 +203,7 @@ def _diagonalize(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
     # Not the same computation again: in full where that is cheap, and else in another unit of energy.
     run, in_full = DiagonalizeRun(config), _is_small(model, SPECTRUM_UP_TO)
     rescaled = replace(model, weights=_OTHER_UNIT * model.dimensionless().weights)
-    levels = lowest_levels(rescaled, None if in_full else run.count, run.sectors, tick)
+    levels = lowest_levels(rescaled, None if in_full else run.count, run.sectors, progress)
     again = {key: column[: run.count] for key, column in levels._asdict().items()}
     again["energy"] = again["energy"] / _OTHER_UNIT * model.energy_unit
     allowed = ENERGY_TOLERANCE * np.abs(again["energy"]).max(initial=0)
@@ -221,13 +221,13 @@ def _diagonalize(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
     yield Check("diagonalisation", f"{len(result)} levels, again", faults)
 
 
-def _classical(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
-    again = ClassicalRun(config).compute(None, tick)
+def _classical(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
+    again = ClassicalRun(config).compute(None, progress)
     wrong = [key for key in ("n", "energy_per_spin") if _differs(result[key], again[key])]
     yield Check("energies", f"{len(result)} rows, again", [f"the column {key} is wrong" for key in wrong])
 
 
-def _extrapolate(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
+def _extrapolate(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     faults = []
     for index, row in enumerate(result):
         coefficients, sizes, values = (result.arrays[f"{name}/{index}"] for name in ("coefficients", "sizes", "values"))
@@ -244,7 +244,7 @@ def _extrapolate(result: Result, config: Config, tick: Tick) -> Iterator[Check]:
     yield Check("polynomials and closed forms", f"{len(result)} limits", faults)
 
 
-_CHECKS: dict[str, Callable[[Result, Config, Tick], Iterator[Check]]] = {
+_CHECKS: dict[str, Callable[[Result, Config, Progress], Iterator[Check]]] = {
     "solve": _solve,
     "acsm-scan": _scan,
     "diagonalize": _diagonalize,

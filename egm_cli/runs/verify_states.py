@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from egm_cli.arrays import Array, blocks, groups
-from egm_cli.bethe.equations.checks import ILL_DETERMINED, Examiner, allowed_error
+from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, allowed_error
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import OK, SINGULAR, States, agree, find_states, sectors_from_windings
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
-from egm_cli.runs.base import Tick
+from egm_cli.runs.base import Progress
 from egm_cli.runs.state_rows import energies
 
 ALL_EQUATIONS_UP_TO = 2000  # sites and roots; beyond, a spread of them
@@ -21,65 +21,67 @@ _WRONG_INTEGRALS = "the roots do not give the stored integrals"
 
 
 def state_faults(
-    model: Model, states: States, labels: Labels | None, energy: Array, sectors: tuple[Array, Array], tick: Tick
+    model: Model, states: States, labels: Labels | None, energy: Array, sectors: tuple[Array, Array], progress: Progress
 ) -> Iterator[tuple[int, str]]:
     """The rows that fail, each with its first fault."""
-    examiner, faults = Examiner(model), np.full(len(energy), "", object)
+    checks, faults = StateChecks(model), np.full(len(energy), "", object)
     counts, regular = np.isfinite(states.roots).sum(axis=1), np.flatnonzero(states.status == OK)
     done = 0
     for group in groups(counts[regular]):
         count = counts[regular[group[0]]]
         large = max(count, model.z.size) > ALL_EQUATIONS_UP_TO
         for part in blocks(group.size, 1 if large else (1 << 18) // (count + 1) ** 2):
-            tick(done, regular.size)
+            progress(done, regular.size)
             rows = regular[group[part]]
             roots = states.roots[rows, :count]
-            faults[rows] = (_sampled if large else _examined)(examiner, roots, states.integrals[rows])
-            if examiner.torus.closed:
-                l, m = sectors_from_windings(model, examiner.torus.windings(roots, examiner.moment))
-                _blame(faults, rows[(l != sectors[0][rows]) | (m != sectors[1][rows])], "the roots give another sector")
+            faults[rows] = (_sampled if large else _examined)(checks, roots, states.integrals[rows])
+            if checks.torus.closed:
+                l, m = sectors_from_windings(model, checks.torus.windings(roots, checks.moment))
+                _record_fault(
+                    faults, rows[(l != sectors[0][rows]) | (m != sectors[1][rows])], "the roots give another sector"
+                )
             done += rows.size
     if labels is not None:
         l, m = labels.sectors(model)
-        _blame(faults, np.flatnonzero((l != sectors[0]) | (m != sectors[1])), "the label gives another sector")
+        _record_fault(faults, np.flatnonzero((l != sectors[0]) | (m != sectors[1])), "the label gives another sector")
     for row in np.flatnonzero(states.status == SINGULAR):
-        if labels is None or not _found_again(examiner, states[[row]], labels[[row]]):
-            _blame(faults, np.array([row]), "its label does not lead to this singular state")
+        if labels is None or not _found_again(checks, states[[row]], labels[[row]]):
+            _record_fault(faults, np.array([row]), "its label does not lead to this singular state")
     allowed = allowed_error(model, states.integrals) * np.abs(model.weights).sum()
     mismatch = states.found & ~(np.abs(energies(model, states) - energy) <= allowed)
-    _blame(faults, np.flatnonzero(mismatch), "the integrals do not give the stored energy")
+    _record_fault(faults, np.flatnonzero(mismatch), "the integrals do not give the stored energy")
     return ((int(row), faults[row]) for row in np.flatnonzero(faults != ""))
 
 
-def _blame(faults: Array, rows: Array, fault: str) -> None:
+def _record_fault(faults: Array, rows: Array, fault: str) -> None:
     faults[rows[faults[rows] == ""]] = fault
 
 
-def _examined(examiner: Examiner, roots: Array, integrals: Array) -> Array:
-    verdict = examiner.examine(roots)
+def _examined(checks: StateChecks, roots: Array, integrals: Array) -> Array:
+    findings = checks.examine(roots)
     # A state found in multiple precision is right, but its rounded roots tell its integrals less sharply.
-    faults = np.where(verdict.faults == ILL_DETERMINED, "", verdict.faults)
-    allowed = 2 * allowed_error(examiner.model, integrals) + 100 * verdict.error
-    wrong = (np.abs(verdict.integrals - integrals).max(axis=1) > allowed) | np.isnan(integrals).any(axis=1)
-    _blame(faults, np.flatnonzero(wrong), _WRONG_INTEGRALS)
+    faults = np.where(findings.faults == ILL_DETERMINED, "", findings.faults)
+    allowed = 2 * allowed_error(checks.model, integrals) + 100 * findings.error
+    wrong = (np.abs(findings.integrals - integrals).max(axis=1) > allowed) | np.isnan(integrals).any(axis=1)
+    _record_fault(faults, np.flatnonzero(wrong), _WRONG_INTEGRALS)
     return faults
 
 
-def _sampled(examiner: Examiner, roots: Array, integrals: Array) -> str:
+def _sampled(checks: StateChecks, roots: Array, integrals: Array) -> str:
     sources = roots.size + integrals.size
     sites = spread(integrals.size, sources)
     try:
-        check_roots(examiner, roots[0], spread(roots.size, sources))
-        check_integrals(examiner, roots[0], sites, integrals[0, sites])
+        check_roots(checks, roots[0], spread(roots.size, sources))
+        check_integrals(checks, roots[0], sites, integrals[0, sites])
     except SolverError as error:
         return str(error)
     return ""
 
 
-def _found_again(examiner: Examiner, stored: States, label: Labels) -> bool:
+def _found_again(checks: StateChecks, stored: States, label: Labels) -> bool:
     """The equations have no value at a singular state, so it is tracked once more."""
-    again = find_states(examiner.model, label)
+    again = find_states(checks.model, label)
     first, second = (state.roots[:, np.isfinite(state.roots[0])] for state in (stored, again))
     if first.shape != second.shape or not agree(stored.integrals, again.integrals)[0]:
         return False
-    return bool(distances(examiner.torus, first, second).min(axis=2).max() < 1e-7)
+    return bool(distances(checks.torus, first, second).min(axis=2).max() < 1e-7)

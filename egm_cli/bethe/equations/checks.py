@@ -27,7 +27,7 @@ NOT_REAL = "the integrals are not real"
 NONZERO_SUM = "the integrals do not add up to zero"
 
 
-class Verdict(NamedTuple):
+class Findings(NamedTuple):
     """On B states."""
 
     integrals: Array  # (B, N), real
@@ -45,7 +45,7 @@ def allowed_error(model: Model, integrals: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Examiner:
+class StateChecks:
     """Checks the finite roots of states of one model."""
 
     model: Model
@@ -68,7 +68,7 @@ class Examiner:
         size = np.abs(roots).sum(axis=-1) + self.model.spins @ np.abs(self.model.reduced_z) + roots.shape[-1]
         return np.asarray(np.abs(defect) <= 1e-10 + 10 * EPSILON * size)
 
-    def examine(self, roots: Array) -> Verdict:
+    def examine(self, roots: Array) -> Findings:
         """Check states of shape (B, M). The integrals include the Newton correction that rounding forbids."""
         torus, spins, z = self.torus, self.model.spins, self.model.reduced_z
         windings = torus.windings(roots, self.moment)
@@ -92,7 +92,7 @@ class Examiner:
             }
             residual = total.residual()
         faults = np.select([~ok for ok in passed.values()], list(passed), "").astype(object)
-        return Verdict(r.real, error, residual, windings, faults)
+        return Findings(r.real, error, residual, windings, faults)
 
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:
         """The corrected rᵢ, their largest error, and the size of all their terms."""

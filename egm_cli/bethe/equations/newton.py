@@ -41,7 +41,7 @@ class Iteration(NamedTuple):
     limit: int  # at most so many corrections
     reach: float = 0.4  # no correction is longer
     damped: bool = True  # shorten a longer one; otherwise give up
-    wide: bool = False  # the unknowns are numbers of many digits
+    multiple_precision: bool = False  # the unknowns are numbers of many digits
 
 
 class Outcome(NamedTuple):
@@ -58,7 +58,10 @@ SEARCH = Iteration(tolerance=1e-9, limit=100)
 
 def newton(system: System, start: Array, iteration: Iteration) -> Outcome:
     """Iterate each system from `start`, shape (B, M), until it converges or fails."""
-    points, velocity = start.astype(object if iteration.wide else start.dtype), np.zeros(start.shape, complex)
+    points, velocity = (
+        start.astype(object if iteration.multiple_precision else start.dtype),
+        np.zeros(start.shape, complex),
+    )
     converged, moved = np.full(len(start), start.shape[1] == 0), np.zeros(len(start))
     active = np.flatnonzero(~converged)
     with np.errstate(all="ignore"):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks, evenly
-from egm_cli.bethe.equations.checks import NOT_SOLVED, ROUNDINGS, SUM_RULE, Examiner
+from egm_cli.bethe.equations.checks import NOT_SOLVED, ROUNDINGS, SUM_RULE, StateChecks
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.kernel import Phi
 from egm_cli.host.machine import in_threads
@@ -27,33 +27,33 @@ def spread(count: int, sources: int) -> Array:
     return np.arange(count) if count <= wanted else evenly(count - count // (2 * wanted), wanted)
 
 
-def check_roots(examiner: Examiner, roots: Array, which: Array) -> float:
+def check_roots(checks: StateChecks, roots: Array, which: Array) -> float:
     """The residual of the equations `which`. Raises SolverError if they or the sum rule do not hold."""
-    sums = _field(examiner, roots, roots[which], own_root=which)
+    sums = _field(checks, roots, roots[which], own_root=which)
     if not np.all(np.abs(sums.values) <= ROUNDINGS * sums.noise):
         raise SolverError(NOT_SOLVED)
-    if not examiner.sum_rule_holds(roots):
+    if not checks.sum_rule_holds(roots):
         raise SolverError(SUM_RULE)
     return float(np.max(np.abs(sums.values) / np.maximum(sums.size, 1), initial=0))
 
 
-def check_integrals(examiner: Examiner, roots: Array, which: Array, claimed: Array) -> None:
+def check_integrals(checks: StateChecks, roots: Array, which: Array, claimed: Array) -> None:
     """Raises SolverError unless the roots give the real values `claimed` for the rᵢ of the sites `which`."""
-    model = examiner.model
-    sums = _field(examiner, roots, model.reduced_z[which] + 0j, own_site=which)
+    model = checks.model
+    sums = _field(checks, roots, model.reduced_z[which] + 0j, own_site=which)
     if not np.all(np.abs(sums.values - claimed / model.spins[which]) <= ROUNDINGS * sums.noise):
         raise SolverError("the roots do not give the stated energy or integrals")
 
 
 def _field(
-    examiner: Examiner, roots: Array, points: Array, own_root: Array | None = None, own_site: Array | None = None
+    checks: StateChecks, roots: Array, points: Array, own_root: Array | None = None, own_site: Array | None = None
 ) -> Sums:
     """Σⱼ sⱼ φ(u − zⱼ) − Σ_β φ(u − λ_β) + iπl/2K at the points u, each without the term of itself."""
-    torus, model = examiner.torus, examiner.model
+    torus, model = checks.torus, checks.model
     sites = _direct(torus.site_kernel, points, model.reduced_z, model.spins, own_site, own_root is not None)
     others = _direct(torus.root_kernel, points, roots, np.broadcast_to(-1.0, roots.shape), own_root, True)
     values, size, rounding = sites + others
-    twist = torus.twist(torus.windings(roots, examiner.moment))
+    twist = torus.twist(torus.windings(roots, checks.moment))
     return Sums(values + twist, size.real, EPSILON * (4 * size.real + rounding.real + 1))
 
 

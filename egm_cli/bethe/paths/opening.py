@@ -14,7 +14,7 @@ from egm_cli.arrays import Array, groups
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels, coupling_order
 from egm_cli.bethe.paths.start import bound_roots, top_roots
-from egm_cli.bethe.paths.tracking import Care, SitePath, bent_line, moving_sites, track, velocity_at_start
+from egm_cli.bethe.paths.tracking import SitePath, TrackerSettings, bent_line, moving_sites, track, velocity_at_start
 from egm_cli.gaudin.elliptic import wrap
 from egm_cli.gaudin.model import Model
 
@@ -39,14 +39,14 @@ def usual_bend(model: Model) -> float:
     return min(0.15, 1 / model.total_spin)
 
 
-def open_cluster(torus: Torus, model: Model, labels: Labels, care: Care) -> Array:
+def open_cluster(torus: Torus, model: Model, labels: Labels, settings: TrackerSettings) -> Array:
     """Roots at `model.reduced_z`, to the accuracy of the tracker. NaN for a state that was lost."""
     order = coupling_order(model)
     z, spins = model.reduced_z[order], model.spins[order]
-    bend = care.bend * usual_bend(model)
+    bend = settings.bend * usual_bend(model)
     gaps = -np.diff(z)
     room = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
-    waiting = z + np.pad(room, 1) * (_ASIDE * abs(care.bend) + 1j * bend)
+    waiting = z + np.pad(room, 1) * (_ASIDE * abs(settings.bend) + 1j * bend)
 
     partner = labels.top % torus.sheets  # the second of a Kramers pair is the first, moved by iK′
     tops = np.stack([labels.top_spin(model), labels.top - partner], axis=1)
@@ -62,7 +62,7 @@ def open_cluster(torus: Torus, model: Model, labels: Labels, care: Care) -> Arra
         children, state = np.unique(state * options + labels.bound[:, order[site]], return_inverse=True)
         before = np.concatenate([[waiting[site]] * 2, z[site + 1 :]])
         after = np.concatenate([[waiting[site - 1]], z[site:]])
-        stage = _split(torus, stage, *np.divmod(children, options), spins[site:], before, after, bend, care)
+        stage = _split(torus, stage, *np.divmod(children, options), spins[site:], before, after, bend, settings)
     # Toward the real axis: a root beside a site would lose its digits a whole period above it.
     roots, shift = stage.roots[state], torus.sheet_offsets.take(partner, mode="clip")[:, None]
     return np.asarray(roots + np.where(roots.imag > 0, -shift, shift))
@@ -77,7 +77,7 @@ def _split(
     before: Array,
     after: Array,
     bend: float,
-    care: Care,
+    settings: TrackerSettings,
 ) -> _Stage:
     """One stage. The sites are the remaining cluster, the site that leaves it, and those already out."""
     path = bent_line(before, after, bend)
@@ -85,7 +85,7 @@ def _split(
     new = _Stage(stage.roots[parent], stage.count[parent] + sheets.size * d, stage.cluster[parent] - spins[0] + d)
     velocity = np.zeros_like(new.roots)
     speeds = path(np.zeros(1))[1]
-    response = _response(torus, stage, spins[1:], before[1:], care)
+    response = _response(torus, stage, spins[1:], before[1:], settings)
     for rows in groups(new.count, new.cluster, d):
         old, j, born = stage.count[parent[rows[0]]], new.cluster[rows[0]], int(d[rows[0]])
         bound = speeds[0] + (speeds[1] - speeds[0]) * bound_roots(j, spins[0], born)
@@ -98,7 +98,7 @@ def _split(
         live = np.s_[rows, : new.count[rows[0]]]
         sources = np.concatenate([new.cluster[rows[:1]], spins])
         family = moving_sites(torus, sources, path, torus.windings(new.roots[live], sources @ before))
-        new.roots[live] = track(family, new.roots[live], velocity[live], care, partial(_longest_step, torus, path))
+        new.roots[live] = track(family, new.roots[live], velocity[live], settings, partial(_longest_step, torus, path))
     return new
 
 
@@ -114,7 +114,7 @@ def _longest_step(torus: Torus, path: SitePath, t: Array) -> Array:
     return np.asarray(np.minimum(_STRIDE / (speeds / room).max(axis=1), 1))
 
 
-def _response(torus: Torus, stage: _Stage, spins: Array, z: Array, care: Care) -> Array:
+def _response(torus: Torus, stage: _Stage, spins: Array, z: Array, settings: TrackerSettings) -> Array:
     """The velocity of each root when the cluster, at z[0], moves at unit speed."""
     response = np.zeros_like(stage.roots)
     path: SitePath = bent_line(z, z + (np.arange(z.size) == 0), 0.0)
@@ -122,5 +122,5 @@ def _response(torus: Torus, stage: _Stage, spins: Array, z: Array, care: Care) -
         live = np.s_[rows, : stage.count[rows[0]]]
         sources = np.concatenate([stage.cluster[rows[:1]], spins])
         family = moving_sites(torus, sources, path, torus.windings(stage.roots[live], sources @ z))
-        response[live] = velocity_at_start(family, stage.roots[live], care)
+        response[live] = velocity_at_start(family, stage.roots[live], settings)
     return response

@@ -15,7 +15,7 @@ from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.opening import open_cluster, usual_bend
-from egm_cli.bethe.paths.tracking import Care, bent_line, follow, moving_sites
+from egm_cli.bethe.paths.tracking import TrackerSettings, bent_line, follow, moving_sites
 from egm_cli.gaudin.model import Model
 
 _POINTS = 24
@@ -38,14 +38,16 @@ class Circle(NamedTuple):
     roots: Array  # (points + 1, B, M)
 
 
-def round_circle(torus: Torus, model: Model, labels: Labels, care: Care, points: int, shrink: float = 1) -> Circle:
+def round_circle(
+    torus: Torus, model: Model, labels: Labels, settings: TrackerSettings, points: int, shrink: float = 1
+) -> Circle:
     """The radii are small beside the distance to the next site, and have no symmetry."""
     z = model.reduced_z
     gaps = np.abs(torus.site_kernel.reduce(z[:, None] - z + 0j)) + np.eye(z.size)
-    uneven = np.cos(1 + np.arange(z.size) ** 2 * 2.4 + care.bend)
-    radii = 0.3 * shrink * abs(care.bend) * usual_bend(model) * gaps.min(axis=1) * uneven
+    uneven = np.cos(1 + np.arange(z.size) ** 2 * 2.4 + settings.bend)
+    radii = 0.3 * shrink * abs(settings.bend) * usual_bend(model) * gaps.min(axis=1) * uneven
     sites = z + radii * np.exp(2j * np.pi * np.arange(points + 1) / points)[:, None]
-    start = open_cluster(torus, replace(model, z=sites[0].real), labels, care)
+    start = open_cluster(torus, replace(model, z=sites[0].real), labels, settings)
     ring = np.repeat(start[None], points + 1, axis=0)
     counts = (~np.isinf(start)).sum(axis=1)
     for rows in groups(counts):
@@ -53,15 +55,15 @@ def round_circle(torus: Torus, model: Model, labels: Labels, care: Care, points:
         windings = torus.windings(roots, sites[0] @ model.spins)
         for n, here in enumerate(sites):
             family = moving_sites(torus, model.spins, bent_line(sites[max(n - 1, 0)], here, 0.0), windings)
-            outcome = torus.refine(follow(family, roots, care), model.spins, here)
+            outcome = torus.refine(follow(family, roots, settings), model.spins, here)
             roots = np.where(outcome.converged[:, None], outcome.points.astype(complex), np.nan)
             ring[n, rows, : roots.shape[1]] = roots
     return Circle(radii, sites, ring)
 
 
-def centre_of_circle(torus: Torus, model: Model, labels: Labels, care: Care) -> Centre:
+def centre_of_circle(torus: Torus, model: Model, labels: Labels, settings: TrackerSettings) -> Centre:
     """Roots and integrals at the model's own sites, from a circle round them."""
-    _, sites, ring = round_circle(torus, model, labels, care, _POINTS)
+    _, sites, ring = round_circle(torus, model, labels, settings, _POINTS)
     spins, sites, plain = model.spins, sites[:-1], Torus.of(model)
     unknown = np.full((len(labels), spins.size), np.nan)
     centre = Centre(ring[0].copy(), unknown, unknown[:, 0].copy(), np.zeros(len(labels), bool))

@@ -9,7 +9,7 @@ import numpy as np
 from egm_cli.arrays import EPSILON, Array
 from egm_cli.bethe.equations.newton import POLISH, SEARCH, Linearisation, newton
 from egm_cli.bethe.equations.torus import Torus
-from egm_cli.bethe.paths.tracking import CARES, follow, has_wide_numbers
+from egm_cli.bethe.paths.tracking import ATTEMPTS, follow, has_multiple_precision
 from egm_cli.gaudin.elliptic import incomplete_integral, periods
 
 _DOUBLES_SUFFICE = 20  # the degree up to which the zeros of a polynomial can be had from rounded coefficients
@@ -20,7 +20,7 @@ def bound_roots(j: float, s: float, d: int) -> Array:
     """Zeros of the degree-d solution of x(x−1)y″ − 2(j(x−1) + sx)y′ = const·y: spin j at 0, spin s at 1."""
     if j > s:  # the zeros gather at the smaller spin, so the powers about that end lose the fewest digits
         return np.asarray(1 - bound_roots(s, j, d))
-    if d > _DOUBLES_SUFFICE and has_wide_numbers():
+    if d > _DOUBLES_SUFFICE and has_multiple_precision():
         from egm_cli.bethe.precision.torus import zeros_from_ratios
 
         return zeros_from_ratios(
@@ -116,8 +116,8 @@ def _kramers_roots(k: float, J: float, top: int) -> Array:
         return here._replace(drift=(at(roots, t[0] + step).values - here.values) / step)
 
     start = newton(lambda roots, _: at(roots, 0.0), start, POLISH).points
-    for care in CARES[:2]:
-        roots = follow(family, start, care)
+    for settings in ATTEMPTS[:2]:
+        roots = follow(family, start, settings)
         if np.isfinite(roots).all():
             break
     return np.asarray(newton(lambda roots, _: at(roots, 1.0), roots, POLISH).points[0])

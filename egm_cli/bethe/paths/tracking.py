@@ -17,7 +17,7 @@ SitePath = Callable[[Array], tuple[Array, Array]]
 """Takes t of shape (B, 1). Gives the sites and their velocities, shape (B, N)."""
 
 
-class Care(NamedTuple):
+class TrackerSettings(NamedTuple):
     """One way of tracking. A state that is lost with one is tried with the next."""
 
     error: float  # the predictor aims to miss by this fraction of the spacing of the roots
@@ -27,17 +27,17 @@ class Care(NamedTuple):
 
 
 # The last two need numbers of many digits: see `precise.py`.
-CARES = (
-    Care(0.08, Iteration(1e-4, 8, reach=0.25, damped=False), bend=1.0, shortest=1e-6),
-    Care(0.03, Iteration(1e-6, 8, reach=0.1, damped=False), bend=-0.43, shortest=1e-9),
-    Care(0.06, Iteration(0, 100, reach=0.3, wide=True), bend=0.71, shortest=1e-7),
-    Care(0.005, Iteration(0, 300, reach=0.05, wide=True), bend=-0.21, shortest=1e-10),
+ATTEMPTS = (
+    TrackerSettings(0.08, Iteration(1e-4, 8, reach=0.25, damped=False), bend=1.0, shortest=1e-6),
+    TrackerSettings(0.03, Iteration(1e-6, 8, reach=0.1, damped=False), bend=-0.43, shortest=1e-9),
+    TrackerSettings(0.06, Iteration(0, 100, reach=0.3, multiple_precision=True), bend=0.71, shortest=1e-7),
+    TrackerSettings(0.005, Iteration(0, 300, reach=0.05, multiple_precision=True), bend=-0.21, shortest=1e-10),
 )
 
 _MOST_STEPS = 600
 
 
-def has_wide_numbers() -> bool:
+def has_multiple_precision() -> bool:
     try:
         import_module("flint")
     except ImportError:
@@ -46,7 +46,11 @@ def has_wide_numbers() -> bool:
 
 
 def track(
-    family: Family, start: Array, velocity: Array, care: Care, longest: Callable[[Array], Array] = np.ones_like
+    family: Family,
+    start: Array,
+    velocity: Array,
+    settings: TrackerSettings,
+    longest: Callable[[Array], Array] = np.ones_like,
 ) -> Array:
     """The solutions at t = 1, from those at t = 0 and their derivative, shape (B, M). NaN where lost.
 
@@ -54,7 +58,7 @@ def track(
     """
     points, velocity = start.copy(), velocity.copy()
     quadratic, cubic = np.zeros_like(start), np.zeros_like(start)
-    t, step = np.zeros(len(start)), np.full(len(start), 5 * care.error)
+    t, step = np.zeros(len(start)), np.full(len(start), 5 * settings.error)
     active = np.flatnonzero(np.isfinite(start).all(axis=1))
     for _ in range(_MOST_STEPS):
         if not active.size:
@@ -63,9 +67,9 @@ def track(
         target = np.where(t[active] + 1.1 * step[active] < 1, t[active] + step[active], 1.0)
         h = (target - t[active])[:, None]
         guess = points[active] + h * (velocity[active] + h * (quadratic[active] + h * cubic[active]))
-        outcome = newton(_at(family, target, active), guess, care.corrector)
-        good = outcome.converged & (outcome.moved <= care.corrector.reach)
-        growth = (care.error / np.maximum(outcome.moved, 1e-6)) ** (1 / 3)
+        outcome = newton(_at(family, target, active), guess, settings.corrector)
+        good = outcome.converged & (outcome.moved <= settings.corrector.reach)
+        growth = (settings.error / np.maximum(outcome.moved, 1e-6)) ** (1 / 3)
         step[active] = h[:, 0] * np.where(good, np.clip(growth, 0.5, 2.5), 0.35)
 
         # The next predictor is the cubic through the last two points and velocities.
@@ -75,7 +79,7 @@ def track(
         quadratic[moved] = (2 * now + velocity[moved] - 3 * chord) / h
         cubic[moved] = (now + velocity[moved] - 2 * chord) / h**2
         points[moved], velocity[moved], t[moved] = reached, now, target[good]
-        active = active[(t[active] < 1) & (step[active] > care.shortest * longest(t[active]))]
+        active = active[(t[active] < 1) & (step[active] > settings.shortest * longest(t[active]))]
     points[t < 1] = np.nan
     return points
 
@@ -100,12 +104,16 @@ def bent_line(start: Array, end: Array, bend: float) -> SitePath:
     return lambda t: (end - (1 - t) * (way - t * bow), way + (1 - 2 * t) * bow)
 
 
-def velocity_at_start(family: Family, start: Array, care: Care) -> Array:
+def velocity_at_start(family: Family, start: Array, settings: TrackerSettings) -> Array:
     """dλ/dt at t = 0, for a family that is regular there."""
     system = _at(family, np.zeros(len(start)), np.arange(len(start)))
-    return newton(system, start, care.corrector if care.corrector.wide else care.corrector._replace(limit=1)).velocity
+    return newton(
+        system,
+        start,
+        settings.corrector if settings.corrector.multiple_precision else settings.corrector._replace(limit=1),
+    ).velocity
 
 
-def follow(family: Family, start: Array, care: Care) -> Array:
+def follow(family: Family, start: Array, settings: TrackerSettings) -> Array:
     """`track`, for a family that is regular at t = 0."""
-    return track(family, start, velocity_at_start(family, start, care), care)
+    return track(family, start, velocity_at_start(family, start, settings), settings)

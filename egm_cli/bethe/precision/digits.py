@@ -13,7 +13,7 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.singular import round_circle
-from egm_cli.bethe.paths.tracking import CARES
+from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.precision.torus import PreciseTorus, bits_to_resolve, precision, real
 from egm_cli.bethe.states import torus_for
 from egm_cli.errors import SolverError
@@ -95,9 +95,9 @@ def _on_circle(exact: ExactModel, label: Labels, places: int) -> tuple[Decimal, 
     """Energy and integrals of a singular state. On a circle this small, each point gains about three digits."""
     places += _CONFIRMING_DIGITS
     points = 2 * (places // 4 + 2)
-    for care in CARES:
-        with torus_for(exact.model, care) as torus:
-            circle = round_circle(torus, exact.model, label, care, points, shrink=0.02)
+    for settings in ATTEMPTS:
+        with torus_for(exact.model, settings) as torus:
+            circle = round_circle(torus, exact.model, label, settings, points, shrink=0.02)
         if not np.isnan(circle.roots).any():
             break
     else:

@@ -108,7 +108,7 @@ class PreciseTorus(Torus):
     modulus: Fraction = Fraction(0)
 
     # No tolerance: a weak direction shows only when the others have converged far below its strength.
-    polish: ClassVar[Iteration] = Iteration(tolerance=0, limit=300, wide=True)
+    polish: ClassVar[Iteration] = Iteration(tolerance=0, limit=300, multiple_precision=True)
 
     @staticmethod
     def like(torus: Torus, modulus: Fraction) -> "PreciseTorus":

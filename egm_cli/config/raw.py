@@ -35,27 +35,27 @@ _MISTAKEN = {
 
 
 @dataclass(frozen=True)
-class Draft:
+class RawConfig:
     """`origins` maps keys to the file or flag that set them; the key "" stands for all others."""
 
     tree: dict[str, Tree] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
 
     @staticmethod
-    def from_file(path: Path) -> "Draft":
+    def from_file(path: Path) -> "RawConfig":
         text, suffix = read_text(path), path.suffix.lower()
         is_toml = suffix == ".toml" or (suffix not in (".yaml", ".yml") and re.search(r"(?m)^ *[\w.]+ *=", text))
-        return Draft.from_tree((parse_toml if is_toml else parse_yaml)(text, str(path)), str(path))
+        return RawConfig.from_tree((parse_toml if is_toml else parse_yaml)(text, str(path)), str(path))
 
     @staticmethod
-    def from_tree(tree: Tree, source: str) -> "Draft":
+    def from_tree(tree: Tree, source: str) -> "RawConfig":
         if not tree:
             raise InputError(f"{source}: the config is empty; `egm example` lists some to start from")
         if not isinstance(tree, dict):
             raise InputError(f"{source}: a config has sections such as `model:` or `acsm:`; see `egm example`")
-        return Draft(_normalised(tree, "", source), {"": source})
+        return RawConfig(_normalised(tree, "", source), {"": source})
 
-    def set(self, key: str, value: object, origin: str) -> "Draft":
+    def set(self, key: str, value: object, origin: str) -> "RawConfig":
         """A copy in which `key`, such as "acsm.k", has `value`."""
         names = [_name(part) for part in key.split(".", 2)]
         if names[:2] == ["sweep", "grid"] and len(names) == 3:
@@ -69,9 +69,9 @@ class Draft:
             node = node[name]
         node.pop(_SUPERSEDES.get(key, ""), None)
         node[names[-1]] = _normalised(as_text(value), key, origin)
-        return Draft(tree, self.origins | {key: origin})
+        return RawConfig(tree, self.origins | {key: origin})
 
-    def assign(self, assignment: str) -> "Draft":
+    def assign(self, assignment: str) -> "RawConfig":
         """Apply one `--set section.key=value`."""
         key, equals, text = tidy(assignment).partition("=")
         if not equals or not 1 <= key.count(".") <= 4:

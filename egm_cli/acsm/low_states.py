@@ -12,11 +12,11 @@ from egm_cli.acsm.classical import classical_energy
 from egm_cli.acsm.continuation import from_label, from_smaller, has_usual_pattern, sort_by_kind
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
-from egm_cli.bethe.equations.checks import Examiner
+from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import Iteration
 from egm_cli.bethe.equations.rectangle import fold
 from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
-from egm_cli.bethe.paths.tracking import CARES
+from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import States, confirmed_states, finish, sectors_from_windings
 from egm_cli.errors import SolverError
 
@@ -45,7 +45,7 @@ class LowState:
 
 
 @dataclass
-class Follower:
+class LowStateSolver:
     """`known` has the roots at sizes already solved, from which larger ones may start."""
 
     system: System
@@ -54,32 +54,32 @@ class Follower:
 
     def solve(self, n: int) -> LowState:
         """Raises SolverError, with the reason, if no route gives a state that passes the checks."""
-        examiner = Examiner(self.system.model(n))
-        if self.system.k > 0 and examiner.model.total_spin >= _ARC_FROM:
+        checks = StateChecks(self.system.model(n))
+        if self.system.k > 0 and checks.model.total_spin >= _ARC_FROM:
             try:
-                return self.by_arc(examiner)
+                return self.by_arc(checks)
             except SolverError as error:
                 if (count := sum(self.system.pattern(n, self.top))) > MOST_DENSE_ROOTS:
                     raise SolverError(f"{error}, and {count:,} roots are too many to solve for one by one") from None
-        return self.by_all_roots(examiner)
+        return self.by_all_roots(checks)
 
-    def by_arc(self, examiner: Examiner) -> LowState:
-        solution = ArcSolution(self.system, examiner.model, self.top)
-        roots, energy = fold(examiner.torus, solution.roots()[None])[0], solution.energy()
-        residual = check_low_state(self.system, examiner, self.top, roots, energy)
-        return self._state(examiner, roots, energy, residual, solution.integrals)
+    def by_arc(self, checks: StateChecks) -> LowState:
+        solution = ArcSolution(self.system, checks.model, self.top)
+        roots, energy = fold(checks.torus, solution.roots()[None])[0], solution.energy()
+        residual = check_low_state(self.system, checks, self.top, roots, energy)
+        return self._state(checks, roots, energy, residual, solution.integrals)
 
-    def by_all_roots(self, examiner: Examiner) -> LowState:
-        if (start := self._start_for(examiner.model.z.size)) and (state := self._grow(examiner, *start, _HALVINGS)):
+    def by_all_roots(self, checks: StateChecks) -> LowState:
+        if (start := self._start_for(checks.model.z.size)) and (state := self._grow(checks, *start, _HALVINGS)):
             return state
-        model = examiner.model
-        for care in CARES[:2]:
-            if state := self._finish(examiner, from_label(self.system, model, self.top, care)):
+        model = checks.model
+        for settings in ATTEMPTS[:2]:
+            if state := self._finish(checks, from_label(self.system, model, self.top, settings)):
                 return state
         if model.total_spin <= _SEED_UP_TO:  # the general solver has more cures, and is slow with them
             states = confirmed_states(model, self.system.label(model.z.size, self.top))
             if states.found[0]:
-                return self._from_states(examiner, states)
+                return self._from_states(checks, states)
         raise SolverError("neither the continuation in N nor the path from its label reached the state")
 
     def _start_for(self, n: int) -> tuple[int, Array] | None:
@@ -96,36 +96,36 @@ class Follower:
                 return half, self.solve(half).roots
         return None
 
-    def _grow(self, examiner: Examiner, size: int, roots: Array, halvings: int) -> LowState | None:
-        model, n = examiner.model, examiner.model.z.size
+    def _grow(self, checks: StateChecks, size: int, roots: Array, halvings: int) -> LowState | None:
+        model, n = checks.model, checks.model.z.size
         for guess in from_smaller(self.system, model, self.top, size, roots):
-            outcome = examiner.torus.refine(guess[None], model.spins, model.z, _FROM_GUESS)
-            state = self._finish(examiner, outcome.points[0]) if outcome.converged[0] else None
+            outcome = checks.torus.refine(guess[None], model.spins, model.z, _FROM_GUESS)
+            state = self._finish(checks, outcome.points[0]) if outcome.converged[0] else None
             if state and has_usual_pattern(self.system, model, self.top, state.roots, guess):
                 return state
         middle = size + (n - size) // 4 * 2
         if halvings and middle > size:
-            step = self._grow(Examiner(self.system.model(middle)), size, roots, halvings - 1)
-            return self._grow(examiner, middle, step.roots, halvings - 1) if step else None
+            step = self._grow(StateChecks(self.system.model(middle)), size, roots, halvings - 1)
+            return self._grow(checks, middle, step.roots, halvings - 1) if step else None
         return None
 
-    def _finish(self, examiner: Examiner, rough: Array) -> LowState | None:
-        model = examiner.model
-        states = finish(examiner, rough[None], self.system.label(model.z.size, self.top).sectors(model))
+    def _finish(self, checks: StateChecks, rough: Array) -> LowState | None:
+        model = checks.model
+        states = finish(checks, rough[None], self.system.label(model.z.size, self.top).sectors(model))
         with suppress(SolverError):
-            return self._from_states(examiner, states) if states.found[0] else None
+            return self._from_states(checks, states) if states.found[0] else None
         return None
 
-    def _from_states(self, examiner: Examiner, states: States) -> LowState:
+    def _from_states(self, checks: StateChecks, states: States) -> LowState:
         roots, integrals = states.roots[0], states.integrals[0]
-        roots = sort_by_kind(self.system, examiner.model, self.top, roots[np.isfinite(roots)])
-        return self._state(examiner, roots, -integrals[0], states.residual[0], lambda: integrals)
+        roots = sort_by_kind(self.system, checks.model, self.top, roots[np.isfinite(roots)])
+        return self._state(checks, roots, -integrals[0], states.residual[0], lambda: integrals)
 
     def _state(
-        self, examiner: Examiner, roots: Array, energy: float, residual: float, integrals: Callable[[], Array]
+        self, checks: StateChecks, roots: Array, energy: float, residual: float, integrals: Callable[[], Array]
     ) -> LowState:
-        n = examiner.model.z.size
-        l, m = self.system.label(n, self.top).sectors(examiner.model)
+        n = checks.model.z.size
+        l, m = self.system.label(n, self.top).sectors(checks.model)
         classical = classical_energy(self.system, n)
         if self.top < 2 and energy > classical * (1 - 1e-13):
             raise SolverError("the energy is above the classical one, which bounds it")
@@ -133,13 +133,13 @@ class Follower:
 
 
 def check_low_state(
-    system: System, examiner: Examiner, top: int, roots: Array, energy: float, also: Array | None = None
+    system: System, checks: StateChecks, top: int, roots: Array, energy: float, also: Array | None = None
 ) -> float:
     """Check roots and energy by direct sums, at a spread of the roots of each kind, and those in `also`.
 
     Returns the residual. Raises SolverError.
     """
-    model, torus = examiner.model, examiner.torus
+    model, torus = checks.model, checks.torus
     pattern = system.pattern(model.z.size, top)
     if roots.size != sum(pattern):
         raise SolverError(f"there are {roots.size} roots where the state has {sum(pattern)}")
@@ -147,9 +147,9 @@ def check_low_state(
     which = np.concatenate(
         [first + spread(count, model.z.size + roots.size) for first, count in zip(firsts, pattern, strict=True)]
     )
-    residual = check_roots(examiner, roots, which if also is None else np.union1d(which, also))
-    check_integrals(examiner, roots, np.zeros(1, int), np.array([-energy]))
-    found = sectors_from_windings(model, torus.windings(roots[None], examiner.moment))
+    residual = check_roots(checks, roots, which if also is None else np.union1d(which, also))
+    check_integrals(checks, roots, np.zeros(1, int), np.array([-energy]))
+    found = sectors_from_windings(model, torus.windings(roots[None], checks.moment))
     if torus.closed and not np.array_equal(found, system.label(model.z.size, top).sectors(model)):
         raise SolverError("the roots belong to another sector")
     return residual
