@@ -8,23 +8,25 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from egm_cli import commands
 from egm_cli.arrays import Array
+from egm_cli.commands.classical import ClassicalRun
+from egm_cli.commands.diagonalize.run import DiagonalizeRun
+from egm_cli.commands.extrapolate.run import ExtrapolateRun, read_scans
+from egm_cli.commands.scan.run import ScanRun
+from egm_cli.commands.solve.run import SolveRun
 from egm_cli.config.raw import RawConfig
 from egm_cli.config.syntax import DEEPEST, as_text
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.config.text import user_path
+from egm_cli.engine.execution import execute, in_memory
+from egm_cli.engine.run import Run
 from egm_cli.errors import InputError, SolverError
 from egm_cli.gaudin.elliptic import periods
+from egm_cli.report.figures import import_matplotlib, new_axes
 from egm_cli.results import hdf5
 from egm_cli.results.record import Result as Result
 from egm_cli.results.record import with_plain_text
-from egm_cli.runs.base import Run
-from egm_cli.runs.classical import ClassicalRun
-from egm_cli.runs.diagonalize import DiagonalizeRun
-from egm_cli.runs.execution import execute, in_memory
-from egm_cli.runs.extrapolate import ExtrapolateRun, read_scans
-from egm_cli.runs.scan import ScanRun
-from egm_cli.runs.solve import SolveRun
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -186,22 +188,21 @@ def load(path: FilePath) -> Result:
 
 def plot(
     result: Result | FilePath,
-    kind: Literal["roots", "arc", "energy", "levels", "couplings", "limits"] | None = None,
+    kind: str | None = None,
     *,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw one picture, by default the one that suits the result best, onto `ax` or onto a new figure."""
-    from egm_cli.report.figures import import_matplotlib, new_axes, panel, suitable_kinds
-
     import_matplotlib()
     from matplotlib.axes import Axes
 
     if not isinstance(ax, Axes | None):
         raise InputError(f"ax: expected one matplotlib Axes, not {type(ax).__name__}")
     result = result if isinstance(result, Result) else load(result)
-    draw = panel(result, suitable_kinds(result, kind)[0])
+    command = commands.of_result(result)
+    picture = command.picture(result, command.kinds_to_draw(result, kind)[0])
     ax = new_axes() if ax is None else ax
-    draw(ax)
+    picture.draw(ax)
     return ax
 
 
@@ -217,7 +218,7 @@ def _raw_config(system: _System | None, **sections: dict[str, Any]) -> RawConfig
     if system is not None:
         sections["model" if isinstance(system, Model) else "acsm"] = vars(system)
     given = {name: {key: value for key, value in keys.items() if value is not None} for name, keys in sections.items()}
-    return RawConfig(as_text(given))
+    return commands.raw_config(as_text(given))
 
 
 def _carry_out(run: Run, output: FilePath | None, force: bool) -> Result:

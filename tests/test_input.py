@@ -8,9 +8,9 @@ import pytest
 from oracles import CONFIGS
 
 from egm_cli import load
-from egm_cli.config.examples import examples
+from egm_cli.commands import raw_config
+from egm_cli.commands.example import examples
 from egm_cli.config.numbers import read_complex
-from egm_cli.config.raw import RawConfig
 from egm_cli.config.systems import build_model
 
 CLEAN = "# modèle\nacsm:\n  k: 0.5\n  a: 0.001\n  b: 0.6\n  n: 12\n  bath_spin: 0.5\n"
@@ -192,7 +192,7 @@ def test_a_file_past_the_limit_is_refused_unread(egm):
 )
 def test_a_hundred_thousand_sites_load(template):
     Path("many").write_text(template.format(", ".join(f"{n}e-5" for n in range(100_000))))
-    assert build_model(RawConfig.from_file(Path("many")).validate()).z[-1] == 0.99999
+    assert build_model(raw_config().read_file(Path("many")).validate()).z[-1] == 0.99999
 
 
 @pytest.mark.parametrize("name", [name for name in examples() if name.endswith(".yaml")])
@@ -200,7 +200,7 @@ def test_each_example_runs_as_its_comment_says_and_has_a_toml_twin(egm, name):
     twin = name.replace(".yaml", ".toml")
     for file in (name, twin):
         Path(file).write_text(egm("example", file).stdout)
-    first, second = (dict(RawConfig.from_file(Path(file)).validate()) for file in (name, twin))
+    first, second = (raw_config().read_file(Path(file)).validate() for file in (name, twin))
     assert first == second
     command = Path(name).read_text().split("# Run: egm ")[1].split("\n")[0].split("   ")[0]
     assert egm.rows(*command.split())

@@ -11,7 +11,8 @@ from oracles import ROOT
 
 import egm_cli
 from egm_cli.cli import egm as group
-from egm_cli.config.raw import _SECTIONS
+from egm_cli.commands import SECTIONS
+from egm_cli.config.validation import known_keys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -50,9 +51,7 @@ def test_the_manual_names_every_flag_and_key():
     manual = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
     flags = {max(option.opts, key=len) for command in group.commands.values() for option in command.params}
     assert set(re.findall(r"--[a-z]+", manual)) - {"--help", "--version"} == {flag for flag in flags if flag[0] == "-"}
-    assert all(
-        re.search(rf"[`.{{ ]{key}[`:]", manual) for section in _SECTIONS.values() for key in section.model_fields
-    )
+    assert all(re.search(rf"[`.{{ ]{key}[`:]", manual) for keys in known_keys(SECTIONS).values() for key in keys)
 
 
 def test_links_lead_somewhere():

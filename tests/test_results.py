@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from oracles import CONFIGS, ROOT
 
 import egm_cli
-from egm_cli.report import paper
+from egm_cli.commands.reproduce import paper
 
 # Files as released versions wrote them. They are never rewritten: a new format adds a folder.
 RELEASED = sorted((ROOT / "tests/data").glob("format-*/*.h5"))
@@ -168,7 +168,7 @@ def test_reproduce(egm):
 
 def test_reproduce_fails_on_any_other_disagreement(egm, monkeypatch):
     monkeypatch.setattr(paper, "TABLE_IV", paper.TABLE_IV.replace("-0.792253", "-0.792254"))
-    monkeypatch.setattr("egm_cli.report.reproduction.save_figure", lambda *_: None)
+    monkeypatch.setattr("egm_cli.commands.reproduce.run.save_figure", lambda *_: None)
     assert "N = 20 energy_per_spin" in egm("reproduce", status=3).stderr
 
 

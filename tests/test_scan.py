@@ -10,9 +10,9 @@ from egm_cli import CentralSpin, classical, diagonalize, extrapolate, load, scan
 from egm_cli.acsm import low_states
 from egm_cli.acsm.system import System
 from egm_cli.bethe.equations.checks import StateChecks
+from egm_cli.commands.reproduce import paper
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.elliptic import couplings, periods
-from egm_cli.report import paper
 
 LIMIT = -0.7555860315577865
 

@@ -10,10 +10,10 @@ from random_models import error_by_sector, random_model
 from egm_cli import CentralSpin, InputError, Model, SolverError, diagonalize, load, solve
 from egm_cli.bethe import spectrum, states
 from egm_cli.bethe.paths.labels import all_labels
+from egm_cli.commands.reproduce import paper
 from egm_cli.config.numbers import read_complex
 from egm_cli.gaudin import model
 from egm_cli.gaudin.elliptic import periods
-from egm_cli.report import paper
 
 THREE_SPINS = Model(0.5, [0.5, 1, 1.5], [0, 0.2, 0.4], [-0.5, -0.25, 0])
 PRINTED_STATES = [(l, row) for l, table in enumerate((paper.TABLE_II, paper.TABLE_III)) for row in paper.rows(table)]

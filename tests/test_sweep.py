@@ -13,9 +13,9 @@ from oracles import CONFIGS
 
 from egm_cli import load, scan
 from egm_cli.api import CentralSpin
+from egm_cli.engine import cluster as dask_cluster
 from egm_cli.host import machine
 from egm_cli.host.workers import in_processes
-from egm_cli.runs import cluster as dask_cluster
 
 SWEEP = "sweep", "--config", CONFIGS / "sweep.yaml", "--set", "scan.nmax=40", "-o", "grid"
 SLOW = *SWEEP, "--set", "scan.sizes=[12, 20, 40, 300000]"

@@ -20,7 +20,6 @@ from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import States, confirmed_states, finish, sectors_from_windings
 from egm_cli.errors import SolverError
 
-MOST_SPINS = 20_000_000
 MOST_DENSE_ROOTS = 5000  # Newton's method on all roots then takes about 2 GB and a minute or two
 
 _ARC_FROM = 64  # total spin; below it all roots at once are as fast

@@ -10,6 +10,8 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.gaudin.model import Model
 
+MOST_SPINS = 20_000_000
+
 Density = tuple[tuple[float, float], ...]
 
 

@@ -7,12 +7,12 @@ set before BLAS reads them.
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 import click
 
-from egm_cli import __version__
-from egm_cli.cli import classical, diagonalize, example, extrapolate, plot, reproduce, scan, show, solve, sweep, verify
+from egm_cli import __version__, commands
 from egm_cli.errors import EgmError
 from egm_cli.host import interrupts
 from egm_cli.host.machine import limit_library_threads
@@ -58,8 +58,8 @@ def egm() -> None:
     """
 
 
-for _module in (scan, extrapolate, classical, solve, diagonalize, sweep, show, verify, plot, reproduce, example):
-    egm.add_command(_module.command)
+for _entry in commands.LIST.values():
+    egm.add_command(import_module(f"{__name__}.{_entry.module}").command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

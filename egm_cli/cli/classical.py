@@ -17,7 +17,7 @@ def command(sizes: str | None, **shared: Any) -> None:
     Example:
       egm classical --sizes 12,100,1000
     """
-    from egm_cli.runs.classical import ClassicalRun
+    from egm_cli.commands.classical import ClassicalRun
 
     options = Options(**shared)
     options.compute(ClassicalRun, options.raw_config({"scan.sizes": sizes}))

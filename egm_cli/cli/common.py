@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from egm_cli import commands
 from egm_cli.config.text import tidy, user_path
 from egm_cli.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from egm_cli.config.raw import RawConfig
     from egm_cli.config.schema import Config
+    from egm_cli.engine.run import Run
     from egm_cli.results.record import Result
-    from egm_cli.runs.base import Run
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -104,9 +105,9 @@ class Options:
 
     def raw_config(self, flags: dict[str, str | None]) -> "RawConfig":
         """Defaults, the file, each --set, and last the command's own `flags`, by their config keys."""
-        from egm_cli.config.raw import RawConfig
-
-        raw_config = RawConfig.from_file(self.config) if self.config else RawConfig()
+        raw_config = commands.raw_config()
+        if self.config:
+            raw_config = raw_config.read_file(self.config)
         for assignment in self.assignments:
             raw_config = raw_config.assign(assignment)
         for key, value in flags.items():
@@ -115,8 +116,8 @@ class Options:
         return raw_config
 
     def compute(self, make: "Callable[[Config], Run]", raw_config: "RawConfig") -> None:
+        from egm_cli.engine.execution import OUTPUTS, execute
         from egm_cli.report.progress import show_progress
-        from egm_cli.runs.execution import OUTPUTS, execute
 
         run = make(raw_config.validate())
         for key in raw_config.overridden():
@@ -132,14 +133,21 @@ class Options:
 
     def present(self, result: "Result", *remarks: str) -> None:
         """Print the rows, then the notes. Failures end the command with their exit status."""
-        from egm_cli.report.formats import WRITERS, table_keys
+        from egm_cli.report.formats import write_csv, write_json
+        from egm_cli.report.table import TableStyle, write_table
 
-        style = "json" if self.as_json else "csv" if self.as_csv else "table"
         with suppress(BrokenPipeError):  # `| head` has all it wants
-            WRITERS[style](result, sys.stdout)
+            if self.as_json:
+                write_json(result, sys.stdout)
+            elif self.as_csv:
+                write_csv(result, sys.stdout)
+            else:
+                style = (
+                    commands.named(result.command).table(result) if result.command in commands.STORING else TableStyle()
+                )
+                remarks = (*style.remarks, *remarks)
+                write_table(result, style, sys.stdout)
             sys.stdout.flush()
-        if style == "table" and "roots" in result.columns and "roots" not in table_keys(result):
-            remarks = ("The roots do not fit the table; --json and --csv print them.", *remarks)
         for note in (*result.notes, *remarks):
             self.say(note)
         if result.failures:

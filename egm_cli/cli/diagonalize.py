@@ -18,7 +18,7 @@ def command(levels: str | None, sector: str | None, **shared: Any) -> None:
     Example:
       egm diagonalize --set acsm.n=16 --levels 3 --sector 0,1
     """
-    from egm_cli.runs.diagonalize import DiagonalizeRun
+    from egm_cli.commands.diagonalize.run import DiagonalizeRun
 
     options = Options(**shared)
     options.compute(DiagonalizeRun, options.raw_config({"diagonalize.levels": levels, "diagonalize.sector": sector}))

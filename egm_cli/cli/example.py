@@ -2,7 +2,7 @@
 
 import click
 
-from egm_cli.config.examples import example_path, examples
+from egm_cli.commands.example import example_path, examples
 
 
 @click.command("example", short_help="List or print the example configs.")

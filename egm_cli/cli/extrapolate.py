@@ -22,7 +22,7 @@ def command(paths: tuple[Path, ...], degree: str | None, **shared: Any) -> None:
       egm acsm-scan
       egm extrapolate --degree 3
     """
-    from egm_cli.runs.extrapolate import ExtrapolateRun
+    from egm_cli.commands.extrapolate.run import ExtrapolateRun
 
     options = Options(**shared)
     raw_config = options.raw_config({"extrapolate.degree": degree})

@@ -20,9 +20,9 @@ def command(**shared: Any) -> None:
     Example:
       egm reproduce -o outputs/paper
     """
+    from egm_cli.commands.reproduce.run import reproduce
+    from egm_cli.engine.execution import OUTPUTS
     from egm_cli.report.progress import show_progress
-    from egm_cli.report.reproduction import reproduce
-    from egm_cli.runs.execution import OUTPUTS
 
     options = Options(**shared)
     with show_progress("reproduce", "steps", options.quiet) as progress:

@@ -23,7 +23,7 @@ def command(nmax: str | None, sizes: str | None, top: str | None, **shared: Any)
     Example:
       egm acsm-scan --nmax 1e4 --set acsm.k=0.7
     """
-    from egm_cli.runs.scan import ScanRun
+    from egm_cli.commands.scan.run import ScanRun
 
     if nmax and sizes:
         raise InputError("give --nmax or --sizes, not both")

@@ -1,6 +1,5 @@
 """`egm show`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +20,13 @@ def command(file: Path, config_only: bool, **shared: Any) -> None:
       egm acsm-scan -o scan.h5
       egm show scan.h5 --csv
     """
-    from egm_cli.results.hdf5 import load
+    from egm_cli.commands.show import read_to_show
 
-    options, result = Options(**shared), load(file, arrays=False)
+    options = Options(**shared)
+    result, incomplete = read_to_show(file)
     if config_only:
         click.echo(result.config, nl=False)
         return
-    options.present(replace(result, failures=()))
-    if not result.complete:
-        click.echo(
-            "\n".join([f"{file} is incomplete: its run was stopped, failed, or is still going.", *result.failures]),
-            err=True,
-        )
+    options.present(result)
+    if incomplete:
+        click.echo(incomplete, err=True)

@@ -21,7 +21,7 @@ def command(digits: str | None, **shared: Any) -> None:
       egm solve --config three.yaml
       egm solve --set acsm.n=40 --set 'solve.states=[{bound: {1: 1}, top: 2}]'
     """
-    from egm_cli.runs.solve import SolveRun
+    from egm_cli.commands.solve.run import SolveRun
 
     options = Options(**shared)
     options.compute(SolveRun, options.raw_config({"solve.digits": digits}))

@@ -23,27 +23,29 @@ def command(jobs: str, shard: str, scheduler: str | None, **shared: Any) -> None
       egm example sweep > sweep.yaml
       egm sweep --config sweep.yaml --jobs 2 -o outputs/grid
     """
+    from egm_cli.commands.sweep import plan, summary, unused_overrides
+    from egm_cli.engine.sweep import run_points
     from egm_cli.report.progress import show_progress
-    from egm_cli.runs.grid import plan
-    from egm_cli.runs.sweep import run_sweep
 
-    options, workers = Options(**shared), whole_number("--jobs", jobs, 1, 4096)
-    if shard.count("/") != 1:
-        raise InputError(f"--shard: expected I/N, such as 0/4, not {shard!r}")
+    options = Options(**shared)
+    workers = whole_number("--jobs", jobs, 1, 4096)
     if scheduler and workers > 1:
         raise InputError("give --jobs or --scheduler, not both")
-    shards = whole_number("--shard I/N, N", shard.partition("/")[2], 1, 10**6)
-    if (index := whole_number("--shard I/N, I", shard.partition("/")[0], 0, 10**6)) >= shards:
-        raise InputError(f"--shard {shard}: I counts from 0, so the last shard is {shards - 1}/{shards}")
-    raw_config = options.raw_config({})
-    folder, points = plan(raw_config, options.output, computed_here=not scheduler)
-    first = points[0].run()
-    for key in raw_config.overridden():
-        if key in points[0].values:
-            cure = f"try --set 'sweep.grid.{key}=[...]'"
-            options.warn(f"--set {key} has no effect, because the grid sets that key; {cure}.")
-        elif not key.startswith("sweep.") and (reason := first.why_unused(key)):
-            options.warn(f"--set {key} has no effect: {reason}.")
+    share = _shard(shard)
+    raw = options.raw_config({})
+    folder, points = plan(raw, options.output, computed_here=not scheduler)
+    for key, reason in unused_overrides(raw, points[0]).items():
+        options.warn(f"--set {key} has no effect: {reason}.")
     with show_progress("sweep", "points", options.quiet) as progress:
-        result = run_sweep(folder, points[index::shards], options.force, workers, scheduler, progress)
-    options.present(result)
+        reports = run_points(folder, points[share], options.force, workers, scheduler, progress)
+    options.present(summary(folder, points[share], reports))
+
+
+def _shard(text: str) -> slice:
+    if text.count("/") != 1:
+        raise InputError(f"--shard: expected I/N, such as 0/4, not {text!r}")
+    count = whole_number("--shard I/N, N", text.partition("/")[2], 1, 10**6)
+    index = whole_number("--shard I/N, I", text.partition("/")[0], 0, 10**6)
+    if index >= count:
+        raise InputError(f"--shard {text}: I counts from 0, so the last shard is {count - 1}/{count}")
+    return slice(index, None, count)

@@ -21,8 +21,8 @@ def command(files: tuple[Path, ...], **shared: Any) -> None:
       egm acsm-scan -o scan.h5
       egm verify scan.h5
     """
+    from egm_cli.commands.verify import verify_files
     from egm_cli.report.progress import show_progress
-    from egm_cli.runs.verify import verify_files
 
     options = Options(**shared)
     with show_progress("verify", "steps", options.quiet) as progress:

@@ -1,17 +1,15 @@
 """The kinds of value that a config holds, each with its reader."""
 
-import re
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Annotated, TypeVar
 
 from pydantic import PlainValidator
 
-from egm_cli.acsm.low_states import MOST_SPINS
-from egm_cli.config.numbers import Number, quoted, read_complex, read_integer, read_number, read_ratio
+from egm_cli.acsm.system import MOST_SPINS
+from egm_cli.config.numbers import Number, quoted, read_integer, read_number, read_ratio
 
 LARGEST_SPIN = 1000
-MOST_DIGITS = 1000
 
 Item = TypeVar("Item")
 
@@ -61,11 +59,6 @@ def _spins(value: object) -> Fraction | list[Fraction]:
     return each(_spin, "[1/2, 1]")(value) if isinstance(value, list) else _spin(value)
 
 
-def _roots(value: object) -> list[complex]:
-    """At k = 0 and 1 a state can have no finite root."""
-    return [] if value == [] else each(read_complex, "[0.28, 0.26+0.12i, 0.26-0.12i]")(value)
-
-
 def _corner(value: object) -> tuple[Number, Fraction]:
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError("expected a pair [z, density]")
@@ -74,31 +67,7 @@ def _corner(value: object) -> tuple[Number, Fraction]:
     return read_number(value[0]), density
 
 
-_size = between(3, MOST_SPINS)
-
-
-def _sizes(value: object) -> list[int]:
-    if isinstance(value, str):
-        if re.search(r"\d,000(?!\d)", value):
-            raise ValueError(f"commas separate the sizes in {quoted(value)}; write a thousand as 1000 or 1e3")
-        value = value.strip("[] ").split(",")
-    return sorted(set(each(_size, "[12, 24, 48]")(value)))
-
-
-def _levels(value: object) -> int | str:
-    try:
-        return "all" if word(value) == "all" else between(1, 10**9)(value)
-    except ValueError as error:
-        raise ValueError(f"{error}; levels is a count or `all`") from None
-
-
-def _bound(value: object) -> dict[int, int]:
-    if not isinstance(value, dict | None):
-        raise ValueError("expected {site: number of bound roots}, such as {1: 1}")
-    bound = {read_integer(site): read_integer(count) for site, count in (value or {}).items()}
-    if len(bound) < len(value or {}):
-        raise ValueError("a site is repeated; keep one")
-    return bound
+read_size = between(3, MOST_SPINS)
 
 
 Modulus = Annotated[Fraction, PlainValidator(_modulus)]
@@ -108,13 +77,6 @@ Position = Annotated[Number, PlainValidator(read_number)]
 Positions = Annotated[list[Number], PlainValidator(each(read_number, "[0, 0.2, 0.4]"))]
 Weights = Annotated[list[Fraction], PlainValidator(each(read_ratio, "[-1, 0, 0]"))]
 Density = Annotated[list[tuple[Number, Fraction]], PlainValidator(each(_corner, "[[0.2, 1], [0.6, 3]]"))]
-Roots = Annotated[list[complex], PlainValidator(_roots)]
-Size = Annotated[int, PlainValidator(_size)]
-Sizes = Annotated[list[int], PlainValidator(_sizes)]
+Size = Annotated[int, PlainValidator(read_size)]
 Parity = Annotated[int, PlainValidator(between(0, 1))]
 Whole = Annotated[int, PlainValidator(read_integer)]
-Top = Annotated[int, PlainValidator(between(0, 10**6))]
-Digits = Annotated[int, PlainValidator(between(1, MOST_DIGITS))]
-Degree = Annotated[int, PlainValidator(between(1, 30))]
-Levels = Annotated[int | str, PlainValidator(_levels)]
-Bound = Annotated[dict[int, int], PlainValidator(_bound)]

@@ -27,7 +27,7 @@ class Number(NamedTuple):
         return float(self.ratio) * K if self.of_period else float(self.ratio)
 
     def __str__(self) -> str:
-        return exact_text(self.ratio) + "K" * self.of_period
+        return exact_text(self.ratio) + ("K" if self.of_period else "")
 
 
 def exact_text(ratio: Fraction) -> str:

@@ -1,21 +1,32 @@
-"""The keys of a config, and the one statement of each default."""
+"""The sections of a config: their base, the two that describe a system, and their way back to text."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Any, ClassVar, TypeVar, cast
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, PrivateAttr, TypeAdapter, field_validator
+from pydantic import BaseModel, ConfigDict
 
 from egm_cli.config import fields
-from egm_cli.config.numbers import Number, exact_text, quoted
-from egm_cli.config.syntax import Tree, dump_yaml, parse_yaml
+from egm_cli.config.numbers import Number, exact_text
+from egm_cli.config.syntax import Tree, dump_yaml
 from egm_cli.errors import InputError
-
-SWEEP_COMMANDS = ("acsm-scan", "solve", "diagonalize", "classical")
 
 
 class Section(BaseModel):
+    """A command's own keys are a subclass of this, with the one statement of each default."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    name: ClassVar[str]  # in the config
+    nested: ClassVar[dict[str, type["Section"]]] = {}  # keys that hold sections, or lists of them
+    supersedes: ClassVar[dict[str, str]] = {}  # setting a key in a later layer takes back one that would win over it
+    dotted: ClassVar[tuple[str, ...]] = ()  # keys whose entries are named like config keys, as "acsm.k"
+
+
+Sections = Mapping[str, type[Section]]
+OneSection = TypeVar("OneSection", bound=Section)
 
 
 class ModelSection(Section):
@@ -37,91 +48,30 @@ class AcsmSection(Section):
     density: fields.Density | None = None  # uniform
 
 
-class Label(Section):
-    bound: fields.Bound = {}
-    top: fields.Whole = 0
+SYSTEMS: Sections = {"model": ModelSection, "acsm": AcsmSection}
 
 
-class Guess(Section):
-    l: fields.Parity
-    roots: fields.Roots
+@dataclass(frozen=True)
+class Config:
+    """The checked sections that were given. `origins` maps keys to the file or flag that set them."""
 
+    sections: dict[str, Section] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict, compare=False)
 
-def _states(value: object) -> str | list[Label]:
-    if fields.word(value) in ("all", "ground"):
-        return fields.word(value)
-    value = _from_label_text(value)
-    if not value or not isinstance(value, dict | list):
-        raise ValueError("expected all, ground, or a list of labels such as [{bound: {1: 1}, top: 2}]")
-    labels = [value] if isinstance(value, dict) else value
-    return TypeAdapter(list[Label]).validate_python([_from_label_text(label) for label in labels])
+    @property
+    def model(self) -> ModelSection | None:
+        return cast(ModelSection | None, self.sections.get("model"))
 
+    @property
+    def acsm(self) -> AcsmSection | None:
+        return cast(AcsmSection | None, self.sections.get("acsm"))
 
-def _from_label_text(value: object) -> object:
-    """A label may be given as the text that a result's `label` column has."""
-    return parse_yaml(value, "label") if isinstance(value, str) and value.lstrip().startswith("{") else value
-
-
-class SolveSection(Section):
-    states: Annotated[str | list[Label], PlainValidator(_states)] | None = None  # all; for `acsm`, ground
-    guess: Guess | None = None
-    digits: fields.Digits | None = None
-
-
-class Sector(Section):
-    l: fields.Parity | None = None
-    m: fields.Parity | None = None
-
-
-def _sector(value: object) -> object:
-    """Also `0,1` and [0, 1]."""
-    parts = value.split(",") if isinstance(value, str) else value
-    if isinstance(parts, list) and not 1 <= len(parts) <= 2:
-        raise ValueError("expected L,M with L and M each 0 or 1")
-    return dict(zip("lm", parts, strict=False)) if isinstance(parts, list) else parts
-
-
-class DiagonalizeSection(Section):
-    levels: fields.Levels | None = None  # all where that is small, else 6
-    sector: Annotated[Sector | None, BeforeValidator(_sector)] = None
-
-
-class ScanSection(Section):
-    nmax: fields.Size = 300
-    sizes: fields.Sizes | None = None  # the paper's, then doubling, up to nmax
-    top: fields.Top = 0
-
-
-class ExtrapolateSection(Section):
-    degree: fields.Degree | None = None  # the one with the least estimated error
-    paths: list[str] | None = None  # outputs/
-
-
-class SweepSection(Section):
-    command: str = SWEEP_COMMANDS[0]
-    grid: dict[str, Any]
-
-    @field_validator("command", mode="before")
-    @classmethod
-    def _known(cls, value: object) -> str:
-        if fields.word(value) not in SWEEP_COMMANDS:
-            raise ValueError(f"a sweep runs one of {', '.join(SWEEP_COMMANDS)}, not {quoted(value)}")
-        return fields.word(value)
-
-
-class Config(Section):
-    model: ModelSection | None = None
-    acsm: AcsmSection | None = None
-    solve: SolveSection = SolveSection.model_construct()
-    diagonalize: DiagonalizeSection = DiagonalizeSection.model_construct()
-    scan: ScanSection = ScanSection.model_construct()
-    extrapolate: ExtrapolateSection = ExtrapolateSection.model_construct()
-    sweep: SweepSection | None = None
-
-    _origins: dict[str, str] = PrivateAttr(default_factory=dict)
+    def section(self, kind: type[OneSection]) -> OneSection:
+        """As it was given, or with all its defaults."""
+        return cast(OneSection, self.sections.get(kind.name) or kind.model_construct())
 
     def refuse(self, key: str, problem: str) -> InputError:
-        return refusal(self._origins, key, problem)
+        return refusal(self.origins, key, problem)
 
 
 def refusal(origins: dict[str, str], key: str, problem: str) -> InputError:
@@ -136,15 +86,16 @@ def config_text(**sections: Section | dict[str, Any]) -> str:
     return dump_yaml({name: _plain(section) for name, section in sections.items()})
 
 
-def _plain(value: object) -> Tree:
+def _plain(value: object, in_list: bool = False) -> Tree:
+    """A string in a list is a user's text, and is quoted. Any other is a word of ours, such as `all`."""
     if isinstance(value, Section | dict):
         return {key: _plain(item) for key, item in dict(value).items() if item is not None}
     if isinstance(value, Fraction):
         return exact_text(value)
     if isinstance(value, list | tuple) and not isinstance(value, Number):
-        return [_plain(item) for item in value]
+        return [_plain(item, in_list=True) for item in value]
     if isinstance(value, complex):
         return f"{value.real!r}{value.imag:+}i"
-    if isinstance(value, str) and value not in ("all", "ground"):
+    if isinstance(value, str) and in_list:
         return json.dumps(value)
     return str(value)

@@ -159,7 +159,8 @@ def _check_text(text: str, source: str) -> None:
     for found in re.finditer(r"\[[^\[\]{}]*+\]|\{[^\[\]{}]*+\}", code):
         pair = re.search(r"(?<![\w./])\d+,\d+(?![\w./:]| *[:=])", found[0])
         if pair and re.search(r"[,;]\s|^\{", found[0]):
-            place = f", line {_line(code, found) + found[0].count(chr(10), 0, pair.start())}" * ("\n" in text)
+            line = _line(code, found) + found[0].count("\n", 0, pair.start())
+            place = f", line {line}" if "\n" in text else ""
             raise InputError(
                 f"{source}{place}: `{pair[0][:40]}` looks like a decimal comma; write a decimal point, "
                 "or put a space after every comma of the list"

@@ -26,6 +26,11 @@ def system_section(config: Config) -> dict[str, ModelSection | AcsmSection]:
     return {"model": config.model.model_copy(update={"weights": weights})}
 
 
+def central_spin_system(config: Config) -> System | None:
+    """None if the config has a `model`."""
+    return None if config.model else build_system(config)
+
+
 def build_system(config: Config) -> System:
     if config.model:
         raise config.refuse("model", "only the central spin model will do here: an `acsm` section, or a CentralSpin")
@@ -64,7 +69,7 @@ def build_model(config: Config) -> Model:
         model, key = _explicit_model(config, section), "model.z"
     first, second, distance = model.closest_sites()
     if distance < NEAREST_SITES * max(1, abs(model.z[first]), abs(model.z[second])):
-        period = " modulo the period 2K" * bool(abs(model.z[first] - model.z[second]) > 1)
+        period = " modulo the period 2K" if abs(model.z[first] - model.z[second]) > 1 else ""
         raise config.refuse(
             key, f"sites {first + 1} and {second + 1} coincide{period}; move one, or merge them into one larger spin"
         )

@@ -44,6 +44,9 @@ class Model:
     def dimension(self) -> int:
         return math.prod(round(2 * spin + 1) for spin in self.spins)
 
+    def has_at_most(self, states: float) -> bool:
+        return self.log10_dimension < math.log10(states + 0.5)
+
     def describe_dimension(self) -> str:
         """The number of states, for a message."""
         digits = self.log10_dimension

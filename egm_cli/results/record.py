@@ -37,7 +37,9 @@ class Result:
     versions: str = ""  # of egm and its libraries, in a result that was read from a file
 
     def __repr__(self) -> str:
-        state = ", incomplete" * (not self.complete) + (f", in {self.path}" if self.path else "")
+        state = "" if self.complete else ", incomplete"
+        if self.path:
+            state += f", in {self.path}"
         return f"<Result of {self.command}: {len(self)} rows of ({', '.join(self.columns)}){state}>"
 
     def __len__(self) -> int:

@@ -4,7 +4,9 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from egm_cli.results.hdf5 import holds_result
+from egm_cli.errors import InputError
+from egm_cli.results.hdf5 import holds_result, load
+from egm_cli.results.record import WARNING, Result
 
 ENDINGS = (".h5", ".hdf5")
 
@@ -15,6 +17,15 @@ def result_files(folder: Path) -> list[Path]:
     What cannot be looked into, a closed folder or a broken link, is listed too: reading it then says why.
     """
     return sorted(_search(folder, set()))
+
+
+def results_in(folder: Path, notes: list[str]) -> Iterator[Result]:
+    """Their rows, without the other arrays. A file that cannot be read is left out, with a warning in `notes`."""
+    for file in result_files(folder):
+        try:
+            yield load(file, arrays=False)
+        except InputError as error:
+            notes.append(f"{WARNING} left out {error}")
 
 
 def _search(path: Path, seen: set[tuple[int, int]]) -> Iterator[Path]:

@@ -1,0 +1,17 @@
+"""`acsm-scan`: one low state of the central spin model at a series of sizes."""
+
+from egm_cli.commands.scan import checks, pictures
+from egm_cli.commands.scan.run import ScanRun
+from egm_cli.commands.scan.section import ScanSection
+from egm_cli.engine.command import Command
+from egm_cli.report.table import ROUGH, TableStyle
+
+SECTION = ScanSection
+COMMAND = Command(
+    run=ScanRun,
+    checks=checks.check,
+    pictures=pictures.PICTURES,
+    usual_pictures=pictures.usual_pictures,
+    overview=pictures.overview,
+    table=lambda result: TableStyle(hidden=("fit", "fit_error", "l", "m"), formats={"residual": ROUGH}),
+)

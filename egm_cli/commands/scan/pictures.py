@@ -1,0 +1,120 @@
+"""The pictures of a scan."""
+
+import math
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from egm_cli.acsm.classical import classical_limit
+from egm_cli.acsm.extrapolation import FEWEST_SIZES, extrapolate
+from egm_cli.acsm.fit import arc_curve
+from egm_cli.acsm.observables import arc_of
+from egm_cli.acsm.system import System
+from egm_cli.arrays import Array
+from egm_cli.commands import stored_config
+from egm_cli.commands.scan.section import ScanSection
+from egm_cli.config.schema import Config
+from egm_cli.config.systems import build_system
+from egm_cli.engine.execution import in_memory
+from egm_cli.errors import InputError
+from egm_cli.gaudin.elliptic import periods, wrap
+from egm_cli.report.figures import Picture
+from egm_cli.report.pictures.couplings import draw_model_couplings
+from egm_cli.report.pictures.energies import QUANTITIES, Curve, draw_curves
+from egm_cli.report.pictures.roots import draw_root_series
+from egm_cli.report.pictures.style import COLOURS, legend, sized, styles, thinned
+from egm_cli.results.record import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def usual_pictures(result: Result) -> list[str]:
+    empty = {"energy": len(result) == 1, "arc": np.isnan(result["re_min"][-1])}
+    return [kind for kind in PICTURES if not empty.get(kind)]
+
+
+def overview(results: Sequence[Result], kind: str | None, of_folder: bool) -> Picture | None:
+    """The limits of scans that lie along a parameter."""
+    from egm_cli.commands import extrapolate
+    from egm_cli.commands.extrapolate.run import ExtrapolateRun, merge
+
+    if kind not in (None, *extrapolate.COMMAND.pictures):
+        return None
+    if not (of_folder or kind == "limits" or (not kind and _along_a_parameter([one for one, _ in merge(results)]))):
+        return None
+    limits = in_memory(ExtrapolateRun(Config(), results))
+    return extrapolate.COMMAND.picture(limits, extrapolate.COMMAND.kinds_to_draw(limits, kind)[0])
+
+
+def _along_a_parameter(systems: list[System]) -> bool:
+    """Whether two of the systems differ in one parameter alone, or in k and a b that may be K."""
+    parameters = {"k", "a", "b", "central_spin", "bath_spin"}
+
+    def distinct(keys: set[str]) -> int:
+        return len({attrgetter(*keys)(system) for system in systems})
+
+    choices = [*({key} for key in parameters), {"k", "b"}]
+    return any(distinct(parameters - varying) < distinct(parameters) for varying in choices)
+
+
+def draw_energy(axes: "Axes", result: Result, degree: int | None = None) -> None:
+    config = stored_config(result)
+    system, top = build_system(config), config.section(ScanSection).top
+    curves = {}
+    for name, quantity in QUANTITIES.items():
+        fit = extrapolate(system, top, quantity, result.columns, degree) if len(result) >= FEWEST_SIZES else None
+        curves[name] = Curve(result["n"], result[quantity], fit.coefficients if fit else None)
+    draw_curves(axes, curves, classical_limit(system))
+
+
+def draw_roots(axes: "Axes", result: Result) -> None:
+    """At the smallest and the largest size."""
+    system, sizes = build_system(stored_config(result)), thinned(result["n"], 2)
+    series = {f"$N = {n}$": result.arrays[f"roots/{n}"] for n in sizes}
+    sheets = max(system.sheets(n) for n in sizes)
+    draw_root_series(axes, series, system.model(sizes[0]), sheets, f"{sizes[0]} sites")
+
+
+def draw_couplings(axes: "Axes", result: Result) -> None:
+    draw_model_couplings(axes, build_system(stored_config(result)).model(result["n"][0]))
+
+
+def draw_arc(axes: "Axes", result: Result) -> None:
+    """The arc at the largest size, with its fit."""
+    config, n, fit = stored_config(result), int(result["n"][-1]), result["fit"][-1]
+    system = build_system(config)
+    arc = thinned(arc_of(system, n, config.section(ScanSection).top, result.arrays[f"roots/{n}"]), 150)
+    if not arc.size:
+        raise InputError(f"{result.path}: this state has no arc (at k = 1 its roots are at infinity)")
+    y = np.linspace(arc.imag.min(), arc.imag.max(), 300)
+    x = arc_curve(system.k, fit, wrap(y, periods(system.k)[1]))
+    power = math.floor(math.log10(max(np.ptp(arc.real), 1e-15)))
+    origin = round(float(arc.real.min()) - 10.0**power / 2, -power)
+    unit = 10.0**power
+    axes.plot((arc.real - origin) / unit, arc.imag, **sized(next(styles()), 3), label=f"$N = {n}$")
+    axes.plot(
+        (x - origin) / unit, y, color=COLOURS[1], label=r"$\alpha + \beta\,\mathrm{dn}(c_1 y)\,\mathrm{cn}(c_2 y)$"
+    )
+    axes.set(xlabel=rf"(Re $\lambda$ $-$ {origin:.{max(-power, 0)}f}) / $10^{{{power}}}$", ylabel=r"Im $\lambda$")
+    legend(axes)
+
+
+def draw_arcs(axes: "Axes", result: Result, sizes: Array) -> None:
+    """The arcs of several sizes, closing in on their limit."""
+    config = stored_config(result)
+    for n, style in zip(sizes, styles(), strict=False):
+        arc = thinned(arc_of(build_system(config), n, config.section(ScanSection).top, result.arrays[f"roots/{n}"]))
+        axes.plot(arc.real, arc.imag, **sized(style, 3 if arc.size < 40 else 1.5), label=f"$N = {n}$")
+    axes.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    legend(axes, 3)
+
+
+PICTURES: dict[str, Callable[["Axes", Result], None]] = {
+    "energy": draw_energy,
+    "roots": draw_roots,
+    "arc": draw_arc,
+    "couplings": draw_couplings,
+}

@@ -1,0 +1,16 @@
+"""`solve`: eigenstates from the Bethe equations: all, the lowest, some by label, or one from a guess."""
+
+from egm_cli.commands.solve import checks, display
+from egm_cli.commands.solve.run import SolveRun
+from egm_cli.commands.solve.section import SolveSection
+from egm_cli.engine.command import Command
+from egm_cli.report.pictures.energies import draw_levels
+
+SECTION = SolveSection
+COMMAND = Command(
+    run=SolveRun,
+    checks=checks.check,
+    pictures={"roots": display.draw_roots, "levels": draw_levels, "couplings": display.draw_couplings},
+    usual_pictures=lambda result: ["roots"] if len(result) == 1 else ["roots", "levels"],
+    table=display.table,
+)

@@ -1,0 +1,58 @@
+"""What `verify` checks of a result of `solve`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.tracking import has_multiple_precision
+from egm_cli.bethe.spectrum import completeness
+from egm_cli.commands.solve.rows import short_label, stored_labels, stored_states
+from egm_cli.commands.solve.section import SolveSection
+from egm_cli.commands.solve.state_checks import state_faults
+from egm_cli.config.schema import Config
+from egm_cli.config.systems import build_model
+from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, model_check, off_spectrum
+from egm_cli.engine.run import Progress
+from egm_cli.results.record import Result
+
+
+def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
+    model, states = build_model(config), stored_states(result)
+    yield model_check(result, model)
+    found = np.flatnonzero(states.found)
+    labels = stored_labels(model, result["label"]) if all(result["label"]) else None
+
+    def name(row: int) -> str:
+        return f"state {row + 1} {short_label(result['label'][row])} at E = {result['energy'][row]:.10g}"
+
+    faults = state_faults(model, states, labels, result["energy"], (result["l"], result["m"]), progress)
+    yield Check(
+        "equations, sum rule, energies", f"{found.size} states", [f"{name(row)}: {fault}" for row, fault in faults]
+    )
+    if model.has_at_most(SPECTRUM_UP_TO):
+        wrong = off_spectrum(model, result["energy"][found], result["l"][found], result["m"][found])
+        yield Check("diagonalisation", f"{found.size} states", [f"{name(row)}: no such level" for row in found[wrong]])
+    else:
+        yield Check("diagonalisation", f"more than {SPECTRUM_UP_TO} states", None)
+    if config.section(SolveSection).states == "all" and result.complete:
+        proved = labels is not None and completeness(model, labels, states).proved
+        yield Check("completeness", "counts, distinctness, traces", [] if proved else ["the spectrum is not complete"])
+    if digits := config.section(SolveSection).digits:
+        wrong_digits = _wrong_digits(result, config, labels, digits, progress) if has_multiple_precision() else None
+        scope = f"{digits} digits" + (", which need python-flint" if wrong_digits is None else "")
+        yield Check("digits", scope, wrong_digits and [f"{name(row)}: wrong digits" for row in wrong_digits])
+
+
+def _wrong_digits(result: Result, config: Config, labels: Labels | None, digits: int, progress: Progress) -> list[Any]:
+    """The rows whose decimal strings are not found again."""
+    from egm_cli.commands.solve.digits import with_digits
+
+    columns = result.columns | {"row": np.arange(len(result))}
+    again = with_digits(config, build_model(config), columns, labels, digits, progress, [])
+    return [
+        row
+        for index, row in enumerate(again["row"])
+        if any(np.any(again[key][index] != result[key][row]) for key in ("energy_text", "roots_text"))
+    ]

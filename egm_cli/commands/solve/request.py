@@ -1,0 +1,113 @@
+"""Which states `solve` is asked for, checked against the model and the limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from egm_cli.acsm.low_states import MOST_DENSE_ROOTS
+from egm_cli.acsm.system import System
+from egm_cli.arrays import Array
+from egm_cli.bethe.guess import root_counts
+from egm_cli.bethe.paths.labels import Labels, make_labels
+from egm_cli.bethe.paths.tracking import has_multiple_precision
+from egm_cli.commands.scan.run import check_memory_for_sizes, check_reach
+from egm_cli.commands.solve.section import Guess, Label, SolveSection
+from egm_cli.config.schema import Config
+from egm_cli.config.systems import build_model, central_spin_system, system_section
+from egm_cli.errors import InputError
+from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import require_memory
+
+MOST_STATES = 1 << 21
+MOST_TRACKED = 2000  # sites and roots of a state that is found from its label, or refined to many digits
+
+INSTALL_DIGITS = "python-flint, which cannot be imported; mend that with `pip install python-flint --force-reinstall`"
+
+
+@dataclass(frozen=True)
+class Request:
+    """With neither `labels` nor `guess`, the whole spectrum has to be solved."""
+
+    model: Model
+    system: System | None  # if the model is a central spin model
+    states: str | list[Label] | None  # as the config has it, with the default filled in
+    labels: Labels | None
+    guess: Guess | None
+    digits: int | None
+
+    @property
+    def low(self) -> Array:
+        """Which labels are low states of a central spin model. Those have a route to any size."""
+        if self.labels is None or self.system is None:
+            return np.zeros(len(self.labels or [None]), bool)
+        return np.asarray((self.labels.bound == self.system.label(self.model.z.size, 0).bound).all(axis=1))
+
+
+def read_request(config: Config, section: SolveSection, name: str = "solve") -> Request:
+    """`name` is that of the section in the config, for messages."""
+    model = build_model(config)
+    system = central_spin_system(config)
+    states, labels = section.states or ("ground" if system else "all"), None
+    if section.guess:
+        _check_guess(config, model, len(section.guess.roots))
+    elif isinstance(states, list):
+        labels = _distinct_labels(config, f"{name}.states", model, states)
+    elif system and states == "ground":
+        labels = system.label(model.z.size, top=0)
+    elif not model.has_at_most(MOST_STATES):
+        raise config.refuse(
+            f"{name}.states",
+            f"this needs all {model.describe_dimension()} states, past the limit of {MOST_STATES:,}; "
+            "ask for fewer with a list of labels, such as `states: [{bound: {1: 1}, top: 0}]`",
+        )
+    request = Request(model, system, None if section.guess else states, labels, section.guess, section.digits)
+    _check_size(config, name, request)
+    if request.digits:
+        _check_digits(config, model)
+    return request
+
+
+def _distinct_labels(config: Config, key: str, model: Model, given: list[Label]) -> Labels:
+    distinct = {(frozenset(item for item in one.bound.items() if item[1]), one.top): one for one in given}
+    try:
+        return make_labels(model, [(one.bound, one.top) for one in distinct.values()])
+    except InputError as error:
+        raise config.refuse(key, str(error)) from None
+
+
+def _check_guess(config: Config, model: Model, given: int) -> None:
+    if given not in (allowed := root_counts(model)):
+        count = allowed[0] if len(allowed) == 1 else f"up to {allowed[-1]} finite"
+        pairs = ", in pairs" if allowed.step == 2 else ""
+        raise config.refuse("solve.guess.roots", f"a state of this model has {count} roots{pairs}, not {given}")
+    if given > MOST_DENSE_ROOTS:
+        raise config.refuse("solve.guess.roots", f"more than the limit of {MOST_DENSE_ROOTS:,} roots")
+
+
+def _check_size(config: Config, name: str, request: Request) -> None:
+    model, low = request.model, request.low
+    if request.system and low.any():
+        check_reach(config, "acsm.n", request.system, [model.z.size], top=0)
+    if max(model.z.size, model.root_count) > MOST_TRACKED and (request.digits or not (request.guess or low.all())):
+        key = "solve.digits" if request.digits else f"{name}.states"
+        problem = (
+            f"is limited to {MOST_TRACKED:,} sites and roots; only the low states of `acsm`, in doubles, go further"
+        )
+        raise config.refuse(key, problem)
+
+
+def check_memory(request: Request) -> None:
+    model, low = request.model, request.low
+    if request.system and low.any():
+        check_memory_for_sizes(request.system, [model.z.size], top=0)
+    count = low.size if request.labels or request.guess else model.dimension
+    per_state = model.root_count * (16 + 8 * (request.digits or 0)) + 10 * model.z.size + 200
+    # Twice the result, because it is sorted to be saved.
+    require_memory(2 * count * per_state, f"solving for {count:,} states", "ask for fewer, by label")
+
+
+def _check_digits(config: Config, model: Model) -> None:
+    if not has_multiple_precision():
+        raise config.refuse("solve.digits", f"needs {INSTALL_DIGITS}")
+    if model.k in (0, 1) and next(iter(system_section(config).values())).k != model.k:
+        raise config.refuse("solve.digits", f"k is too near {model.k:.0f} to start from doubles; give {model.k:.0f}")

@@ -1,0 +1,64 @@
+"""The `solve` section of a config."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field, PlainValidator, TypeAdapter
+
+from egm_cli.config import fields
+from egm_cli.config.numbers import read_complex, read_integer
+from egm_cli.config.schema import Section
+from egm_cli.config.syntax import parse_yaml
+
+MOST_DIGITS = 1000
+
+
+def _bound(value: object) -> dict[int, int]:
+    if not isinstance(value, dict | None):
+        raise ValueError("expected {site: number of bound roots}, such as {1: 1}")
+    bound = {read_integer(site): read_integer(count) for site, count in (value or {}).items()}
+    if len(bound) < len(value or {}):
+        raise ValueError("a site is repeated; keep one")
+    return bound
+
+
+def _roots(value: object) -> list[complex]:
+    """At k = 0 and 1 a state can have no finite root."""
+    return [] if value == [] else fields.each(read_complex, "[0.28, 0.26+0.12i, 0.26-0.12i]")(value)
+
+
+class Label(Section):
+    bound: Annotated[dict[int, int], PlainValidator(_bound)] = Field(default_factory=dict)
+    top: fields.Whole = 0
+
+
+class Guess(Section):
+    l: fields.Parity
+    roots: Annotated[list[complex], PlainValidator(_roots)]
+
+
+def _states(value: object) -> str | list[Label]:
+    if fields.word(value) in ("all", "ground"):
+        return fields.word(value)
+    value = _from_label_text(value)
+    if not value or not isinstance(value, dict | list):
+        raise ValueError("expected all, ground, or a list of labels such as [{bound: {1: 1}, top: 2}]")
+    labels = [value] if isinstance(value, dict) else value
+    return TypeAdapter(list[Label]).validate_python([_from_label_text(label) for label in labels])
+
+
+def _from_label_text(value: object) -> object:
+    """A label may be given as the text that a result's `label` column has."""
+    return parse_yaml(value, "label") if isinstance(value, str) and value.lstrip().startswith("{") else value
+
+
+WhichStates = Annotated[str | list[Label], PlainValidator(_states)]
+
+
+class SolveSection(Section):
+    name: ClassVar = "solve"
+    nested: ClassVar = {"states": Label, "guess": Guess}
+    supersedes: ClassVar = {"states": "guess"}
+
+    states: WhichStates | None = None  # all; for `acsm`, ground
+    guess: Guess | None = None
+    digits: Annotated[int, PlainValidator(fields.between(1, MOST_DIGITS))] | None = None

@@ -1,0 +1,87 @@
+"""The checks of `verify` on the stored roots of Bethe states."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from egm_cli.arrays import Array, blocks, groups
+from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, allowed_error
+from egm_cli.bethe.equations.rectangle import distances
+from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.states import OK, SINGULAR, States, agree, find_states, sectors_from_windings
+from egm_cli.commands.solve.rows import energies
+from egm_cli.engine.run import Progress
+from egm_cli.errors import SolverError
+from egm_cli.gaudin.model import Model
+
+ALL_EQUATIONS_UP_TO = 2000  # sites and roots; beyond, a spread of them
+
+_WRONG_INTEGRALS = "the roots do not give the stored integrals"
+
+
+def state_faults(
+    model: Model, states: States, labels: Labels | None, energy: Array, sectors: tuple[Array, Array], progress: Progress
+) -> Iterator[tuple[int, str]]:
+    """The rows that fail, each with its first fault."""
+    checks, faults = StateChecks(model), np.full(len(energy), "", object)
+    counts, regular = np.isfinite(states.roots).sum(axis=1), np.flatnonzero(states.status == OK)
+    done = 0
+    for group in groups(counts[regular]):
+        count = counts[regular[group[0]]]
+        large = max(count, model.z.size) > ALL_EQUATIONS_UP_TO
+        for part in blocks(group.size, 1 if large else (1 << 18) // (count + 1) ** 2):
+            progress(done, regular.size)
+            rows = regular[group[part]]
+            roots = states.roots[rows, :count]
+            faults[rows] = (_sampled if large else _examined)(checks, roots, states.integrals[rows])
+            if checks.torus.closed:
+                l, m = sectors_from_windings(model, checks.torus.windings(roots, checks.moment))
+                _record_fault(
+                    faults, rows[(l != sectors[0][rows]) | (m != sectors[1][rows])], "the roots give another sector"
+                )
+            done += rows.size
+    if labels is not None:
+        l, m = labels.sectors(model)
+        _record_fault(faults, np.flatnonzero((l != sectors[0]) | (m != sectors[1])), "the label gives another sector")
+    for row in np.flatnonzero(states.status == SINGULAR):
+        if labels is None or not _found_again(checks, states[[row]], labels[[row]]):
+            _record_fault(faults, np.array([row]), "its label does not lead to this singular state")
+    allowed = allowed_error(model, states.integrals) * np.abs(model.weights).sum()
+    mismatch = states.found & ~(np.abs(energies(model, states) - energy) <= allowed)
+    _record_fault(faults, np.flatnonzero(mismatch), "the integrals do not give the stored energy")
+    return ((int(row), faults[row]) for row in np.flatnonzero(faults != ""))
+
+
+def _record_fault(faults: Array, rows: Array, fault: str) -> None:
+    faults[rows[faults[rows] == ""]] = fault
+
+
+def _examined(checks: StateChecks, roots: Array, integrals: Array) -> Array:
+    findings = checks.examine(roots)
+    # A state found in multiple precision is right, but its rounded roots tell its integrals less sharply.
+    faults = np.where(findings.faults == ILL_DETERMINED, "", findings.faults)
+    allowed = 2 * allowed_error(checks.model, integrals) + 100 * findings.error
+    wrong = (np.abs(findings.integrals - integrals).max(axis=1) > allowed) | np.isnan(integrals).any(axis=1)
+    _record_fault(faults, np.flatnonzero(wrong), _WRONG_INTEGRALS)
+    return faults
+
+
+def _sampled(checks: StateChecks, roots: Array, integrals: Array) -> str:
+    sources = roots.size + integrals.size
+    sites = spread(integrals.size, sources)
+    try:
+        check_roots(checks, roots[0], spread(roots.size, sources))
+        check_integrals(checks, roots[0], sites, integrals[0, sites])
+    except SolverError as error:
+        return str(error)
+    return ""
+
+
+def _found_again(checks: StateChecks, stored: States, label: Labels) -> bool:
+    """The equations have no value at a singular state, so it is tracked once more."""
+    again = find_states(checks.model, label)
+    first, second = (state.roots[:, np.isfinite(state.roots[0])] for state in (stored, again))
+    if first.shape != second.shape or not agree(stored.integrals, again.integrals)[0]:
+        return False
+    return bool(distances(checks.torus, first, second).min(axis=2).max() < 1e-7)

@@ -1,0 +1,1 @@
+"""What all commands share: the shape of a run, resuming, and sweeps."""

@@ -1,0 +1,50 @@
+"""What the checks of `verify` are made of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.engine.identity import model_arrays
+from egm_cli.gaudin.model import Model
+from egm_cli.results.record import Result
+
+SPECTRUM_UP_TO = 1 << 12  # states: small enough to diagonalise in full
+ENERGY_TOLERANCE = 1e-10  # of the spectral width
+
+
+class Check(NamedTuple):
+    name: str
+    scope: str
+    faults: list[str] | None  # None if it was skipped
+
+    @property
+    def status(self) -> str:
+        if self.faults is None:
+            return "skipped"
+        return "failed" if self.faults else "ok"
+
+
+def differs(stored: Array | float, right: Array | float, tolerance: float = 1e-12) -> bool:
+    return np.shape(stored) != np.shape(right) or not np.allclose(stored, right, tolerance, 0, equal_nan=True)
+
+
+def model_check(result: Result, model: Model) -> Check:
+    wrong = [name for name, array in model_arrays(model).items() if differs(result.arrays[name], array)]
+    return Check("model", "against the config", [f"/{name} differs from the config" for name in wrong])
+
+
+def off_spectrum(model: Model, energy: Array, l: Array, m: Array) -> Array:
+    """Which energies are no level of their sector. A sector that is all there is compared one to one."""
+    from egm_cli.exact.levels import lowest_levels
+
+    exact = lowest_levels(model)
+    wrong = np.ones(energy.size, bool)
+    allowed = ENERGY_TOLERANCE * max(np.ptp(exact.energy), np.abs(model.weights).max())
+    for a, b in model.sectors:
+        rows, levels = np.flatnonzero((l == a) & (m == b)), exact.energy[(exact.l == a) & (exact.m == b)]
+        rows = rows[np.argsort(energy[rows])]
+        distance = np.abs(energy[rows, None] - levels)
+        nearest = distance.diagonal() if rows.size == levels.size else distance.min(axis=1, initial=np.inf)
+        wrong[rows] = ~(nearest <= allowed)  # NaN is wrong too
+    return wrong

@@ -1,0 +1,106 @@
+"""Carrying out a run onto its file: alone, from where it stopped, and saving as it goes."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from egm_cli.engine.run import Progress, Run
+from egm_cli.errors import InputError
+from egm_cli.host.lock import claim, clear_leftovers
+from egm_cli.results.hdf5 import ForeignFileError, check_not_being_edited, load, save
+from egm_cli.results.record import Result
+
+OUTPUTS = Path("outputs")
+
+_LEAST_PAUSE = 0.2  # seconds between saves
+_WORK_PER_SAVE = 5  # the pause is also this many times as long as the last save took
+
+
+class Outcome(NamedTuple):
+    result: Result
+    reused: bool  # the file held it already
+
+
+def no_progress(done: int, total: int) -> None:
+    """The `Progress` of a run that nobody watches."""
+
+
+def in_memory(run: Run) -> Result:
+    run.check_memory()
+    return run.compute(None, no_progress)
+
+
+def execute(
+    run: Run, path: Path, force: bool = False, progress: Progress = no_progress, again: bool = False
+) -> Outcome:
+    """`force` replaces whatever the file holds. `again` computes afresh, but only over a result of this run."""
+    if not (force or again) and (finished := finished_result(run, path)) is not None:
+        return Outcome(replace(run.asked_for(finished), path=path), reused=True)
+    run.check_memory()
+    target = path.resolve()  # a link stays a link
+    with claim(target, run.blocks_threads) as check_claim:
+        previous = None if force else earlier_result(run, path)
+        if path.exists():
+            check_not_being_edited(path)
+        keep_additions = not force
+
+        def store(result: Result) -> None:
+            nonlocal keep_additions
+            check_claim()
+            save(result, target, keep_additions)
+            keep_additions = True
+
+        result = _compute(run, None if again else previous, store, progress)
+    return Outcome(replace(run.asked_for(result), path=path), reused=False)
+
+
+def finished_result(run: Run, path: Path) -> Result | None:
+    """The run's result if `path` has all of it. That takes no lock and no right to write."""
+    previous = earlier_result(run, path) if os.path.isfile(path) else None  # noqa: PTH113  (Path's may raise)
+    if previous is None or not run.is_done_in(previous):
+        return None
+    clear_leftovers(path.resolve())
+    return previous
+
+
+def earlier_result(run: Run, path: Path) -> Result | None:
+    """What `path` holds of this run. Anything else there is an error."""
+    if not path.exists():
+        return None
+    cure = "replace it with --force, or choose another output with -o"
+    try:
+        previous = load(path)
+    except ForeignFileError as error:
+        raise InputError(f"{error}; {cure}") from None
+    if previous.run != run.key:
+        raise InputError(f"{path} holds a different run (`egm show --config` prints its config); {cure}")
+    return previous
+
+
+def _compute(run: Run, previous: Result | None, store: Callable[[Result], None], progress: Progress) -> Result:
+    due = time.monotonic() + _LEAST_PAUSE
+
+    def checkpoint() -> None:
+        nonlocal due
+        start = time.monotonic()
+        if (partial := run.so_far()) is not None:
+            store(partial)
+        due = time.monotonic() + max(_LEAST_PAUSE, _WORK_PER_SAVE * (time.monotonic() - start))
+
+    def save_and_report(done: int, total: int) -> None:
+        if done < total and time.monotonic() >= due:
+            checkpoint()
+        progress(done, total)
+
+    try:
+        result = run.compute(previous, save_and_report)
+    except (OSError, InputError):  # saving is what failed
+        raise
+    except BaseException:
+        checkpoint()
+        raise
+    store(result)
+    return result

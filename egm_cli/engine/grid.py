@@ -1,0 +1,94 @@
+"""The points of a sweep: every combination of the grid's values, each checked before any is run."""
+
+import hashlib
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from egm_cli.config.numbers import read_ratio
+from egm_cli.config.raw import RawConfig
+from egm_cli.config.schema import Sections
+from egm_cli.config.syntax import Tree, flow
+from egm_cli.engine.run import Run
+from egm_cli.errors import EgmError, InputError
+from egm_cli.results.record import Result
+
+
+class Point(NamedTuple):
+    """Small and plain, to be sent to another process."""
+
+    values: dict[str, Any]
+    kind: type[Run]
+    sections: Sections
+    config: str
+    path: Path
+
+    def run(self) -> Run:
+        return self.kind(RawConfig(self.sections).read_yaml(self.config, str(self.path)).validate())
+
+    def __str__(self) -> str:
+        return _describe(self.values)
+
+
+class Report(NamedTuple):
+    status: str  # ok, skipped or failed
+    reason: str = ""
+
+    @staticmethod
+    def of(result: Result) -> "Report":
+        return Report("failed", result.failures[0]) if result.failures else Report("ok")
+
+    @staticmethod
+    def of_error(error: BaseException) -> "Report":
+        return Report("failed", str(error) if isinstance(error, EgmError | OSError) else repr(error))
+
+
+def grid_points(
+    base: RawConfig, grid: dict[str, list[Tree]], kind: type[Run], folder: Path, source: str, computed_here: bool
+) -> list[Point]:
+    """`source` is where the grid was given. File names tell the points apart, so sweeps can share a folder."""
+    points: dict[str, Point] = {}
+    for combination in product(*grid.values()):
+        values = {key: _shown(value) for key, value in zip(grid, combination, strict=True)}
+        origin = f"{source} at {_describe(values)}"
+        raw = replace(base, origins=base.origins | {"": origin})
+        for key, value in zip(grid, combination, strict=True):
+            raw = raw.set(key, value, origin)
+        run = kind(raw.validate())
+        if computed_here:
+            run.check_memory()
+        if run.config in points:
+            raise InputError(
+                f"{origin}: the same run as at {points[run.config]}; drop the repeated value or the unused key"
+            )
+        points[run.config] = Point(values, kind, base.sections, run.config, Path(run.file_name))
+
+    # Runs that may share a file, such as scans that differ only in their sizes, would share a name.
+    uses = Counter(point.path for point in points.values())
+    return [
+        point._replace(path=folder / (point.path if uses[point.path] == 1 else _distinct(point)))
+        for point in points.values()
+    ]
+
+
+def _distinct(point: Point) -> str:
+    return f"{point.path.stem}-{hashlib.sha256(point.config.encode()).hexdigest()[:8]}.h5"
+
+
+def _shown(value: Tree) -> Any:
+    """Numbers as numbers, and anything else as the user wrote it."""
+    if isinstance(value, list):
+        return [_shown(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _shown(item) for key, item in value.items()}
+    with suppress(ValueError):
+        ratio = read_ratio(value)
+        return int(ratio) if ratio.denominator == 1 else float(ratio)
+    return value
+
+
+def _describe(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key}={flow(value)[:60]}" for key, value in values.items())

@@ -1,0 +1,1 @@
+"""Pictures that several commands draw, and the look of all. Each function draws onto given axes."""

@@ -1,0 +1,24 @@
+"""The three couplings against distance."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from egm_cli.gaudin.elliptic import couplings, periods, wrap
+from egm_cli.gaudin.model import Model
+from egm_cli.report.pictures.style import COLOURS, legend, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_model_couplings(axes: "Axes", model: Model) -> None:
+    """The three couplings against distance, with the distances from the first site marked."""
+    K = periods(model.k)[0]
+    sites = thinned(np.abs(wrap(model.z[1:] - model.z[0], 2 * K)), 100)
+    u = np.linspace(0.7 * sites.min(), min(K, 3 * sites.max() + 1), 400)
+    for curve, axis, colour, dashes in zip(couplings(u, model.k), "xyz", COLOURS, ("-", "--", ":"), strict=False):
+        axes.plot(u, curve, color=colour, linestyle=dashes, label=f"$J^{axis}$")
+    axes.plot(sites, 0 * sites, "|", color="black", markersize=8, markeredgewidth=0.6, label="sites")
+    axes.set(xlabel="distance $z$", ylabel="coupling", xlim=(0, None))
+    legend(axes, 4)

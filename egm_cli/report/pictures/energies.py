@@ -1,0 +1,63 @@
+"""Energies: against 1/N, and by sector."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from egm_cli.arrays import Array
+from egm_cli.gaudin.model import NO_SECTOR
+from egm_cli.report.pictures.style import COLOURS, GREY, legend, styles, visible
+from egm_cli.results.record import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SWING = 0.015  # of the height of a picture: about the radius of a marker
+QUANTITIES = {"quantum": "energy_per_spin", "classical": "classical_per_spin"}
+
+
+class Curve(NamedTuple):
+    sizes: Array  # rising
+    values: Array
+    polynomial: Array | None  # in 1/N
+
+
+def _followed_down_to(x: Array, y: Array, coefficients: Array) -> int:
+    """The index of the smallest size down to which the polynomial stays near the points.
+
+    It is made for the limit, and may swing widely between the small sizes, or beyond those that it goes through.
+    """
+    for index in range(x.size - 1, 0, -1):
+        between = np.linspace(x[index], x[index - 1], 9)
+        chord = np.linspace(y[index], y[index - 1], 9)
+        if np.abs(polynomial.polyval(between, coefficients) - chord).max() > _SWING * np.ptp(y):
+            return index
+    return 0
+
+
+def draw_curves(axes: "Axes", curves: dict[str, Curve], limit: float) -> None:
+    """E/N against 1/N, by its name in the legend, with the extrapolations and the exact limit."""
+    for (name, (sizes, values, fit)), style in zip(curves.items(), styles(), strict=False):
+        axes.plot(1 / sizes, values, **style, label=name)
+        if fit is not None:
+            end = _followed_down_to(1 / sizes, values, fit)
+            x = np.linspace(0, 1 / sizes[end], 200)
+            axes.plot(x, polynomial.polyval(x, fit), color=style["color"], linewidth=0.8)
+            axes.plot(1 / sizes[: end + 1], values[: end + 1], ":", color=style["color"], linewidth=0.8)
+    if any(curve.polynomial is not None for curve in curves.values()):
+        axes.plot([], [], color=GREY, linewidth=0.8, label="extrapolation")
+    axes.plot(0, limit, "*", color="black", markersize=7, label=f"exact limit ${limit:.6f}$", zorder=4)
+    axes.set(xlabel="$1/N$", ylabel="$E/N$")
+    legend(axes)
+
+
+def draw_levels(axes: "Axes", result: Result) -> None:
+    sectors = sorted(set(zip(result["l"].tolist(), result["m"].tolist(), strict=True)))
+    for column, ((l, m), colour) in enumerate(zip(sectors, cycle(COLOURS), strict=False)):
+        energies = visible(result["energy"][(result["l"] == l) & (result["m"] == m)] + 0j).real
+        axes.hlines(energies, column - 0.35, column + 0.35, color=colour, linewidth=0.8 if energies.size < 60 else 0.3)
+    half_integer = all(m == NO_SECTOR for _, m in sectors)
+    axes.set_xticks(range(len(sectors)), [str(l) if half_integer else f"({l}, {m})" for l, m in sectors])
+    axes.set(xlabel="sector $l$" if half_integer else "sector $(l, m)$", ylabel="$E$", xlim=(-0.6, len(sectors) - 0.4))

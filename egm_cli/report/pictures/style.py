@@ -1,0 +1,50 @@
+"""The look that the pictures share, and the thinning that keeps their files small."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from egm_cli.arrays import Array, evenly
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers. Each has a marker of its own too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = ("o", "s", "^", "D", "v", "P")
+GREY = "#555555"
+
+_MOST_MARKS = 600  # of one series: more could not be told apart, and would only swell the file
+
+
+def sized(style: dict[str, Any], size: float) -> dict[str, Any]:
+    return style | {"markersize": size}
+
+
+def styles() -> Iterator[dict[str, Any]]:
+    for colour, marker in cycle(zip(COLOURS, MARKERS, strict=True)):
+        yield {"color": colour, "marker": marker, "linestyle": "none", "markersize": 4, "markerfacecolor": "none"}
+
+
+def thinned(values: Array, most: int = _MOST_MARKS) -> Array:
+    return np.asarray(values[evenly(len(values), most)])
+
+
+def visible(points: Array) -> Array:
+    """One of the points in each cell of a fine grid, so that a lone root is never dropped."""
+    points = points[np.isfinite(points)]
+    if points.size <= _MOST_MARKS:
+        return points
+    cell = max(np.ptp(points.real), np.ptp(points.imag)) / _MOST_MARKS or 1.0
+    return np.asarray(
+        points[np.unique(np.rint(points.real / cell) * 1e7 + np.rint(points.imag / cell), return_index=True)[1]]
+    )
+
+
+def legend(axes: "Axes", columns: int = 2) -> None:
+    """Above the frame, where it hides no data."""
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, columnspacing=1, handletextpad=0.3
+    )
