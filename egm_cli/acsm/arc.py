@@ -47,7 +47,7 @@ class _Series:
         if not self.rising.size:
             return np.zeros_like(w)
         up, down = np.exp(self.kappa * w), np.exp(-self.kappa * (w + self.reach))
-        return np.asarray(up * polynomial.polyval(up, self.rising) + down * polynomial.polyval(down, self.falling))
+        return up * polynomial.polyval(up, self.rising) + down * polynomial.polyval(down, self.falling)
 
     def derivative(self, order: int = 1) -> "_Series":
         rate = self.kappa * np.arange(1, self.rising.size + 1)
@@ -86,7 +86,7 @@ class ArcSolution:
     def integrals(self) -> Array:
         z, spins = self.model.z, self.model.spins
         roots = np.concatenate([self._field_of_roots(z[part]) for part in blocks(z.size, _BLOCK)])
-        return np.asarray(spins * (site_sums(self.kernel, z, spins, 2 * self.torus.K) + roots))
+        return spins * (site_sums(self.kernel, z, spins, 2 * self.torus.K) + roots)
 
     def roots(self) -> Array:
         """Bound, loose and arc roots, in that order, on all sheets."""
@@ -95,7 +95,7 @@ class ArcSolution:
 
     def _field_of_roots(self, z: Array) -> Array:
         detached = self.kernel(z[:, None] - self.detached).sum(axis=1)
-        return np.asarray((self.correction(z - self.line) - detached).real)
+        return (self.correction(z - self.line) - detached).real
 
     def _solve_detached(self, start: Array) -> Array:
         correction, slope, diagonal = self.correction, self.correction.derivative(), np.arange(start.size)
@@ -110,7 +110,7 @@ class ArcSolution:
         outcome = newton(equations, start[None], SEARCH._replace(tolerance=1e-8))
         if not outcome.converged[0]:
             raise SolverError("the roots off the arc did not converge")
-        return np.asarray(outcome.points[0])
+        return outcome.points[0]
 
     def _iterate(self, clearance: float) -> _Series:
         """ρ less its mean. `clearance` is the distance from the line to the nearest source."""
@@ -127,7 +127,7 @@ class ArcSolution:
         def from_sources(x: Array, charges: Array) -> Array:
             distances = np.stack([2 * K - self.line + x, self.line - x])
             sums = [np.exp(-rate[part, None] * distances[:, None]) @ charges for part in blocks(modes, 256)]
-            return np.asarray(2 * kappa * screening * np.concatenate(sums, axis=1).real)
+            return 2 * kappa * screening * np.concatenate(sums, axis=1).real
 
         from_sites = from_sources(self.z, self.charges)
         d = np.zeros((2, modes))
@@ -159,7 +159,7 @@ class ArcSolution:
                 step = (mean * w + periodic(w) - level - 1j * phase) / (mean + density(w))
                 w = w - step
                 if np.abs(step).max() * self.kappa * density.rising.size**0.5 < 1e-8:
-                    return np.asarray(w)
+                    return w
             raise SolverError("the roots of the arc did not converge")
 
         # A few thousand roots, found from the line itself, give all the others a start good for one step.
@@ -169,7 +169,7 @@ class ArcSolution:
         parts = [upper[part] for part in blocks(upper.size, _BLOCK)]
         w = np.concatenate(list(in_threads(lambda phase: refine(np.interp(phase, coarse, known), phase), parts)))
         lower = w[upper > 0][: count - upper.size][::-1].conj()
-        return np.asarray(self.line + np.concatenate([lower, np.where(upper > 0, w, w.real)]))
+        return self.line + np.concatenate([lower, np.where(upper > 0, w, w.real)])
 
 
 def _stand_ins(model: Model, widest: float) -> tuple[Array, Array]:

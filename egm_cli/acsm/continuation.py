@@ -9,8 +9,9 @@ from egm_cli.acsm.detached import bound_start, is_crowded
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.motion import Motion, SitePath
 from egm_cli.bethe.paths.opening import open_cluster, usual_bend
-from egm_cli.bethe.paths.tracking import TrackerSettings, bent_line, follow, moving_sites
+from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.elliptic import couplings, incomplete_integral, jacobi, wrap
 from egm_cli.gaudin.model import Model
 
@@ -21,9 +22,8 @@ def from_label(system: System, model: Model, top: int, settings: TrackerSettings
     pair = Model(model.k, np.array([model.spins[0], model.spins[1:].sum()]), np.array([0, centre]), np.zeros(2))
     roots = open_cluster(torus, pair, system.label(n, top, sites=2), settings)[0]
     roots = roots[None, ~np.isinf(roots)]
-    path = bent_line(centre * (model.z > 0), model.z, settings.bend * usual_bend(model))
-    windings = torus.windings(roots, pair.spins @ pair.z)
-    return np.asarray(follow(moving_sites(torus, model.spins, path, windings), roots, settings)[0])
+    path = SitePath(centre * (model.z > 0), model.z, settings.bend * usual_bend(model))
+    return Motion(torus, model.spins, path, settings).follow(roots)[0]
 
 
 def from_smaller(system: System, model: Model, top: int, size: int, roots: Array) -> Iterator[Array]:
@@ -46,7 +46,8 @@ def from_smaller(system: System, model: Model, top: int, size: int, roots: Array
         arc = _denser_arc(torus, model.k, top, arc, new.arc, [z.mean() for z in baths])
     # The loose roots draw together like the zeros of an oscillator, unless k is too small to confine them.
     offset = wrap(loose.real - baths[0].mean(), 2 * torus.K)
-    for shrink in (math.sqrt(size / n), 1.0)[: 1 + (new.loose > torus.sheets)]:
+    confined = math.sqrt(size / n)
+    for shrink in (confined, 1.0) if new.loose > torus.sheets else (confined,):
         centre = offset.mean() if offset.size else 0.0
         moved = baths[1].mean() + centre * size / n + (offset - centre) * shrink + 1j * loose.imag
         yield np.concatenate([bound, moved, arc[: new.arc]])
@@ -68,7 +69,7 @@ def _denser_arc(torus: Torus, k: float, top: int, arc: Array, count: int, centre
     y = incomplete_integral(theta, complementary) / (1 + k) if k else np.arcsinh(np.tan(theta))
     if corner:
         y[-1] = torus.height / 2
-    return np.asarray(torus.K + centres[1] + x + 1j * y)
+    return torus.K + centres[1] + x + 1j * y
 
 
 def sort_by_kind(system: System, model: Model, top: int, roots: Array) -> Array:

@@ -9,7 +9,8 @@ from numpy.polynomial import hermite
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.newton import SEARCH, Linearisation, newton
 from egm_cli.bethe.equations.torus import Torus, forces
-from egm_cli.bethe.paths.tracking import ATTEMPTS, bent_line, follow
+from egm_cli.bethe.paths.motion import SitePath
+from egm_cli.bethe.paths.tracking import ATTEMPTS, follow
 from egm_cli.gaudin.kernel import StrongCoupling
 
 
@@ -24,7 +25,7 @@ def bound_start(torus: Torus, z: Array, charges: Array, count: int) -> Array:
     zeros = np.roots(np.cumprod([1, *(-count / np.arange(1, count + 1))])[::-1]) * count / 2 + 0j
 
     def uniform(shift: float) -> Array:
-        return np.asarray(zeros / (kernel(z[1:] + shift) @ charges[1:]))
+        return zeros / (kernel(z[1:] + shift) @ charges[1:])
 
     shift = 0.0
     while is_crowded(uniform(shift), z[1] + shift) and shift < min(torus.K / 4, 10):
@@ -32,13 +33,13 @@ def bound_start(torus: Torus, z: Array, charges: Array, count: int) -> Array:
     if not shift:
         return uniform(0)
     # Start with the bath further off, and bring it back.
-    path = bent_line(z + shift * (z > 0), z, 0.1)
+    path = SitePath(z + shift * (z > 0), z, bend=0.1)
 
     def family(roots: Array, t: Array, _: Array) -> Linearisation:
-        return forces((kernel, kernel), roots, charges, *path(t[:, None])).linearisation(roots, moving=True)
+        return forces((kernel, kernel), roots, charges, *path.at(t[:, None])).linearisation(roots, moving=True)
 
     start = newton(lambda roots, among: family(roots, np.zeros(1), among), uniform(shift)[None], SEARCH)
-    return np.asarray(follow(family, start.points, ATTEMPTS[1]._replace(shortest=1e-15))[0])
+    return follow(family, start.points, ATTEMPTS[1]._replace(shortest=1e-15))[0]
 
 
 def loose_start(torus: Torus, z: Array, charges: Array, count: int) -> Array:
@@ -51,4 +52,4 @@ def loose_start(torus: Torus, z: Array, charges: Array, count: int) -> Array:
     field, slope = (part.real @ charges for part in terms)
     centre = np.interp(0, field, x)
     width = max(float(np.interp(centre, x, slope)), 1.0) ** -0.5
-    return np.asarray(centre + width * hermite.hermroots([0] * count + [1]) + 0.5j * torus.Kp)
+    return centre + width * hermite.hermroots([0] * count + [1]) + 0.5j * torus.Kp

@@ -65,7 +65,7 @@ def extrapolate(system: System, top: int, quantity: str, rows: dict[str, Array],
 def _weights(sizes: Array) -> Array:
     """The value at 1/N = 0 of the interpolating polynomial is `weights @ values`."""
     ratios = sizes[:, None] / (sizes[:, None] - sizes + np.diag(sizes))
-    return np.asarray(ratios.prod(axis=1))
+    return ratios.prod(axis=1)
 
 
 def _interpolate(series: _Series) -> float:
@@ -84,7 +84,7 @@ def _fit(series: _Series, degree: int) -> Array:
         for node, difference in zip(x[-2::-1], y[-2::-1], strict=True):
             coefficients = np.append(difference, coefficients) - node * np.append(coefficients, 0)
     coefficients[0] += series.values[0]
-    return np.asarray(coefficients * smallest ** np.arange(degree + 1.0))
+    return coefficients * smallest ** np.arange(degree + 1.0)
 
 
 def _thinned(series: _Series, ratio: float) -> _Series:

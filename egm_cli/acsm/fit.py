@@ -11,12 +11,12 @@ _MOST_POINTS = 400
 
 
 def arc_curve(k: float, fit: Array, y: Array) -> Array:
-    return np.asarray(fit[0] + fit[1] * _shape(k, fit[2], fit[3], y))
+    return fit[0] + fit[1] * _shape(k, fit[2], fit[3], y)
 
 
 def _shape(k: float, c1: float | Array, c2: float | Array, y: Array) -> Array:
     _, cn, dn = jacobi(np.stack(np.broadcast_arrays(c1 * y, c2 * y)), k)
-    return np.asarray(dn[0] * cn[1])
+    return dn[0] * cn[1]
 
 
 def fit_arc(k: float, arc: Array) -> tuple[Array, float]:
@@ -42,7 +42,7 @@ def fit_arc(k: float, arc: Array) -> tuple[Array, float]:
 
     def best_of(candidates: Array) -> Array:
         candidates = np.maximum(candidates, 0)
-        return np.asarray(candidates[(project(candidates)[2] ** 2).sum(axis=1).argmin()])
+        return candidates[(project(candidates)[2] ** 2).sum(axis=1).argmin()]
 
     # One period of dn spans the arc. At small k, dn is flat and cn has to give the shape.
     p = best_of(np.array([[2 * K / Kp, c2**2] for c2 in ([0, 0.13, 0.4, 0.8, 1.2] if free == 2 or not k else [0])]))

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from egm_cli.acsm.classical import classical_limit
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
@@ -13,7 +11,7 @@ from egm_cli.gaudin.elliptic import periods, wrap
 def arc_of(system: System, n: int, top: int, roots: Array) -> Array:
     """The roots of the arc, in one piece even where it crosses Re λ = 2K."""
     arc, K = roots[roots.size - system.pattern(n, top).arc :], periods(system.k)[0]
-    return np.asarray(arc + 2 * K * (arc.real < (system.a + system.b) / 2)) if arc.size else arc
+    return (arc + 2 * K * (arc.real < (system.a + system.b) / 2)) if arc.size else arc
 
 
 def root_summary(system: System, n: int, top: int, roots: Array) -> dict[str, float]:

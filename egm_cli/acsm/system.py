@@ -70,7 +70,7 @@ class System:
         area = quantile - mass[piece + from_right]  # twice the signed area between that end and the site
         slope = (np.diff(rho) / np.diff(z))[filled][piece]
         denominator = rho[end] + np.sqrt(rho[end] ** 2 + slope * area)
-        return np.asarray(z[end] + area / np.where(area == 0, 1, denominator))
+        return z[end] + area / np.where(area == 0, 1, denominator)
 
     def model(self, n: int) -> Model:
         spins, weights = np.full(n, self.bath_spin), np.zeros(n)

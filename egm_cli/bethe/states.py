@@ -15,7 +15,8 @@ from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.opening import open_cluster
 from egm_cli.bethe.paths.singular import centre_of_circle
-from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings, has_multiple_precision
+from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
+from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.gaudin.model import NO_SECTOR, Model
 
 PENDING, OK, SINGULAR, FAILED = range(4)
@@ -68,21 +69,26 @@ def finish(
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
     model, torus = checks.model, torus or checks.torus
     states = States.blank(model, len(rough), FAILED)
-    counts = np.where(np.isnan(rough).any(axis=1), -1, np.isfinite(rough).sum(axis=1))
-    for rows in groups(counts):
-        if (count := counts[rows[0]]) < 0:
-            continue
+    tracked = np.flatnonzero(~np.isnan(rough).any(axis=1))
+    counts = np.isfinite(rough).sum(axis=1)
+    for group in groups(counts[tracked]):
+        rows = tracked[group]
+        count = counts[rows[0]]
         outcome = torus.refine(rough[rows, :count], model.spins, model.reduced_z)
-        rows, refined = rows[outcome.converged], outcome.points[outcome.converged]
+        rows = rows[outcome.converged]
+        refined = outcome.points[outcome.converged]
         # Examined before they are folded: a period away from two close sites, a root has lost digits that matter.
         roots = symmetrise(torus, refined.astype(complex))
         findings = checks.examine(roots)
-        integrals, good, roots = findings.integrals, findings.faults == "", in_order(fold(torus, roots))
+        roots = in_order(fold(torus, roots))
+        integrals = findings.integrals
+        good = findings.faults == ""
         if torus.polish.multiple_precision:  # the rounded roots cannot tell, but the roots themselves can
             r = torus.integrals(refined, model.spins, model.reduced_z).astype(complex)
             real = np.abs(r.imag).max(axis=1) + np.abs(r.sum(axis=1)) <= allowed_error(model, r)
             stayed = outcome.moved[outcome.converged] < 0.1
-            integrals, good = r.real, (good | (findings.faults == ILL_DETERMINED)) & real & stayed
+            integrals = r.real
+            good = (good | (findings.faults == ILL_DETERMINED)) & real & stayed
         if torus.closed and sectors:
             l, m = sectors_from_windings(model, findings.windings)
             good &= (l == sectors[0][rows]) & (m == sectors[1][rows])
@@ -120,12 +126,13 @@ def torus_for(model: Model, settings: TrackerSettings) -> Iterator[Torus]:
 
 
 def agree(first: Array, second: Array) -> Array:
+    """Whether two sets of integrals, shape (B, N), are those of the same states."""
     scale = np.maximum(np.abs(first).max(axis=1), 1)
-    return np.asarray(np.abs(first - second).max(axis=1) <= SAME_INTEGRALS * scale)
+    return np.abs(first - second).max(axis=1) <= SAME_INTEGRALS * scale
 
 
 def find_states(model: Model, labels: Labels, attempts: Sequence[TrackerSettings] = ATTEMPTS) -> States:
-    """Track each label with one settings after another until its state passes the checks."""
+    """Track each label with one setting after another until its state passes the checks."""
     checks = StateChecks(model)
     states = States.blank(model, len(labels), FAILED)
     for settings, route in product(attempts, (_directly, _by_circle)):

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from egm_cli.arrays import Array
@@ -28,33 +29,34 @@ class Group:
 
     @cached_property
     def strides(self) -> Array:
-        return np.asarray(self.dimension // np.cumprod(np.rint(2 * self.spins + 1).astype(int)))
+        return self.dimension // np.cumprod(np.rint(2 * self.spins + 1).astype(int))
 
     @cached_property
     def quanta(self) -> Array:
         """Shape (spins, states)."""
         levels = np.rint(2 * self.spins + 1).astype(int)
-        return np.asarray(np.arange(self.dimension) // self.strides[:, None] % levels[:, None])
+        return np.arange(self.dimension) // self.strides[:, None] % levels[:, None]
 
     @cached_property
     def parity(self) -> Array:
-        return np.asarray(self.quanta.sum(axis=0) % 2)
+        return self.quanta.sum(axis=0) % 2
 
     @cached_property
     def sz(self) -> Array:
-        return np.asarray(self.quanta - self.spins[:, None])
+        return self.quanta - self.spins[:, None]
 
     @cached_property
     def _raising(self) -> Array:
         """⟨n + 1| S⁺ |n⟩ = √((2s − n)(n + 1)) for each spin and state."""
-        return np.asarray(np.sqrt((2 * self.spins[:, None] - self.quanta) * (self.quanta + 1)))
+        return np.sqrt((2 * self.spins[:, None] - self.quanta) * (self.quanta + 1))
 
     @cached_property
     def _lowering(self) -> Array:
         return self._raising[:, ::-1]
 
-    def field(self, raising: Array, lowering: Array, along_z: Array) -> Matrix:
+    def field(self, raising: ArrayLike = 0, lowering: ArrayLike = 0, along_z: ArrayLike = 0) -> Matrix:
         """Σᵢ raisingᵢ Sᵢ⁺ + loweringᵢ Sᵢ⁻ + along_zᵢ Sᵢᶻ."""
+        raising, lowering, along_z, _ = np.broadcast_arrays(raising, lowering, along_z, self.spins)
         moves = [(0, along_z @ self.sz)]
         for i, stride in enumerate(self.strides):
             moves += [(stride, raising[i] * self._raising[i]), (-stride, lowering[i] * self._lowering[i])]

@@ -20,7 +20,7 @@ _MOST_STEPS = 50_000
 
 
 class LanczosSearch:
-    """Climbs a spectrum from below. One Krylov space holds only one of several equal levels, so each search
+    """Finds a spectrum from below. One Krylov space holds only one of several equal levels, so each search
     starts afresh from a new random vector, with the states already found lifted out of the way.
     """
 
@@ -58,7 +58,7 @@ class LanczosSearch:
         vector = np.random.default_rng([self._seed, len(self._found)]).standard_normal(self._size)
         for states in self._states:
             vector -= (states @ vector) @ states
-        return np.asarray(vector / np.linalg.norm(vector))
+        return vector / np.linalg.norm(vector)
 
     def _recurrence(self) -> Iterator[tuple[Array, float, float]]:
         """Lanczos vectors with their α and β. Only three exist at once; a state needs a second pass."""

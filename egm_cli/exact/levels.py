@@ -1,5 +1,6 @@
 """The spectrum, or its lowest levels, sector by sector."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ def check_memory(model: Model, count: int | None, sectors: Sequence[Sector]) -> 
         require_memory(16 * size**2 + tables, f"{what} in full", "ask for the lowest few with --levels")
     else:
         # Lanczos holds five vectors, ARPACK four for each level it seeks, and each level found keeps one.
-        share = -(-count // len(sectors))
+        share = math.ceil(count / len(sectors))
         vectors = 5 + (count - 1) * 1.5 + (4 * share + 20 if share > ONE_AT_A_TIME else 0)
         require_memory(8 * size * vectors + tables, what, "ask for fewer levels or fewer spins")
 
@@ -73,7 +74,7 @@ def lowest_levels(
             # NumPy's, though it copies the matrix: SciPy's would stop all other threads, heartbeats included.
             spectra.append(np.linalg.eigvalsh(hamiltonian.matrix(*sector).toarray()))
     else:
-        spectra = _iterate(model, -(-count // copies), distinct, progress)
+        spectra = _iterate(model, math.ceil(count / copies), distinct, progress)
     spectra *= copies
     energy = np.concatenate(spectra)
     l, m = np.repeat(sectors, [len(levels) for levels in spectra], axis=0).T
@@ -82,7 +83,7 @@ def lowest_levels(
 
 
 def _iterate(model: Model, count: int, sectors: Sequence[Sector], progress: Callable[[int, int], None]) -> list[Array]:
-    """Climb in every sector that may still hide one of the lowest `count` levels."""
+    """Search on in every sector that may still hide one of the lowest `count` levels."""
     norm = float(model.spins @ np.abs(model.exchange()).max(axis=0) @ (model.spins + 1)) / 2
     stored = model.dimension / len(model.sectors) * _elements_per_state(model) <= STORED_UP_TO
     hamiltonian = Hamiltonian(model) if stored else Hamiltonian(model, INNER_DIMENSION)
@@ -103,4 +104,4 @@ def _iterate(model: Model, count: int, sectors: Sequence[Sector], progress: Call
         progress(min(certain, count), count)
         if certain >= count:
             return [np.array(search.levels) for search in searches]
-        lowest.find_more(-(-(count - known.size) // len(searches)))
+        lowest.find_more(math.ceil((count - known.size) / len(searches)))

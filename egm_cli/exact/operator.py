@@ -62,11 +62,11 @@ class Hamiltonian:
         for site, one in zip(out, np.eye(out.size), strict=True):
             x, y, z = exchange[:, site, inside]
             if exchange[:, site, inside].any():
-                flip, pair, no, none = (x + y) / 4, (x - y) / 4, 0 * one, 0 * z
+                flip, pair = (x + y) / 4, (x - y) / 4
                 self.products += [
-                    (self.outer.field(one, no, no), self.inner.field(pair, flip, none)),
-                    (self.outer.field(no, one, no), self.inner.field(flip, pair, none)),
-                    (self.outer.field(no, no, one), self.inner.field(none, none, z)),
+                    (self.outer.field(raising=one), self.inner.field(raising=pair, lowering=flip)),
+                    (self.outer.field(lowering=one), self.inner.field(raising=flip, lowering=pair)),
+                    (self.outer.field(along_z=one), self.inner.field(along_z=z)),
                 ]
 
     def sector(self, l: int, m: int) -> tuple[list[Rows], list[Term]]:

@@ -4,6 +4,7 @@ A spin operator shifts the index of a state by a constant, so an inner matrix ha
 reversal of all spins a few antidiagonals. Along them the loop reads memory in order, and is vectorised.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -96,7 +97,8 @@ def multiplier(kinds: list[Rows], terms: list[Term]) -> Callable[[Array], Array]
     entries = np.searchsorted(np.concatenate(targets)[order], np.arange(first_row[-1] + 1))
     tables = [offsets, entries, *(np.concatenate(part)[order] for part in (sources, factors, matrices))]
     tables += _packed([term.inner for term in terms])
-    parts = list(blocks(int(first_row[-1]), -(-int(first_row[-1]) // (4 * cores()))))
+    row_count = int(first_row[-1])
+    parts = list(blocks(row_count, math.ceil(row_count / (4 * cores()))))
 
     def multiply(x: Array) -> Array:
         x, out = np.ascontiguousarray(x, float).reshape(-1), np.empty(offsets[-1])

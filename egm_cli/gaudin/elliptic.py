@@ -51,12 +51,12 @@ def jacobi(u: ArrayLike, k: float, complementary: float | None = None) -> tuple[
 def couplings(u: ArrayLike, k: float) -> Array:
     """(Jˣ, Jʸ, Jᶻ) = (1 + k sn², 1 − k sn², cn dn) / sn at distance u, stacked on a new first axis."""
     sn, cn, dn = jacobi(u, k)
-    return np.asarray(np.stack([1 + k * sn * sn, (1 - k) + k * cn * cn, cn * dn]) / sn)
+    return np.stack([1 + k * sn * sn, (1 - k) + k * cn * cn, cn * dn]) / sn
 
 
 def wrap(x: Array, period: float) -> Array:
     """x moved by whole periods to within half a period of 0. An infinite period moves nothing."""
-    return x if math.isinf(period) else np.asarray(x - period * np.rint(x / period))
+    return x if math.isinf(period) else (x - period * np.rint(x / period))
 
 
 def incomplete_integral(angle: Array, complementary: float) -> Array:

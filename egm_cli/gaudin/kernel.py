@@ -40,17 +40,20 @@ class Phi:
 
     def __init__(self, K: float, height: float) -> None:
         self.K, self.height = K, height
-        self._sign = 1 if height >= 2 * K else -1
-        self._rate = math.pi / min(2 * K, height)
+        self._sign = 1 if height >= 2 * K else -1  # +1 for the form with cot, −1 for that with coth
+        self._rate = math.pi / min(2 * K, height)  # c
         self._tilt = 0.0 if self._sign > 0 else -math.pi / (K * height)
         nome = math.exp(-self._rate * max(2 * K, height))
         terms = sum(nome ** (n * n) > _NEGLIGIBLE for n in range(5))
+
+        # θ₁ ∝ Σ (−1)ⁿ q^(n² + n) sin((2n + 1)v). All polynomials are kept as their coefficients, from y⁰ up.
         p = _THETA_TERMS[:terms, :terms].T @ [(-1) ** n * nome ** (n * n + n) for n in range(terms)]
-        self._p = p / p[0]
-        self._g = self._p * (2 * np.arange(terms) + 1)
-        self._theta2 = self._p * self._rate / self._p.sum()
-        self._flat_slope = self._tilt - self._sign * self._rate**2 * self._g.sum() / self._p.sum()
-        self._g *= self._rate
+        p /= p[0]
+        g = p * (2 * np.arange(terms) + 1)
+        self._p = p
+        self._g = self._rate * g
+        self._theta2 = p * self._rate / p.sum()  # θ₂ is θ₁ with cos in place of sin, so it takes 1 − y
+        self._flat_slope = self._tilt - self._sign * self._rate**2 * g.sum() / p.sum()  # φ′ where θ₂ = 0
 
     def __call__(self, u: Array) -> Array:
         return self._evaluate(u, slope=False)[0]
@@ -60,7 +63,7 @@ class Phi:
 
     def reduce(self, u: Array) -> Array:
         """The image of u nearest to the origin."""
-        return np.asarray(wrap(u.real, 2 * self.K) + 1j * wrap(u.imag, self.height))
+        return wrap(u.real, 2 * self.K) + 1j * wrap(u.imag, self.height)
 
     def _evaluate(self, u: Array, slope: bool) -> tuple[Array, Array]:
         flat = u.reshape(-1)

@@ -73,7 +73,7 @@ class Model:
     @cached_property
     def reduced_z(self) -> Array:
         """The sites within one period. Their Rᵢ have the same eigenvalues as those at `z`."""
-        return np.asarray(self.z - 2 * periods(self.k)[0] * self.turns) if self.turns.any() else self.z
+        return (self.z - 2 * periods(self.k)[0] * self.turns) if self.turns.any() else self.z
 
     def closest_sites(self) -> tuple[int, int, float]:
         """Indices of the two sites nearest to each other modulo 2K, and their distance."""
@@ -87,7 +87,7 @@ class Model:
     @cached_property
     def relative_weights(self) -> Array:
         """The weights less what they have in common. Σ Rᵢ = 0, so that part would add only its rounding to H."""
-        return np.asarray(self.weights - np.clip(0, self.weights.min(), self.weights.max()))
+        return self.weights - np.clip(0, self.weights.min(), self.weights.max())
 
     @cached_property
     def energy_unit(self) -> float:

@@ -21,7 +21,7 @@ def compiled(function: Function) -> Function:
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no folder to keep it in
         dispatcher._cache = _ForgivingCache(function)
-    return dispatcher  # type: ignore[no-any-return]
+    return dispatcher
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]

@@ -1,6 +1,7 @@
 """Figure files, made of pictures. No display is needed."""
 
 import io
+import math
 import os
 import sys
 import textwrap
@@ -85,7 +86,7 @@ def save_figure(panels: Sequence[Callable[["Axes"], None]], path: Path) -> None:
     from matplotlib.figure import Figure
 
     columns = min(len(panels), 2)
-    rows = -(-len(panels) // columns)
+    rows = math.ceil(len(panels) / columns)
     picture = io.BytesIO()
     with style.context(["default", _STYLE]):  # a matplotlibrc may ask for what is not there, such as LaTeX
         figure = Figure(figsize=(PANEL_SIZE[0] * columns, PANEL_SIZE[1] * rows), layout="constrained")

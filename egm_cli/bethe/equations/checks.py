@@ -28,7 +28,7 @@ NONZERO_SUM = "the integrals do not add up to zero"
 
 
 class Findings(NamedTuple):
-    """On B states."""
+    """What the checks found of B states."""
 
     integrals: Array  # (B, N), real
     error: Array  # the largest that rounding may leave in an integral
@@ -39,9 +39,7 @@ class Findings(NamedTuple):
 
 def allowed_error(model: Model, integrals: Array) -> Array:
     """For each state. Where all its rᵢ are small, the scale is that of the weakest bond of the largest spin."""
-    return np.asarray(
-        INTEGRAL_TOLERANCE * np.maximum(np.abs(integrals).max(axis=-1), model.spins.max() * (model.spins.min() + 1))
-    )
+    return INTEGRAL_TOLERANCE * np.maximum(np.abs(integrals).max(axis=-1), model.spins.max() * (model.spins.min() + 1))
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class StateChecks:
     def sum_rule_holds(self, roots: Array) -> Array:
         defect = self.torus.defect(roots, self.moment, self.torus.windings(roots, self.moment))
         size = np.abs(roots).sum(axis=-1) + self.model.spins @ np.abs(self.model.reduced_z) + roots.shape[-1]
-        return np.asarray(np.abs(defect) <= 1e-10 + 10 * EPSILON * size)
+        return np.abs(defect) <= 1e-10 + 10 * EPSILON * size
 
     def examine(self, roots: Array) -> Findings:
         """Check states of shape (B, M). The integrals include the Newton correction that rounding forbids."""
@@ -75,18 +73,18 @@ class StateChecks:
         with np.errstate(all="ignore"):
             total = torus.forces(roots, windings, spins, z)
             local = total.linearisation(roots)
-            probes = np.exp(1j * np.arange(roots.shape[1])[:, None] ** 2 * [1.0, 2.3])  # mock rounding errors
-            sides = np.concatenate([local.values[..., None], EPSILON * total.size[..., None] * probes], axis=2)
-            shifts = solve(local.jacobian, sides)
+            # Solve for the Newton correction, and for the shifts that two patterns of rounding errors would cause.
+            phases = np.exp(1j * np.arange(roots.shape[1])[:, None] ** 2 * [1.0, 2.3])
+            rounding_errors = EPSILON * total.size[..., None] * phases
+            shifts = solve(local.jacobian, np.concatenate([local.values[..., None], rounding_errors], axis=2))
             r, error, size = self._integrals(roots, windings, shifts, local.spacing)
             allowed = allowed_error(self.model, r)
-            uncertainty = np.abs(shifts).max(axis=2)
+            roots_determined = np.abs(shifts).max(axis=2) <= np.minimum(ROOT_TOLERANCE, 1e-3 * local.spacing)
             passed = {
                 NOT_DISTINCT: (local.spacing > 1e4 * EPSILON * np.abs(roots)).all(axis=1),
                 NOT_SOLVED: (np.abs(local.values) <= ROUNDINGS * local.noise).all(axis=1),
                 SUM_RULE: self.sum_rule_holds(roots),
-                ILL_DETERMINED: (error <= allowed)
-                & (uncertainty <= np.minimum(ROOT_TOLERANCE, 1e-3 * local.spacing)).all(axis=1),
+                ILL_DETERMINED: (error <= allowed) & roots_determined.all(axis=1),
                 NOT_REAL: np.abs(r.imag).max(axis=1) <= allowed,
                 NONZERO_SUM: np.abs(r.sum(axis=1)) <= allowed + ROUNDINGS * EPSILON * size,
             }
@@ -103,10 +101,11 @@ class StateChecks:
         for part in blocks(z.size, (1 << 20) // max(roots.size, 1)):
             offsets = z[part, None] - roots[:, None, :]
             terms, slopes = self.torus.root_kernel.with_slope(offsets)
-            changes = spins[part, None] * (slopes @ shifts)
+            changes = spins[part, None] * (slopes @ shifts)  # of rᵢ: by the correction, then by each rounding error
             r[:, part] = spins[part] * (self.site_sums[part] - terms.sum(axis=2) + twist[:, None]) - changes[..., 0]
             cancelling = spins[part] * (np.abs(terms).sum(axis=2) + np.abs(self.site_sums[part]))
             rounded = spins[part] * np.sum(np.abs(slopes) * (second_order[:, None] + EPSILON * np.abs(offsets)), axis=2)
             errors = np.abs(changes[..., 1:]).max(axis=2) + EPSILON * cancelling + rounded
-            error, size = np.maximum(error, errors.max(axis=1)), size + cancelling.sum(axis=1)
+            error = np.maximum(error, errors.max(axis=1))
+            size += cancelling.sum(axis=1)
         return r, error, size

@@ -41,7 +41,7 @@ class Iteration(NamedTuple):
     limit: int  # at most so many corrections
     reach: float = 0.4  # no correction is longer
     damped: bool = True  # shorten a longer one; otherwise give up
-    multiple_precision: bool = False  # the unknowns are numbers of many digits
+    multiple_precision: bool = False
 
 
 class Outcome(NamedTuple):
@@ -58,33 +58,37 @@ SEARCH = Iteration(tolerance=1e-9, limit=100)
 
 def newton(system: System, start: Array, iteration: Iteration) -> Outcome:
     """Iterate each system from `start`, shape (B, M), until it converges or fails."""
-    points, velocity = (
-        start.astype(object if iteration.multiple_precision else start.dtype),
-        np.zeros(start.shape, complex),
-    )
-    converged, moved = np.full(len(start), start.shape[1] == 0), np.zeros(len(start))
+    points = start.astype(object if iteration.multiple_precision else start.dtype)
+    velocity = np.zeros(start.shape, complex)
+    moved = np.zeros(len(start))
+    converged = np.full(len(start), start.shape[1] == 0)  # a state may have no finite root
     active = np.flatnonzero(~converged)
     with np.errstate(all="ignore"):
         for _ in range(iteration.limit):
             if not active.size:
                 break
+            # One solve gives the correction J⁻¹F and, on a path, the velocity −J⁻¹ ∂F/∂t.
             local = system(points[active], active)
             sides = [local.values] if local.drift is None else [local.values, local.drift]
             solution = local.solve(local.jacobian, np.stack(sides, axis=-1))
+            correction = solution[..., 0]
             if local.drift is not None:
                 velocity[active] = -solution[..., 1]
-            correction, length = solution[..., 0], _length(solution[..., 0], local.spacing)
+
             # At the rounding level a long correction is amplified noise, and would only do harm.
-            settled = (np.abs(local.values) <= local.noise).all(axis=1)
-            correction[settled & ~(length < iteration.tolerance)] = 0
+            length = _length(correction, local.spacing)
+            is_short = length < iteration.tolerance
+            at_rounding_level = (np.abs(local.values) <= local.noise).all(axis=1)
+            correction[at_rounding_level & ~is_short] = 0
             points[active] -= correction / np.fmax(length / iteration.reach, 1)[:, None]
             moved[active] = _length(points[active] - start[active], local.spacing)
-            lost = ~(np.isfinite(length) if iteration.damped else length <= iteration.reach)
-            done = ~lost & (settled | (length < iteration.tolerance))
+
+            on_course = np.isfinite(length) if iteration.damped else length <= iteration.reach
+            done = on_course & (at_rounding_level | is_short)
             converged[active[done]] = True
-            active = active[~done & ~lost]
+            active = active[on_course & ~done]
     return Outcome(points, converged, moved, velocity)
 
 
 def _length(vectors: Array, spacing: Array) -> Array:
-    return np.asarray((np.abs(vectors).astype(float) / spacing).max(axis=1))
+    return (np.abs(vectors).astype(float) / spacing).max(axis=1)

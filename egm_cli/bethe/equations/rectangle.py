@@ -24,7 +24,7 @@ def symmetrise(torus: Torus, roots: Array) -> Array:
     partner = np.empty(roots.shape, int)
     for part in blocks(roots.shape[1], (1 << 20) // roots.size):
         partner[:, part] = distances(torus, roots[:, part], mirror).argmin(axis=2)
-    return np.asarray(roots + torus.root_kernel.reduce(np.take_along_axis(mirror, partner, 1) - roots) / 2)
+    return roots + torus.root_kernel.reduce(np.take_along_axis(mirror, partner, 1) - roots) / 2
 
 
 def fold(torus: Torus, roots: Array) -> Array:
@@ -40,7 +40,7 @@ def fold(torus: Torus, roots: Array) -> Array:
         order = np.lexsort((x[edge], state))
         turn = np.arange(state.size) - np.searchsorted(state, state)
         y[state[order], root[order]] = torus.height * (0.5 - turn % 2)
-    return np.asarray(x + 1j * y)
+    return x + 1j * y
 
 
 def in_order(roots: Array) -> Array:

@@ -71,4 +71,4 @@ def _direct(kernel: Phi, points: Array, sources: Array, charges: Array, own: Arr
 
     parts = list(blocks(sources.size, _TERMS_AT_A_TIME // max(points.size, 1)))
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.stack([np.zeros((3, points.size)), *in_threads(one_block, parts)], axis=-1).sum(axis=-1))
+        return np.stack([np.zeros((3, points.size)), *in_threads(one_block, parts)], axis=-1).sum(axis=-1)

@@ -33,7 +33,7 @@ def site_sums(kernel: Callable[[Array], Array], z: Array, spins: Array, period: 
         first, second = np.triu_indices(z.size, 1)
         terms = np.zeros((z.size, z.size), z.dtype)
         terms[first, second] = kernel(z[first] - z[second])
-        return np.asarray((terms - terms.T) @ spins)
+        return (terms - terms.T) @ spins
     order = np.argsort(z)
     sums = np.empty_like(z)
     sums[order] = _tree_sums(kernel, z[order], spins[order], period)
@@ -62,7 +62,7 @@ def _tree_sums(kernel: Callable[[Array], Array], z: Array, spins: Array, period:
         sums += chebyshev.chebval(x, (_CARDINAL @ field.T)[..., None], tensor=False).ravel()
         left, right = left[~far], right[~far]
     sums += _exchange(kernel, np.zeros(len(boxes)), boxes, charges, left, right).ravel()
-    return np.asarray(sums[:size])
+    return sums[:size]
 
 
 def _exchange(

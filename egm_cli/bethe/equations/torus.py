@@ -42,9 +42,10 @@ class Forces(NamedTuple):
 
     def residual(self) -> Array:
         """The largest |F_α| / Σ |terms of F_α| of each state."""
-        return np.asarray((np.abs(self.values) / np.maximum(self.size, 1)).max(axis=1, initial=0))
+        return (np.abs(self.values) / np.maximum(self.size, 1)).max(axis=1, initial=0)
 
     def linearisation(self, roots: Array, moving: bool = False) -> Linearisation:
+        """The noise is that of the terms, and what the rounding of the roots adds. Near a pole, φ′ ≈ −1/distance²."""
         noise = EPSILON * (4 * self.size + self.stiffness * (np.abs(roots) + 1))
         spacing = (self.stiffness.astype(float, copy=False) + 1) ** -0.5
         return Linearisation(self.values, self.jacobian, spacing, noise, self.drift if moving else None)
@@ -57,29 +58,37 @@ def forces(
 
     `roots` has shape (B, M); `z` and its `velocity` have shape (N,) or (B, N).
     """
+    site_kernel, root_kernel = kernels
     batch, count = roots.shape
-    first, second = np.nonzero(np.arange(count)[:, None] < np.arange(count))
+
+    # The roots on one another. φ is odd and φ′ even, so each pair is evaluated once.
+    alpha, beta = np.nonzero(np.arange(count)[:, None] < np.arange(count))
+    value, slope = root_kernel.with_slope(roots[:, alpha] - roots[:, beta])
     pairs, jacobian = np.zeros((2, batch, count, count), roots.dtype)
-    value, slope = kernels[1].with_slope(roots[:, first] - roots[:, second])
-    pairs[:, first, second], pairs[:, second, first] = -value, value
-    jacobian[:, first, second] = jacobian[:, second, first] = slope
+    pairs[:, alpha, beta] = -value
+    pairs[:, beta, alpha] = value
+    jacobian[:, alpha, beta] = jacobian[:, beta, alpha] = slope
     ones = np.ones(count)
-    values, diagonal = _weigh(pairs, ones), -_weigh(jacobian, ones)
-    size, stiffness = _weigh(np.abs(pairs), ones), _weigh(np.abs(jacobian), ones)
+    values = _weighted_sum(pairs, ones)
+    diagonal = -_weighted_sum(jacobian, ones)
+    size = _weighted_sum(np.abs(pairs), ones)
+    stiffness = _weighted_sum(np.abs(jacobian), ones)
+
+    # The sites on the roots.
     drift = np.zeros_like(values)
     for part in blocks(spins.size, _TERMS_AT_A_TIME // max(roots.size, 1) + 16):
-        value, slope = kernels[0].with_slope(roots[:, :, None] - z[..., None, part])
-        values += _weigh(value, spins[part])
-        diagonal += _weigh(slope, spins[part])
-        size += _weigh(np.abs(value), spins[part])
-        stiffness += _weigh(np.abs(slope), spins[part])
+        value, slope = site_kernel.with_slope(roots[:, :, None] - z[..., None, part])
+        values += _weighted_sum(value, spins[part])
+        diagonal += _weighted_sum(slope, spins[part])
+        size += _weighted_sum(np.abs(value), spins[part])
+        stiffness += _weighted_sum(np.abs(slope), spins[part])
         if velocity is not None:
-            drift -= _weigh(slope * velocity[..., None, part], spins[part])
+            drift -= _weighted_sum(slope * velocity[..., None, part], spins[part])
     jacobian[:, np.arange(count), np.arange(count)] = diagonal
     return Forces(values, jacobian, size, stiffness, drift)
 
 
-def _weigh(terms: Array, weights: Array) -> Array:
+def _weighted_sum(terms: Array, weights: Array) -> Array:
     """`terms @ weights`, as one matrix product instead of one for each state."""
     rows = terms.reshape(math.prod(terms.shape[:-1]), weights.size)
     return np.asarray(rows @ weights).reshape(terms.shape[:-1])
@@ -125,6 +134,7 @@ class Torus:
 
     @property
     def kernels(self) -> tuple[Kernel, Kernel]:
+        """Of the sites, and of the roots."""
         return self.site_kernel, self.root_kernel
 
     @property
@@ -133,6 +143,7 @@ class Torus:
         return self.K, self.Kp, math.pi
 
     def lift(self, numbers: Array) -> Array:
+        """In this torus's number type."""
         return numbers
 
     def windings(self, roots: Array, moment: Any) -> Array:
@@ -140,7 +151,7 @@ class Torus:
         if not self.closed:
             return np.zeros(roots.shape[:-1], complex)
         excess = np.asarray(roots.sum(axis=-1) - self.sheets * moment).astype(complex)
-        return np.asarray(np.rint(excess.real / self.K) + 1j * np.rint(2 * excess.imag / self.height))
+        return np.rint(excess.real / self.K) + 1j * np.rint(2 * excess.imag / self.height)
 
     def defect(self, roots: Array, moment: Any, windings: Array) -> Array:
         """By how much the roots miss the sum rule."""
@@ -148,12 +159,12 @@ class Torus:
             return np.zeros(roots.shape[:-1], complex)
         K, Kp, _ = self.constants
         lattice = windings.real * K + windings.imag * (0.5j * self.sheets) * Kp
-        return np.asarray(roots.sum(axis=-1) - self.sheets * moment - lattice)
+        return roots.sum(axis=-1) - self.sheets * moment - lattice
 
     def twist(self, windings: Array) -> Array:
         """iπl/2K."""
         K, _, pi = self.constants
-        return np.asarray(windings.imag * 0.5j * (pi / K if self.closed else 0))
+        return windings.imag * 0.5j * (pi / K if self.closed else 0)
 
     def forces(self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None) -> Forces:
         """F_α of B states, pinned to the sum rule with the given `windings`, shape (B,)."""
@@ -180,6 +191,8 @@ class Torus:
     def integrals(self, roots: Array, spins: Array, z: Array) -> Array:
         """rᵢ, shape (B, N)."""
         roots, z = self.lift(roots), self.lift(z)
-        from_sites = site_sums(self.kernels[0], z, spins, 2 * self.K)
-        from_roots = self.kernels[1](z[:, None] - roots[:, None, :]).sum(axis=2)
-        return np.asarray(spins * (from_sites - from_roots + self.twist(self.windings(roots, z @ spins))[:, None]))
+        site_kernel, root_kernel = self.kernels
+        twist = self.twist(self.windings(roots, z @ spins))
+        from_sites = site_sums(site_kernel, z, spins, 2 * self.K)
+        from_roots = root_kernel(z[:, None] - roots[:, None, :]).sum(axis=2)
+        return spins * (from_sites - from_roots + twist[:, None])

@@ -30,7 +30,7 @@ class Labels:
 
     def top_spin(self, model: Model) -> Array:
         """J = M − Σ d."""
-        return np.asarray(model.total_spin - self.bound.sum(axis=1))
+        return model.total_spin - self.bound.sum(axis=1)
 
     def sectors(self, model: Model) -> tuple[Array, Array]:
         """(l, m) of each state."""
@@ -38,7 +38,9 @@ class Labels:
             return (self.top + self.bound.sum(axis=1)) % 2, np.full(len(self), NO_SECTOR)
         # Moving a site by 2K turns its spin by π about z, which reverses its rotation about x.
         turned = round(2 * model.spins @ model.turns)
-        return (self.top + 1) // 2 % 2, (self.top_spin(model).astype(int) - self.top // 2 + turned) % 2
+        l = (self.top + 1) // 2
+        m = self.top_spin(model).astype(int) - self.top // 2 + turned
+        return l % 2, m % 2
 
 
 def coupling_order(model: Model) -> Array:
@@ -51,14 +53,16 @@ def all_labels(model: Model) -> Labels:
     order = coupling_order(model)
     twice = np.rint(2 * model.spins).astype(int)
     bound = np.zeros((1, twice.size), np.int16)
-    cluster = twice[order[:1]]
+    cluster = twice[order[:1]]  # twice its spin, for each label so far
     for site in order[1:]:
         parent, d = _branch(np.minimum(cluster, twice[site]) + 1)
-        bound, cluster = bound[parent], cluster[parent] + twice[site] - 2 * d
+        cluster = cluster[parent] + twice[site] - 2 * d
+        bound = bound[parent]
         bound[:, site] = d
     parent, top = _branch(cluster + 1)
     labels = Labels(bound[parent], top)
-    return labels[np.lexsort((*labels.bound.T[order], (top if cluster[0] % 2 == 0 else top // 2), cluster[parent]))]
+    level = top // 2 if model.half_integer else top  # a Kramers pair shares its path
+    return labels[np.lexsort((*labels.bound.T[order], level, cluster[parent]))]
 
 
 def _branch(counts: Array) -> tuple[Array, Array]:
@@ -71,7 +75,7 @@ def make_labels(model: Model, wanted: Sequence[tuple[Mapping[int, int], int]]) -
     """Labels from pairs ({site counted from 1: d}, top). One that does not exist is refused."""
     order = coupling_order(model)
     twice = np.rint(2 * model.spins).astype(int)
-    before = np.empty_like(twice)
+    before = np.empty_like(twice)  # twice the sum of the spins that join before each site
     before[order] = np.cumsum(twice[order]) - twice[order]
     bound = np.zeros((len(wanted), twice.size), np.int16)
     for row, (sites, top) in enumerate(wanted):

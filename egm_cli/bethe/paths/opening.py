@@ -5,33 +5,31 @@ place while the rest moves on; the roots bound at that step are born between the
 agree on the sites opened so far share the stage.
 """
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from egm_cli.arrays import Array, groups
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels, coupling_order
+from egm_cli.bethe.paths.motion import Motion, SitePath
 from egm_cli.bethe.paths.start import bound_roots, top_roots
-from egm_cli.bethe.paths.tracking import SitePath, TrackerSettings, bent_line, moving_sites, track, velocity_at_start
-from egm_cli.gaudin.elliptic import wrap
+from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.model import Model
 
 AT_INFINITY = complex(np.inf, 0)
 
 # The cluster waits a little beside each site, so that evenly spaced sites give it no symmetry to collide by.
 _ASIDE = 0.137
-_STRIDE = 0.6  # of the distance to the next site
 
 
 @dataclass(frozen=True)
-class _Stage:
-    """The distinct states of a partly opened model."""
+class _PartlyOpen:
+    """The distinct states of a model whose cluster still holds some of the spins."""
 
     roots: Array  # (B, most roots), filled up with AT_INFINITY
     count: Array  # roots so far
-    cluster: Array  # spin of what is still closed
+    cluster_spin: Array
 
 
 def usual_bend(model: Model) -> float:
@@ -46,81 +44,82 @@ def open_cluster(torus: Torus, model: Model, labels: Labels, settings: TrackerSe
     bend = settings.bend * usual_bend(model)
     gaps = -np.diff(z)
     room = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
-    waiting = z + np.pad(room, 1) * (_ASIDE * abs(settings.bend) + 1j * bend)
+    waiting = z + np.pad(room, 1) * (_ASIDE * abs(settings.bend) + 1j * bend)  # where the cluster is, stage by stage
 
-    partner = labels.top % torus.sheets  # the second of a Kramers pair is the first, moved by iK′
+    # The second of a Kramers pair is the first, moved by iK′.
+    partner = labels.top % torus.sheets
     tops = np.stack([labels.top_spin(model), labels.top - partner], axis=1)
-    tops, state = np.unique(tops, axis=0, return_inverse=True)
+    tops, state_of_label = np.unique(tops, axis=0, return_inverse=True)
+    states = _closed_cluster(model, tops, waiting[-1])
+
+    for site in range(z.size - 1, 0, -1):
+        choices = round(2 * spins[site]) + 1  # of d, the number of roots that this site binds
+        d = labels.bound[:, order[site]]
+        children, state_of_label = np.unique(state_of_label * choices + d, return_inverse=True)
+        parent, bound = np.divmod(children, choices)
+        # The sites are the remaining cluster, the site that leaves it, and those already out.
+        before = np.concatenate([[waiting[site]] * 2, z[site + 1 :]])
+        after = np.concatenate([[waiting[site - 1]], z[site:]])
+        motion = Motion(torus, np.append(np.nan, spins[site:]), SitePath(before, after, bend), settings)
+        states = _release_site(motion, states, parent, bound)
+
+    # Toward the real axis: a root beside a site would lose its digits a whole period above it.
+    roots = states.roots[state_of_label]
+    shift = torus.sheet_offsets.take(partner, mode="clip")[:, None]
+    return roots + np.where(roots.imag > 0, -shift, shift)
+
+
+def _closed_cluster(model: Model, tops: Array, position: complex) -> _PartlyOpen:
+    """All spins as one spin J at `position`, for each row (J, top) of `tops`."""
     roots = np.full((len(tops), model.root_count), AT_INFINITY)
     for row, (J, top) in zip(roots, tops, strict=True):
         known = top_roots(model.k, J, round(top))
-        row[: known.size] = known + waiting[-1]
-    stage = _Stage(roots, (~np.isinf(roots)).sum(axis=1), tops[:, 0])
-
-    for site in range(z.size - 1, 0, -1):
-        options = round(2 * spins[site]) + 1
-        children, state = np.unique(state * options + labels.bound[:, order[site]], return_inverse=True)
-        before = np.concatenate([[waiting[site]] * 2, z[site + 1 :]])
-        after = np.concatenate([[waiting[site - 1]], z[site:]])
-        stage = _split(torus, stage, *np.divmod(children, options), spins[site:], before, after, bend, settings)
-    # Toward the real axis: a root beside a site would lose its digits a whole period above it.
-    roots, shift = stage.roots[state], torus.sheet_offsets.take(partner, mode="clip")[:, None]
-    return np.asarray(roots + np.where(roots.imag > 0, -shift, shift))
+        row[: known.size] = known + position
+    return _PartlyOpen(roots, count=(~np.isinf(roots)).sum(axis=1), cluster_spin=tops[:, 0])
 
 
-def _split(
-    torus: Torus,
-    stage: _Stage,
-    parent: Array,
-    d: Array,
-    spins: Array,
-    before: Array,
-    after: Array,
-    bend: float,
-    settings: TrackerSettings,
-) -> _Stage:
-    """One stage. The sites are the remaining cluster, the site that leaves it, and those already out."""
-    path = bent_line(before, after, bend)
-    sheets = torus.sheet_offsets
-    new = _Stage(stage.roots[parent], stage.count[parent] + sheets.size * d, stage.cluster[parent] - spins[0] + d)
+def _with_cluster_spin(motion: Motion, spin: float) -> Motion:
+    """The spin of the cluster, which is the first site, differs from state to state."""
+    return replace(motion, spins=np.append(spin, motion.spins[1:]))
+
+
+def _release_site(motion: Motion, old: _PartlyOpen, parent: Array, bound: Array) -> _PartlyOpen:
+    """One stage. New state n comes from the old state `parent[n]`, and the site that leaves binds `bound[n]` roots."""
+    sheets = motion.torus.sheet_offsets
+    spin = motion.spins[1]
+    new = _PartlyOpen(
+        old.roots[parent], old.count[parent] + sheets.size * bound, old.cluster_spin[parent] - spin + bound
+    )
+    cluster_speed, site_speed = motion.path.at(np.zeros(1))[1][:2]
+    response = _response_to_cluster(motion, old)
+
+    # The newborn roots start on the cluster, and at first keep their places between the two spins.
     velocity = np.zeros_like(new.roots)
-    speeds = path(np.zeros(1))[1]
-    response = _response(torus, stage, spins[1:], before[1:], settings)
-    for rows in groups(new.count, new.cluster, d):
-        old, j, born = stage.count[parent[rows[0]]], new.cluster[rows[0]], int(d[rows[0]])
-        bound = speeds[0] + (speeds[1] - speeds[0]) * bound_roots(j, spins[0], born)
-        new.roots[rows, old : new.count[rows[0]]] = np.repeat(before[0] + sheets, born)
-        velocity[rows, old : new.count[rows[0]]] = np.tile(bound, sheets.size)
+    for rows in groups(new.count, new.cluster_spin, bound):
+        first = rows[0]
+        j, d = new.cluster_spin[first], int(bound[first])
+        older, newborn = slice(old.count[parent[first]]), slice(old.count[parent[first]], new.count[first])
+        speeds = cluster_speed + (site_speed - cluster_speed) * bound_roots(j, spin, d)
+        new.roots[rows, newborn] = np.repeat(motion.path.start[0] + sheets, d)
+        velocity[rows, newborn] = np.tile(speeds, sheets.size)
         # From afar the newborn roots and the two spins still look like one spin, at their centre of charge.
-        centre = (j * speeds[0] + spins[0] * speeds[1] - bound.sum()) / max(j + spins[0] - born, 0.5)
-        velocity[rows, :old] = centre * response[parent[rows], :old]
-    for rows in groups(new.count, new.cluster):
-        live = np.s_[rows, : new.count[rows[0]]]
-        sources = np.concatenate([new.cluster[rows[:1]], spins])
-        family = moving_sites(torus, sources, path, torus.windings(new.roots[live], sources @ before))
-        new.roots[live] = track(family, new.roots[live], velocity[live], settings, partial(_longest_step, torus, path))
+        centre_speed = (j * cluster_speed + spin * site_speed - speeds.sum()) / max(j + spin - d, 0.5)
+        velocity[rows, older] = centre_speed * response[parent[rows], older]
+
+    for rows in groups(new.count, new.cluster_spin):
+        finite = np.s_[rows, : new.count[rows[0]]]
+        separating = _with_cluster_spin(motion, new.cluster_spin[rows[0]])
+        new.roots[finite] = separating.separate(new.roots[finite], velocity[finite])
     return new
 
 
-def _longest_step(torus: Torus, path: SitePath, t: Array) -> Array:
-    """No distance between sites may change by much in one step. Two states can exchange their looks while it
-    does, and a step across that would take each for the other, with a small correction and no sign of harm.
-    """
-    sites, velocities = path(t[:, None])
-    z, speeds = sites.real, np.abs(velocities[:, :2])
-    to_others = np.abs(wrap(z[:, :2, None] - z[:, None, 2:], 2 * torus.K)).min(axis=2, initial=np.inf)
-    the_long_way = 2 * torus.K - np.abs(z[:, :1] - z[:, 1:2])
-    room = np.minimum(np.minimum(to_others, the_long_way), 1 + np.abs(z[:, :1] - z[:, 1:2]) / 4)
-    return np.asarray(np.minimum(_STRIDE / (speeds / room).max(axis=1), 1))
-
-
-def _response(torus: Torus, stage: _Stage, spins: Array, z: Array, settings: TrackerSettings) -> Array:
-    """The velocity of each root when the cluster, at z[0], moves at unit speed."""
-    response = np.zeros_like(stage.roots)
-    path: SitePath = bent_line(z, z + (np.arange(z.size) == 0), 0.0)
-    for rows in groups(stage.count, stage.cluster):
-        live = np.s_[rows, : stage.count[rows[0]]]
-        sources = np.concatenate([stage.cluster[rows[:1]], spins])
-        family = moving_sites(torus, sources, path, torus.windings(stage.roots[live], sources @ z))
-        response[live] = velocity_at_start(family, stage.roots[live], settings)
+def _response_to_cluster(motion: Motion, states: _PartlyOpen) -> Array:
+    """The velocity of each root when the cluster, with the site that is about to leave it, moves at unit speed."""
+    z = motion.path.start[1:]
+    only_cluster = np.arange(z.size) == 0
+    nudge = replace(motion, spins=motion.spins[1:], path=SitePath(z, z + only_cluster))
+    response = np.zeros_like(states.roots)
+    for rows in groups(states.count, states.cluster_spin):
+        finite = np.s_[rows, : states.count[rows[0]]]
+        response[finite] = _with_cluster_spin(nudge, states.cluster_spin[rows[0]]).velocity(states.roots[finite])
     return response

@@ -14,8 +14,9 @@ from egm_cli.bethe.equations.checks import allowed_error
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.motion import Motion, SitePath
 from egm_cli.bethe.paths.opening import open_cluster, usual_bend
-from egm_cli.bethe.paths.tracking import TrackerSettings, bent_line, follow, moving_sites
+from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.model import Model
 
 _POINTS = 24
@@ -52,10 +53,9 @@ def round_circle(
     counts = (~np.isinf(start)).sum(axis=1)
     for rows in groups(counts):
         roots = start[rows, : counts[rows[0]]]
-        windings = torus.windings(roots, sites[0] @ model.spins)
         for n, here in enumerate(sites):
-            family = moving_sites(torus, model.spins, bent_line(sites[max(n - 1, 0)], here, 0.0), windings)
-            outcome = torus.refine(follow(family, roots, settings), model.spins, here)
+            motion = Motion(torus, model.spins, SitePath(sites[max(n - 1, 0)], here), settings)
+            outcome = torus.refine(motion.follow(roots), model.spins, here)
             roots = np.where(outcome.converged[:, None], outcome.points.astype(complex), np.nan)
             ring[n, rows, : roots.shape[1]] = roots
     return Circle(radii, sites, ring)
@@ -64,7 +64,8 @@ def round_circle(
 def centre_of_circle(torus: Torus, model: Model, labels: Labels, settings: TrackerSettings) -> Centre:
     """Roots and integrals at the model's own sites, from a circle round them."""
     _, sites, ring = round_circle(torus, model, labels, settings, _POINTS)
-    spins, sites, plain = model.spins, sites[:-1], Torus.of(model)
+    sites = sites[:-1]  # the last point is the first again
+    spins, plain = model.spins, Torus.of(model)
     unknown = np.full((len(labels), spins.size), np.nan)
     centre = Centre(ring[0].copy(), unknown, unknown[:, 0].copy(), np.zeros(len(labels), bool))
     for state in np.flatnonzero(~np.isnan(ring).any(axis=(0, 2))):

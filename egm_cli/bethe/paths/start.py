@@ -9,7 +9,8 @@ import numpy as np
 from egm_cli.arrays import EPSILON, Array
 from egm_cli.bethe.equations.newton import POLISH, SEARCH, Linearisation, newton
 from egm_cli.bethe.equations.torus import Torus
-from egm_cli.bethe.paths.tracking import ATTEMPTS, follow, has_multiple_precision
+from egm_cli.bethe.paths.tracking import ATTEMPTS, follow
+from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.gaudin.elliptic import incomplete_integral, periods
 
 _DOUBLES_SUFFICE = 20  # the degree up to which the zeros of a polynomial can be had from rounded coefficients
@@ -19,7 +20,7 @@ _DOUBLES_SUFFICE = 20  # the degree up to which the zeros of a polynomial can be
 def bound_roots(j: float, s: float, d: int) -> Array:
     """Zeros of the degree-d solution of x(x−1)y″ − 2(j(x−1) + sx)y′ = const·y: spin j at 0, spin s at 1."""
     if j > s:  # the zeros gather at the smaller spin, so the powers about that end lose the fewest digits
-        return np.asarray(1 - bound_roots(s, j, d))
+        return 1 - bound_roots(s, j, d)
     if d > _DOUBLES_SUFFICE and has_multiple_precision():
         from egm_cli.bethe.precision.torus import zeros_from_ratios
 
@@ -41,7 +42,7 @@ def top_roots(k: float, J: float, top: int) -> Array:
     Kp = periods(k)[1]
     if k == 0:
         sz = top // 2 + 0.5 if J % 1 else (top + 1) // 2
-        return np.asarray(math.pi / 2 + 1j * _legendre_rapidities(J, sz))
+        return math.pi / 2 + 1j * _legendre_rapidities(J, sz)
     if k == 1:
         line = _legendre_rapidities(J, J - top // 2) / 2
         return np.concatenate([line + 0.5j * Kp, line - 0.5j * Kp]) if J % 1 else line + 0.5j * Kp
@@ -55,7 +56,7 @@ def _legendre_rapidities(J: float, projection: float) -> Array:
     count = round(J - projection)
     n = np.arange(1, count)
     band = np.sqrt(n * (n + 2 * projection) / (4 * (n + projection) ** 2 - 1))
-    return np.asarray(np.arctanh(np.linalg.eigvalsh(np.diag(band, -1)[:count, :count])))
+    return np.arctanh(np.linalg.eigvalsh(np.diag(band, -1)[:count, :count]))
 
 
 def _lame_roots(k: float, J: int, top: int) -> Array:
@@ -66,10 +67,13 @@ def _lame_roots(k: float, J: int, top: int) -> Array:
     Measuring each interval in its own length keeps the digits when one of them shrinks with k or 1 − k.
     """
     K, Kp = periods(k)
-    upright, level, corner = J - (top + 1) // 2, top // 2, top % 2
+    upright = J - (top + 1) // 2  # roots on the line Re = K
+    level = top // 2  # roots on the line Im = K′/2
+    corner = top % 2  # a root where they meet
     moduli = np.array([(1 - k) / (1 + k), 2 * math.sqrt(k) / (1 + k)])
     pairs = (upright // 2, level // 2)
-    line = np.repeat([0, 1, 0, 1, 0], [*pairs, 1, 1, 1])  # the pairs, then the far ends and the corner
+    # The line of each charge: the free pairs, and then the fixed ones at the two far ends and at the corner.
+    line = np.repeat([0, 1, 0, 1, 0], [*pairs, 1, 1, 1])
     charges = np.concatenate([np.ones(sum(pairs)), 0.25 + 0.5 * np.array([upright % 2, level % 2, corner])])
     free = np.arange(sum(pairs))
     lengths = np.maximum(moduli**2, 1e-100)  # a shorter interval is a point as far as rounding goes
@@ -120,4 +124,4 @@ def _kramers_roots(k: float, J: float, top: int) -> Array:
         roots = follow(family, start, settings)
         if np.isfinite(roots).all():
             break
-    return np.asarray(newton(lambda roots, _: at(roots, 1.0), roots, POLISH).points[0])
+    return newton(lambda roots, _: at(roots, 1.0), roots, POLISH).points[0]

@@ -1,1 +1,12 @@
-"""Multiple precision. Importing from here loads python-flint."""
+"""Multiple precision. The modules here load python-flint."""
+
+from importlib import import_module
+
+
+def has_multiple_precision() -> bool:
+    """python-flint comes with egm, but its compiled library can be broken or missing."""
+    try:
+        import_module("flint")
+    except ImportError:
+        return False
+    return True

@@ -65,4 +65,4 @@ def _roughest(arc: Array) -> Array:
     """Where a long arc is least smooth. A root that was moved stands out in the sixth differences."""
     if arc.size < 100:
         return np.arange(arc.size)
-    return np.asarray(np.argsort(np.abs(np.diff(arc, 6)))[-2:] + 3)
+    return np.argsort(np.abs(np.diff(arc, 6)))[-2:] + 3

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.paths.tracking import has_multiple_precision
+from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.spectrum import completeness
 from egm_cli.commands.solve.rows import short_label, stored_labels, stored_states
 from egm_cli.commands.solve.section import SolveSection

@@ -9,7 +9,7 @@ from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.guess import root_counts
 from egm_cli.bethe.paths.labels import Labels, make_labels
-from egm_cli.bethe.paths.tracking import has_multiple_precision
+from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.commands.scan.run import check_memory_for_sizes, check_reach
 from egm_cli.commands.solve.section import Guess, Label, SolveSection
 from egm_cli.config.schema import Config
@@ -40,7 +40,7 @@ class Request:
         """Which labels are low states of a central spin model. Those have a route to any size."""
         if self.labels is None or self.system is None:
             return np.zeros(len(self.labels or [None]), bool)
-        return np.asarray((self.labels.bound == self.system.label(self.model.z.size, 0).bound).all(axis=1))
+        return (self.labels.bound == self.system.label(self.model.z.size, 0).bound).all(axis=1)
 
 
 def read_request(config: Config, section: SolveSection, name: str = "solve") -> Request:

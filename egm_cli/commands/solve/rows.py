@@ -25,12 +25,12 @@ def stored_labels(model: Model, texts: Array) -> Labels:
 
 def by_energy(model: Model, states: States, among: Array) -> Array:
     """The indices `among`, sorted. Failed states come last, and equal energies keep their order."""
-    return np.asarray(among[np.argsort(energies(model, states)[among], kind="stable")])
+    return among[np.argsort(energies(model, states)[among], kind="stable")]
 
 
 def energies(model: Model, states: States) -> Array:
     # Not a matrix product, whose last bit depends on where a row stands and on the number of threads.
-    return np.asarray(np.einsum("ij,j->i", states.integrals, model.relative_weights))
+    return np.einsum("ij,j->i", states.integrals, model.relative_weights)
 
 
 def state_columns(

@@ -10,7 +10,7 @@ from egm_cli.bethe.equations.rectangle import in_order
 from egm_cli.bethe.equations.sampling import check_integrals, spread
 from egm_cli.bethe.guess import refine_guess
 from egm_cli.bethe.paths.labels import Labels, all_labels
-from egm_cli.bethe.paths.tracking import has_multiple_precision
+from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
 from egm_cli.bethe.states import FAILED, OK, States, confirmed_states
 from egm_cli.commands.solve.request import INSTALL_DIGITS, check_memory, read_request

@@ -29,7 +29,7 @@ def styles() -> Iterator[dict[str, Any]]:
 
 
 def thinned(values: Array, most: int = _MOST_MARKS) -> Array:
-    return np.asarray(values[evenly(len(values), most)])
+    return values[evenly(len(values), most)]
 
 
 def visible(points: Array) -> Array:
@@ -38,9 +38,7 @@ def visible(points: Array) -> Array:
     if points.size <= _MOST_MARKS:
         return points
     cell = max(np.ptp(points.real), np.ptp(points.imag)) / _MOST_MARKS or 1.0
-    return np.asarray(
-        points[np.unique(np.rint(points.real / cell) * 1e7 + np.rint(points.imag / cell), return_index=True)[1]]
-    )
+    return points[np.unique(np.rint(points.real / cell) * 1e7 + np.rint(points.imag / cell), return_index=True)[1]]
 
 
 def legend(axes: "Axes", columns: int = 2) -> None:

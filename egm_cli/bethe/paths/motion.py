@@ -1,0 +1,80 @@
+"""The Bethe roots while the sites move."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.bethe.equations.newton import Linearisation
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths import tracking
+from egm_cli.bethe.paths.tracking import TrackerSettings
+from egm_cli.gaudin.elliptic import wrap
+
+STRIDE = 0.6  # the part of the distance to the next site that a site may move in one step
+
+
+@dataclass(frozen=True, eq=False)
+class SitePath:
+    """From `start` to `end` on a shallow parabola. On a real path, 2s + 1 roots can meet on a site."""
+
+    start: Array
+    end: Array
+    bend: float = 0.0
+
+    @cached_property
+    def way(self) -> Array:
+        return self.end - self.start
+
+    @cached_property
+    def bow(self) -> Array:
+        return 1j * self.bend * self.way / max(1.0, np.abs(self.way).max())
+
+    def at(self, t: Array) -> tuple[Array, Array]:
+        """The sites and their velocities, of shape (B, N) for t of shape (B, 1)."""
+        sites = self.end - (1 - t) * (self.way - t * self.bow)
+        velocities = self.way + (1 - 2 * t) * self.bow
+        return sites, velocities
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The spins `spins` on `path`. Roots have the shape (B, M), and solve the equations at its start."""
+
+    torus: Torus
+    spins: Array
+    path: SitePath
+    settings: TrackerSettings
+
+    def velocity(self, roots: Array) -> Array:
+        """dλ/dt at the start."""
+        return tracking.velocity_at_start(self._family(roots), roots, self.settings)
+
+    def follow(self, roots: Array) -> Array:
+        """The roots at the end. NaN where lost."""
+        return tracking.follow(self._family(roots), roots, self.settings)
+
+    def separate(self, roots: Array, velocity: Array) -> Array:
+        """`follow`, where the first two sites start from one point and no other moves. `velocity` is dλ/dt there."""
+        return tracking.track(self._family(roots), roots, velocity, self.settings, self._longest_step)
+
+    def _family(self, start: Array) -> tracking.Family:
+        windings = self.torus.windings(start, self.spins @ self.path.start)
+
+        def family(roots: Array, t: Array, paths: Array) -> Linearisation:
+            return self.torus.equations(roots, windings[paths], self.spins, *self.path.at(t[:, None]))
+
+        return family
+
+    def _longest_step(self, t: Array) -> Array:
+        """No distance between sites may change by much in one step. Two states can exchange their looks while it
+        does, and a step across that would take each for the other, with a small correction and no sign of harm.
+        """
+        sites, velocities = self.path.at(t[:, None])
+        moving, resting = sites.real[:, :2], sites.real[:, 2:]
+        period = 2 * self.torus.K
+        to_others = np.abs(wrap(moving[:, :, None] - resting[:, None, :], period)).min(axis=2, initial=np.inf)
+        apart = np.abs(moving[:, :1] - moving[:, 1:])
+        room = np.minimum(np.minimum(to_others, period - apart), 1 + apart / 4)
+        return np.minimum(STRIDE / (np.abs(velocities[:, :2]) / room).max(axis=1), 1)
