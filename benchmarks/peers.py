@@ -3,6 +3,7 @@
     python benchmarks/peers.py dmrg 300
     python benchmarks/peers.py dense 14
     python benchmarks/peers.py lowest 24
+    python benchmarks/peers.py decay 20
 
 The model is the paper's central spin model. Nothing of egm is imported.
 """
@@ -16,6 +17,7 @@ import numpy as np
 from scipy.special import ellipj
 
 K_MODULUS, A, B = 0.5, 0.2, 0.6
+NO_CHECKS = {"check_herm": False, "check_symm": False, "check_pcon": False}
 
 
 def couplings(n: int) -> Any:
@@ -56,6 +58,13 @@ def dmrg(n: int) -> dict[str, float]:
     return {"energy": float(energy), "solve_seconds": time.perf_counter() - start}
 
 
+def bonds(n: int) -> list[Any]:
+    """H, as QuSpin takes it."""
+    x, y, z = couplings(n)
+    strengths = {"+-": (x + y) / 4, "-+": (x + y) / 4, "++": (x - y) / 4, "--": (x - y) / 4, "zz": z}
+    return [[name, [[value, 0, j] for j, value in enumerate(values, 1)]] for name, values in strengths.items()]
+
+
 def quspin_sector(n: int, l: int, m: int) -> Any:
     """With the parity and the spin-inversion blocks."""
     from quspin.basis import spin_basis_general
@@ -63,10 +72,7 @@ def quspin_sector(n: int, l: int, m: int) -> Any:
 
     parity, inversion = (n // 2 + l) % 2, (n // 2 + m) % 2
     basis = spin_basis_general(n, Nup=range(parity, n + 1, 2), pauli=0, zblock=(-np.arange(1, n + 1), inversion))
-    x, y, z = couplings(n)
-    strengths = {"+-": (x + y) / 4, "-+": (x + y) / 4, "++": (x - y) / 4, "--": (x - y) / 4, "zz": z}
-    terms = [[name, [[value, 0, j] for j, value in enumerate(values, 1)]] for name, values in strengths.items()]
-    return hamiltonian(terms, [], basis=basis, dtype=np.float64, check_herm=False, check_symm=False, check_pcon=False)
+    return hamiltonian(bonds(n), [], basis=basis, dtype=np.float64, **NO_CHECKS)
 
 
 def dense(n: int) -> dict[str, float]:
@@ -80,5 +86,28 @@ def lowest(n: int) -> dict[str, float]:
     return {"energy": float(sector.eigsh(k=1, which="SA", tol=1e-10, return_eigenvectors=False)[0])}
 
 
+def decay(n: int) -> dict[str, float]:
+    """The central spin's autocorrelation at 21 times up to 5, from one random vector, along all three axes."""
+    from quspin.basis import spin_basis_general
+    from quspin.operators import hamiltonian
+    from quspin.tools.evolution import expm_multiply_parallel
+
+    basis = spin_basis_general(n, pauli=0)
+
+    def operator(terms: list[Any], dtype: Any) -> Any:
+        return hamiltonian(terms, [], basis=basis, dtype=dtype, **NO_CHECKS).tocsr()
+
+    step = expm_multiply_parallel(operator(bonds(n), np.float64), a=-0.25j, dtype=np.complex128)
+    spin = [operator([[axis, [[1.0, 0]]]], np.complex128) for axis in "xyz"]
+    vector = np.exp(2j * np.pi * np.random.default_rng(0).random(basis.Ns)) / np.sqrt(basis.Ns)
+    vectors, work = [vector, *(part @ vector for part in spin)], np.empty(2 * basis.Ns, complex)
+    curves = []
+    for _ in range(20):
+        for one in vectors:
+            step.dot(one, work_array=work, overwrite_v=True)
+        curves.append([np.vdot(vectors[0], part @ one).real for part, one in zip(spin, vectors[1:], strict=True)])
+    return {"yy": float(curves[-1][1])}
+
+
 if __name__ == "__main__":
-    print(json.dumps({"dmrg": dmrg, "dense": dense, "lowest": lowest}[sys.argv[1]](int(sys.argv[2]))))
+    print(json.dumps({"dmrg": dmrg, "dense": dense, "lowest": lowest, "decay": decay}[sys.argv[1]](int(sys.argv[2]))))

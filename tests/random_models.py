@@ -9,7 +9,7 @@ from collections import Counter
 
 import numpy as np
 
-from egm_cli import Model, SolverError, diagonalize, solve
+from egm_cli import CentralSpin, Model, SolverError, diagonalize, solve
 from egm_cli.gaudin.elliptic import periods
 
 
@@ -30,6 +30,16 @@ def random_model(seed, most_states=400):
         np.cumsum(rng.choice([1e-3, 0.3], count)),
     )
     return Model(k, spins, layouts[rng.integers(len(layouts))], rng.normal(size=count))
+
+
+def random_system(seed, **fixed):
+    rng = np.random.default_rng(seed)
+    k = rng.choice([rng.uniform(0.01, 0.999)] * 4 + [10 ** -rng.uniform(2, 7), 1 - 10 ** -rng.uniform(3, 9), 0, 1])
+    a, b = np.sort(rng.uniform(0, min(periods(k)[0], 5), 2))
+    a, b = rng.choice([a, a, a * 1e-3]), rng.choice([b, b, min(periods(k)[0], 5)])
+    density = [[a, rng.integers(2)], [a + 0.3 * (b - a), 2], [b, rng.uniform()]] if seed % 3 == 0 else None
+    spins = {"central_spin": rng.choice([0.5, 0.5, 1, 1.5]), "bath_spin": rng.choice([0.5, 0.5, 1])}
+    return CentralSpin(k=k, a=a, b=b, density=density, **spins | fixed)
 
 
 def error_by_sector(states, levels):

@@ -87,30 +87,42 @@ def test_the_api_writes_only_when_asked():
     assert egm_cli.load(egm_cli.scan(nmax=20, output="scan.h5").path).rows == result.rows
 
 
-FLOORS = {
-    "bethe": 1,
-    "exact": 1,
-    "acsm": 2,
-    "config": 3,
-    "results": 3,
-    "runs": 4,
-    "report": 4,
-    "api": 5,
-    "cli": 5,
-    "__main__": 5,
-    "__init__": 5,
-}
+FLOORS = [
+    {"arrays", "errors"},
+    {"gaudin", "host"},
+    {"bethe", "exact"},
+    {"acsm", "correlations", "dynamics"},
+    {"config", "results", "report", "engine"},
+    {"commands"},
+    {"api", "cli", "__main__", "__init__"},
+]
+FLOOR_OF = {room: floor for floor, rooms in enumerate(FLOORS) for room in rooms}
+PACKAGE = Path(egm_cli.__file__).parent
+
+
+def modules():
+    for path in PACKAGE.rglob("*.py"):
+        yield path, path.relative_to(PACKAGE).parts[0].removesuffix(".py"), ast.parse(path.read_text(encoding="utf-8"))
+
+
+def imported_rooms(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+                if parts[0] == "egm_cli" and parts[1:2] not in ([], ["__version__"]):
+                    yield parts[1]
 
 
 def test_imports_point_downward_and_the_two_solvers_stay_apart():
-    package = Path(egm_cli.__file__).parent
-    for path in package.rglob("*.py"):
-        room = path.relative_to(package).parts[0].removesuffix(".py")
-        imports = [
-            node.module
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            if isinstance(node, ast.ImportFrom)
-        ]
-        for other in {module.split(".")[1] for module in imports if module.startswith("egm_cli.")}:
-            assert FLOORS.get(other, 0) <= FLOORS.get(room, 0), (path, other)
+    for path, room, tree in modules():
+        for other in imported_rooms(tree):
+            assert FLOOR_OF[other] <= FLOOR_OF[room], (path, other)
             assert {room, other} != {"bethe", "exact"}, path
+
+
+def test_the_shared_machinery_names_no_command():
+    for path, room, tree in modules():
+        if FLOOR_OF[room] == FLOOR_OF["engine"]:
+            words = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+            assert not words & {*group.commands, *SECTIONS}, path

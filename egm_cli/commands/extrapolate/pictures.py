@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from egm_cli.commands.extrapolate.run import system_of_row
+from egm_cli.commands.scan.pictures import QUANTITIES
 from egm_cli.gaudin.elliptic import periods
-from egm_cli.report.pictures.energies import QUANTITIES, Curve, draw_curves
+from egm_cli.report.pictures.energies import Curve, draw_curves
 from egm_cli.report.pictures.style import GREY, legend, styles
 from egm_cli.results.record import Result
 

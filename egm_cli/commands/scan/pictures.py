@@ -22,13 +22,16 @@ from egm_cli.errors import InputError
 from egm_cli.gaudin.elliptic import periods, wrap
 from egm_cli.report.figures import Picture
 from egm_cli.report.pictures.couplings import draw_model_couplings
-from egm_cli.report.pictures.energies import QUANTITIES, Curve, draw_curves
+from egm_cli.report.pictures.energies import Curve, draw_curves
 from egm_cli.report.pictures.roots import draw_root_series
 from egm_cli.report.pictures.style import COLOURS, legend, sized, styles, thinned
 from egm_cli.results.record import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+QUANTITIES = {"quantum": "energy_per_spin", "classical": "classical_per_spin"}
 
 
 def usual_pictures(result: Result) -> list[str]:

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SWING = 0.015  # of the height of a picture: about the radius of a marker
-QUANTITIES = {"quantum": "energy_per_spin", "classical": "classical_per_spin"}
 
 
 class Curve(NamedTuple):

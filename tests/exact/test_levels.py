@@ -1,15 +1,21 @@
+import threading
+
 import numpy as np
 import oracles
 import pytest
 from oracles import OTHER_PROGRAMS
-from random_models import random_model
 
 from egm_cli import CentralSpin, Model, diagonalize
-from egm_cli.exact import levels, product
-from egm_cli.exact.basis import Group
-from egm_cli.exact.operator import Hamiltonian
-from egm_cli.gaudin import model
-from egm_cli.host import machine
+from egm_cli.exact import levels
+
+DEGENERATE = [
+    Model(0, 0.5, np.arange(8) * np.pi / 8),
+    Model(0.5, 0.5, np.arange(8) * 0.2, [1] * 8),
+    Model(1, 0.5, [0, *range(30, 37)]),
+    Model(0.5, 1, [0, 0.2, 0.20001, 0.20002, 0.20003]),
+    Model(0.3, [1, 2, 1, 1], [0, 0.3, 0.9, 2], [1, 0.2, -1, 0]),
+    Model(0.3, [0.5, 1, 1.5, 1.5, 1], [0, 0.3, 0.9, 2, 2.2], [1, 0.2, -1, 0, 0]),
+]
 
 
 @pytest.mark.parametrize("case", OTHER_PROGRAMS["spectra"], ids=lambda case: case["name"])
@@ -32,18 +38,6 @@ def test_ground_states_of_quspin(case):
     assert diagonalize(system, 1, sector=sector)["energy"] == pytest.approx([case["energy"]], abs=1e-10)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_the_integrals_commute(seed):
-    given = random_model(seed, most_states=150)
-    integrals = [
-        Group(given.spins).hamiltonian(model.Model(given.k, given.spins, given.z, unit).exchange()).toarray()
-        for unit in np.eye(len(given.z))
-    ]
-    for first in integrals:
-        for second in integrals:
-            assert np.abs(first @ second - second @ first).max() < 1e-12 * np.abs(first).max() * np.abs(second).max()
-
-
 @pytest.mark.parametrize("spins", [[0.5, 0.5], [1, 1], [0.5, 1, 1.5], [1, 2, 1], [1.5, 0.5, 0.5, 0.5]])
 @pytest.mark.parametrize("k", [0, 0.7, 1])
 def test_sectors_are_those_of_the_rotations(k, spins):
@@ -58,16 +52,6 @@ def test_sectors_are_those_of_the_rotations(k, spins):
         assert found["energy"][(found["l"] == l) & (found["m"] == m)] == pytest.approx(expected, abs=1e-11)
 
 
-DEGENERATE = [
-    Model(0, 0.5, np.arange(8) * np.pi / 8),
-    Model(0.5, 0.5, np.arange(8) * 0.2, [1] * 8),
-    Model(1, 0.5, [0, *range(30, 37)]),
-    Model(0.5, 1, [0, 0.2, 0.20001, 0.20002, 0.20003]),
-    Model(0.3, [1, 2, 1, 1], [0, 0.3, 0.9, 2], [1, 0.2, -1, 0]),
-    Model(0.3, [0.5, 1, 1.5, 1.5, 1], [0, 0.3, 0.9, 2, 2.2], [1, 0.2, -1, 0, 0]),
-]
-
-
 @pytest.mark.parametrize("inner_dimension", [None, 9], ids=["stored", "matrix-free"])
 @pytest.mark.parametrize("count", [1, 7, 30])
 @pytest.mark.parametrize("system", DEGENERATE)
@@ -80,34 +64,22 @@ def test_iteration_loses_no_level(monkeypatch, system, count, inner_dimension):
     assert diagonalize(system, count)["energy"] == pytest.approx(expected, abs=1e-10)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_the_product_without_a_matrix_has_the_same_spectrum(monkeypatch, seed):
-    given = random_model(seed)
-    plain = model.Model(given.k, given.spins, given.z, given.weights)
-    monkeypatch.setattr(product, "_GAP", (1, 3, 64)[seed % 3])
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    for sector in plain.sectors:
-        expected = np.linalg.eigvalsh(Hamiltonian(plain).matrix(*sector).toarray())
-        multiply = product.multiplier(*Hamiltonian(plain, (4, 40)[seed % 2]).sector(*sector))
-        found = np.linalg.eigvalsh([multiply(unit) for unit in np.eye(expected.size)])
-        assert found == pytest.approx(expected, abs=1e-12 * np.abs(expected).max())
+def test_other_threads_run_during_a_dense_diagonalisation(monkeypatch):
+    beats, eigvalsh, done = [], np.linalg.eigvalsh, threading.Event()
 
+    def beat():
+        while not done.wait(0.001):
+            beats.append(1)
 
-def test_tiny_spaces_and_defaults():
-    pair = Model(0.5, 0.5, [0, 0.3])
-    assert len(diagonalize(pair, 100)) == 4
-    assert len(diagonalize(pair, 2, sector=(1, 1))) == 1
-    assert len(diagonalize(CentralSpin(n=10))) == 1024
-    assert len(diagonalize(CentralSpin(n=13))) == 6
+    def watched(matrix):
+        before = len(beats)
+        values = eigvalsh(matrix)
+        during.append(len(beats) - before)
+        return values
 
-
-def test_half_integer_spin_has_no_m(egm):
-    assert {row["m"] for row in egm.rows("diagonalize", "--set", "acsm.n=5")} == {None}
-    assert "give l alone" in egm.refused("diagonalize", "--set", "acsm.n=5", "--sector", "0,1")
-
-
-def test_what_memory_cannot_hold_is_refused(egm, monkeypatch):
-    assert "memory" in egm.refused("diagonalize", "--set", "acsm.n=46")
-    assert "memory" in egm.refused("diagonalize", "--set", "acsm.n=1e6")
-    monkeypatch.setattr(machine, "available_memory", lambda: 10**9)
-    assert "--levels" in egm.refused("diagonalize", "--set", "acsm.n=16", "--levels", "all")
+    during = []
+    monkeypatch.setattr(np.linalg, "eigvalsh", watched)
+    threading.Thread(target=beat).start()
+    diagonalize(CentralSpin())
+    done.set()
+    assert max(during) > 2

@@ -1,5 +1,4 @@
 import json
-import operator
 import os
 import signal
 import subprocess
@@ -15,7 +14,6 @@ from egm_cli import load, scan
 from egm_cli.api import CentralSpin
 from egm_cli.engine import cluster as dask_cluster
 from egm_cli.host import machine
-from egm_cli.host.workers import in_processes
 
 SWEEP = "sweep", "--config", CONFIGS / "sweep.yaml", "--set", "scan.nmax=40", "-o", "grid"
 SLOW = *SWEEP, "--set", "scan.sizes=[12, 20, 40, 300000]"
@@ -27,6 +25,33 @@ def statuses(rows):
 
 def finished():
     return list(Path("grid").glob("*.h5"))
+
+
+@pytest.fixture
+def cluster(egm, tmp_path_factory):
+    """A scheduler and two workers on loopback, in a folder of their own."""
+    from distributed import Client
+
+    folder = tmp_path_factory.mktemp("cluster")
+    shared = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file scheduler.json"
+
+    def start(role, options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *f"{shared} {options}".split()]
+        egm.started.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+        return egm.started[-1]
+
+    start("scheduler", "--port 0")
+    workers = [start("worker", "--no-nanny --nthreads 1") for _ in range(2)]
+    with Client(scheduler_file=str(folder / "scheduler.json"), timeout=60) as client:
+        client.wait_for_workers(2, timeout=60)
+        address = client.scheduler.address
+    return address, workers, folder
+
+
+def run_array_task(slurm):
+    environment = os.environ | {f"SLURM_ARRAY_TASK_{name}": str(value) for name, value in slurm.items()}
+    command = ["sh", CONFIGS / "slurm-array.sh", CONFIGS / "sweep.yaml", "grid"]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -75,38 +100,12 @@ def test_points_that_differ_only_in_sizes_get_a_file_each(egm):
     assert sorted(len(load(path)) for path in finished()) == [1, 2]
 
 
-def test_workers_share_the_cores():
-    ((_, share),) = in_processes(operator.call, [machine.cores], workers=2)
-    assert share == max(machine.cores() // 2, 1)
-
-
 def test_a_killed_worker_process_costs_no_point(egm):
     process = egm.start(*SLOW, "--jobs", 2, "--json")
     egm.wait_for(finished, process)
     psutil.Process(process.pid).children()[0].kill()
     assert set(statuses(json.loads(process.communicate()[0])["rows"])) <= {"ok", "skipped"}
     assert all(load(path).complete for path in finished())
-
-
-@pytest.fixture
-def cluster(egm, tmp_path_factory):
-    """A scheduler and two workers on loopback, in a folder of their own."""
-    from distributed import Client
-
-    folder = tmp_path_factory.mktemp("cluster")
-    shared = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file scheduler.json"
-
-    def start(role, options):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *f"{shared} {options}".split()]
-        egm.started.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
-        return egm.started[-1]
-
-    start("scheduler", "--port 0")
-    workers = [start("worker", "--no-nanny --nthreads 1") for _ in range(2)]
-    with Client(scheduler_file=str(folder / "scheduler.json"), timeout=60) as client:
-        client.wait_for_workers(2, timeout=60)
-        address = client.scheduler.address
-    return address, workers, folder
 
 
 def test_on_dask_a_killed_worker_costs_no_point(egm, cluster):
@@ -149,12 +148,6 @@ def test_an_array_with_gaps_is_refused():
     assert "gaps" in run_array_task({"ID": 2, "COUNT": 3, "MIN": 0, "MAX": 4}).stderr
 
 
-def run_array_task(slurm):
-    environment = os.environ | {f"SLURM_ARRAY_TASK_{name}": str(value) for name, value in slurm.items()}
-    command = ["sh", CONFIGS / "slurm-array.sh", CONFIGS / "sweep.yaml", "grid"]
-    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-
-
 def test_a_signal_to_the_whole_job_ends_it(egm):
     process = egm.start(*SLOW, "--jobs", 2, start_new_session=True)
     egm.wait_for(finished, process)
@@ -168,14 +161,6 @@ def test_workers_do_not_import_from_the_working_directory(egm):
     for name in ("random", "signal", "numpy"):
         Path(f"{name}.py").write_text("raise SystemExit('a script of the user')")
     assert statuses(json.loads(egm.start(*SWEEP, "--jobs", 2, "--json").communicate()[0])["rows"]) == ["ok"] * 6
-
-
-def test_a_worker_that_dies_while_sending_is_named():
-    dying = "(lambda os, sys: (os.write(int(sys.orig_argv[-1].split('serve(')[1].split(',')[0]), b'\\0\\1\\0\\0half'), "
-    dying += "os.kill(os.getpid(), 9)))(__import__('os'), __import__('sys'))"
-    values = dict(in_processes(eval, [dying, "1 + 1", "2 + 2"], workers=2))
-    assert (values["1 + 1"], values["2 + 2"]) == (2, 4)
-    assert "SIGKILL, most likely for want of memory" in str(values[dying])
 
 
 def test_on_dask_a_dead_scheduler_is_named(egm, cluster):

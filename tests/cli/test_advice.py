@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from oracles import CONFIGS
 
 import egm_cli
@@ -80,23 +78,3 @@ def test_a_tilde_is_the_home_folder(egm, monkeypatch, tmp_path):
     egm("extrapolate", "--set", "extrapolate.paths=[~/scan.h5]", "--output=~/limits.h5")
     egm("classical", "-o", "~draft.h5")
     assert {str(path) for path in Path().rglob("*")} == {"home", "home/scan.h5", "home/limits.h5", "~draft.h5"}
-
-
-def test_the_api_takes_numpy_values_and_its_own_labels():
-    model = egm_cli.Model(np.float64(0.5), np.array([0.5, 1, 1.5]), [np.float64(0.2) * n for n in range(3)])
-    states = egm_cli.solve(model)
-    assert egm_cli.solve(model, states["label"][:2])["energy"] == pytest.approx(states["energy"][:2], abs=1e-12)
-    assert egm_cli.scan(sizes=np.array([12, 20]), top=np.int64(1))["n"].tolist() == [12, 20]
-    assert "24 rows of (energy, " in repr(states)
-    with pytest.raises(KeyError, match="there are energy"):
-        states["Energy"]
-
-
-def test_the_api_takes_paths_and_lists_and_refuses_the_rest():
-    scan = egm_cli.scan(nmax=40, output="scan.h5")
-    assert egm_cli.extrapolate([scan, "scan.h5"]).rows == egm_cli.extrapolate(scan).rows
-    assert egm_cli.plot("scan.h5", ax=Figure().add_subplot()).get_ylabel() == "$E/N$"
-    with pytest.raises(egm_cli.InputError, match="one result or path"):
-        egm_cli.plot([scan, scan])
-    with pytest.raises(egm_cli.InputError, match="one matplotlib Axes"):
-        egm_cli.plot(scan, ax=Figure().subplots(1, 2))

@@ -1,15 +1,8 @@
-"""Real processes under real mishaps: signals, a full disk, two jobs, and odd terminals."""
+"""Real processes under real mishaps: signals, a full disk, and two jobs."""
 
-import csv
-import io
-import json
 import os
-import pty
 import resource
 import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import h5py
@@ -19,8 +12,6 @@ import pytest
 from egm_cli import load
 from egm_cli.acsm.low_states import LowStateSolver
 from egm_cli.bethe import spectrum
-from egm_cli.host import lock, machine
-from egm_cli.report import progress
 
 OUT = Path("run/out.h5")
 LONG_SCAN = "acsm-scan", "--sizes", ",".join(map(str, [12, 20, 40, *range(1000, 1030)]))
@@ -150,25 +141,6 @@ def test_a_second_job_is_told_and_the_file_can_be_read_meanwhile(egm):
     assert (first.returncode, load(OUT).complete) == (0, True)
 
 
-def test_the_lock_of_another_machine_lapses(egm):
-    held = Path(".out.h5.lock")
-    held.write_text(json.dumps({"host": "elsewhere", "pid": 1, "since": 0}))
-    assert "on elsewhere" in egm.refused("classical", "-o", "out.h5")
-    os.utime(held, (0, time.time() - lock.STALE_AFTER - 1))
-    egm("classical", "-o", "out.h5")
-    assert not held.exists()
-
-
-def test_no_file_system_lock_is_needed(egm):
-    """Under someone else's exclusive lock, every lock that egm or HDF5 asked for would fail."""
-    import fcntl
-
-    egm("acsm-scan", "--nmax", 20, "-o", OUT)
-    with OUT.open() as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
-        assert len(egm.rows("acsm-scan", "--nmax", 40, "-o", OUT)) == 3
-
-
 @pytest.mark.parametrize("output", ["file/out.h5", "folder", "pipe", "x" * 300])
 def test_an_unwritable_output_is_found_before_computing(egm, monkeypatch, output):
     Path("file").touch()
@@ -176,64 +148,3 @@ def test_an_unwritable_output_is_found_before_computing(egm, monkeypatch, output
     os.mkfifo("pipe")
     monkeypatch.delattr(LowStateSolver, "solve")
     assert "cannot write" in egm.refused("acsm-scan", "-o", output, "--force")
-
-
-def test_a_log_gets_plain_lines(egm, monkeypatch):
-    monkeypatch.setattr(progress, "FIRST_LINE_AFTER", 0)
-    errors = egm("acsm-scan").stderr
-    assert "acsm-scan: 0/7 sizes" in errors
-    assert errors.replace("\n", "").isprintable()
-    assert egm("acsm-scan", "--quiet", "--force").stderr == ""
-
-
-def test_a_terminal_gets_a_bar_and_a_narrow_one_whole_numbers(egm):
-    ours, theirs = pty.openpty()
-    environment = os.environ | {"TERM": "xterm", "COLUMNS": "50", "NO_COLOR": "1"}
-    table, _ = egm.start("acsm-scan", stderr=theirs, env=environment).communicate()
-    shown = os.read(ours, 1 << 16)
-    assert b"\x1b[" in shown
-    assert b"\x1b[3" not in shown  # no colour
-    assert "-0.757801384380" in table
-
-
-def test_an_ascii_locale_and_a_reader_that_leaves(egm):
-    environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    process = egm.start("diagonalize", "-o", "modèle.h5", "--json", env=environment)
-    process.stdout.readline()
-    process.stdout.close()
-    assert (process.wait(), process.stderr.read().count("Error")) == (0, 0)
-    assert len(load("modèle.h5")) == 4096
-
-
-def test_a_users_text_stays_text(egm):
-    folder = "=SUM(1) [bold]x"
-    arguments = "sweep", "--set", "sweep.command=classical", "--set", "sweep.grid={acsm.b: [K]}", "-o", folder
-    assert f"{folder}/classical" in egm(*arguments).stdout
-    (row,) = csv.DictReader(io.StringIO(egm(*arguments, "--csv").stdout))
-    assert (row["acsm.b"], row["output"][:2]) == ("K", "'=")
-    assert Path(row["output"][1:]).exists()
-
-
-def test_threads_follow_the_job(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    for settings, expected in [(("", ""), 8), (("4", ""), 4), (("4", "2,1"), 2), (("64", "many"), 8)]:
-        for name, value in zip(("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"), settings, strict=True):
-            monkeypatch.setenv(name, value)
-        assert machine.cores() == expected
-
-
-@pytest.mark.parametrize(
-    ("arguments", "absent"),
-    [
-        ("--help", "numpy"),
-        ("solve --help", "numpy"),
-        ("acsm-scan", "scipy"),
-        ("diagonalize", "numba"),
-        ("solve", "matplotlib"),
-    ],
-)
-def test_heavy_libraries_are_imported_only_where_needed(arguments, absent):
-    command = [sys.executable, "-X", "importtime", "-m", "egm_cli", *arguments.split()]
-    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    assert "click" in imports
-    assert f" {absent}" not in imports

@@ -1,0 +1,39 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles import CONFIGS
+from random_models import error_by_sector
+
+from egm_cli import Model, SolverError, diagonalize, load, solve
+from egm_cli.bethe import spectrum, states
+
+THREE_SPINS = Model(0.5, [0.5, 1, 1.5], [0, 0.2, 0.4], [-0.5, -0.25, 0])
+
+
+def test_two_paths_on_one_state_are_tracked_again(monkeypatch):
+    def jumping(system, labels, *attempts):
+        found = states.find_states(system, labels, *attempts)
+        if not attempts:
+            twins = np.flatnonzero(np.all(np.equal(labels.sectors(system), 0), axis=0))
+            found[twins[:1]] = found[twins[1:2]]
+        return found
+
+    monkeypatch.setattr(spectrum, "find_states", jumping)
+    assert error_by_sector(solve(THREE_SPINS), diagonalize(THREE_SPINS)) < 1e-13
+
+
+def test_a_lost_state_is_failed_and_the_others_are_saved(egm, monkeypatch):
+    def losing(system, labels, *attempts):
+        found = states.find_states(system, labels, *attempts)
+        found.discard(system, np.flatnonzero(labels.top == 6))
+        return found
+
+    monkeypatch.setattr(spectrum, "find_states", losing)
+    result = egm("solve", "-c", CONFIGS / "three-spins.yaml", "--json", "-o", "out.h5", status=3)
+    assert [row["status"] for row in json.loads(result.stdout)["rows"]] == ["ok"] * 23 + ["failed"]
+    assert "{bound: {}, top: 6}" in result.stderr
+    assert len(load(Path("out.h5"))) == 24
+    with pytest.raises(SolverError, match="incomplete"):
+        solve(THREE_SPINS, "ground")

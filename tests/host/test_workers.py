@@ -1,0 +1,25 @@
+import operator
+import subprocess
+import sys
+
+from egm_cli.host import machine
+from egm_cli.host.workers import in_processes
+
+
+def test_workers_need_no_semaphore():
+    code = "import _multiprocessing as m; del m.SemLock; from egm_cli.cli import main; main()"
+    arguments = "sweep", "--set", "sweep.grid={scan.nmax: [12, 20]}", "--jobs", "2"
+    assert subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True).stdout.count(b" ok ") == 2
+
+
+def test_workers_share_the_cores():
+    ((_, share),) = in_processes(operator.call, [machine.cores], workers=2)
+    assert share == max(machine.cores() // 2, 1)
+
+
+def test_a_worker_that_dies_while_sending_is_named():
+    dying = "(lambda os, sys: (os.write(int(sys.orig_argv[-1].split('serve(')[1].split(',')[0]), b'\\0\\1\\0\\0half'), "
+    dying += "os.kill(os.getpid(), 9)))(__import__('os'), __import__('sys'))"
+    values = dict(in_processes(eval, [dying, "1 + 1", "2 + 2"], workers=2))
+    assert (values["1 + 1"], values["2 + 2"]) == (2, 4)
+    assert "SIGKILL, most likely for want of memory" in str(values[dying])

@@ -1,0 +1,48 @@
+import csv
+import io
+import json
+import os
+import pty
+import shutil
+from pathlib import Path
+
+from oracles import ROOT
+
+from egm_cli.report import progress
+
+
+def test_a_log_gets_plain_lines(egm, monkeypatch):
+    monkeypatch.setattr(progress, "FIRST_LINE_AFTER", 0)
+    errors = egm("acsm-scan").stderr
+    assert "acsm-scan: 0/7 sizes" in errors
+    assert errors.replace("\n", "").isprintable()
+    assert egm("acsm-scan", "--quiet", "--force").stderr == ""
+
+
+def test_a_terminal_gets_a_bar_and_a_narrow_one_whole_numbers(egm):
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "50", "NO_COLOR": "1"}
+    table, _ = egm.start("acsm-scan", stderr=theirs, env=environment).communicate()
+    shown = os.read(ours, 1 << 16)
+    assert b"\x1b[" in shown
+    assert b"\x1b[3" not in shown  # no colour
+    assert "-0.757801384380" in table
+
+
+def test_a_users_text_stays_text(egm):
+    folder = "=SUM(1) [bold]x"
+    arguments = "sweep", "--set", "sweep.command=classical", "--set", "sweep.grid={acsm.b: [K]}", "-o", folder
+    assert f"{folder}/classical" in egm(*arguments).stdout
+    (row,) = csv.DictReader(io.StringIO(egm(*arguments, "--csv").stdout))
+    assert (row["acsm.b"], row["output"][:2]) == ("K", "'=")
+    assert Path(row["output"][1:]).exists()
+
+
+def copy_of(name):
+    return shutil.copy(ROOT / f"tests/data/format-1/{name}.h5", f"{name}.h5")
+
+
+def test_csv_has_the_numbers_of_json(egm):
+    rows = egm.rows("show", copy_of("solve"))
+    for text, row in zip(csv.DictReader(io.StringIO(egm("show", "solve.h5", "--csv").stdout)), rows, strict=True):
+        assert {key: value if key == "status" else json.loads(value) for key, value in text.items()} == row
