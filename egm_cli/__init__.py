@@ -8,7 +8,20 @@ from typing import TYPE_CHECKING, Any
 from egm_cli.errors import EgmError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from egm_cli.api import CentralSpin, Model, Result, classical, diagonalize, extrapolate, load, plot, scan, solve
+    from egm_cli.api import (
+        CentralSpin,
+        Model,
+        Result,
+        classical,
+        correlations,
+        diagonalize,
+        extrapolate,
+        hamiltonian,
+        load,
+        plot,
+        scan,
+        solve,
+    )
 
 __version__ = "1.1.0"
 __all__ = [
@@ -19,8 +32,10 @@ __all__ = [
     "Result",
     "SolverError",
     "classical",
+    "correlations",
     "diagonalize",
     "extrapolate",
+    "hamiltonian",
     "load",
     "plot",
     "scan",

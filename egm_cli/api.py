@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from egm_cli import commands
 from egm_cli.arrays import Array
 from egm_cli.commands.classical import ClassicalRun
+from egm_cli.commands.correlations.run import CorrelationsRun
 from egm_cli.commands.diagonalize.run import DiagonalizeRun
 from egm_cli.commands.extrapolate.run import ExtrapolateRun, read_scans
 from egm_cli.commands.scan.run import ScanRun
@@ -30,6 +31,7 @@ from egm_cli.results.record import with_plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from scipy.sparse import csr_array
 
 Number = float | Fraction | str
 """A string is read as in a config: "3/2", or "0.5K" for a position. A float stands for its shortest decimal."""
@@ -131,12 +133,36 @@ def diagonalize(
     levels: int | Literal["all"] | None = None,
     *,
     sector: Sequence[int] | None = None,
+    vectors: bool = False,
     output: FilePath | None = None,
     force: bool = False,
 ) -> Result:
-    """The lowest `levels` (by default all up to 4096 states, else 6), in all sectors or in `sector` = (l, m)."""
-    raw_config = _raw_config(system, diagonalize={"levels": levels, "sector": sector})
+    """The lowest `levels` (by default all up to 4096 states, else 6), in all sectors or in `sector` = (l, m).
+
+    With `vectors`, `result["vectors"]` has an eigenvector for each row, in the basis of `hamiltonian`.
+    """
+    raw_config = _raw_config(system, diagonalize={"levels": levels, "sector": sector, "vectors": vectors})
     return _carry_out(DiagonalizeRun(raw_config.validate()), output, force)
+
+
+def hamiltonian(system: Model | CentralSpin) -> "csr_array":
+    """H as a sparse array, in the product basis of `numpy.kron`: site 1 is slowest, and Sᶻ runs from +s down."""
+    from egm_cli.exact.levels import full_matrix
+
+    return full_matrix(build_model(_raw_config(system).validate()))
+
+
+def correlations(
+    system: Model | CentralSpin,
+    states: States | None = None,
+    *,
+    site: int = 1,
+    output: FilePath | None = None,
+    force: bool = False,
+) -> Result:
+    """⟨S_site S_partner⟩ along each axis for every other site, in the ground state or in `states` as for `solve`."""
+    raw_config = _raw_config(system, correlations={"states": states, "site": site})
+    return _carry_out(CorrelationsRun(raw_config.validate()), output, force)
 
 
 def scan(

@@ -64,7 +64,11 @@ def test_forty_levels_in_joules(egm):
 def test_verify_does_not_share_a_fault_of_the_iteration(egm, monkeypatch):
     write_joules()
     iterate = levels._iterate
-    monkeypatch.setattr(levels, "_iterate", lambda *given: [found * (1 - 1e-6) for found in iterate(*given)])
+    monkeypatch.setattr(
+        levels,
+        "_iterate",
+        lambda *given: [found._replace(energies=found.energies * (1 - 1e-6)) for found in iterate(*given)],
+    )
     egm(*JOULES)
     assert "level 1 " in egm("verify", "out.h5", status=3).stderr
 

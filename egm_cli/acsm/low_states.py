@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import Iteration
-from egm_cli.bethe.equations.rectangle import fold
-from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
+from egm_cli.bethe.equations.rectangle import fold, in_order
+from egm_cli.bethe.equations.sampling import check_integrals, check_roots, integrals_at, spread
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import States, confirmed_states, finish, sectors_from_windings
+from egm_cli.bethe.states import OK, States, confirmed_states, finish, sectors_from_windings
 from egm_cli.errors import SolverError
+from egm_cli.gaudin.model import Model
 
 MOST_DENSE_ROOTS = 5000  # Newton's method on all roots then takes about 2 GB and a minute or two
 
@@ -41,6 +42,21 @@ class LowState:
     classical: float
     residual: float
     integrals: Callable[[], Array]
+    arc: ArcSolution | None = None  # if that is how it was found
+
+    def integral(self, model: Model, site: int) -> float:
+        """One rᵢ, by a direct sum."""
+        return float(integrals_at(StateChecks(model), self.roots, np.array([site]))[0])
+
+    def as_states(self, model: Model) -> States:
+        """With every rᵢ, checked at a spread of the sites."""
+        integrals = self.integrals()
+        integrals[0] = -self.energy
+        sample = spread(model.z.size, model.z.size + self.roots.size)
+        check_integrals(StateChecks(model), self.roots, sample, integrals[sample])
+        at_infinity = model.root_count - self.roots.size
+        roots = np.pad(in_order(self.roots[None]), [(0, 0), (0, at_infinity)], constant_values=np.inf)
+        return States(roots, integrals[None], np.array([self.residual]), np.array([OK]))
 
 
 @dataclass
@@ -66,7 +82,7 @@ class LowStateSolver:
         solution = ArcSolution(self.system, checks.model, self.top)
         roots, energy = fold(checks.torus, solution.roots()[None])[0], solution.energy()
         residual = check_low_state(self.system, checks, self.top, roots, energy)
-        return self._state(checks, roots, energy, residual, solution.integrals)
+        return replace(self._state(checks, roots, energy, residual, solution.integrals), arc=solution)
 
     def by_all_roots(self, checks: StateChecks) -> LowState:
         if (start := self._start_for(checks.model.z.size)) and (state := self._grow(checks, *start, _HALVINGS)):

@@ -4,6 +4,7 @@ Nothing on this floor imports NumPy before a command runs: `--help` stays instan
 set before BLAS reads them.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -63,6 +64,7 @@ for _entry in commands.LIST.values():
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    gc.set_threshold(100_000)  # searching for cycles among the objects of the imports would take a tenth of a short run
     limit_library_threads()
     steady_streams()
     try:

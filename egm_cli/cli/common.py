@@ -134,7 +134,7 @@ class Options:
     def present(self, result: "Result", *remarks: str) -> None:
         """Print the rows, then the notes. Failures end the command with their exit status."""
         from egm_cli.report.formats import write_csv, write_json
-        from egm_cli.report.table import TableStyle, write_table
+        from egm_cli.report.table import TableStyle, table_remarks, write_table
 
         with suppress(BrokenPipeError):  # `| head` has all it wants
             if self.as_json:
@@ -145,7 +145,7 @@ class Options:
                 style = (
                     commands.named(result.command).table(result) if result.command in commands.STORING else TableStyle()
                 )
-                remarks = (*style.remarks, *remarks)
+                remarks = (*table_remarks(result, style), *remarks)
                 write_table(result, style, sys.stdout)
             sys.stdout.flush()
         for note in (*result.notes, *remarks):

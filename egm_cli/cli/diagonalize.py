@@ -10,8 +10,9 @@ from egm_cli.cli.common import Options, computing
 @click.command("diagonalize", short_help="Levels by exact diagonalisation.")
 @click.option("--levels", metavar="N", help="The lowest N, or `all` [default: all up to 4096 states, else 6].")
 @click.option("--sector", metavar="L,M", help="One sector only; L alone for half-integer total spin.")
+@click.option("--vectors", is_flag=True, help="Also store the eigenvectors, as /vectors.")
 @computing()
-def command(levels: str | None, sector: str | None, **shared: Any) -> None:
+def command(levels: str | None, sector: str | None, vectors: bool, **shared: Any) -> None:
     """The spectrum, or its lowest levels, by exact diagonalisation in the symmetry sectors.
 
     \b
@@ -21,4 +22,9 @@ def command(levels: str | None, sector: str | None, **shared: Any) -> None:
     from egm_cli.commands.diagonalize.run import DiagonalizeRun
 
     options = Options(**shared)
-    options.compute(DiagonalizeRun, options.raw_config({"diagonalize.levels": levels, "diagonalize.sector": sector}))
+    flags = {
+        "diagonalize.levels": levels,
+        "diagonalize.sector": sector,
+        "diagonalize.vectors": "true" if vectors else None,
+    }
+    options.compute(DiagonalizeRun, options.raw_config(flags))

@@ -29,6 +29,7 @@ LIST = {
     "classical": Entry("classical", stores=True),
     "solve": Entry("solve", has_section=True, stores=True),
     "diagonalize": Entry("diagonalize", has_section=True, stores=True),
+    "correlations": Entry("correlations", has_section=True, stores=True),
     "sweep": Entry("sweep", has_section=True),
     "show": Entry("show"),
     "verify": Entry("verify"),

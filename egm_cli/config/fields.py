@@ -42,6 +42,12 @@ def word(value: object) -> str:
     return value.strip().lower().replace("_", "-") if isinstance(value, str) else ""
 
 
+def _switch(value: object) -> bool:
+    if word(value) not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"expected true or false, not {quoted(value)}")
+    return word(value) in ("true", "yes", "on", "1")
+
+
 def _modulus(value: object) -> Fraction:
     if not 0 <= (k := read_ratio(value)) <= 1:
         raise ValueError(f"the modulus must be from 0 to 1, not {quoted(value)}")
@@ -79,4 +85,6 @@ Weights = Annotated[list[Fraction], PlainValidator(each(read_ratio, "[-1, 0, 0]"
 Density = Annotated[list[tuple[Number, Fraction]], PlainValidator(each(_corner, "[[0.2, 1], [0.6, 3]]"))]
 Size = Annotated[int, PlainValidator(read_size)]
 Parity = Annotated[int, PlainValidator(between(0, 1))]
+Site = Annotated[int, PlainValidator(between(1, MOST_SPINS))]
+Switch = Annotated[bool, PlainValidator(_switch)]
 Whole = Annotated[int, PlainValidator(read_integer)]

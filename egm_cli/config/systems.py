@@ -76,6 +76,13 @@ def build_model(config: Config) -> Model:
     return model
 
 
+def site_index(config: Config, key: str, site: int, count: int) -> int:
+    """From 0, of a site that the user counts from 1."""
+    if site > count:
+        raise config.refuse(key, f"there is no site {site}; sites run from 1 to {count}")
+    return site - 1
+
+
 def _explicit_model(config: Config, section: ModelSection) -> Model:
     k, count = float(section.k), len(section.z)
     if count < 2:

@@ -14,6 +14,12 @@ from egm_cli.arrays import Array
 Matrix: TypeAlias = sparse.csr_array
 
 
+def symmetry_of_sector(total_spin: float, l: int, m: int) -> tuple[int, int]:
+    """The parity of the quanta, and the sign under reversal of all spins. That is 0 for half-integer M."""
+    whole = math.floor(total_spin)
+    return (whole + l) % 2, 0 if total_spin % 1 else (-1) ** (whole + m)
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
     """States of definite Sᶻ. The digits of a state's index are the quanta Sᵢᶻ + sᵢ, the first spin leading.
@@ -77,6 +83,24 @@ class Group:
         """The matrix whose columns are the given basis states."""
         columns = np.arange(states.size)
         return Matrix((np.ones(states.size), (states, columns)), shape=(self.dimension, states.size))
+
+    def sector_basis(self, parity: int, sign: int) -> Matrix:
+        """Orthonormal columns with this parity of the quanta, which reversing all spins multiplies by `sign`.
+
+        A sign of 0 asks for the parity alone.
+        """
+        states = np.flatnonzero(self.parity == parity)
+        if not sign:
+            return self.select(states)
+        states = states[2 * states + 1 < self.dimension + (sign > 0)]
+        half = self.select(states)
+        norms = np.where(2 * states + 1 == self.dimension, 0.5, math.sqrt(0.5))  # the middle state is its own reverse
+        return Matrix((half + sign * half[::-1]) @ sparse.diags_array(norms))
+
+    def real_spin(self, site: int) -> list[Matrix]:
+        """Sˣ, iSʸ and Sᶻ of one site, which are all real."""
+        only = (np.arange(self.spins.size) == site).astype(float)
+        return [self.field(only / 2, only / 2), self.field(only / 2, -only / 2), self.field(along_z=only)]
 
     def _matrix(self, moves: list[tuple[int, Array]]) -> Matrix:
         """Each move takes state n to n + shift, with an amplitude that depends on n."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from scipy.linalg import blas, eigh_tridiagonal
@@ -13,6 +13,7 @@ from egm_cli.errors import SolverError
 # A level has converged when ‖Hx − Ex‖ is below this times ‖H‖. That alone bounds its error, so it also
 # holds where levels nearly coincide.
 TOLERANCE = 1e-12
+VECTOR_TOLERANCE = 2e-14  # the error of a vector is that residual over the gap, so it is made to go further
 
 ONE_AT_A_TIME = 4  # up to so many levels, plain Lanczos beats ARPACK, which orthogonalises at every step
 
@@ -24,9 +25,10 @@ class LanczosSearch:
     starts afresh from a new random vector, with the states already found lifted out of the way.
     """
 
-    def __init__(self, multiply: Callable[[Array], Array], size: int, norm: float, seed: int) -> None:
+    def __init__(self, multiply: Callable[[Array], Array], size: int, norm: float, seed: int, tolerance: float) -> None:
         """`norm` is an upper bound of ‖H‖."""
         self._multiply, self._size, self._norm, self._seed = multiply, size, norm, seed
+        self._tolerance = tolerance
         self._states: list[Array] = []  # blocks of rows
         self._found: list[float] = []
 
@@ -39,6 +41,12 @@ class LanczosSearch:
     def floor(self) -> float:
         """Nothing that has not been found lies below this."""
         return self._lowest[0] if len(self._found) < self._size else np.inf
+
+    def state(self, index: int) -> Array:
+        """Of `levels[index]`."""
+        if index == len(self._found):
+            self.find_more(1)
+        return next(islice(chain.from_iterable(self._states), index, None))
 
     def find_more(self, count: int) -> None:
         """Find `count` more states, or just the next if that is the faster way."""
@@ -79,7 +87,7 @@ class LanczosSearch:
             alphas.append(alpha)
             betas.append(beta)
             level, state = eigh_tridiagonal(alphas, betas[:-1], select="i", select_range=(0, 0))
-            if abs(beta * state[-1, 0]) <= TOLERANCE * self._norm:
+            if abs(beta * state[-1, 0]) <= self._tolerance * self._norm:
                 return float(level[0]), state[:, 0]
         raise SolverError(f"Lanczos did not converge in {_MOST_STEPS:,} steps")
 
@@ -97,7 +105,7 @@ class LanczosSearch:
         norm = self._norm or 1.0
         shifted = LinearOperator((self._size,) * 2, lambda x: self._deflated(x) / norm - 2 * x, dtype=float)
         try:
-            _, states = eigsh(shifted, count, which="SA", v0=self._start(), tol=TOLERANCE / 3)
+            _, states = eigsh(shifted, count, which="SA", v0=self._start(), tol=self._tolerance / 3)
         except ArpackError:  # few distinct levels exhaust its Krylov space; plain Lanczos does not mind
             return self._one()
         states = np.ascontiguousarray(states.T)

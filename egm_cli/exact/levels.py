@@ -8,7 +8,8 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.errors import InputError
-from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, LanczosSearch
+from egm_cli.exact.basis import Group, Matrix
+from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, VECTOR_TOLERANCE, LanczosSearch
 from egm_cli.exact.operator import Hamiltonian
 from egm_cli.gaudin.model import Model
 from egm_cli.host.machine import require_memory
@@ -26,23 +27,33 @@ class Levels(NamedTuple):
     energy: Array
     l: Array
     m: Array
+    vectors: Array | None = None  # one a row, in the product basis of `numpy.kron` with Sᶻ from +s down
 
 
-def check_memory(model: Model, count: int | None, sectors: Sequence[Sector]) -> None:
+def check_memory(model: Model, count: int | None, sectors: Sequence[Sector], vectors: bool = False) -> None:
     """Refuse, before anything is allocated, what the machine cannot hold."""
-    what = f"diagonalising {model.describe_dimension()} states"
+    what = f"diagonalising {model.describe_dimension()} states" + (" with vectors" if vectors else "")
     if model.log10_dimension > 15:
         raise InputError(f"{what} needs more memory than any machine has; `solve` and `acsm-scan` reach further")
     size = model.dimension / len(model.sectors)
-    tables = 100 * _elements_per_state(model) * min(size, max(STORED_UP_TO / _elements_per_state(model), size / 500))
+    levels = min(count or math.inf, size * len(sectors))
+    kept = 8 * model.dimension * (levels + 3) if vectors else 0  # and three on their way to the product basis
     if count is None or _is_dense(size, count, sectors):
-        tables = 100 * _elements_per_state(model) * model.dimension
-        require_memory(16 * size**2 + tables, f"{what} in full", "ask for the lowest few with --levels")
+        matrices = 4 + len(sectors) if vectors else 2
+        needed = 8 * matrices * size**2 + matrix_bytes(model) + kept
+        require_memory(needed, f"{what} in full", "ask for the lowest few with --levels")
     else:
+        tables = 100 * max(STORED_UP_TO, _elements_per_state(model) * size / 500)
         # Lanczos holds five vectors, ARPACK four for each level it seeks, and each level found keeps one.
         share = math.ceil(count / len(sectors))
-        vectors = 5 + (count - 1) * 1.5 + (4 * share + 20 if share > ONE_AT_A_TIME else 0)
-        require_memory(8 * size * vectors + tables, what, "ask for fewer levels or fewer spins")
+        held = 5 + (count - 1) * 1.5 + (4 * share + 20 if share > ONE_AT_A_TIME else 0)
+        needed = 8 * size * held + min(tables, matrix_bytes(model) / len(model.sectors)) + kept
+        require_memory(needed, what, "ask for fewer levels or fewer spins")
+
+
+def matrix_bytes(model: Model) -> float:
+    """What building the sparse matrix of the whole H takes at its peak."""
+    return 100 * _elements_per_state(model) * model.dimension
 
 
 def _is_dense(size: float, count: int, sectors: Sequence[Sector]) -> bool:
@@ -54,48 +65,86 @@ def _elements_per_state(model: Model) -> float:
     return float(1 + bonds * (4 if model.spins.max() > 0.5 else 1))
 
 
+class _SectorLevels(NamedTuple):
+    energies: Array
+    state: Callable[[int], Array]  # of a level, in the basis of the sector
+
+
 def lowest_levels(
     model: Model,
     count: int | None = None,
     sectors: Sequence[Sector] | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    vectors: bool = False,
 ) -> Levels:
     """The lowest `count` levels (all if None) of the given sectors (all if None) together."""
     unit, model = model.energy_unit, model.dimensionless()
     sectors = model.sectors if sectors is None else sectors
-    check_memory(model, count, sectors)
+    check_memory(model, count, sectors, vectors)
     # Time reversal takes a half-integer spin's l = 0 states to its l = 1 states.
     copies = len(sectors) if model.half_integer else 1
     distinct = sectors[: len(sectors) // copies]
-    if count is None or _is_dense(model.dimension / len(model.sectors), count, sectors):
-        spectra, hamiltonian = [], Hamiltonian(model)
-        for done, sector in enumerate(distinct):
-            progress(done, len(distinct))
-            # NumPy's, though it copies the matrix: SciPy's would stop all other threads, heartbeats included.
-            spectra.append(np.linalg.eigvalsh(hamiltonian.matrix(*sector).toarray()))
+    size = model.dimension / len(model.sectors)
+    if count is None or _is_dense(size, count, sectors):
+        hamiltonian = Hamiltonian(model)
+        spectra = _in_full(hamiltonian, distinct, progress, vectors)
     else:
-        spectra = _iterate(model, math.ceil(count / copies), distinct, progress)
-    spectra *= copies
-    energy = np.concatenate(spectra)
-    l, m = np.repeat(sectors, [len(levels) for levels in spectra], axis=0).T
+        stored = size * _elements_per_state(model) <= STORED_UP_TO
+        hamiltonian = Hamiltonian(model, math.inf if stored else INNER_DIMENSION)
+        tolerance = VECTOR_TOLERANCE if vectors else TOLERANCE
+        spectra = _iterate(hamiltonian, math.ceil(count / copies), distinct, progress, tolerance)
+
+    sizes = [spectrum.energies.size for spectrum in spectra] * copies
+    energy = np.concatenate([spectrum.energies for spectrum in spectra] * copies)
     order = np.argsort(energy, kind="stable")[:count]
-    return Levels(unit * energy[order], l[order], m[order])
+    sector = np.repeat(np.arange(len(sectors)), sizes)[order]
+    l, m = np.array(sectors)[sector].T
+    if not vectors:
+        return Levels(unit * energy[order], l, m)
+
+    level = np.concatenate([np.arange(size) for size in sizes])[order]
+    embeddings = [hamiltonian.embedding(*one) for one in distinct]
+    rows = np.empty((order.size, model.dimension))
+    for row in range(order.size):
+        is_partner, source = divmod(sector[row], len(distinct))
+        vector = embeddings[source](spectra[source].state(level[row]))
+        rows[row] = vector[::-1] if is_partner else vector
+    return Levels(unit * energy[order], l, m, rows)
 
 
-def _iterate(model: Model, count: int, sectors: Sequence[Sector], progress: Callable[[int, int], None]) -> list[Array]:
+def norm_bound(model: Model) -> float:
+    """‖H‖ is at most this."""
+    return float(model.spins @ np.abs(model.exchange()).max(axis=0) @ (model.spins + 1)) / 2
+
+
+def _in_full(
+    hamiltonian: Hamiltonian, sectors: Sequence[Sector], progress: Callable[[int, int], None], vectors: bool
+) -> list[_SectorLevels]:
+    """With NumPy's routines, though they copy the matrix: SciPy's would stop all other threads, heartbeats included."""
+    spectra = []
+    for done, sector in enumerate(sectors):
+        progress(done, len(sectors))
+        matrix = hamiltonian.matrix(*sector).toarray()
+        energies, states = np.linalg.eigh(matrix) if vectors else (np.linalg.eigvalsh(matrix), np.zeros((0, 0)))
+        spectra.append(_SectorLevels(energies, states.T.__getitem__))
+        del matrix
+    return spectra
+
+
+def _iterate(
+    hamiltonian: Hamiltonian,
+    count: int,
+    sectors: Sequence[Sector],
+    progress: Callable[[int, int], None],
+    tolerance: float,
+) -> list[_SectorLevels]:
     """Search on in every sector that may still hide one of the lowest `count` levels."""
-    norm = float(model.spins @ np.abs(model.exchange()).max(axis=0) @ (model.spins + 1)) / 2
-    stored = model.dimension / len(model.sectors) * _elements_per_state(model) <= STORED_UP_TO
-    hamiltonian = Hamiltonian(model) if stored else Hamiltonian(model, INNER_DIMENSION)
-    searches = []
-    for seed, sector in enumerate(sectors):
-        if stored:
-            multiply = hamiltonian.matrix(*sector).dot
-        else:
-            from egm_cli.exact.product import multiplier
-
-            multiply = multiplier(*hamiltonian.sector(*sector))
-        searches.append(LanczosSearch(multiply, model.sector_dimension(*sector), norm, seed))
+    model = hamiltonian.model
+    norm = norm_bound(model)
+    searches = [
+        LanczosSearch(_multiplier(hamiltonian, sector), model.sector_dimension(*sector), norm, seed, tolerance)
+        for seed, sector in enumerate(sectors)
+    ]
     progress(0, count)
     while True:
         known = np.sort(np.concatenate([search.levels for search in searches]))
@@ -103,5 +152,20 @@ def _iterate(model: Model, count: int, sectors: Sequence[Sector], progress: Call
         certain = int(np.sum(known <= lowest.floor + TOLERANCE * norm))
         progress(min(certain, count), count)
         if certain >= count:
-            return [np.array(search.levels) for search in searches]
+            return [_SectorLevels(np.array(search.levels), search.state) for search in searches]
         lowest.find_more(math.ceil((count - known.size) / len(searches)))
+
+
+def _multiplier(hamiltonian: Hamiltonian, sector: Sector) -> Callable[[Array], Array]:
+    if not hamiltonian.outer.spins.size:
+        return hamiltonian.matrix(*sector).dot
+    from egm_cli.exact.product import multiplier
+
+    return multiplier(*hamiltonian.sector(*sector))
+
+
+def full_matrix(model: Model) -> Matrix:
+    """H in the basis of `Levels.vectors`. Reversing all spins leaves it as it is, so Sᶻ may run either way."""
+    what = f"the matrix of {model.describe_dimension()} states"
+    require_memory(matrix_bytes(model) if model.log10_dimension < 15 else math.inf, what, "take fewer spins")
+    return Group(model.spins).hamiltonian(model.exchange())

@@ -7,14 +7,14 @@ the square root of the whole. With no outer spins there is one row, and its matr
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from egm_cli.arrays import Array
-from egm_cli.exact.basis import Group, Matrix
+from egm_cli.exact.basis import Group, Matrix, symmetry_of_sector
 from egm_cli.gaudin.model import Model
 
 
@@ -54,6 +54,7 @@ class Hamiltonian:
         self.model = model
         out, inside = cut(model, inner_dimension)
         self.outer, self.inner = Group(model.spins[out]), Group(model.spins[inside])
+        self._sites = np.concatenate([out, inside])
         exchange = model.exchange()
         self.products = [
             (self.outer.hamiltonian(exchange[:, out][:, :, out]), _identity(self.inner)),
@@ -70,10 +71,7 @@ class Hamiltonian:
                 ]
 
     def sector(self, l: int, m: int) -> tuple[list[Rows], list[Term]]:
-        """The parity of the number of quanta is (−1)^(M+l), and reversing all spins gives (−1)^(M+m)."""
-        whole = math.floor(self.model.total_spin)
-        sign = 0 if self.model.half_integer else (-1) ** (whole + m)
-        kinds = [rows for rows in self._rows((whole + l) % 2, sign) if rows.size]
+        kinds, sign = self._kinds(l, m)
         terms = []
         for source, right in enumerate(kinds):
             images = [(right.outer, right.inner)]
@@ -89,6 +87,28 @@ class Hamiltonian:
                             terms.append(Term(target, source, Matrix(weight * outer_part), inner_part))
         return kinds, [term for term in terms if term.inner.nnz]
 
+    def embedding(self, l: int, m: int) -> Callable[[Array], Array]:
+        """From a vector of the sector to the product basis of `numpy.kron`, with Sᶻ from +s down."""
+        kinds, sign = self._kinds(l, m)
+        starts = np.cumsum([rows.size for rows in kinds])[:-1]
+        shape = np.rint(2 * self.model.spins[self._sites] + 1).astype(int)
+
+        def embed(vector: Array) -> Array:
+            whole = np.zeros((self.outer.dimension, self.inner.dimension))
+            for rows, entries in zip(kinds, np.split(vector, starts), strict=True):
+                part = rows.outer @ (rows.inner @ entries.reshape(rows.outer.shape[1], -1).T).T
+                if rows.paired:
+                    part *= math.sqrt(0.5)
+                    whole += sign * part[::-1, ::-1]
+                whole += part
+            return whole.reshape(shape).transpose(np.argsort(self._sites)).ravel()[::-1]
+
+        return embed
+
+    def _kinds(self, l: int, m: int) -> tuple[list[Rows], int]:
+        parity, sign = symmetry_of_sector(self.model.total_spin, l, m)
+        return [rows for rows in self._rows(parity, sign) if rows.size], sign
+
     def _rows(self, parity: int, sign: int) -> Iterator[Rows]:
         outer, inner = self.outer, self.inner
         kept = np.arange(outer.dimension // 2 if sign else outer.dimension)
@@ -97,11 +117,7 @@ class Hamiltonian:
             yield Rows(outer.select(kept[outer.parity[kept] == kind]), inner.select(completing), sign != 0)
         if sign and outer.dimension % 2:
             middle = outer.dimension // 2
-            completing = np.flatnonzero(inner.parity == (parity + outer.parity[middle]) % 2)
-            completing = completing[2 * completing + 1 < inner.dimension + (sign > 0)]
-            half = inner.select(completing)
-            norms = np.where(2 * completing + 1 == inner.dimension, 0.5, math.sqrt(0.5))
-            combinations = Matrix((half + sign * half[::-1]) @ sparse.diags_array(norms))
+            combinations = inner.sector_basis((parity + outer.parity[middle]) % 2, sign)
             yield Rows(outer.select(np.array([middle])), combinations, paired=False)
 
     def matrix(self, l: int, m: int) -> Matrix:

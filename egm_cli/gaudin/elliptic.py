@@ -67,3 +67,8 @@ def incomplete_integral(angle: Array, complementary: float) -> Array:
         angle = angle + turns + np.arctan(b / a * np.tan(angle - turns))
         a, b, scale = (a + b) / 2, math.sqrt(a * b), scale / 2
     return angle * scale / a
+
+
+def coupling_slopes(J: Array) -> Array:
+    """From the three couplings, on the first axis: Jˣ′ = −Jʸ Jᶻ, and cyclically."""
+    return -J[[1, 2, 0]] * J[[2, 0, 1]]

@@ -121,9 +121,10 @@ _THETA_TERMS = np.array([_theta_term(n) for n in range(5)])
 class StrongCoupling:
     """Jˣ(u) for complex u: φ made antiperiodic in 2K, as the difference of two φ on a torus twice as long."""
 
-    def __init__(self, K: float, Kp: float) -> None:
-        self._phi = Phi(2 * K, Kp)
-        self._images = [2 * K] if math.isfinite(K) else []
+    def __init__(self, K: Any, Kp: float, long_kernel: Kernel | None = None) -> None:
+        """`long_kernel` is that φ, for another number type."""
+        self._phi = long_kernel or Phi(2 * K, Kp)
+        self._images = [] if isinstance(K, float) and math.isinf(K) else [2 * K]
 
     def __call__(self, u: Array) -> Array:
         return self._phi(u) - sum(self._phi(u - image) for image in self._images)

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, evenly
 from egm_cli.config.syntax import flow
 from egm_cli.results.record import Result
 
@@ -17,6 +17,7 @@ USUAL = f"{{:#.{SIGNIFICANT}g}}".format
 ROUGH = "{:.1e}".format
 AS_GIVEN = "{:.15g}".format
 
+_SPREAD = 40
 _WITHOUT_EXPONENT = range(-4, SIGNIFICANT)  # powers of ten, as in the format "g"
 
 
@@ -27,6 +28,7 @@ class TableStyle:
     formats: Mapping[str, Callable[[Any], str]] = field(default_factory=dict)
     missing: Mapping[str, str] = field(default_factory=dict)  # in place of a dash
     remarks: tuple[str, ...] = ()  # on what the table leaves out
+    most_rows: int | None = None  # of a longer result, the table shows a spread
 
 
 def same_decimals(column: Array) -> Callable[[float], str]:
@@ -39,9 +41,12 @@ def same_decimals(column: Array) -> Callable[[float], str]:
 
 def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
     """Columns are as wide as their cells, whatever the terminal: a line may wrap, but no number is cut."""
+    rows = evenly(len(result), _SPREAD) if _is_long(result, style) else slice(None)
     hidden = {key for key, usual in style.usual.items() if key in result.columns and np.all(result[key] == usual)}
     hidden.update(style.hidden)
-    shown = Result(result.command, "", {key: column for key, column in result.columns.items() if key not in hidden})
+    shown = Result(
+        result.command, "", {key: column[rows] for key, column in result.columns.items() if key not in hidden}
+    )
     formats = {key: _cell_format(style, key, column) for key, column in shown.columns.items()}
 
     def lines() -> Iterator[list[str]]:
@@ -55,6 +60,17 @@ def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
     for line in lines():
         cells = (align(cell, width) for align, cell, width in zip(aligners, line, widths, strict=True))
         stream.write("  ".join(cells).rstrip() + "\n")
+
+
+def table_remarks(result: Result, style: TableStyle) -> tuple[str, ...]:
+    if not _is_long(result, style):
+        return style.remarks
+    spread = f"The table is a spread of {_SPREAD} of the {len(result):,} rows; --json and --csv print all."
+    return (spread, *style.remarks)
+
+
+def _is_long(result: Result, style: TableStyle) -> bool:
+    return style.most_rows is not None and len(result) > style.most_rows
 
 
 def _cell_format(style: TableStyle, key: str, column: Array) -> Callable[[Any], str]:

@@ -8,7 +8,7 @@ import h5py
 from egm_cli.errors import InputError
 
 # egm's own, and not in every version of a file.
-_PASSING = ("/notes", "/failures", "/resume/index")
+_PASSING = ("/notes", "/failures", "/resume")
 
 
 def carry_over(old: Any, new: Any, path: Path) -> None:
@@ -16,7 +16,7 @@ def carry_over(old: Any, new: Any, path: Path) -> None:
     _copy_attributes(old, new, path)
     for name in old:
         place, link = f"{old.name.rstrip('/')}/{name}", old.get(name, getlink=True)
-        if place in _PASSING or (place == "/resume" and list(old[name]) == ["index"]):
+        if place in _PASSING:
             continue
         if name in new:
             if isinstance(new[name], h5py.Group):

@@ -109,8 +109,11 @@ def _write(result: Result, file: Any) -> None:
 
 def _write_array(group: Any, name: str, array: Array) -> None:
     if array.dtype.kind == "T":
-        encoded = np.strings.encode(array) if array.size else np.zeros(array.shape, "S1")
-        array = encoded.astype(h5py.string_dtype(length=max(encoded.itemsize, 1)))
+        try:  # ASCII, as nearly all is, converts far faster
+            encoded = array.astype(f"S{np.strings.str_len(array).max(initial=1)}")
+        except (TypeError, UnicodeError):
+            encoded = np.strings.encode(array)
+        array = encoded.view(h5py.string_dtype(length=encoded.itemsize))
     group.create_dataset(name, data=array, fletcher32=array.size > 0)
 
 
@@ -208,6 +211,7 @@ def _read_columns(rows: Any) -> dict[str, Array]:
 
 
 def _other_datasets(file: Any) -> Iterator[tuple[str, Any]]:
+    yield from ((name, dataset) for name, dataset in _datasets(file) if name not in ("config", *_LISTS))
     for name, group in _members(file, h5py.Group):
         if name != "rows":
             yield from ((f"{name}/{key}", dataset) for key, dataset in _datasets(group))
@@ -226,5 +230,7 @@ def _members(group: Any, kind: type) -> Iterator[tuple[str, Any]]:
 
 def _read_array(dataset: Any) -> Array:
     if h5py.check_string_dtype(dataset.dtype):
+        if dataset.dtype.kind == "S" and (encoded := np.asarray(dataset[()])).tobytes().isascii():
+            return encoded.astype(np.dtypes.StringDType())
         return np.asarray(dataset.asstr(errors="replace")[()]).astype(np.dtypes.StringDType())
     return np.asarray(dataset[()])

@@ -22,7 +22,7 @@ class Result:
 
     `result["energy"]` is a column, as an array with the row as first axis; a missing number is NaN, or −1
     in a column of integers. `result.rows` has the same as one dict a row, with None for what is missing.
-    `result.arrays` has the rest by its path in the file, such as "roots/300" or "model/z".
+    `result.arrays` has the rest by its path in the file, such as "roots/300" or "vectors"; `result[path]` too.
     """
 
     command: str
@@ -46,6 +46,8 @@ class Result:
         return len(next(iter(self.columns.values()), ()))
 
     def __getitem__(self, key: str) -> Array:
+        if key in self.arrays and key not in self.columns:
+            return self.arrays[key]
         if key not in self.columns:
             raise KeyError(f"no column {key!r}; there are {', '.join(self.columns)}, and `.rows` has the rows")
         return self.columns[key]

@@ -14,7 +14,7 @@ def solve(matrices: Array, sides: Array) -> Array:
         return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:
         regular = np.linalg.slogdet(matrices).sign != 0
-        solution = np.full_like(sides, np.nan)
+        solution = np.full(sides.shape, np.nan, sides.dtype)
         solution[regular] = np.linalg.solve(matrices[regular], sides[regular])
         return solution
 

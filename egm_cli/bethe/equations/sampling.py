@@ -45,6 +45,12 @@ def check_integrals(checks: StateChecks, roots: Array, which: Array, claimed: Ar
         raise SolverError("the roots do not give the stated energy or integrals")
 
 
+def integrals_at(checks: StateChecks, roots: Array, which: Array) -> Array:
+    """The rᵢ of the sites `which`."""
+    model = checks.model
+    return model.spins[which] * _field(checks, roots, model.reduced_z[which] + 0j, own_site=which).values.real
+
+
 def _field(
     checks: StateChecks, roots: Array, points: Array, own_root: Array | None = None, own_site: Array | None = None
 ) -> Sums:

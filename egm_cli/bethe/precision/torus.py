@@ -134,11 +134,11 @@ class PreciseTorus(Torus):
         roots = self.lift(roots)
         local = super().equations(roots, windings, spins, self.lift(z), velocity)
         return local._replace(
-            values=self.lift(local.values), noise=local.noise * arb(2) ** (64 - ctx.prec), solve=_solve
+            values=self.lift(local.values), noise=local.noise * arb(2) ** (64 - ctx.prec), solve=solve
         )
 
 
-def _solve(matrices: Array, sides: Array) -> Array:
+def solve(matrices: Array, sides: Array) -> Array:
     solutions = np.empty_like(sides)
     for n, (matrix, side) in enumerate(zip(matrices, sides, strict=True)):
         solution = acb_mat(matrix.tolist()).mid().solve(acb_mat(side.tolist()).mid(), nonstop=True, algorithm="approx")

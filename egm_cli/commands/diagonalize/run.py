@@ -43,6 +43,7 @@ class DiagonalizeSection(Section):
 
     levels: Annotated[int | str, PlainValidator(_levels)] | None = None  # all where that is small, else 6
     sector: Annotated[Sector | None, BeforeValidator(_sector)] = None
+    vectors: fields.Switch = False
 
 
 class DiagonalizeRun(Run):
@@ -62,17 +63,23 @@ class DiagonalizeRun(Run):
         self.sectors = [(l, m) for l, m in self.model.sectors if wanted.l in (l, None) and wanted.m in (m, None)]
         levels = section.levels or ("all" if self.model.has_at_most(ALL_LEVELS_UP_TO) else DEFAULT_LEVELS)
         self.count = levels if isinstance(levels, int) else None
+        self.vectors = section.vectors
         self.source = config
-        self.config = config_text(**system_section(config), diagonalize={"levels": levels, "sector": section.sector})
+        options = {"levels": levels, "sector": section.sector, "vectors": "true" if self.vectors else None}
+        self.config = config_text(**system_section(config), diagonalize=options)
         self.notes = rounding_warnings(config, self.model)
         self.title = f"{model_title(self.model, system)}_levels-{levels}"
-        self.key = self.identify(model_identity(self.model, system), levels, self.sectors)
+        identity = [model_identity(self.model, system), levels, self.sectors]
+        if self.vectors:
+            self.title += "_vectors"
+            identity.append("vectors")
+        self.key = self.identify(*identity)
 
     def check_memory(self) -> None:
         from egm_cli.exact.levels import check_memory
 
         try:
-            check_memory(self.model, self.count, self.sectors)
+            check_memory(self.model, self.count, self.sectors, self.vectors)
         except InputError as error:
             raise self.source.refuse("diagonalize.levels", str(error)) from None
 
@@ -84,5 +91,8 @@ class DiagonalizeRun(Run):
     def compute(self, previous: Result | None, progress: Progress) -> Result:
         from egm_cli.exact.levels import lowest_levels
 
-        levels = lowest_levels(self.model, self.count, self.sectors, progress)
-        return self.result(levels._asdict(), arrays=model_arrays(self.model), notes=self.notes)
+        levels = lowest_levels(self.model, self.count, self.sectors, progress, self.vectors)
+        arrays = model_arrays(self.model)
+        if levels.vectors is not None:
+            arrays["vectors"] = levels.vectors
+        return self.result({"energy": levels.energy, "l": levels.l, "m": levels.m}, arrays=arrays, notes=self.notes)

@@ -1,0 +1,83 @@
+"""What code that is written once for doubles and for multiple precision needs of its numbers.
+
+NumPy's operators, `exp`, `log` and the like work on both kinds of array. The rest is here.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array
+from egm_cli.bethe.equations import newton
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.gaudin.elliptic import couplings
+from egm_cli.gaudin.kernel import Kernel, Phi, StrongCoupling
+
+
+class Fit(NamedTuple):
+    """The least-squares solutions of B systems whose rows each have an error of about 1."""
+
+    solution: Array  # (B, unknowns), as doubles
+    spread: Array  # (B, unknowns, unknowns): the covariance of the solution is spread · spreadᵀ
+    misfit: Array  # (B,): the root mean square of the residual, per spare row
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """Double precision, on the torus of modulus k."""
+
+    k: float
+    torus: Torus
+    epsilon: float = EPSILON  # the relative error of an operation
+
+    @property
+    def decay(self) -> float:
+        """A term that has fallen by e to this power is negligible."""
+        return math.ceil(-math.log(self.epsilon)) + 3
+
+    @cached_property
+    def long_kernel(self) -> Kernel:
+        """φ on a torus of twice the length."""
+        return Phi(2 * self.torus.K, self.torus.Kp)
+
+    @cached_property
+    def strong_coupling(self) -> Kernel:
+        """Jˣ, for complex arguments."""
+        return StrongCoupling(self.torus.K, self.torus.Kp)
+
+    def couplings(self, u: Array) -> Array:
+        return couplings(u, self.k)
+
+    def lift(self, numbers: Array) -> Array:
+        return self.torus.lift(numbers)
+
+    def real(self, numbers: Array) -> Array:
+        return numbers.real
+
+    def fourier(self, values: Array, inverse: bool = False) -> Array:
+        """From values on a circle to their modes, or back."""
+        return (np.fft.ifft if inverse else np.fft.fft)(values, norm="forward")
+
+    def product(self, left: Array, right: Array) -> Array:
+        """Of two matrices."""
+        return left @ right
+
+    def solve(self, matrices: Array, sides: Array) -> Array:
+        return newton.solve(matrices, sides)
+
+    def least_squares(self, augmented: Array) -> Fit:
+        """Of shape (B, rows, unknowns + 1), with the right side as the last column."""
+        rows, unknowns = augmented.shape[1], augmented.shape[2] - 1
+        triangle = np.asarray(np.linalg.qr(augmented, mode="r"))
+        upper = triangle[:, :unknowns, :unknowns]
+        inverse = newton.solve(upper, np.broadcast_to(np.eye(unknowns), upper.shape))
+        solution = newton.solve(upper, triangle[:, :unknowns, unknowns:])[..., 0]
+        return Fit(solution, inverse, np.abs(triangle[:, unknowns, unknowns]) / math.sqrt(rows - unknowns))
+
+
+def size_of(numbers: Array) -> Array:
+    """Absolute values as doubles, of either kind of number."""
+    return np.abs(numbers).astype(float, copy=False)

@@ -1,0 +1,87 @@
+"""`Arithmetic` in multiple precision."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from flint import acb, acb_mat, arb_mat
+
+from egm_cli.arrays import Array
+from egm_cli.bethe.equations.arithmetic import Arithmetic, Fit
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.precision.torus import PrecisePhi, PreciseTorus, precision, solve
+from egm_cli.gaudin.kernel import Kernel, StrongCoupling
+
+MOST_DIGITS = 140  # the square of the rounding error has to be a double
+
+_real = np.frompyfunc(lambda number: acb(acb(number).real.mid()), 1, 1)
+
+
+@contextmanager
+def many_digits(k: float, torus: Torus, digits: int, spare_bits: int = 64) -> Iterator[Arithmetic]:
+    """Twice the `digits` are carried, since least squares goes through the normal equations."""
+    with precision(math.ceil(2 * digits * math.log2(10)) + spare_bits):
+        yield _ManyDigits(k, PreciseTorus.like(torus, Fraction(k)), epsilon=10.0**-digits)
+
+
+@dataclass(frozen=True)
+class _ManyDigits(Arithmetic):
+    @cached_property
+    def long_kernel(self) -> Kernel:
+        K, Kp, _ = self.torus.constants
+        return PrecisePhi(None if K is None else 2 * K, Kp)
+
+    @cached_property
+    def strong_coupling(self) -> Kernel:
+        return StrongCoupling(self.torus.constants[0] or math.inf, self.torus.Kp, self.long_kernel)
+
+    def couplings(self, u: Array) -> Array:
+        """Each J has a pole at every half-period of a torus twice as long and high, with residues ±1."""
+        K, Kp, _ = self.torus.constants
+        phi = PrecisePhi(*(None if period is None else 2 * period for period in (K, Kp)))
+        total: Any = 0
+        for along, signs_along in ((0, [1, 1, 1]), (K, [-1, -1, 1])):
+            for up, signs_up in ((0, [1, 1, 1]), (Kp, [1, -1, -1])):
+                if along is not None and up is not None:
+                    total += np.multiply.outer(
+                        np.multiply(signs_along, signs_up), phi(self.lift(u) - 2 * along - 1j * up)
+                    )
+        return self.real(total)
+
+    def real(self, numbers: Array) -> Array:
+        return np.asarray(_real(numbers))
+
+    def fourier(self, values: Array, inverse: bool = False) -> Array:
+        modes = np.array(acb.dft(self.lift(values).tolist(), inverse))
+        return self.lift(modes * values.size if inverse else modes / values.size)
+
+    def product(self, left: Array, right: Array) -> Array:
+        return np.array((acb_mat(self.lift(left).tolist()) * acb_mat(self.lift(right).tolist())).mid().tolist())
+
+    def solve(self, matrices: Array, sides: Array) -> Array:
+        return solve(self.lift(matrices), self.lift(sides))
+
+    def least_squares(self, augmented: Array) -> Fit:
+        return Fit(*map(np.array, zip(*map(_least_squares, self.lift(augmented)), strict=True)))
+
+
+def _least_squares(augmented: Array) -> tuple[Array, Array, float]:
+    rows, unknowns = augmented.shape[0], augmented.shape[1] - 1
+    matrix, side = (
+        arb_mat([[x.real for x in row] for row in part]) for part in np.split(augmented, [unknowns], axis=1)
+    )
+    normal = (matrix.transpose() * matrix).mid()
+    pseudo_inverse = normal.solve(matrix.transpose(), nonstop=True, algorithm="approx").mid()
+    solution = (pseudo_inverse * side).mid()
+
+    def doubles(numbers: Any) -> Array:
+        return np.array(numbers.tolist(), float)
+
+    spread = np.transpose(np.linalg.qr(np.nan_to_num(doubles(pseudo_inverse), nan=1e100).T, mode="r"))
+    misfit = np.linalg.norm(doubles(matrix * solution - side)) / math.sqrt(rows - unknowns)
+    return doubles(solution)[:, 0], spread, float(misfit)

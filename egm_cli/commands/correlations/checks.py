@@ -1,0 +1,73 @@
+"""What `verify` checks of correlations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.commands.correlations.run import CorrelationsRun
+from egm_cli.commands.solve.rows import short_label, stored_labels
+from egm_cli.config.schema import Config
+from egm_cli.correlators.estimate import TOLERANCE
+from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, differs, model_check
+from egm_cli.engine.run import Progress
+from egm_cli.results.record import Result
+
+AXES = ("xx", "yy", "zz")
+
+
+def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
+    run = CorrelationsRun(config)
+    model, partners = run.model, run.model.z.size - 1
+    yield model_check(result, model)
+    stored = _by_state(result, partners)
+    known = np.flatnonzero(np.isfinite(stored["xx"]).all(axis=1))
+    stored = {key: column[known] for key, column in stored.items()}
+    labels = stored["label"][:, 0]
+
+    def faults(wrong: Array, problem: str) -> list[str]:
+        return [
+            f"state {short_label(labels[state])}, partner {stored['partner'][state, wrong[state].argmax()]}: {problem}"
+            for state in np.flatnonzero(wrong.any(axis=1))
+        ]
+
+    largest = model.spins[run.site] * np.delete(model.spins, run.site)
+    within = [np.abs(stored[axis]) <= largest + stored["error"] for axis in AXES]
+    within.append((stored["error"] >= 0) & (stored["error"] <= TOLERANCE * largest))
+    yield Check("bounds", f"{known.size} states", faults(~np.all(within, axis=0), "a value or its error is too large"))
+
+    # The run tests the sum that gives rⱼ for each state, so values that are found again pass that too.
+    again = _by_state(run.compute(None, progress), partners)
+    place = {label: state for state, label in enumerate(again["label"][:, 0])}
+    matched = [place.get(label, 0) for label in labels]
+    again = {key: column[matched] for key, column in again.items()}
+    wrong = _apart(stored, np.stack([again[axis] for axis in AXES], axis=1), again["error"])
+    wrong |= np.any([stored[key] != again[key] for key in ("label", "l", "m", "site", "partner")], axis=0)
+    found = faults(wrong, "not found again")
+    if differs(stored["z"], again["z"]) or not _same_energies(stored["energy"], again["energy"]):
+        found.append("the column energy or z is wrong")
+    yield Check("values, and the sum that gives the integral", f"{known.size} states, again", found)
+
+    if not model.has_at_most(SPECTRUM_UP_TO):
+        yield Check("eigenvectors", f"more than {SPECTRUM_UP_TO} states", None)
+        return
+    exact = run.from_eigenvectors(stored_labels(model, labels))
+    values, error = (np.delete(part, run.site, axis=-1) for part in exact)
+    yield Check(
+        "eigenvectors", f"{known.size} states", faults(_apart(stored, values, error), "not that of its eigenvector")
+    )
+
+
+def _by_state(result: Result, partners: int) -> dict[str, Array]:
+    if len(result) % partners:
+        raise IndexError("the rows of a state")
+    return {key: column.reshape(-1, partners) for key, column in result.columns.items()}
+
+
+def _apart(stored: dict[str, Array], values: Array, error: Array) -> Array:
+    distance = np.abs(np.stack([stored[axis] for axis in AXES], axis=1) - values).max(axis=1)
+    return ~(distance <= stored["error"] + error)
+
+
+def _same_energies(first: Array, second: Array) -> bool:
+    return bool(np.all(np.abs(first - second) <= 1e-10 * np.abs(second).max(initial=0)))

@@ -1,0 +1,155 @@
+"""The `correlations` section of a config, and its run."""
+
+from dataclasses import fields as dataclass_fields
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from egm_cli.arrays import Array, blocks
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.states import States, find_states
+from egm_cli.commands.solve.finder import StateFinder
+from egm_cli.commands.solve.request import check_memory, read_request
+from egm_cli.commands.solve.rows import energies, label_texts, short_label
+from egm_cli.commands.solve.section import Label, SolveSection, WhichStates
+from egm_cli.config import fields
+from egm_cli.config.rounding import rounding_warnings
+from egm_cli.config.schema import Config, Section, config_text
+from egm_cli.config.systems import site_index, system_section
+from egm_cli.correlators.estimate import TOLERANCE, Estimate
+from egm_cli.correlators.routes import METHOD_NAMES, NONE, Correlations, Correlator
+from egm_cli.engine.identity import model_arrays, model_identity, model_title
+from egm_cli.engine.run import Progress, Run
+from egm_cli.host.machine import require_memory
+from egm_cli.results.record import Result, text_column
+
+_BYTES_PER_ROW = 260
+_STATES_AT_A_TIME = 256
+_FAILURES_NAMED = 20
+
+
+class CorrelationsSection(Section):
+    name: ClassVar = "correlations"
+    nested: ClassVar = {"states": Label}
+
+    site: fields.Site = 1
+    states: WhichStates = "ground"
+
+
+class CorrelationsRun(Run):
+    command = "correlations"
+    unit = "states"
+    reads = ("model", "acsm", "correlations")
+
+    def __init__(self, config: Config) -> None:
+        section = config.section(CorrelationsSection)
+        self.request = read_request(config, SolveSection.model_construct(states=section.states), section.name)
+        self.model, low = self.request.model, self.request.low
+        self.site = site_index(config, "correlations.site", section.site, self.model.z.size)
+        self.correlator = Correlator(self.model, self.site)
+        for kind in set(low.tolist()):
+            if reason := self.correlator.why_out_of_reach(low=kind):
+                raise config.refuse("correlations.site", reason)
+        self.config = config_text(**system_section(config), correlations=section)
+        states = "labels" if isinstance(section.states, list) else section.states
+        self.title = f"{model_title(self.model, self.request.system)}_{states}_site{section.site}"
+        self.key = self.identify(model_identity(self.model, self.request.system), config_text(correlations=section))
+        self._notes = rounding_warnings(config, self.model)
+        self._finder = StateFinder(self.request)
+
+    def check_memory(self) -> None:
+        check_memory(self.request)
+        states = len(self.request.labels) if self.request.labels else self.model.dimension
+        rows = states * self.model.z.size
+        needed: float = rows * (_BYTES_PER_ROW if self.request.states != "ground" or states == 1 else 40)
+        needed += self.correlator.working_memory(low=bool(self.request.low.all()))
+        require_memory(needed, f"finding {rows:,} correlations", "ask for fewer states, by label, or fewer spins")
+
+    @cached_property
+    def _found(self) -> Correlations:
+        """In the order of the finder's labels."""
+        return Correlations.blank(len(self._finder.labels), self.model.z.size)
+
+    def compute(self, previous: Result | None, progress: Progress) -> Result:
+        finder = self._finder
+        if previous is not None and "resume/status" in previous.arrays:
+            for name, array in self._under_way().items():
+                array[...] = previous.arrays[name]
+
+        energy = np.full(len(finder.labels), np.nan)
+        for row, state in finder.low_states(progress):
+            energy[row] = state.energy
+            self._store([row], self.correlator.of_low_state(state, finder.labels[[row]]))
+        if not self.request.low.all():
+            finder.find_others(progress)
+            energy = np.where(finder.states.found, energies(self.model, finder.states), energy)
+        finder.name_the_lost(np.isfinite(energy))
+
+        order = np.argsort(energy, kind="stable")
+        if self.request.states == "ground":
+            order = order[: 1 if not finder.failures or order.size == 1 else 0]
+        wanted = order[np.isfinite(energy[order])]
+        if not self.request.low.all():
+            self._correlate(np.sort(wanted[finder.states.found[wanted]]), progress)
+
+        missed = wanted[~self._is_done(wanted)]
+        failures = [
+            f"no route gave the correlations of the state {short_label(text)} to {TOLERANCE:.0e}"
+            for text in label_texts(finder.labels[missed[:_FAILURES_NAMED]])
+        ]
+        return self.result(
+            self._columns(order, energy),
+            arrays=model_arrays(self.model),
+            notes=(*self._notes, *finder.notes),
+            failures=(*finder.failures, *failures),
+        )
+
+    def so_far(self) -> Result | None:
+        """Of a spectrum: the rows that are done, and beside them all that is needed to carry on."""
+        if self.request.labels is not None or not self._finder.states.found.any():
+            return None
+        energy = energies(self.model, self._finder.states)
+        order = np.argsort(energy, kind="stable")
+        arrays = model_arrays(self.model) | self._under_way()
+        return self.result(self._columns(order[self._is_done(order)], energy), arrays=arrays, complete=False)
+
+    def from_eigenvectors(self, labels: Labels) -> Estimate:
+        """By diagonalisation, for checking. The roots only tell which vector is meant."""
+        return self.correlator.from_basis(find_states(self.model, labels).integrals, *labels.sectors(self.model))
+
+    def _under_way(self) -> dict[str, Array]:
+        states = {field.name: getattr(self._finder.states, field.name) for field in dataclass_fields(States)}
+        return {f"resume/{name}": array for name, array in (states | self._found._asdict()).items()}
+
+    def _correlate(self, rows: Array, progress: Progress) -> None:
+        """The batches do not depend on what is done already, so neither do the numbers."""
+        finder = self._finder
+        for part in blocks(rows.size, min(_STATES_AT_A_TIME, 10**7 // self.correlator.unknowns**2)):
+            progress(part.start, rows.size)
+            batch = rows[part]
+            if not self._is_done(batch).all():
+                self._store(batch, self.correlator.of_states(finder.states[batch], finder.labels[batch]))
+
+    def _store(self, rows: Array | list[int], found: Correlations) -> None:
+        for whole, part in zip(self._found, found, strict=True):
+            whole[rows] = part
+
+    def _is_done(self, rows: Array) -> Array:
+        return self._found.method[rows, self.site] != NONE
+
+    def _columns(self, rows: Array, energy: Array) -> dict[str, Array]:
+        partners = np.flatnonzero(np.arange(self.model.z.size) != self.site)
+        labels, found = self._finder.labels[rows], self._found
+        l, m = labels.sectors(self.model)
+        of_state = {"energy": energy[rows], "l": l, "m": m, "label": text_column(label_texts(labels))}
+        entries = np.ix_(rows, partners)
+        return {
+            **{key: np.repeat(column, partners.size) for key, column in of_state.items()},
+            "site": np.full(rows.size * partners.size, self.site + 1),
+            "partner": np.tile(partners + 1, rows.size),
+            "z": np.tile(self.model.z[partners], rows.size),
+            **{key: found.values[:, axis][entries].ravel() for axis, key in enumerate(("xx", "yy", "zz"))},
+            "error": found.error[entries].ravel(),
+            "method": text_column(METHOD_NAMES)[found.method[entries].ravel()],
+        }

@@ -1,0 +1,103 @@
+"""Finding the states that a request asks for, by the route that suits each."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from egm_cli.acsm.low_states import LowState, LowStateSolver
+from egm_cli.arrays import Array, blocks
+from egm_cli.bethe.paths.labels import Labels, all_labels
+from egm_cli.bethe.precision import has_multiple_precision
+from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
+from egm_cli.bethe.states import States, confirmed_states
+from egm_cli.commands.solve.request import INSTALL_DIGITS, Request
+from egm_cli.commands.solve.rows import by_energy, energies, label_texts, short_label
+from egm_cli.engine.run import Progress
+from egm_cli.errors import SolverError
+
+_FAILURES_NAMED = 20
+_TIE = 1e-10  # relative: doubles cannot tell which of two such energies is lower, though more digits may
+
+
+class StateFinder:
+    """`states` fills up in the order of `labels`. Those that are put into it beforehand are not found again."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.model = request, request.model
+        self.notes: list[str] = []
+        self.failures: list[str] = []
+        self.spectrum_under_way = False
+
+    @cached_property
+    def labels(self) -> Labels:
+        return self.request.labels or all_labels(self.model)
+
+    @cached_property
+    def states(self) -> States:
+        return States.blank(self.model, len(self.labels))
+
+    def find(self, progress: Progress) -> None:
+        for row, state in self.low_states(progress):
+            try:
+                self.states[[row]] = state.as_states(self.model)
+            except SolverError as error:
+                self.failures.append(str(error))
+        self.find_others(progress)
+        self.name_the_lost(self.states.found)
+
+    def low_states(self, progress: Progress) -> Iterator[tuple[int, LowState]]:
+        """Each with its row. They are not put into `states`, since all their rᵢ can take longer than they do."""
+        for done, row in enumerate(np.flatnonzero(self.request.low).tolist()):
+            assert self.request.system is not None
+            progress(done, len(self.labels))
+            try:
+                yield row, LowStateSolver(self.request.system, int(self.labels.top[row])).solve(self.model.z.size)
+            except SolverError as error:
+                self.failures.append(str(error))
+
+    def find_others(self, progress: Progress) -> None:
+        if self.request.labels is None:
+            self._find_spectrum(progress)
+            return
+        others = np.flatnonzero(~self.request.low)
+        for part in blocks(others.size, (1 << 16) // self.model.root_count**2):
+            progress(len(self.labels) - others.size + part.start, len(self.labels))
+            self.states[others[part]] = confirmed_states(self.model, self.labels[others[part]])
+
+    def name_the_lost(self, found: Array) -> None:
+        lost = np.flatnonzero(~found)
+        if lost.size:
+            self.states.discard(self.model, lost)
+            texts = label_texts(self.labels[lost[:_FAILURES_NAMED]])
+            self.failures += [f"no path reached the state {short_label(text)}" for text in texts]
+            if not has_multiple_precision():
+                self.failures.append(f"states that double precision cannot resolve need {INSTALL_DIGITS}")
+
+    def order(self) -> Array:
+        """The rows by energy. For `ground`, only those that tie for the lowest."""
+        order = by_energy(self.model, self.states, np.arange(len(self.labels)))
+        if self.request.states == "ground" and not self.failures:
+            energy = energies(self.model, self.states)[order]
+            return order[energy <= energy[0] + _TIE * abs(energy[0])]
+        return order
+
+    def _find_spectrum(self, progress: Progress) -> None:
+        self.spectrum_under_way = True
+        for done in fill_spectrum(self.model, self.labels, self.states):
+            progress(done, len(self.labels))
+        proof = repair_spectrum(self.model, self.labels, self.states)
+        self.spectrum_under_way = False
+        (self.notes if proof.proved else self.failures).append(self._statement(proof))
+
+    def _statement(self, proof: Completeness) -> str:
+        count = len(self.labels)
+        if proof.proved:
+            sizes = " + ".join(str(self.model.sector_dimension(*sector)) for sector in self.model.sectors)
+            return (
+                f"Complete: {count} states ({sizes} by sector), all distinct; "
+                f"the traces of H and H^2 match to {max(proof.trace_error, 1e-16):.0e}."
+            )
+        if proof.missing:
+            return f"the spectrum is incomplete: {proof.missing} of {count} states are missing"
+        return f"the spectrum is not proved complete: the traces are off by {proof.trace_error:.0e}"

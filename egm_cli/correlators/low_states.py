@@ -1,0 +1,135 @@
+"""The smooth system for one low state: its field Q, the degree of its series, and which sites to solve for."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from egm_cli.acsm.arc import stand_ins
+from egm_cli.acsm.low_states import LowState
+from egm_cli.arrays import Array, blocks
+from egm_cli.bethe.equations.arithmetic import Arithmetic, size_of
+from egm_cli.correlators.estimate import SAFETY, TOLERANCE, Estimate
+from egm_cli.correlators.root_data import breaks_symmetry, root_velocity, splitting
+from egm_cli.correlators.smooth import Interval, RootField, Series, SmoothSystem
+from egm_cli.errors import SolverError
+from egm_cli.gaudin.model import Model
+
+_DEGREES = (24, 36, 54, 80, 120, 180, 270)
+_MOST_PRECISE_DEGREE = 180
+_MOST_PRECISE_ROOTS = 400  # where there is no density, and multiple precision has to solve for each
+_AIM = 1e-12  # a higher degree is not tried for an error below this
+
+
+def can_solve(model: Model, site: int) -> bool:
+    """The site has spin 1/2, or is the central spin among spins 1/2."""
+    return bool(model.spins[site] == 0.5 or (site == 0 and np.all(model.spins[1:] == 0.5)))
+
+
+def correlations(numbers: Arithmetic, model: Model, state: LowState, site: int) -> Estimate:
+    """For a model with the central spin first, at 0, and the bath in order."""
+    estimate = Estimate.unknown(1, model.z.size)
+    interval = Interval.around(model.z[1:])
+    with suppress(SolverError), np.errstate(all="ignore"):
+        series = _best_series(numbers, model, state, interval, site)
+        estimate.values[0, :, 1:] = interval.evaluate(series.coefficients, model.z[1:])
+        estimate.values[0, :, 0] = series.central if series.central.size else np.nan
+        factors = 2 * model.spins if model.spins[site] == 0.5 else 2 * model.spins[site]
+        estimate.values[...] *= factors
+        estimate.error[0] = series.error * factors
+    return estimate
+
+
+def _best_series(numbers: Arithmetic, model: Model, state: LowState, interval: Interval, site: int) -> Series:
+    """The degree rises while that helps. The error includes what the last step changed, beyond the error before it."""
+    z, charges = stand_ins(model, widest=0.4)
+    best = previous = None
+    for degree in _degrees(numbers):
+        system = SmoothSystem(numbers, interval, degree, z, charges)
+        field = _field(numbers, system, state, model.total_spin)
+        series = system.solve(field, model.z[site]) if model.spins[site] == 0.5 else _exchanged(system, field)
+        if best is None or series.error < best.error:
+            best = series
+        stalled = previous is not None and not series.error < previous.error / 2 and series.error < 1e-3
+        if best.error < _AIM or stalled:
+            break
+        previous = series
+    assert best is not None
+    return best
+
+
+def _degrees(numbers: Arithmetic) -> Iterator[int]:
+    in_doubles = not numbers.torus.polish.multiple_precision
+    return (degree for degree in _DEGREES if in_doubles or _DEGREES[0] < degree <= _MOST_PRECISE_DEGREE)
+
+
+def _exchanged(system: SmoothSystem, field: RootField) -> Series:
+    """For a larger central spin, the roles are exchanged: its correlation with a spin 1/2 at u is smooth in u."""
+    for count in (16, 32, 64):
+        x = chebyshev.chebpts1(count)
+        found = [system.solve(field, float(u)) for u in system.interval.u(x)]
+        coefficients = chebyshev.chebfit(x, [one.central for one in found], count - 1).T
+        truncation = float(np.abs(coefficients[:, -3:]).max())
+        noise = math.log(count) * max(one.error for one in found)  # interpolation magnifies it by about this
+        if SAFETY * truncation < max(noise, TOLERANCE / 100):
+            break
+    return Series(coefficients, np.zeros(0), noise + SAFETY * truncation, truncation)
+
+
+def _field(numbers: Arithmetic, system: SmoothSystem, state: LowState, total_spin: float) -> RootField:
+    if state.arc is not None:
+        with suppress(SolverError):  # more digits need more modes, for which the arc may be too sparse
+            arc = state.arc.for_sites(numbers, system.z, system.charges)
+            if not breaks_symmetry(numbers.k, total_spin, state.roots.size):
+                return RootField(arc.field, lambda u, site: arc.response(u, site, 0.5), error=4 * arc.detached.size)
+    return _field_of_all_roots(numbers, system, state, total_spin)
+
+
+def _field_of_all_roots(numbers: Arithmetic, system: SmoothSystem, state: LowState, total_spin: float) -> RootField:
+    """Q = Σₖ sₖ (φ − Jˣ)(u − zₖ) − Σ_α φ(u − λ_α) + iπl/2K."""
+    torus, z, charges = numbers.torus, system.z, system.charges
+    K, root_kernel = torus.constants[0], torus.kernels[1]
+    roots = state.roots
+    if torus.polish.multiple_precision:
+        if roots.size > _MOST_PRECISE_ROOTS:
+            raise SolverError("too many roots for multiple precision")
+        outcome = torus.refine(roots[None], charges, z)
+        if not outcome.converged[0]:
+            raise SolverError("Newton's method did not converge at high precision")
+        roots = numbers.lift(outcome.points[0])
+
+    def difference(u: Array) -> tuple[Array, Array]:
+        """φ − Jˣ and its slope. It has no pole at 0, and vanishes at k = 1."""
+        if math.isinf(torus.K):
+            return 0 * u, 0 * u
+        value, slope = numbers.long_kernel.with_slope(u - 2 * K)
+        return 2 * value, 2 * slope
+
+    def over_roots(u: Array, which: int, weights: Array) -> Array:
+        parts = blocks(roots.size, 1 << 11)
+        return sum((root_kernel.with_slope(u[:, None] - roots[part])[which] @ weights[part] for part in parts), 0 * u)
+
+    def value(u: Array) -> Array:
+        from_roots = over_roots(u, 0, np.ones(roots.size))
+        return numbers.real(difference(u[:, None] - z)[0] @ charges - from_roots)  # the term in l is imaginary
+
+    def with_site(site: Array) -> tuple[Array, Array]:
+        """The moving spin is added to the stand-ins, which hold it already, together with a negative one that rests."""
+        return np.append(charges, [-0.5, 0.5]), np.concatenate([z, site, site])
+
+    def velocity(site: Array) -> Array:
+        return root_velocity(numbers, roots[None], *with_site(site), z.size + 1)[0]
+
+    def response(u: Array, site: Array) -> Array:
+        return numbers.real(over_roots(u, 1, velocity(site)) - difference(u - site)[1] / 2)
+
+    def split(site: Array) -> Array:
+        sign = (-1) ** (state.m if numbers.k == 0 else state.l)
+        return sign * numbers.real(
+            splitting(numbers.k, roots[None], velocity(site)[None], *with_site(site), z.size + 1)
+        )
+
+    breaks = breaks_symmetry(numbers.k, total_spin, roots.size)
+    return RootField(value, response, float(4 * size_of(charges).sum()), split if breaks else None)

@@ -1,0 +1,119 @@
+"""The few numbers that the correlations need of a state's roots.
+
+They come from the field of the Bethe equations, P(u) = Σₖ sₖ φ(u − zₖ) − Σ_α φ(u − λ_α) + iπl/2K.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array
+from egm_cli.bethe.equations.arithmetic import Arithmetic, size_of
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.singular import round_circle
+from egm_cli.bethe.paths.tracking import ATTEMPTS
+from egm_cli.gaudin.model import Model
+
+_MAGNIFIED = 64  # rounding errors are tried out this many times too large, so that they are not rounded away
+_CIRCLE_POINTS = 32
+
+
+class RootData(NamedTuple):
+    """Of B states, for one site j. The first three have the shape (B, N)."""
+
+    integrals: Array  # rᵢ
+    slopes: Array  # P′ at each site, without the pole
+    response: Array  # ∂rᵢ/∂zⱼ
+    splitting: Array  # (B, 1): see `splitting`
+
+
+def root_data(numbers: Arithmetic, roots: Array, spins: Array, z: Array, site: int) -> RootData:
+    """From finite roots of shape (B, M). The sites may be complex."""
+    torus = numbers.torus
+    site_kernel, root_kernel = torus.kernels
+    velocity = root_velocity(numbers, roots, spins, z, site)
+    root_slopes = root_kernel.with_slope(z[:, None] - roots[:, None, :])[1]
+
+    i, k = np.triu_indices(z.size, 1)
+    site_slopes = np.zeros((z.size, z.size), z.dtype)
+    site_slopes[i, k] = site_slopes[k, i] = site_kernel.with_slope(z[i] - z[k])[1]
+    site_slopes[np.diag_indices(z.size)] = _own_slope(numbers)
+
+    return RootData(
+        integrals=torus.integrals(roots, spins, z),
+        slopes=site_slopes @ spins - root_slopes.sum(axis=2),
+        response=spins * ((root_slopes * velocity[:, None, :]).sum(axis=2) - spins[site] * site_slopes[site]),
+        splitting=splitting(numbers.k, roots, velocity, spins, z, site)[:, None],
+    )
+
+
+def root_velocity(numbers: Arithmetic, roots: Array, spins: Array, z: Array, site: int) -> Array:
+    """∂λ/∂zⱼ."""
+    torus = numbers.torus
+    moving = (np.arange(z.size) == site).astype(float)
+    total = torus.forces(roots, torus.windings(roots, z @ spins), spins, z, moving)
+    return -numbers.solve(total.jacobian, total.drift[..., None])[..., 0] if roots.size else roots
+
+
+def _own_slope(numbers: Arithmetic) -> Array:
+    """The slope of φ(x) − 1/x at 0. φ′ + Jˣ² is a constant, and Jˣ² = 1/x² + (1 + k²)/3 + 2k + …."""
+    u, k = numbers.lift(np.array([[1.0], [numbers.k]]))
+    return numbers.torus.kernels[0].with_slope(u)[1] + numbers.couplings(u)[0] ** 2 - (1 + k * k) / 3 - 2 * k
+
+
+def breaks_symmetry(k: float, total_spin: float, finite_roots: int) -> bool:
+    """At k = 0 and 1, whether the state joins the projections +1 and −1, so that its two equal axes differ."""
+    return k in (0, 1) and finite_roots == total_spin - 1
+
+
+def splitting(k: float, roots: Array, velocity: Array, spins: Array, z: Array, site: int) -> Array:
+    """For a state that `breaks_symmetry`: by how much rⱼ splits as k leaves its end, in the unit of that change of Rⱼ.
+
+        k = 0:  Σᵢ sin(zⱼ − zᵢ) ⟨SⱼˣSᵢˣ − SⱼʸSᵢʸ⟩          k = 1:  Σᵢ sinh 2(zⱼ − zᵢ) ⟨SⱼʸSᵢʸ − SⱼᶻSᵢᶻ⟩
+
+    The root at infinity comes in, at the place that the sum rule gives it, and adds a small field to P. This is for
+    the sector with m = 0 at k = 0 and l = 0 at k = 1. The other has the opposite sign.
+    """
+    if not breaks_symmetry(k, round(2 * size_of(spins.sum(keepdims=True))[0]) / 2, roots.shape[1]):
+        return np.zeros(len(roots))
+    incoming = (z @ spins - roots.sum(axis=1))[:, None]
+
+    def field(u: Array) -> Array:
+        return -np.sin(2 * (u - incoming)) if k == 0 else np.sinh(4 * (u - incoming))
+
+    return spins[site] * field(z[site : site + 1])[:, 0] - (velocity * field(roots)).sum(axis=1)
+
+
+def with_errors(model: Model, roots: Array, site: int) -> tuple[RootData, RootData]:
+    """In doubles. The errors are the changes that the rounding of the roots, and of their equations, could cause."""
+    torus, spins, z = Torus.of(model), model.spins, model.reduced_z
+    numbers = Arithmetic(model.k, torus)
+    data = root_data(numbers, roots, spins, z, site)
+    errors = [np.abs(np.imag(part)) for part in data]
+    if roots.size:
+        total = torus.forces(roots, torus.windings(roots, z @ spins), spins, z)
+        phases = np.exp(1j * np.arange(1, roots.shape[1] + 1)[:, None] ** 2 * [1.0, 2.3])
+        shifts = numbers.solve(total.jacobian, total.size[..., None] * phases) + (np.abs(roots) + 1)[..., None] * phases
+        for shift in np.moveaxis(shifts, -1, 0):
+            moved = root_data(numbers, roots + _MAGNIFIED * EPSILON * shift, spins, z, site)
+            errors = [error + np.abs(a - b) / _MAGNIFIED for error, a, b in zip(errors, moved, data, strict=True)]
+    return RootData(*map(np.real, data)), RootData(*errors)
+
+
+def from_circle(model: Model, label: Labels, site: int) -> tuple[RootData, RootData] | None:
+    """For one singular state. All of the data are analytic in the sites, so each is its mean over a circle of them."""
+    numbers = Arithmetic(model.k, Torus.of(model))
+    for settings in ATTEMPTS[:2]:
+        circle = round_circle(numbers.torus, model, label, settings, _CIRCLE_POINTS)
+        if not np.isnan(circle.roots).any():
+            ring = circle.roots[:-1, :, np.isfinite(circle.roots[0, 0])]
+            around = [
+                root_data(numbers, roots, model.spins, z, site) for roots, z in zip(ring, circle.sites, strict=False)
+            ]
+            modes = [np.fft.fft(part, axis=0, norm="forward") for part in zip(*around, strict=True)]
+            # An analytic function has no negative frequencies: what is found there measures the error.
+            return RootData(*(part[0].real for part in modes)), RootData(
+                *(np.abs(part[-4:]).max(axis=0) for part in modes)
+            )
+    return None
