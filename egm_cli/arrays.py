@@ -29,3 +29,8 @@ def groups(*keys: Array) -> Iterator[Array]:
     changes = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
     if order.size:
         yield from np.split(order, np.flatnonzero(changes) + 1)
+
+
+def size_of(numbers: Array) -> Array:
+    """Absolute values as doubles, also of numbers in multiple precision."""
+    return np.abs(numbers).astype(float, copy=False)

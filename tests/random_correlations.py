@@ -41,7 +41,7 @@ def exact_correlations(model, states, site):
     one, bases = np.eye(len(integrals[0])), {}
     turn_z, turn_x = oracles.rotation(spins, 2), oracles.rotation(spins, 0)
     for l, m in set(zip(states["l"], states["m"], strict=True)):
-        projector = (one + (-1) ** l * turn_z) @ (one + (-1) ** m * turn_x) / 4
+        projector = (one + (-1) ** l * turn_z) @ (one + (-1.0) ** m * turn_x) / 4
         if m < 0:  # half-integer total spin: both members of a Kramers pair have the same values
             projector = (one + 1j * turn_z) / 2
         values, vectors = np.linalg.eigh(projector.real)

@@ -38,11 +38,11 @@ class ArcSolution:
     def energy(self) -> float:
         """−r₁."""
         sites = self.arc.kernel(self.z[1:]) @ self.charges[1:]
-        return float(self.model.spins[0] * (sites - self.arc.field(self.z[:1])[0]))
+        return float(self.model.spins[0] * (sites - self.arc.field(self.z[:1])[0].real))
 
     def integrals(self) -> Array:
         z, spins = self.model.z, self.model.spins
-        roots = np.concatenate([self.arc.field(z[part]) for part in blocks(z.size, _BLOCK)])
+        roots = np.concatenate([self.arc.field(z[part]).real for part in blocks(z.size, _BLOCK)])
         return spins * (site_sums(self.arc.kernel, z, spins, 2 * self.torus.K) + roots)
 
     def roots(self) -> Array:

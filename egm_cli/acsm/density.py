@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from egm_cli.arrays import Array, blocks
-from egm_cli.bethe.equations.arithmetic import Arithmetic, size_of
+from egm_cli.arrays import Array, blocks, size_of
+from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.newton import SEARCH, Linearisation, newton
 from egm_cli.bethe.equations.torus import forces
 from egm_cli.errors import SolverError
@@ -74,9 +74,9 @@ class ArcDensity:
             self._iterate()
 
     def field(self, u: Array) -> Array:
-        """What the roots add, at real u, to Σ s Jˣ(u − z). The sum is the field P(u) of the Bethe equations."""
+        """What the roots add to Σ s Jˣ(u − z). The sum is the field P(u) of the Bethe equations."""
         detached = self.kernel(u[:, None] - self.detached).sum(axis=1)
-        return self.numbers.real(self.correction(u - self.line) - detached)
+        return self.correction(u - self.line) - detached
 
     def response(self, u: Array, site: Array, spin: float) -> Array:
         """The rate of change of `field(u)` as a spin at `site`, of shape (1,), moves. The equations are linearised."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from egm_cli.arrays import Array, blocks, groups
-from egm_cli.bethe.equations.arithmetic import Arithmetic, size_of
+from egm_cli.arrays import Array, blocks, groups, size_of
+from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import OK, SINGULAR, States
@@ -16,7 +16,8 @@ _ENTRIES_AT_A_TIME = 1 << 19
 
 
 def in_doubles(model: Model, site: int, states: States, labels: Labels) -> Estimate:
-    system = DenseSystem(Arithmetic(model.k, Torus.of(model)), model.spins, model.reduced_z, site)
+    site_error = np.abs(model.z).max() if model.turns.any() else 0.0
+    system = DenseSystem(Arithmetic(model.k, Torus.of(model)), model.spins, model.reduced_z, site, site_error)
     estimate = Estimate.unknown(len(labels), model.z.size)
     counts = np.isfinite(states.roots).sum(axis=1)
     signs = _splitting_signs(model, counts, labels)

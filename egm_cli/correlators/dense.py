@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import Array
-from egm_cli.bethe.equations.arithmetic import Arithmetic, size_of
+from egm_cli.arrays import EPSILON, Array, size_of
+from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.correlators.estimate import SAFETY, Estimate
 from egm_cli.correlators.root_data import RootData
 from egm_cli.correlators.series import LAST, NEXT, coupling_series, field_series
@@ -35,7 +35,8 @@ class Rows(NamedTuple):
 class DenseSystem:
     """What the states of one model share. Unknown number (axis, site i, order n) is `axis * size + first[i] + n`."""
 
-    def __init__(self, numbers: Arithmetic, spins: Array, z: Array, site: int) -> None:
+    def __init__(self, numbers: Arithmetic, spins: Array, z: Array, site: int, site_error: float = 0.0) -> None:
+        """`site_error` is that of `z`, in units of the rounding error."""
         self.numbers, self.spins, self.z, self.site = numbers, spins, z, site
         self.partners = np.flatnonzero(np.arange(z.size) != site)
         self.orders = np.rint(2 * spins).astype(int)
@@ -44,10 +45,11 @@ class DenseSystem:
         self.size = int(self.orders.sum())
         self.series, self.squares = coupling_series(numbers, z, max(self.orders.max(), 2))
 
-        # A coefficient of order n is about its neighbour's distance to the power −n.
-        strengths = size_of(self.series[0]).max(axis=(0, 2))
-        self.length = 1 / (1 + strengths)
-        self.rounding = numbers.epsilon * (2 + size_of(z).max() * strengths)  # relative, with that of the distances
+        strengths = size_of(self.series[0]).max(axis=0)
+        self.length = 1 / (1 + strengths.max(axis=1))  # a coefficient of order n is about this to the power −n
+        # Relative. J changes by J² times the rounding of its argument.
+        arguments = size_of(z[:, None] - z) + site_error
+        self.rounding = numbers.epsilon * (1 + (strengths * arguments).max(axis=1))
         self.site_of = np.repeat(np.arange(z.size), self.orders)
         self.order_of = np.arange(self.size) - self.first[self.site_of]
 
@@ -62,13 +64,13 @@ class DenseSystem:
 
         scale = np.append(np.tile(LARGEST * self.length[self.site_of] ** -self.order_of, 3), 1)
         error = error + self.rounding[np.concatenate(row_sites)] * (size_of(augmented) @ scale)
-        fit = self.numbers.least_squares(augmented / np.where(error > 0, error, 1)[..., None])
+        fit = self.numbers.least_squares(augmented, np.where(error > 0, error, 1))
 
         columns = self.size * np.arange(3)[:, None] + self.first[self.partners]
         deviation = np.linalg.norm(fit.spread[:, columns], axis=-1).max(axis=1) * np.maximum(fit.misfit, 1)[:, None]
         estimate = Estimate.unknown(len(augmented), self.z.size)
         estimate.values[:, :, self.partners] = fit.solution[:, columns] * self.orders[self.partners]
-        estimate.error[:, self.partners] = SAFETY * deviation * self.orders[self.partners]
+        estimate.error[:, self.partners] = (SAFETY * deviation + EPSILON) * self.orders[self.partners]
         return estimate
 
     def _empty(self, states: int, rows: int) -> Array:

@@ -1,45 +1,55 @@
-"""Correlations from the eigenvector of a Bethe state, which is known by its sector and its rᵢ."""
+"""Correlations from the eigenvector of a Bethe state, which is known by its sector and its conserved quantities."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.states import States
 from egm_cli.correlators.estimate import SAFETY, Estimate
-from egm_cli.exact.basis import Group, symmetry_of_sector
+from egm_cli.exact.basis import Group, Matrix, symmetry_of_sector
 from egm_cli.exact.levels import Sector, lowest_levels, norm_bound
 from egm_cli.exact.tensors import apply_hamiltonian, pair_correlations
+from egm_cli.gaudin.elliptic import couplings, periods
 from egm_cli.gaudin.model import Model
 
-_SAME_INTEGRALS = 1e-9  # of the norm of each Rᵢ
+_SAME_STATE = 1e-7  # of the norm of each operator; the roots of a singular state give τ no better
+_SAME_ENERGY = 1e-9
 _SMALL_ANGLE = 0.01
 
 
 class CommonBasis:
-    """The common eigenvectors of all Rᵢ in one sector. H alone would mix the states of a degenerate level."""
+    """The common eigenvectors, in one sector, of all Rᵢ and of their generating function
+
+        τ(u) = Σ_α (Σᵢ Jᵅ(u − zᵢ) Sᵢᵅ)²,     with the eigenvalue P(u)² − P′(u).
+
+    H alone would mix the states of a degenerate level. The Rᵢ tell nearly all apart, and τ at one point the rest: those
+    of symmetric sites, and the levels of a tight cluster. Each operator is scaled to a norm of at most 1.
+    """
 
     def __init__(self, model: Model, sector: Sector) -> None:
         self.model = model
         group = Group(model.spins)
         self.basis = group.sector_basis(*symmetry_of_sector(model.total_spin, *sector))
-        integrals = [replace(model, weights=weights) for weights in np.eye(model.z.size)]
-        self.norms = np.array([norm_bound(one) for one in integrals])
-        self.operators = [
-            self.basis.T @ group.hamiltonian(one.exchange() / norm) @ self.basis
-            for one, norm in zip(integrals, self.norms, strict=True)
-        ]
-        generic = np.cos(1 + np.arange(model.z.size) ** 2 * 2.4)
-        mixture = self.basis.T @ group.hamiltonian(replace(model, weights=generic / self.norms).exchange()) @ self.basis
+        whole = [group.hamiltonian(replace(model, weights=weights).exchange()) for weights in np.eye(model.z.size)]
+        whole.append(_generating_function(model, group))
+        self.norms = np.array([abs(operator).sum(axis=1).max() for operator in whole])
+        self.operators = [self.basis.T @ one @ self.basis / norm for one, norm in zip(whole, self.norms, strict=True)]
+        generic = np.cos(1 + np.arange(len(whole)) ** 2 * 2.4)
+        mixture: Any = sum(weight * operator for weight, operator in zip(generic, self.operators, strict=True))
         self.vectors = np.linalg.eigh(mixture.toarray()).eigenvectors
         self.integrals = np.array([np.einsum("an,an->n", self.vectors, one @ self.vectors) for one in self.operators])
-        # Of the operators: the rounding of a distance changes a coupling J by J² times as much.
-        self.rounding = EPSILON * (2 + np.abs(model.z).max() / model.closest_sites()[2])
+        # Of the operators. A coupling J changes by J² times the rounding of its argument.
+        distances = (model.z[:, None] - model.z)[np.triu_indices(model.z.size, 1)]
+        self.rounding = EPSILON * (2 + np.abs(distances * couplings(distances, model.k)[0]).max())
 
-    def correlations(self, site: int, integrals: Array) -> Estimate:
-        """Of the states with these rᵢ, of shape (B, N)."""
-        estimate = Estimate.unknown(*integrals.shape)
-        for part in blocks(len(integrals), (1 << 21) // self.integrals.size):
-            distances = np.abs(self.integrals - (integrals[part] / self.norms)[:, :, None]).max(axis=1)
+    def correlations(self, site: int, states: States) -> Estimate:
+        estimate = Estimate.unknown(*states.integrals.shape)
+        wanted = np.column_stack([states.integrals, _generating_eigenvalues(self.model, states.roots)]) / self.norms
+        for part in blocks(len(wanted), (1 << 21) // self.integrals.size):
+            distances = np.abs(self.integrals - wanted[part, :, None]).max(axis=1)
             which = distances.argmin(axis=1)
             best, *disturbed = (
                 pair_correlations(self.model.spins, site, (self.basis @ vectors).T.copy())
@@ -48,7 +58,7 @@ class CommonBasis:
             spread = np.abs(np.array(disturbed) - best).max(axis=(0, 2, 3))
             error = SAFETY * (spread[:, None] + EPSILON * self.model.spins[site] * self.model.spins)
             estimate.values[part] = best
-            estimate.error[part] = np.where(distances.min(axis=1, keepdims=True) <= _SAME_INTEGRALS, error, np.inf)
+            estimate.error[part] = np.where(distances.min(axis=1, keepdims=True) <= _SAME_STATE, error, np.inf)
         return estimate
 
     def _sharpened(self, which: Array, distances: Array) -> list[Array]:
@@ -63,12 +73,34 @@ class CommonBasis:
         squared = (gaps**2).sum(axis=0) + EPSILON**2
         angles = (gaps * elements).sum(axis=0) / squared
         doubt = np.minimum(self.rounding / np.sqrt(squared) + angles**2, 1)
-        doubt[(distances <= 2 * distances.min(axis=1, keepdims=True)).T] = 1  # the rᵢ of the roots fit these as well
+        doubt[(distances <= 2 * distances.min(axis=1, keepdims=True)).T] = 1  # the roots fit these as well
         angles[doubt > _SMALL_ANGLE] = 0
         doubt[which, np.arange(which.size)] = 0
         noise = np.random.default_rng(0).standard_normal((2, len(doubt), 1))
         columns = [chosen + self.vectors @ turn for turn in (angles, *(angles + noise * doubt))]
         return [vectors / np.linalg.norm(vectors, axis=0) for vectors in columns]
+
+
+def _away_from_sites(model: Model) -> float:
+    """A point in the widest gap, at no special place in it."""
+    z = np.sort(model.reduced_z)
+    gaps = np.diff(z, append=z[0] + 2 * periods(model.k)[0])
+    return float(z[gaps.argmax()] + 0.3719 * min(gaps.max(), 1.5))
+
+
+def _generating_function(model: Model, group: Group) -> Matrix:
+    x, y, z = couplings(_away_from_sites(model) - model.z, model.k)
+    along_x, along_iy, along_z = group.field(x / 2, x / 2), group.field(y / 2, -y / 2), group.field(along_z=z)
+    return along_x @ along_x - along_iy @ along_iy + along_z @ along_z
+
+
+def _generating_eigenvalues(model: Model, roots: Array) -> Array:
+    torus, u = Torus.of(model), _away_from_sites(model)
+    finite = np.isfinite(roots)
+    from_sites = np.array(torus.site_kernel.with_slope(u - model.reduced_z)) @ model.spins
+    from_roots = np.array(torus.root_kernel.with_slope(np.where(finite, u - roots, 1))).sum(axis=-1, where=finite)
+    field, slope = (from_sites[:, None] - from_roots).real  # the term in l is imaginary
+    return field**2 - slope
 
 
 def of_low_state(model: Model, site: int, sector: Sector, energy: float, most_below: int) -> Estimate:
@@ -78,7 +110,7 @@ def of_low_state(model: Model, site: int, sector: Sector, energy: float, most_be
     assert levels.vectors is not None
     nearest, rival = np.argsort(np.abs(levels.energy - energy))[:2]
     estimate = Estimate.unknown(1, model.z.size)
-    if nearest <= most_below and abs(levels.energy[nearest] - energy) <= _SAME_INTEGRALS * norm_bound(model):
+    if nearest <= most_below and abs(levels.energy[nearest] - energy) <= _SAME_ENERGY * norm_bound(model):
         vector = levels.vectors[[nearest]]
         residual = np.linalg.norm(apply_hamiltonian(model, vector) - levels.energy[nearest] * vector)
         angle = residual / max(abs(levels.energy[rival] - levels.energy[nearest]), 1e-300)

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from egm_cli.acsm.arc import stand_ins
 from egm_cli.acsm.low_states import LowState
-from egm_cli.arrays import Array, blocks
-from egm_cli.bethe.equations.arithmetic import Arithmetic, size_of
+from egm_cli.arrays import Array, blocks, size_of
+from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.correlators.estimate import SAFETY, TOLERANCE, Estimate
 from egm_cli.correlators.root_data import breaks_symmetry, root_velocity, splitting
 from egm_cli.correlators.smooth import Interval, RootField, Series, SmoothSystem
@@ -20,6 +21,7 @@ from egm_cli.gaudin.model import Model
 _DEGREES = (24, 36, 54, 80, 120, 180, 270)
 _MOST_PRECISE_DEGREE = 180
 _MOST_PRECISE_ROOTS = 400  # where there is no density, and multiple precision has to solve for each
+_CONVERGING = 1e-3  # below this, an error that no longer falls is that of rounding
 _AIM = 1e-12  # a higher degree is not tried for an error below this
 
 
@@ -36,60 +38,82 @@ def correlations(numbers: Arithmetic, model: Model, state: LowState, site: int) 
         series = _best_series(numbers, model, state, interval, site)
         estimate.values[0, :, 1:] = interval.evaluate(series.coefficients, model.z[1:])
         estimate.values[0, :, 0] = series.central if series.central.size else np.nan
+        estimate.error[0] = series.error
+        estimate.error[0, 0] = series.central_error
         factors = 2 * model.spins if model.spins[site] == 0.5 else 2 * model.spins[site]
         estimate.values[...] *= factors
-        estimate.error[0] = series.error * factors
+        estimate.error[...] *= factors
     return estimate
 
 
 def _best_series(numbers: Arithmetic, model: Model, state: LowState, interval: Interval, site: int) -> Series:
-    """The degree rises while that helps. The error includes what the last step changed, beyond the error before it."""
-    z, charges = stand_ins(model, widest=0.4)
-    best = previous = None
+    """The degree rises while that helps. A series counts only if that of the degree before agrees with it."""
+    z, charges = map(numbers.lift, stand_ins(model, widest=0.4))
+    charges[1:] *= float(model.total_spin - model.spins[0]) / charges[1:].sum()  # exactly, in any precision
+    field = _field(numbers, z, charges, state, model.total_spin)
+    found: list[Series] = []
     for degree in _degrees(numbers):
         system = SmoothSystem(numbers, interval, degree, z, charges)
-        field = _field(numbers, system, state, model.total_spin)
-        series = system.solve(field, model.z[site]) if model.spins[site] == 0.5 else _exchanged(system, field)
-        if best is None or series.error < best.error:
-            best = series
-        stalled = previous is not None and not series.error < previous.error / 2 and series.error < 1e-3
-        if best.error < _AIM or stalled:
-            break
-        previous = series
-    assert best is not None
-    return best
+        found.append(system.solve(field, model.z[site]) if model.spins[site] == 0.5 else _exchanged(system, field))
+        if len(found) > 1:
+            previous, last = found[-2:]
+            stalled = not last.error < previous.error / 2 and last.error < _CONVERGING
+            if last.error < _AIM or stalled:
+                break
+    previous, last = min(pairwise(found), key=lambda pair: np.nan_to_num(min(one.error for one in pair), nan=np.inf))
+    if (
+        not np.abs(last.coefficients.sum(axis=1) - previous.coefficients.sum(axis=1)).max()
+        <= previous.error + last.error
+    ):
+        raise SolverError("two degrees disagree")
+    return min(previous, last, key=lambda series: series.error)
 
 
 def _degrees(numbers: Arithmetic) -> Iterator[int]:
     in_doubles = not numbers.torus.polish.multiple_precision
-    return (degree for degree in _DEGREES if in_doubles or _DEGREES[0] < degree <= _MOST_PRECISE_DEGREE)
+    return (degree for degree in _DEGREES if in_doubles or degree <= _MOST_PRECISE_DEGREE)
 
 
 def _exchanged(system: SmoothSystem, field: RootField) -> Series:
     """For a larger central spin, the roles are exchanged: its correlation with a spin 1/2 at u is smooth in u."""
-    for count in (16, 32, 64):
-        x = chebyshev.chebpts1(count)
+    for degree in (16, 32, 64):
+        # More points than unknowns, since the system is nearly singular for some, such as the middle of the bath.
+        x = chebyshev.chebpts1(degree * 5 // 4)
         found = [system.solve(field, float(u)) for u in system.interval.u(x)]
-        coefficients = chebyshev.chebfit(x, [one.central for one in found], count - 1).T
-        truncation = float(np.abs(coefficients[:, -3:]).max())
-        noise = math.log(count) * max(one.error for one in found)  # interpolation magnifies it by about this
-        if SAFETY * truncation < max(noise, TOLERANCE / 100):
+        errors = np.array([[one.central_error] for one in found])
+        if not np.isfinite(errors).all():
+            raise SolverError("the system is singular")
+        polynomials = chebyshev.chebvander(x, degree - 1)
+        inverse = np.linalg.pinv(polynomials / errors)
+        coefficients = (inverse @ ([one.central for one in found] / errors)).T
+        noise = np.abs(polynomials @ inverse).sum(axis=1).max()
+        truncation = SAFETY * np.abs(coefficients[:, -3:]).max()
+        if truncation < max(noise, TOLERANCE / 100):
             break
-    return Series(coefficients, np.zeros(0), noise + SAFETY * truncation, truncation)
+    return Series(coefficients, np.zeros(0), float(noise + truncation), central_error=0.0)
 
 
-def _field(numbers: Arithmetic, system: SmoothSystem, state: LowState, total_spin: float) -> RootField:
+def _field(numbers: Arithmetic, z: Array, charges: Array, state: LowState, total_spin: float) -> RootField:
     if state.arc is not None:
         with suppress(SolverError):  # more digits need more modes, for which the arc may be too sparse
-            arc = state.arc.for_sites(numbers, system.z, system.charges)
+            arc = state.arc.for_sites(numbers, z, charges)
             if not breaks_symmetry(numbers.k, total_spin, state.roots.size):
-                return RootField(arc.field, lambda u, site: arc.response(u, site, 0.5), error=4 * arc.detached.size)
-    return _field_of_all_roots(numbers, system, state, total_spin)
+                return RootField(
+                    arc.field,
+                    lambda u, site: arc.response(u, site, 0.5),
+                    4 * arc.detached.size,
+                    _nearest_root(numbers, state),
+                )
+    return _field_of_all_roots(numbers, z, charges, state, total_spin)
 
 
-def _field_of_all_roots(numbers: Arithmetic, system: SmoothSystem, state: LowState, total_spin: float) -> RootField:
+def _nearest_root(numbers: Arithmetic, state: LowState) -> float:
+    return float(np.abs(numbers.torus.root_kernel.reduce(state.roots)).min(initial=1))
+
+
+def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: LowState, total_spin: float) -> RootField:
     """Q = Σₖ sₖ (φ − Jˣ)(u − zₖ) − Σ_α φ(u − λ_α) + iπl/2K."""
-    torus, z, charges = numbers.torus, system.z, system.charges
+    torus = numbers.torus
     K, root_kernel = torus.constants[0], torus.kernels[1]
     roots = state.roots
     if torus.polish.multiple_precision:
@@ -113,7 +137,7 @@ def _field_of_all_roots(numbers: Arithmetic, system: SmoothSystem, state: LowSta
 
     def value(u: Array) -> Array:
         from_roots = over_roots(u, 0, np.ones(roots.size))
-        return numbers.real(difference(u[:, None] - z)[0] @ charges - from_roots)  # the term in l is imaginary
+        return difference(u[:, None] - z)[0] @ charges - from_roots  # but for the term in l, an imaginary constant
 
     def with_site(site: Array) -> tuple[Array, Array]:
         """The moving spin is added to the stand-ins, which hold it already, together with a negative one that rests."""
@@ -132,4 +156,6 @@ def _field_of_all_roots(numbers: Arithmetic, system: SmoothSystem, state: LowSta
         )
 
     breaks = breaks_symmetry(numbers.k, total_spin, roots.size)
-    return RootField(value, response, float(4 * size_of(charges).sum()), split if breaks else None)
+    return RootField(
+        value, response, float(4 * size_of(charges).sum()), _nearest_root(numbers, state), split if breaks else None
+    )

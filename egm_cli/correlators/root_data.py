@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array
-from egm_cli.bethe.equations.arithmetic import Arithmetic, size_of
+from egm_cli.arrays import EPSILON, Array, size_of
+from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.singular import round_circle
@@ -28,11 +28,14 @@ class RootData(NamedTuple):
     splitting: Array  # (B, 1): see `splitting`
 
 
-def root_data(numbers: Arithmetic, roots: Array, spins: Array, z: Array, site: int) -> RootData:
-    """From finite roots of shape (B, M). The sites may be complex."""
+def root_data(
+    numbers: Arithmetic, roots: Array, spins: Array, z: Array, site: int, velocity: Array | None = None
+) -> RootData:
+    """From finite roots of shape (B, M), and their `root_velocity` if that is known. The sites may be complex."""
     torus = numbers.torus
     site_kernel, root_kernel = torus.kernels
-    velocity = root_velocity(numbers, roots, spins, z, site)
+    if velocity is None:
+        velocity = root_velocity(numbers, roots, spins, z, site)
     root_slopes = root_kernel.with_slope(z[:, None] - roots[:, None, :])[1]
 
     i, k = np.triu_indices(z.size, 1)
@@ -94,9 +97,15 @@ def with_errors(model: Model, roots: Array, site: int) -> tuple[RootData, RootDa
     if roots.size:
         total = torus.forces(roots, torus.windings(roots, z @ spins), spins, z)
         phases = np.exp(1j * np.arange(1, roots.shape[1] + 1)[:, None] ** 2 * [1.0, 2.3])
-        shifts = numbers.solve(total.jacobian, total.size[..., None] * phases) + (np.abs(roots) + 1)[..., None] * phases
-        for shift in np.moveaxis(shifts, -1, 0):
-            moved = root_data(numbers, roots + _MAGNIFIED * EPSILON * shift, spins, z, site)
+        rounded = (np.abs(roots) + np.abs(z).max() + 1)[..., None] * phases
+        shifts = _MAGNIFIED * EPSILON * (numbers.solve(total.jacobian, total.size[..., None] * phases) + rounded)
+        # φ′ is rounded as a number of size 4, even where it has died out.
+        pulls = numbers.solve(total.jacobian, np.broadcast_to(4 * phases, rounded.shape))
+        for n in range(phases.shape[1]):
+            shifted = roots + shifts[..., n]
+            velocity = root_velocity(numbers, shifted, spins, z, site)
+            velocity += _MAGNIFIED * EPSILON * (pulls[..., n] + 4 * velocity * rounded[..., n])
+            moved = root_data(numbers, shifted, spins, z, site, velocity)
             errors = [error + np.abs(a - b) / _MAGNIFIED for error, a, b in zip(errors, moved, data, strict=True)]
     return RootData(*map(np.real, data)), RootData(*errors)
 

@@ -194,7 +194,7 @@ class Correlator:
 
     def _basis_routes(self, states: States, labels: Labels) -> Iterator[Route]:
         if self.model.has_at_most(BASIS_UP_TO):
-            yield lambda which: self.from_basis(states.integrals[which], *labels[which].sectors(self.model))
+            yield lambda which: self.from_basis(states[which], labels[which])
 
     def _dense(self, states: States, labels: Labels, digits: int | None) -> Estimate:
         estimate = Estimate.unknown(len(labels), self.model.z.size)
@@ -211,15 +211,16 @@ class Correlator:
             estimate.error[:, target] = found.error[:, source]
         return estimate
 
-    def from_basis(self, integrals: Array, l: Array, m: Array) -> Estimate:
+    def from_basis(self, states: States, labels: Labels) -> Estimate:
         from egm_cli.correlators.eigenvectors import CommonBasis
 
+        l, m = labels.sectors(self.model)
         if self.model.half_integer:
             l = np.zeros_like(l)  # the two members of a Kramers pair have the same values
-        estimate = Estimate.unknown(*integrals.shape)
+        estimate = Estimate.unknown(*states.integrals.shape)
         for rows in groups(l, m):
             sector = int(l[rows[0]]), int(m[rows[0]])
             if sector not in self._bases:
                 self._bases[sector] = CommonBasis(self.model, sector)
-            estimate.values[rows], estimate.error[rows] = self._bases[sector].correlations(self.site, integrals[rows])
+            estimate.values[rows], estimate.error[rows] = self._bases[sector].correlations(self.site, states[rows])
         return estimate

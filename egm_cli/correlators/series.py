@@ -21,19 +21,25 @@ def convolution(first: Any, second: Any, order: int) -> Any:
     return sum(first[n] * second[order - n] for n in range(order + 1))
 
 
+def taylor_series(numbers: Arithmetic, u: Array, orders: int) -> Array:
+    """Jᵅ(u + x), of shape (orders, 3, points)."""
+    series = [numbers.couplings(u)]
+    for n in range(orders - 1):
+        series.append(-convolution([J[NEXT] for J in series], [J[LAST] for J in series], n) / (n + 1))
+    return np.array(series)
+
+
 def coupling_series(numbers: Arithmetic, z: Array, orders: int) -> tuple[Array, Array]:
     """Jᵅ(zᵢ + x − zₖ), of shape (orders, 3, N, N), and Jˣ², of shape (orders, N, N). For k = i, without the pole."""
     i, k = np.triu_indices(z.size, 1)
-    apart = [numbers.couplings(z[i] - z[k])]
-    for n in range(orders - 1):
-        apart.append(-convolution([J[NEXT] for J in apart], [J[LAST] for J in apart], n) / (n + 1))
-    own = _laurent_series(numbers, orders + 2)
+    apart = taylor_series(numbers, z[i] - z[k], orders)
+    own = laurent_series(numbers, orders + 2)
 
     series = np.zeros((orders, 3, z.size, z.size), apart[0].dtype)
     squares = np.zeros((orders, z.size, z.size), apart[0].dtype)
     diagonal = np.arange(z.size)
     for n in range(orders):
-        square = convolution([J[0] for J in apart], [J[0] for J in apart], n)
+        square = convolution(apart[:, 0], apart[:, 0], n)
         series[n][:, i, k], series[n][:, k, i] = apart[n], apart[n] * -((-1) ** n)  # J is odd
         squares[n][i, k], squares[n][k, i] = square, square * (-1) ** n
         series[n][:, diagonal, diagonal] = own[n][:, None]
@@ -41,7 +47,7 @@ def coupling_series(numbers: Arithmetic, z: Array, orders: int) -> tuple[Array, 
     return series, squares
 
 
-def _laurent_series(numbers: Arithmetic, orders: int) -> Array:
+def laurent_series(numbers: Arithmetic, orders: int) -> Array:
     """The coefficients aₙ of Jᵅ(x) = 1/x + Σ aₙ xⁿ, of shape (orders, 3)."""
     k = numbers.lift(np.array([numbers.k]))[0]
     a = numbers.lift(np.zeros((orders, 3)))

@@ -18,11 +18,11 @@ from egm_cli.gaudin.kernel import Kernel, Phi, StrongCoupling
 
 
 class Fit(NamedTuple):
-    """The least-squares solutions of B systems whose rows each have an error of about 1."""
+    """The least-squares solutions of B systems."""
 
     solution: Array  # (B, unknowns), as doubles
     spread: Array  # (B, unknowns, unknowns): the covariance of the solution is spread · spreadᵀ
-    misfit: Array  # (B,): the root mean square of the residual, per spare row
+    misfit: Array  # (B,): the root mean square of the residual, in units of the errors of the rows
 
 
 @dataclass(frozen=True)
@@ -68,16 +68,11 @@ class Arithmetic:
     def solve(self, matrices: Array, sides: Array) -> Array:
         return newton.solve(matrices, sides)
 
-    def least_squares(self, augmented: Array) -> Fit:
-        """Of shape (B, rows, unknowns + 1), with the right side as the last column."""
+    def least_squares(self, augmented: Array, errors: Array) -> Fit:
+        """Of shape (B, rows, unknowns + 1), with the right side as the last column. Each row has an error."""
         rows, unknowns = augmented.shape[1], augmented.shape[2] - 1
-        triangle = np.asarray(np.linalg.qr(augmented, mode="r"))
+        triangle = np.asarray(np.linalg.qr(augmented / errors[..., None], mode="r"))
         upper = triangle[:, :unknowns, :unknowns]
         inverse = newton.solve(upper, np.broadcast_to(np.eye(unknowns), upper.shape))
         solution = newton.solve(upper, triangle[:, :unknowns, unknowns:])[..., 0]
         return Fit(solution, inverse, np.abs(triangle[:, unknowns, unknowns]) / math.sqrt(rows - unknowns))
-
-
-def size_of(numbers: Array) -> Array:
-    """Absolute values as doubles, of either kind of number."""
-    return np.abs(numbers).astype(float, copy=False)

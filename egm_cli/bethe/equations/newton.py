@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, size_of
 
 
 def solve(matrices: Array, sides: Array) -> Array:
@@ -91,4 +91,4 @@ def newton(system: System, start: Array, iteration: Iteration) -> Outcome:
 
 
 def _length(vectors: Array, spacing: Array) -> Array:
-    return (np.abs(vectors).astype(float) / spacing).max(axis=1)
+    return (size_of(vectors) / spacing).max(axis=1)

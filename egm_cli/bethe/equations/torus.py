@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, blocks
+from egm_cli.arrays import EPSILON, Array, blocks, size_of
 from egm_cli.bethe.equations.newton import POLISH, Iteration, Linearisation, Outcome, newton
 from egm_cli.bethe.equations.summation import site_sums
 from egm_cli.gaudin.elliptic import periods
@@ -46,8 +46,8 @@ class Forces(NamedTuple):
 
     def linearisation(self, roots: Array, moving: bool = False) -> Linearisation:
         """The noise is that of the terms, and what the rounding of the roots adds. Near a pole, φ′ ≈ −1/distance²."""
-        noise = EPSILON * (4 * self.size + self.stiffness * (np.abs(roots) + 1))
-        spacing = (self.stiffness.astype(float, copy=False) + 1) ** -0.5
+        noise = EPSILON * (4 * np.abs(self.size) + np.abs(self.stiffness) * (np.abs(roots) + 1))
+        spacing = (size_of(self.stiffness) + 1) ** -0.5
         return Linearisation(self.values, self.jacobian, spacing, noise, self.drift if moving else None)
 
 

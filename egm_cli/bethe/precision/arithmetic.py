@@ -66,8 +66,9 @@ class _ManyDigits(Arithmetic):
     def solve(self, matrices: Array, sides: Array) -> Array:
         return solve(self.lift(matrices), self.lift(sides))
 
-    def least_squares(self, augmented: Array) -> Fit:
-        return Fit(*map(np.array, zip(*map(_least_squares, self.lift(augmented)), strict=True)))
+    def least_squares(self, augmented: Array, errors: Array) -> Fit:
+        fits = map(_least_squares, self.lift(augmented) / errors[..., None])
+        return Fit(*map(np.array, zip(*fits, strict=True)))
 
 
 def _least_squares(augmented: Array) -> tuple[Array, Array, float]:
@@ -75,13 +76,16 @@ def _least_squares(augmented: Array) -> tuple[Array, Array, float]:
     matrix, side = (
         arb_mat([[x.real for x in row] for row in part]) for part in np.split(augmented, [unknowns], axis=1)
     )
-    normal = (matrix.transpose() * matrix).mid()
-    pseudo_inverse = normal.solve(matrix.transpose(), nonstop=True, algorithm="approx").mid()
-    solution = (pseudo_inverse * side).mid()
+    transposed = matrix.transpose()
+    identity = arb_mat(np.eye(unknowns, dtype=int).tolist())
+    covariance = (transposed * matrix).mid().solve(identity, nonstop=True, algorithm="approx").mid()
+    solution = (covariance * (transposed * side)).mid()
 
     def doubles(numbers: Any) -> Array:
-        return np.array(numbers.tolist(), float)
+        return np.array(numbers.entries(), float)
 
-    spread = np.transpose(np.linalg.qr(np.nan_to_num(doubles(pseudo_inverse), nan=1e100).T, mode="r"))
+    # As if the errors of all unknowns could add up. There are digits to spare, and the covariance is not positive
+    # to rounding where the system is singular.
+    spread = np.diag(np.sqrt(unknowns * np.abs(doubles(covariance)[:: unknowns + 1])))
     misfit = np.linalg.norm(doubles(matrix * solution - side)) / math.sqrt(rows - unknowns)
-    return doubles(solution)[:, 0], spread, float(misfit)
+    return doubles(solution), spread, float(misfit)

@@ -116,7 +116,7 @@ class CorrelationsRun(Run):
 
     def from_eigenvectors(self, labels: Labels) -> Estimate:
         """By diagonalisation, for checking. The roots only tell which vector is meant."""
-        return self.correlator.from_basis(find_states(self.model, labels).integrals, *labels.sectors(self.model))
+        return self.correlator.from_basis(find_states(self.model, labels), labels)
 
     def _under_way(self) -> dict[str, Array]:
         states = {field.name: getattr(self._finder.states, field.name) for field in dataclass_fields(States)}
