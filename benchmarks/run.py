@@ -1,6 +1,6 @@
 """Time and peak memory of egm beside its peers, in one run. Prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [scan] [reach] [spectrum] [diagonalize] [single]
+    python benchmarks/run.py [scan] [reach] [correlations] [spectrum] [diagonalize] [single]
 
 Every figure is of a whole process and its children, started afresh, unless its row says otherwise.
 """
@@ -63,8 +63,8 @@ def _once(arguments: tuple[str, ...]) -> Measurement:
     return Measurement(seconds, max(alone, together) / 1e6, answer)
 
 
-def egm(command: str, repeats: int = 1) -> Measurement:
-    return measure("-m", "egm_cli", *shlex.split(command), "--json", "--quiet", repeats=repeats)
+def egm(command: str, repeats: int = 1, printing: str = "--json") -> Measurement:
+    return measure("-m", "egm_cli", *shlex.split(f"{command} {printing} --quiet"), repeats=repeats)
 
 
 @cache
@@ -112,6 +112,14 @@ def reach() -> None:
         row(f"`{flags}`", ours, f"{ours.seconds / dmrg.seconds:.2f}")
 
 
+def correlations() -> None:
+    dmrg = peer("dmrg", 300, 3)
+    header("N", "`correlations`, ground state", "Time over that of DMRG at N = 300")
+    for n in (300, 10**4, 10**5, 10**6):
+        ours = egm(f"correlations --set acsm.n={n}", repeats=3, printing="")
+        row(f"{n:,}", ours, f"{ours.seconds / dmrg.seconds:.2f}")
+
+
 def spectrum() -> None:
     header("N", "States", "`solve`, all states with roots", "QuSpin, dense eigenvectors", "Ratio of times")
     for n in (10, 12, 14, 16):
@@ -149,7 +157,7 @@ def single() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scan, reach, spectrum, diagonalize, single)}
+    parts = {part.__name__: part for part in (scan, reach, correlations, spectrum, diagonalize, single)}
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin"))
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     for name in sys.argv[1:] or parts:

@@ -49,8 +49,8 @@ class Correlations(NamedTuple):
         return Correlations(nothing, nothing[:, 0].copy(), np.zeros((states, sites), np.int8))
 
 
-Route = Callable[[Array], Estimate]
-"""Takes the indices of the states that still need it."""
+Route = Callable[[Array, Array], Estimate]
+"""Takes the indices of the states, and of the partners, that still need it."""
 
 
 @dataclass
@@ -111,9 +111,9 @@ class Correlator:
 
         def routes() -> Iterator[tuple[int, Route]]:
             if model.z.size >= SMOOTH_FROM and low_states.can_solve(model, site):
-                yield ROOTS, lambda _: low_states.correlations(self._doubles, model, state, site)
+                yield ROOTS, lambda *_: low_states.correlations(self._doubles, model, state, site)
                 if has_multiple_precision():
-                    yield ROOTS, lambda _: self._smooth_in_many_digits(state)
+                    yield ROOTS, lambda *_: self._smooth_in_many_digits(state)
             if self._dense_fits(MOST_UNKNOWNS) or model.has_at_most(BASIS_UP_TO):
                 states = state.as_states(model)
                 yield from ((ROOTS, route) for route in self._dense_routes(states, label))
@@ -121,7 +121,7 @@ class Correlator:
             if model.has_at_most(LANCZOS_UP_TO):
                 from egm_cli.correlators.eigenvectors import of_low_state
 
-                yield EXACT, lambda _: of_low_state(model, site, (state.l, state.m), state.energy, int(label.top[0]))
+                yield EXACT, lambda *_: of_low_state(model, site, (state.l, state.m), state.energy, int(label.top[0]))
 
         integral = -state.energy if site == 0 else state.integral(model, site)
         cancelling = model.spins[site] * model.total_spin / (model.closest_sites()[2] if site else math.inf)
@@ -141,7 +141,7 @@ class Correlator:
             if not (rows := pending[lacking.any(axis=1)]).size:
                 continue
             with np.errstate(all="ignore"):
-                estimate = route(rows)
+                estimate = route(rows, np.flatnonzero(lacking.any(axis=0)))
             new = is_accurate(model, site, estimate.error) & (found.method[rows] == NONE)
             found.values[rows] = np.where(new[:, None], estimate.values, found.values[rows])
             found.error[rows] = np.where(new, estimate.error, found.error[rows])
@@ -187,18 +187,18 @@ class Correlator:
 
     def _dense_routes(self, states: States, labels: Labels) -> Iterator[Route]:
         if self._dense_fits(MOST_UNKNOWNS):
-            yield lambda which: self._dense(states[which], labels[which], digits=None)
+            yield lambda rows, partners: self._dense(states[rows], labels[rows], partners, digits=None)
         if self._dense_fits(MOST_PRECISE_UNKNOWNS) and has_multiple_precision():
-            yield lambda which: self._dense(states[which], labels[which], self._digits)
-            yield lambda which: self._dense(states[which], labels[which], 2 * self._digits + 20)
+            yield lambda rows, partners: self._dense(states[rows], labels[rows], partners, self._digits)
+            yield lambda rows, partners: self._dense(states[rows], labels[rows], partners, 2 * self._digits + 20)
 
     def _basis_routes(self, states: States, labels: Labels) -> Iterator[Route]:
         if self.model.has_at_most(BASIS_UP_TO):
-            yield lambda which: self.from_basis(states[which], labels[which])
+            yield lambda rows, _: self.from_basis(states[rows], labels[rows])
 
-    def _dense(self, states: States, labels: Labels, digits: int | None) -> Estimate:
+    def _dense(self, states: States, labels: Labels, partners: Array, digits: int | None) -> Estimate:
         estimate = Estimate.unknown(len(labels), self.model.z.size)
-        for half in self._half_spins():
+        for half in np.intersect1d(self._half_spins(), [self.site, *partners]):
             if digits is None:
                 found = in_doubles(self.model, half, states, labels)
             else:

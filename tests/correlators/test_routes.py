@@ -1,0 +1,116 @@
+"""Correlations by each route, against eigenvectors, other programs, and one another."""
+
+import numpy as np
+import pytest
+from oracles import OTHER_PROGRAMS
+from random_correlations import compare, random_case
+
+from egm_cli import CentralSpin, InputError, Model, SolverError, correlations, solve
+from egm_cli.correlators import routes
+from egm_cli.gaudin.elliptic import couplings
+
+AXES = ("xx", "yy", "zz")
+
+
+def values(result):
+    return np.array([result[axis] for axis in AXES])
+
+
+def assert_same(first, second):
+    assert np.all(np.abs(values(first) - values(second)) <= first["error"] + second["error"])
+    assert np.abs(values(first) - values(second)).max() < 1e-9
+
+
+def assert_exact(model, site):
+    result, distance, reference_error, error = compare(model, site)
+    assert not result.failures
+    assert np.all(distance <= error + reference_error)
+    assert error.max() <= 1e-9
+    return result
+
+
+@pytest.mark.parametrize("case", OTHER_PROGRAMS["correlations"])
+def test_against_other_programs(case):
+    if "acsm" in case:
+        result = correlations(CentralSpin(**case["acsm"]), site=case["site"])
+    else:
+        result = correlations(Model(**case["model"]), "all", site=case["site"])
+    rows = (np.abs(result["energy"] - case["energy"]) < 1e-8) & np.isin(result["partner"], case["partners"])
+    for axis in AXES:
+        assert result[axis][rows][: len(case["partners"])] == pytest.approx(case[axis], abs=1e-9, rel=0)
+
+
+@pytest.mark.parametrize("seed", range(1000, 1024))
+def test_all_states_of_random_models(seed):
+    assert_exact(*random_case(seed, most_states=50))
+
+
+@pytest.mark.parametrize("k", [0, 1e-9, 0.6, 1 - 1e-6, 1])
+@pytest.mark.parametrize("spins", [[0.5] * 4, [0.5, 1, 1]])
+def test_the_roots_serve_at_every_modulus(k, spins):
+    result = assert_exact(Model(k, spins, [0, 0.3, 0.7, 1.2][: len(spins)]), 0)
+    assert set(result["method"]) == {"roots"}
+
+
+def test_singular_states():
+    model = Model(0.5, [0.5, 0.5, 1, 0.5, 0.5], [0, 0.2, 0.4, 0.6, 0.8])
+    assert "singular" in solve(model)["status"]
+    assert set(assert_exact(model, 0)["method"]) == {"roots"}
+
+
+def test_two_large_spins_take_the_eigenvector_even_where_energies_coincide():
+    result = assert_exact(Model(0.5, [1, 1.5, 0.5], [0, 0.2, 0.4], [0, 0, 0]), 0)
+    assert set(result["method"][result["partner"] == 2]) == {"exact"}
+    assert set(result["method"][result["partner"] == 3]) == {"roots"}
+
+
+@pytest.mark.parametrize(
+    ("system", "top", "site"),
+    [
+        ({"n": 200}, 0, 1),
+        ({"n": 151, "k": 0.9, "b": "K"}, 5, 1),
+        ({"n": 90, "bath_spin": 1.5, "density": [[0.2, 0], [0.3, 2], [0.6, 1]]}, 2, 1),
+        ({"n": 200}, 1, 77),
+        ({"n": 100, "k": 0}, 2, 1),
+        ({"n": 100, "k": 1}, 3, 1),
+        ({"n": 20, "central_spin": 1}, 0, 1),
+    ],
+)
+def test_the_dense_and_the_linear_route_agree(monkeypatch, system, top, site):
+    label = {"bound": {1: round(2 * system.get("central_spin", 0.5))}, "top": top}
+    with monkeypatch.context() as patch:
+        patch.setattr(routes, "MOST_UNKNOWNS", 0)
+        patch.setattr(routes, "SMOOTH_FROM", 0)
+        patch.setattr(routes, "LANCZOS_UP_TO", 0)
+        linear = correlations(CentralSpin(**system), label, site=site)
+    monkeypatch.setattr(routes, "SMOOTH_FROM", 10**9)
+    assert_same(linear, correlations(CentralSpin(**system), label, site=site))
+
+
+def test_a_low_state_by_lanczos(monkeypatch):
+    system, label = CentralSpin(n=6, central_spin=1, bath_spin=1), {"bound": {1: 2}, "top": 3}
+    dense = correlations(system, label)
+    monkeypatch.setattr(routes, "BASIS_UP_TO", 0)
+    assert_same(dense, correlations(system, label))
+
+
+def test_a_hundred_thousand_spins_give_their_energy():
+    result = correlations(CentralSpin(n=100_000))
+    assert (couplings(result["z"], 0.5) * values(result)).sum() == pytest.approx(result["energy"][0], rel=1e-12)
+    assert np.all(np.abs(result["xx"] + 0.25) < 1e-5)
+
+
+def test_what_no_route_reaches_is_refused():
+    with pytest.raises(InputError, match="two spins above 1/2"):
+        correlations(CentralSpin(n=100, central_spin=1, bath_spin=1))
+
+
+def test_values_that_miss_the_integral_are_never_given(monkeypatch):
+    right = routes.at_given_sites
+    monkeypatch.setattr(routes, "at_given_sites", lambda *given: right(*given) * (1 + 1e-7))
+    model = Model(0.5, 0.5, [0, 0.3, 0.7, 1.2])
+    assert set(correlations(model)["method"]) == {"exact"}
+    monkeypatch.setattr(routes, "BASIS_UP_TO", 0)
+    with pytest.raises(SolverError, match="no route") as caught:
+        correlations(model)
+    assert np.isnan(values(caught.value.result)).all()
