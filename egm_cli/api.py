@@ -13,6 +13,7 @@ from egm_cli.arrays import Array
 from egm_cli.commands.classical import ClassicalRun
 from egm_cli.commands.correlations.run import CorrelationsRun
 from egm_cli.commands.diagonalize.run import DiagonalizeRun
+from egm_cli.commands.dynamics.run import DynamicsRun
 from egm_cli.commands.extrapolate.run import ExtrapolateRun, read_scans
 from egm_cli.commands.scan.run import ScanRun
 from egm_cli.commands.solve.run import SolveRun
@@ -163,6 +164,27 @@ def correlations(
     """⟨S_site S_partner⟩ along each axis for every other site, in the ground state or in `states` as for `solve`."""
     raw_config = _raw_config(system, correlations={"states": states, "site": site})
     return _carry_out(CorrelationsRun(raw_config.validate()), output, force)
+
+
+def dynamics(
+    system: Model | CentralSpin,
+    *,
+    site: int = 1,
+    tmax: Number | None = None,
+    points: int | None = None,
+    times: Sequence[Number] | Array | None = None,
+    field: Sequence[Number] | Array | None = None,
+    tolerance: Number | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    effort: Number | None = None,
+    output: FilePath | None = None,
+    force: bool = False,
+) -> Result:
+    """The autocorrelation of one spin at infinite temperature. `result["spectrum/xx"]` and so on are its noise."""
+    section = {"site": site, "tmax": tmax, "points": points, "times": times, "field": field}
+    section |= {"tolerance": tolerance, "seed": seed, "method": method, "effort": effort}
+    return _carry_out(DynamicsRun(_raw_config(system, dynamics=section).validate()), output, force)
 
 
 def scan(

@@ -74,3 +74,27 @@ def rotation(spins, axis):
         values, vectors = np.linalg.eigh(spin_matrices(spin)[axis])
         turned.append(vectors * np.exp(1j * np.pi * values) @ vectors.T)
     return reduce(np.kron, turned)
+
+
+def autocorrelation(H, spin, field, times):
+    """Tr[Sᵅ(t) Sᵅ] / dimension under H + field·S, for the spin whose three real matrices on the whole space are given."""
+    operators = [spin[0], -1j * spin[1], spin[2]]
+    H = H + sum(component * operator for component, operator in zip(field, operators, strict=True))
+    energies, vectors = np.linalg.eigh(H)
+    waves = np.exp(1j * np.outer(energies, times))
+    weights = [np.abs(vectors.conj().T @ operator @ vectors) ** 2 for operator in operators]
+    return np.array([(waves * (one @ waves.conj())).sum(axis=0).real for one in weights]) / len(H)
+
+
+def equal_couplings(J, centre, spin, count, field, times):
+    """The same for a central spin with the couplings J to each of `count` spins: a sum over their total spin."""
+    along_z, total = np.ones(1), 0
+    for _ in range(count):
+        along_z = np.convolve(along_z, np.ones(round(2 * spin + 1)) / (2 * spin + 1))
+    multiplets = -np.diff(along_z, append=0)
+    for value, share in zip(np.arange(along_z.size) - count * spin, multiplets, strict=True):
+        if value >= 0 and (weight := share * (2 * value + 1)) > 1e-8:
+            own, bath = spin_matrices(centre), spin_matrices(value)
+            H = sum(sign * one * np.kron(a, b) for sign, one, a, b in zip((1, -1, 1), J, own, bath, strict=True))
+            total += weight * autocorrelation(H, [np.kron(a, np.eye(len(bath[0]))) for a in own], field, times)
+    return total

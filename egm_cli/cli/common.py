@@ -115,7 +115,10 @@ class Options:
                 raw_config = raw_config.set(key, tidy(value), "--" + key.partition(".")[2])
         return raw_config
 
-    def compute(self, make: "Callable[[Config], Run]", raw_config: "RawConfig") -> None:
+    def compute(
+        self, make: "Callable[[Config], Run]", raw_config: "RawConfig", view: "Callable[[Result], Result] | None" = None
+    ) -> None:
+        """`view` picks what to print of the result, if that is not its rows."""
         from egm_cli.engine.execution import OUTPUTS, execute
         from egm_cli.report.progress import show_progress
 
@@ -128,7 +131,8 @@ class Options:
         with show_progress(run.command, run.unit, self.quiet) as progress:
             result, reused = execute(run, self.output or OUTPUTS / run.file_name, self.force, progress)
         self.present(
-            result, f"Already in {result.path}; --force computes it again." if reused else f"Saved to {result.path}"
+            view(result) if view else result,
+            f"Already in {result.path}; --force computes it again." if reused else f"Saved to {result.path}",
         )
 
     def present(self, result: "Result", *remarks: str) -> None:

@@ -13,7 +13,7 @@ from numba.core.caching import FunctionCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No lock held, so that threads run side by side; IEEE arithmetic but for fused multiply-adds; x/0 raises nothing.
-_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
@@ -22,6 +22,11 @@ def compiled(function: Function) -> Function:
     with suppress(RuntimeError, OSError):  # no folder to keep it in
         dispatcher._cache = _ForgivingCache(function)
     return dispatcher
+
+
+def inner(function: Function) -> Function:
+    """For a function that only compiled code calls. It needs no door to Python, which halves its compilation."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module
 from typing import TypeVar
 
 from egm_cli.errors import InputError
@@ -57,6 +58,16 @@ def limit_library_threads() -> None:
         os.environ[name] = str(min(allowed, _setting(name) or allowed))
     # Idle OpenBLAS threads otherwise spin for 2²⁸ cycles, on the cores that our own threads need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For numbers that must not depend on the cores, as the sums of a threaded BLAS do."""
+    from threadpoolctl import threadpool_limits
+
+    import_module("scipy.linalg")  # it brings a BLAS of its own, which has to be loaded to be limited
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def in_threads(function: Callable[[Task], Value], tasks: Sequence[Task]) -> Iterator[Value]:

@@ -1,0 +1,237 @@
+"""The compiled loops of `evolution.py`, in single precision.
+
+A state is one real vector over the sites [real or imaginary part, column, probe, the other spins]. The last few sites
+make a row, padded with zeros to a length that the processor likes; the others number the rows. A term of H changes
+the levels of at most two sites, which shifts the index by a constant, so its loop reads memory in order.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.lanes import WIDTH, load, splat, store
+from egm_cli.host.compiled import compiled, inner
+
+PART, COLUMN, PROBE = range(3)  # sites
+LOWER, ALONG_Z, RAISE, NOTHING = range(4)  # what a term does to a site
+
+_SOURCE = np.array([1, 0, -1, 0])  # the level that each action reads, from the one that it writes
+_SHORTEST_ROW = 300
+
+
+class Operator(NamedTuple):
+    """2H/‖H‖."""
+
+    levels: Array  # of each site that numbers the rows
+    elements: Array  # [site, action, level]: the matrix element that leads to this level
+    terms: Array  # (T, 4): site, action, site, action. Off the diagonal; a site within the row counts as NOTHING at 0
+    shifts: Array  # (T,): from the index of the result to that of the source
+    within: Array  # (T, row): the strength, times the elements of the sites within the row
+    diagonal: Array  # for one part and column
+    filled: int  # entries of a row that are no padding
+
+
+def aligned_zeros(rows: int, length: int) -> Array:
+    """Starting on a cache line."""
+    memory = np.zeros(rows * length + 16, np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + rows * length].reshape(rows, length)
+
+
+def make_operator(spins: Array, terms: Array, strengths: Array) -> Operator:
+    """The terms that are diagonal come last."""
+    levels = (2 * spins + 1.5).astype(np.int64)
+    s, m = spins[:, None], np.arange(levels.max()) - spins[:, None]
+    elements = np.ones((spins.size, 4, m.shape[1]))
+    elements[:, LOWER] = np.sqrt(np.abs((s - m) * (s + m + 1)))
+    elements[:, ALONG_Z] = m
+    elements[:, RAISE] = np.sqrt(np.abs((s + m) * (s - m + 1)))
+
+    strides, outer, filled = np.ones(spins.size, np.int64), spins.size, 1
+    while outer > PROBE + 1 and filled < _SHORTEST_ROW:
+        outer -= 1
+        strides[outer] = filled
+        filled *= int(levels[outer])
+    row = math.ceil((filled + (filled % 256 == 0)) / WIDTH) * WIDTH  # rows a power of two apart crowd the cache
+    for site in reversed(range(outer)):
+        strides[site] = row if site == outer - 1 else strides[site + 1] * levels[site + 1]
+
+    shifts = (_SOURCE[terms[:, 1::2]] * strides[terms[:, ::2]]).sum(axis=1)
+    moving = np.count_nonzero(_SOURCE[terms[:, 1::2]].any(axis=1))
+    terms, within, diagonal = terms.copy(), aligned_zeros(len(terms), row), np.zeros(strides[COLUMN], np.float32)
+    _fill_tables(levels, elements, terms, strengths, strides, outer, filled, moving, within, diagonal)
+    return Operator(levels[:outer], elements, terms[:moving], shifts[:moving], within[:moving], diagonal, filled)
+
+
+@compiled
+def _fill_tables(
+    levels: Array,
+    elements: Array,
+    terms: Array,
+    strengths: Array,
+    strides: Array,
+    outer: int,
+    filled: int,
+    moving: int,
+    within: Array,
+    diagonal: Array,
+) -> None:
+    count, row = within.shape
+    for t in range(count):
+        for n in range(filled):
+            within[t, n] = strengths[t]
+        for side in range(0, 4, 2):
+            site, action = terms[t, side], terms[t, side + 1]
+            if site >= outer:
+                for run in range(filled // strides[site]):
+                    element = elements[site, action, run % levels[site]]
+                    for n in range(run * strides[site], (run + 1) * strides[site]):
+                        within[t, n] *= element
+                terms[t, side], terms[t, side + 1] = 0, NOTHING
+
+    at = np.empty(outer, np.int64)
+    for index in range(diagonal.size // row):
+        _levels_of_row(index, levels, at)
+        for t in range(moving, count):
+            factor = _factor(elements, terms, t, at)
+            for n in range(row):
+                diagonal[index * row + n] += factor * within[t, n]
+
+
+@inner
+def _levels_of_row(index: int, levels: Array, at: Array) -> None:
+    for site in range(at.size - 1, -1, -1):
+        index, at[site] = divmod(index, levels[site])
+
+
+@inner
+def _factor(elements: Array, terms: Array, t: int, at: Array) -> float:
+    return elements[terms[t, 0], terms[t, 1], at[terms[t, 0]]] * elements[terms[t, 2], terms[t, 3], at[terms[t, 2]]]
+
+
+@compiled
+def recur(H: Operator, basis: Array, order: int, first: int, last: int) -> None:
+    """basis[order] = 2H basis[order − 1] − basis[order − 2], in the rows from `first` to `last`.
+
+    Each vector has one empty row before and after it, where a shift may read.
+    """
+    levels, elements, terms, shifts, within, diagonal, _ = H
+    (count, row), x, out, before = within.shape, basis[order - 1], basis[order], basis[max(order - 2, 0)]
+    forward, back = (splat(1), splat(-1)) if order > 1 else (splat(0.5), splat(0))
+    factors, sources, tables = np.empty(count, np.float32), np.empty(count, np.int64), np.empty(count, np.int64)
+    at = np.empty(levels.size, np.int64)
+    _levels_of_row(first, levels, at)
+    for index in range(first, last):
+        start, own, active = (index + 1) * row, index * row % diagonal.size, 0
+        for t in range(count):
+            factor = _factor(elements, terms, t, at)
+            factors[active], sources[active], tables[active] = factor, start + shifts[t], t * row
+            active += factor != 0
+
+        for n in range(0, row, WIDTH):
+            total = load(diagonal, own + n) * load(x, start + n)
+            for t in range(active):
+                total += splat(factors[t]) * load(within, tables[t] + n) * load(x, sources[t] + n)
+            store(out, start + n, forward * total + back * load(before, start + n))
+
+        site = at.size - 1
+        while site > 0 and at[site] == levels[site] - 1:
+            at[site] = 0
+            site -= 1
+        at[site] += 1
+
+
+@compiled
+def observe(H: Operator, basis: Array, series: Array, first: int, last: int, sums: Array) -> None:
+    """Adds to sums[step, axis] the autocorrelations in a window, from the rows `first` to `last` of the other spins.
+
+    The state after step s is Σₙ series[s, n] (−i)^(n mod 2) basis[n]. That after the last one replaces basis[0].
+    """
+    (steps, orders), row, d = series.shape, H.within.shape[1], H.levels[PROBE]
+    rows = H.diagonal.size // row // d
+    m, raising = H.elements[PROBE, ALONG_Z], H.elements[PROBE, LOWER]
+    length, of_part = basis.shape[1], d * d * rows * row
+    gathered, ψ, products = _scratch(2 * orders), _scratch(2 * steps * d * d), _scratch(3 * steps)
+    needed = np.empty(steps, np.int64)  # early steps have short series
+    for step in range(steps):
+        for order in range(orders):
+            if series[step, order]:
+                needed[step] = order + 1
+    for index in range(first, last):
+        for place in range(0, 3 * steps * WIDTH, WIDTH):
+            store(products, place, splat(0))
+        for n in range(0, row, WIDTH):
+            for entry in range(d * d):  # column and level of the probe
+                start = (entry * rows + index + 1) * row + n
+                for order in range(orders):
+                    real, imag = load(basis, order * length + start), load(basis, order * length + start + of_part)
+                    store(gathered, 2 * order * WIDTH, imag if order % 2 else real)
+                    store(gathered, (2 * order + 1) * WIDTH, splat(-1) * real if order % 2 else imag)
+                for step in range(steps):
+                    real = imag = splat(0)
+                    for order in range(needed[step]):
+                        real += splat(series[step, order]) * load(gathered, 2 * order * WIDTH)
+                        imag += splat(series[step, order]) * load(gathered, (2 * order + 1) * WIDTH)
+                    store(ψ, 2 * (step * d * d + entry) * WIDTH, real)
+                    store(ψ, (2 * (step * d * d + entry) + 1) * WIDTH, imag)
+                store(basis, start, real)
+                store(basis, start + of_part, imag)
+
+            for step in range(steps):
+                same = opposite = along = splat(0)
+                for c in range(d):
+                    for level in range(d):
+                        entry = (step * d + c) * d + level
+                        along += splat(m[c] * m[level]) * _overlap(ψ, entry, entry)
+                        if c + 1 < d and level + 1 < d:
+                            weight = splat(raising[c] * raising[level] / 2)
+                            same += weight * _overlap(ψ, entry + d + 1, entry)
+                            opposite += weight * _overlap(ψ, entry + 1, entry + d)
+                for axis, value in enumerate((same + opposite, same + splat(-1) * opposite, along)):
+                    place = (axis * steps + step) * WIDTH
+                    store(products, place, load(products, place) + value)
+        for axis in range(3):
+            for step in range(steps):
+                for lane in range(WIDTH):
+                    sums[step, axis] += products[(axis * steps + step) * WIDTH + lane] / d
+
+
+@inner
+def _scratch(vectors: int) -> Array:
+    """Starting on a cache line."""
+    memory = np.empty(vectors * WIDTH + 16, np.float32)
+    return memory[(64 - np.int64(memory.ctypes.data) % 64) // 4 :]
+
+
+@inner
+def _overlap(ψ: Array, left: int, right: int) -> Any:
+    """Re ψ[left]* ψ[right], lane by lane."""
+    left, right = 2 * left * WIDTH, 2 * right * WIDTH
+    return load(ψ, left) * load(ψ, right) + load(ψ, left + WIDTH) * load(ψ, right + WIDTH)
+
+
+@compiled
+def run_windows(H: Operator, basis: Array, series: Array, samples: Array) -> None:
+    """Fills `samples` after the first, on one core."""
+    (steps, orders), row = series.shape, H.within.shape[1]
+    first = 0 * row  # for a literal 0, Numba would compile the two functions once more
+    for start in range(1, len(samples), steps):
+        for order in range(1, orders):
+            recur(H, basis, order, first, basis.shape[1] // row - 2)
+        observe(H, basis, series, first, H.diagonal.size // row // H.levels[PROBE], samples[start:])
+
+
+@compiled
+def interpolate(samples: Array, positions: Array, kernel: Array, values: Array) -> None:
+    """Adds to `values` an even, band-limited function at `positions`, in steps. kernel[f] is for the fraction f."""
+    fractions, taps = kernel.shape[0] - 1, kernel.shape[1]
+    for n, position in enumerate(positions):
+        whole = int(position)
+        place = (position - whole) * fractions
+        below = int(place)
+        for tap in range(taps):
+            weight = kernel[below, tap] + (place - below) * (kernel[below + 1, tap] - kernel[below, tap])
+            for axis in range(3):
+                values[axis, n] += weight * samples[abs(whole + tap + 1 - taps // 2), axis]

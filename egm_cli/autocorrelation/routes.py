@@ -1,0 +1,165 @@
+"""Which route to take, and for how long.
+
+A route that cannot meet the tolerance at the last time within its allowance is tried again on a quarter of the span.
+Each time keeps the value with the smallest error.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array
+from egm_cli.autocorrelation.problem import Curves, Problem, Request
+from egm_cli.autocorrelation.work import Work
+from egm_cli.host.machine import one_blas_thread
+
+METHODS = ("exact", "typicality", "groups", "large-n")
+EXACT, TYPICALITY, GROUPS, LARGE_N = METHODS
+
+MOST_EXACT = 1 << 15  # states
+MOST_TYPICAL = 1 << 32
+FEWEST_FOR_LARGE_N = 8  # bath spins
+
+_ALLOWANCE = 60.0  # seconds of one core for a first attempt, at an effort of 1 and the usual tolerance
+_USUAL_TOLERANCE = 8e-3  # of C(0)
+_CHEAP = 8.0  # seconds; a strict route that costs no more is taken at once
+_LARGE_N_FIRST = 100  # from this variance of a component of the bath's total spin
+
+
+class Outcome(NamedTuple):
+    values: Array  # (3, times)
+    error: Array
+    method: Array  # indices into METHODS
+
+
+def why_not(problem: Problem, method: str) -> str | None:
+    """Why that route cannot work. For `auto`, why none can."""
+    model = problem.model
+    if method in (EXACT, TYPICALITY):
+        most = MOST_EXACT if method == EXACT else MOST_TYPICAL
+        fits = model.has_at_most(most)
+        return None if fits else f"the model has {model.describe_dimension()} states, and `{method}` ends at {most:,}"
+    if problem.bath is None:
+        reason = "`groups` and `large-n` need the site to be a central spin, with all other weights equal"
+        if method in METHODS:
+            return reason
+        return (too_large := why_not(problem, TYPICALITY)) and f"{too_large}; {reason}"
+    if method == LARGE_N and model.z.size <= FEWEST_FOR_LARGE_N:
+        return f"`large-n` needs a bath of at least {FEWEST_FOR_LARGE_N} spins"
+    if method == GROUPS:
+        from egm_cli.autocorrelation import groups
+
+        star = problem.star
+        fewest = 1 if groups.error_of_one_group(star) < 1e-3 * star.at_zero * problem.slow_rate else 2
+        if not groups.fits(star._replace(bath=star.bath.whole_groups(fewest))):
+            return "the bath is so large that its groups have too many states; `large-n` is the route for it"
+    return None
+
+
+@dataclass(frozen=True)
+class Plan:
+    problem: Problem
+    request: Request
+    method: str  # or "auto"
+    effort: float
+
+    @property
+    def allowance(self) -> float:
+        tighter = _USUAL_TOLERANCE * self.problem.at_zero / self.request.tolerance
+        return _ALLOWANCE * self.effort * min(max(tighter, 1), 4)
+
+    def routes(self, request: Request) -> list[str]:
+        """In the order in which they are tried."""
+        from egm_cli.autocorrelation import exact
+
+        problem = self.problem
+        if self.method in METHODS:
+            return [self.method]
+        exact_cost = typical_cost = one_state = math.inf
+        if not why_not(problem, EXACT):
+            exact_cost = exact.seconds(problem.spins, request.times.size)
+        if exact_cost <= _CHEAP:
+            return [EXACT]
+        if not why_not(problem, TYPICALITY):
+            from egm_cli.autocorrelation import evolution, typicality
+
+            one_state = evolution.seconds(problem.spins, request.times[-1])
+            typical_cost = one_state * typicality.states_needed(problem, request.tolerance)
+        if exact_cost <= min(typical_cost, 4 * self.allowance):
+            return [EXACT]
+        if problem.bath is None or typical_cost <= self.allowance / 2:
+            return [TYPICALITY]
+        is_large = problem.bath.effective_count * problem.bath.sizes.sum() / problem.bath.counts.sum() > _LARGE_N_FIRST
+        from egm_cli.autocorrelation.groups import is_narrow
+
+        if is_narrow(problem.star, request):
+            return [route for route in (GROUPS, LARGE_N) if not why_not(problem, route)]
+        routes = [LARGE_N, GROUPS] if is_large else [GROUPS, TYPICALITY if one_state <= 2 * self.allowance else LARGE_N]
+        return [route for route in routes if not why_not(problem, route)]
+
+    def memory(self) -> float:
+        """In bytes, for one thread."""
+        routes = self.routes(self.request)
+        if routes == [EXACT]:
+            from egm_cli.autocorrelation import exact
+
+            return exact.memory(self.problem.spins)
+        if routes == [TYPICALITY]:
+            from egm_cli.autocorrelation import evolution
+
+            return evolution.memory(self.problem.spins)
+        return 3e8
+
+    def carry_out(self, work: Work) -> Outcome:
+        request = self.request
+        times = request.times
+        best = Outcome(np.zeros((3, times.size)), np.full(times.size, np.inf), np.zeros(times.size, int))
+        horizon, attempts = times[-1], 0
+        with one_blas_thread():
+            while (part := request.until(horizon)).times.size > 1:
+                count, before = part.times.size, best.error[: part.times.size].copy()
+                for route in self.routes(part):
+                    work.prefix, work.allowance = f"{attempts}-", self.allowance / 2 ** min(attempts, 2)
+                    if (found := self._attempt(route, part, work)) is not None:
+                        attempts += 1
+                        better = np.flatnonzero(found.error < best.error[:count])
+                        best.values[:, better], best.error[better] = found.values[:, better], found.error[better]
+                        best.method[better] = METHODS.index(route)
+                    if part.excess(best.error[:count]) <= 1 or route == EXACT:
+                        return self._within_bounds(best)
+                horizon /= 4
+                earlier = request.until(horizon)
+                in_vain = part.excess(best.error[:count]) > 0.7 * part.excess(before) and np.isfinite(before[0])
+                if attempts and (in_vain or earlier.excess(self._within_bounds(best).error[: earlier.times.size]) <= 1):
+                    break
+        if not attempts:
+            best.method[:] = METHODS.index(self.routes(request)[0])
+        return self._within_bounds(best)
+
+    def _attempt(self, route: str, request: Request, work: Work) -> Curves | None:
+        if route == EXACT:
+            from egm_cli.autocorrelation import exact
+
+            return exact.curves(self.problem.spins, request.times, work)
+        if route == TYPICALITY:
+            from egm_cli.autocorrelation import typicality
+
+            return typicality.curves(self.problem, request, work, insist=True)
+        from egm_cli.autocorrelation import groups, large_n
+
+        return (groups if route == GROUPS else large_n).curves(self.problem.star, request, work)
+
+    def _within_bounds(self, found: Outcome) -> Outcome:
+        """C lies between C(0) and the larger of −C(0) and C(0) + ½C″(0)t². Past the last value, its level goes on."""
+        times, top = self.request.times, self.problem.at_zero
+        values, method = found.values.copy(), found.method.copy()
+        if (known := np.isfinite(found.error)).any():
+            last = np.flatnonzero(known)[-1]
+            values[:, ~known] = values[:, known & (times >= 0.8 * times[last])].mean(axis=1, keepdims=True)
+            method[~known] = method[last]
+        bottom = np.maximum(top - self.problem.curvature[:, None] * times**2 / 2, -top)
+        values = np.clip(values, bottom, top)
+        widest = np.maximum(top - values, values - bottom).max(axis=0)
+        return Outcome(values, np.minimum(found.error, widest + 16 * EPSILON * top), method)

@@ -1,0 +1,78 @@
+"""The `dynamics` section of a config."""
+
+from fractions import Fraction
+from typing import Annotated, ClassVar
+
+from pydantic import PlainValidator
+
+from egm_cli.config import fields
+from egm_cli.config.numbers import quoted, read_ratio
+from egm_cli.config.schema import Section
+
+METHODS = ("auto", "exact", "typicality", "groups", "large-n")
+USUAL_POINTS = 201
+MOST_POINTS = 100_001
+
+_SMALLEST = Fraction(1, 10**100)
+
+
+def _time(value: object) -> Fraction:
+    if (time := read_ratio(value)) < 0:
+        raise ValueError(f"{quoted(value)} is negative; the autocorrelation is even, so give times from 0 on")
+    if 0 < time < _SMALLEST:
+        raise ValueError(f"{quoted(value)} is out of range; times start at 1e-100")
+    return time
+
+
+def _span(value: object) -> Fraction:
+    if not (time := _time(value)):
+        raise ValueError("must be greater than 0")
+    return time
+
+
+def _times(value: object) -> list[Fraction]:
+    times = fields.each(_time, "[0, 0.1, 1, 10]")(value)
+    if len(times) > MOST_POINTS:
+        raise ValueError(f"{len(times):,} times are past the limit of {MOST_POINTS:,}")
+    return times
+
+
+def _field(value: object) -> list[Fraction]:
+    """Also `0,0,4`."""
+    parts = value.strip("[] ").split(",") if isinstance(value, str) else value
+    if not isinstance(parts, list) or len(parts) != 3:
+        raise ValueError("expected the three components, such as [0, 0, 4], or 0,0,4 after --field")
+    return fields.each(read_ratio, "[0, 0, 4]")(parts)
+
+
+def _tolerance(value: object) -> Fraction:
+    if not Fraction(1, 10**12) <= (tolerance := read_ratio(value)) <= Fraction(1, 4):
+        raise ValueError(f"must be from 1e-12 to 0.25, which is C(0) of a spin 1/2, not {quoted(value)}")
+    return tolerance
+
+
+def _effort(value: object) -> Fraction:
+    if not Fraction(1, 100) <= (effort := read_ratio(value)) <= 10_000:
+        raise ValueError(f"must be from 0.01 to 10,000, not {quoted(value)}")
+    return effort
+
+
+def _method(value: object) -> str:
+    if fields.word(value) not in METHODS:
+        raise ValueError(f"{quoted(value)} is no method; they are {', '.join(METHODS)}")
+    return fields.word(value)
+
+
+class DynamicsSection(Section):
+    name: ClassVar = "dynamics"
+    supersedes: ClassVar = {"tmax": "times", "points": "times"}
+
+    site: fields.Site = 1
+    tmax: Annotated[Fraction, PlainValidator(_span)] | None = None  # from the system
+    points: Annotated[int, PlainValidator(fields.between(2, MOST_POINTS))] | None = None
+    times: Annotated[list[Fraction], PlainValidator(_times)] | None = None
+    field: Annotated[list[Fraction], PlainValidator(_field)] = [Fraction(0)] * 3
+    tolerance: Annotated[Fraction, PlainValidator(_tolerance)] = Fraction(1, 500)
+    seed: Annotated[int, PlainValidator(fields.between(0, 2**64 - 1))] = 0
+    method: Annotated[str, PlainValidator(_method)] = "auto"
+    effort: Annotated[Fraction, PlainValidator(_effort)] = Fraction(1)

@@ -1,0 +1,130 @@
+"""Dynamics of seeded random baths by the approximate routes, against exact results.
+
+For the long run:  python tests/random_dynamics.py 240
+"""
+
+import sys
+import time
+from collections import defaultdict
+
+import numpy as np
+import oracles
+from random_models import random_model
+
+from egm_cli import CentralSpin, InputError, Model, dynamics
+from egm_cli.gaudin.elliptic import periods
+
+AXES = ("xx", "yy", "zz")
+
+
+def values(result):
+    return np.array([result[axis] for axis in AXES])
+
+
+def random_field(rng, size):
+    field = rng.normal(size=3) * size * 10 ** rng.uniform(-1, 0.7)
+    return [np.zeros(3), np.zeros(3), field * np.eye(3)[rng.integers(3)], field][rng.integers(4)]
+
+
+def random_times(rng, strongest, fastest):
+    """From the first decay to well after the bath has moved."""
+    last = 10 ** rng.uniform(0.3, 2) / strongest
+    return np.union1d(np.linspace(0, last, 25), np.geomspace(0.2 / fastest, last, 16))
+
+
+def _modulus(rng):
+    return rng.choice([rng.uniform(0.01, 0.99)] * 4 + [0, 1])
+
+
+def small_model(rng):
+    """Any weights and any site, by typicality. The reference is the exact route."""
+    model = random_model(int(rng.integers(10**6)), most_states=1000)
+    while np.diff(np.sort(model.z)).min() < 0.01:
+        model = random_model(int(rng.integers(10**6)), most_states=1000)
+    options = {
+        "site": int(rng.integers(len(model.z))) + 1,
+        "field": random_field(rng, 5),
+        "times": random_times(rng, 3, 30),
+    }
+    return model, options, "typicality", lambda: dynamics(model, method="exact", **options)
+
+
+def spread_bath(rng):
+    """Up to 22 spins, by groups or the large-N theory. The reference is the whole bath, with a tenth of the tolerance."""
+    k, spin, centre = _modulus(rng), rng.choice([0.5, 0.5, 0.5, 1, 1.5]), rng.choice([0.5, 0.5, 0.5, 1, 1.5])
+    K, count = min(periods(k)[0], 3), int(rng.uniform(14, 19.9) / np.log2(2 * spin + 1))
+    a, b = np.sort(K * 10 ** rng.uniform(-1.3, 0, 2))
+    if rng.random() < 0.3:  # listed, on both sides and with two kinds of spin
+        z = rng.uniform(a, b, count) * rng.choice([-1, 1], count)
+        system = Model(k, [centre, *rng.choice([0.5, spin], count)], [0, *z])
+    else:
+        density = [[a, rng.uniform()], [(a + b) / 2, rng.uniform()], [b, 1]] if rng.random() < 0.4 else None
+        system = CentralSpin(k=k, a=a, b=b, n=count + 1, central_spin=centre, bath_spin=spin, density=density)
+    J = float(oracles.couplings((3 * a + b) / 4, k)[0])
+    options = {
+        "field": random_field(rng, J * np.sqrt(count) * spin),
+        "times": random_times(rng, J * centre * 2, J * count),
+    }
+    method = "large-n" if count >= 8 and rng.random() < 0.2 else "groups"
+    return (
+        system,
+        options,
+        method,
+        lambda: dynamics(system, method="typicality", tolerance=7e-4, effort=0.05, seed=1, **options),
+    )
+
+
+def equal_couplings(rng):
+    """Up to 4,000 spins by whatever route. The reference is the sum over the bath's total spin."""
+    k, spin, centre = _modulus(rng), rng.choice([0.5, 0.5, 1, 1.5]), rng.choice([0.5, 0.5, 0.5, 1])
+    z, count = (
+        min(periods(k)[0], 3) * 10 ** rng.uniform(-1.5, -0.01),
+        int(10 ** rng.uniform(1.3, 3.6) / (2 * spin) ** 2) + 9,
+    )
+    J = [float(one) for one in oracles.couplings(z, k)]
+    options = {
+        "field": random_field(rng, J[0] * np.sqrt(count) * spin),
+        "times": random_times(rng, J[0], J[0] * count**0.5),
+    }
+    system = CentralSpin(k=k, a=z - 5e-9, b=z + 5e-9, n=count + 1, central_spin=centre, bath_spin=spin)
+
+    def exact():
+        curves = oracles.equal_couplings(J, centre, spin, count, options["field"], options["times"])
+        return dict(zip(AXES, curves, strict=True)) | {"error": 1e-5}
+
+    return system, options, rng.choice(["auto", "large-n", "large-n"]), exact
+
+
+def compare(seed, effort=0.1):
+    """The result, its distance from the reference at each time, and the error of the reference."""
+    rng = np.random.default_rng(seed)
+    system, options, method, reference = (small_model, spread_bath, spread_bath, equal_couplings)[seed % 4](rng)
+    result, exact = dynamics(system, method=method, seed=seed, effort=effort, **options), reference()
+    return result, np.abs(values(result) - values(exact)).max(axis=0), exact["error"]
+
+
+if __name__ == "__main__":
+    by_route, start = defaultdict(list), time.monotonic()
+    for seed in range(*map(int, sys.argv[1:])):
+        begun = time.monotonic()
+        try:
+            result, distance, doubt = compare(seed)
+        except InputError as error:
+            print(f"seed {seed}: {error}", flush=True)
+            continue
+        held = distance <= np.hypot(result["error"], doubt) + 1e-14
+        for method in set(result["method"]):
+            rows = (result["method"] == method) & (result["t"] > 0)
+            by_route[method].append((rows.sum(), held[rows].sum(), result["error"][rows].max() / distance[rows].max()))
+        print(
+            f"seed {seed}: {'/'.join(sorted(set(result['method'])))}, error {result['error'].max():.1e}, distance "
+            f"{distance.max():.1e} ± {np.max(doubt):.0e}, missed {np.sum(~held)}, {time.monotonic() - begun:.0f} s",
+            flush=True,
+        )
+    print("| Route | Runs | Times | `error` held | Median of the largest `error` over the largest distance |")
+    for method, runs in sorted(by_route.items()):
+        times, held, ratios = np.array(runs).T
+        print(
+            f"| `{method}` | {len(runs)} | {times.sum():,.0f} | {held.sum() / times.sum():.2%} | {np.median(ratios):.1f} |"
+        )
+    print(f"{time.monotonic() - start:.0f} s")
