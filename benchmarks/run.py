@@ -1,10 +1,11 @@
 """Time and peak memory of egm beside its peers, in one run. Prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [scan] [reach] [correlations] [spectrum] [diagonalize] [single]
+    python benchmarks/run.py [scan] [reach] [correlations] [dynamics] [spectrum] [diagonalize] [single]
 
 Every figure is of a whole process and its children, started afresh, unless its row says otherwise.
 """
 
+import json
 import os
 import platform
 import re
@@ -35,6 +36,7 @@ class Measurement(NamedTuple):
     seconds: float
     megabytes: float
     answer: dict[str, float]
+    printed: str  # its start
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s, {self.megabytes:.0f} MB"
@@ -57,10 +59,11 @@ def _once(arguments: tuple[str, ...]) -> Measurement:
         if ended[1]:
             raise SystemExit(f"failed: {' '.join(arguments)}")
         output.seek(0)
-        numbers = re.findall(r'"(energy|solve_seconds)": ([-+.e0-9]+)', output.read(1000))
+        printed = output.read(10_000)
+    numbers = re.findall(r'"(energy|solve_seconds)": ([-+.e0-9]+)', printed)
     alone = ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     answer = {key: float(value) for key, value in reversed(numbers)}  # a peer's one line, or the first row of egm
-    return Measurement(seconds, max(alone, together) / 1e6, answer)
+    return Measurement(seconds, max(alone, together) / 1e6, answer, printed)
 
 
 def egm(command: str, repeats: int = 1, printing: str = "--json") -> Measurement:
@@ -120,6 +123,19 @@ def correlations() -> None:
         row(f"{n:,}", ours, f"{ours.seconds / dmrg.seconds:.2f}")
 
 
+def dynamics() -> None:
+    quspin = peer("decay", 20)
+    egm("dynamics --set acsm.n=1e4")  # compiles the inner loops, once for good
+    header("N", "`dynamics --tmax 5 --points 21`", "Route", "Largest `error`", "QuSpin at N = 20", "Ratio of times")
+    for n in (20, 100, 1000, 10**6):
+        ours = egm(f"dynamics --set acsm.n={n} --tmax 5 --points 21", repeats=3)
+        rows = json.loads(ours.printed)["rows"]
+        if n == 20 and abs(rows[-1]["yy"] - json.loads(quspin.printed)["yy"]) > rows[-1]["error"] + 1e-3:
+            raise SystemExit("the curves differ")
+        error = max(one["error"] for one in rows)
+        row(f"{n:,}", ours, rows[-1]["method"], f"{error:.4f}", quspin, f"{quspin.seconds / ours.seconds:.1f}")
+
+
 def spectrum() -> None:
     header("N", "States", "`solve`, all states with roots", "QuSpin, dense eigenvectors", "Ratio of times")
     for n in (10, 12, 14, 16):
@@ -157,7 +173,7 @@ def single() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scan, reach, correlations, spectrum, diagonalize, single)}
+    parts = {part.__name__: part for part in (scan, reach, correlations, dynamics, spectrum, diagonalize, single)}
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin"))
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     for name in sys.argv[1:] or parts:

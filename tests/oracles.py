@@ -77,7 +77,7 @@ def rotation(spins, axis):
 
 
 def autocorrelation(H, spin, field, times):
-    """Tr[Sᵅ(t) Sᵅ] / dimension under H + field·S, for the spin whose three real matrices on the whole space are given."""
+    """Tr[Sᵅ(t) Sᵅ] / dimension under H + field·S, for the spin with these three real matrices on the whole space."""
     operators = [spin[0], -1j * spin[1], spin[2]]
     H = H + sum(component * operator for component, operator in zip(field, operators, strict=True))
     energies, vectors = np.linalg.eigh(H)

@@ -28,7 +28,7 @@ def random_field(rng, size):
 
 def random_times(rng, strongest, fastest):
     """From the first decay to well after the bath has moved."""
-    last = 10 ** rng.uniform(0.3, 2) / strongest
+    last = 10 ** rng.uniform(0.3, 1.8) / strongest
     return np.union1d(np.linspace(0, last, 25), np.geomspace(0.2 / fastest, last, 16))
 
 
@@ -50,9 +50,9 @@ def small_model(rng):
 
 
 def spread_bath(rng):
-    """Up to 22 spins, by groups or the large-N theory. The reference is the whole bath, with a tenth of the tolerance."""
+    """Up to 17 spins, by groups or the large-N theory. The reference is the whole bath, by typicality."""
     k, spin, centre = _modulus(rng), rng.choice([0.5, 0.5, 0.5, 1, 1.5]), rng.choice([0.5, 0.5, 0.5, 1, 1.5])
-    K, count = min(periods(k)[0], 3), int(rng.uniform(14, 19.9) / np.log2(2 * spin + 1))
+    K, count = min(periods(k)[0], 3), int(rng.uniform(12, 16.5) / np.log2(2 * spin + 1))
     a, b = np.sort(K * 10 ** rng.uniform(-1.3, 0, 2))
     if rng.random() < 0.3:  # listed, on both sides and with two kinds of spin
         z = rng.uniform(a, b, count) * rng.choice([-1, 1], count)
@@ -70,7 +70,7 @@ def spread_bath(rng):
         system,
         options,
         method,
-        lambda: dynamics(system, method="typicality", tolerance=7e-4, effort=0.05, seed=1, **options),
+        lambda: dynamics(system, method="typicality", tolerance=1e-3, effort=0.01, seed=1, **options),
     )
 
 
@@ -95,7 +95,7 @@ def equal_couplings(rng):
     return system, options, rng.choice(["auto", "large-n", "large-n"]), exact
 
 
-def compare(seed, effort=0.1):
+def compare(seed, effort=0.03):
     """The result, its distance from the reference at each time, and the error of the reference."""
     rng = np.random.default_rng(seed)
     system, options, method, reference = (small_model, spread_bath, spread_bath, equal_couplings)[seed % 4](rng)

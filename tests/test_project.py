@@ -76,7 +76,7 @@ def test_shell_completion(monkeypatch):
 
 def test_the_public_names():
     expected = "CentralSpin EgmError InputError Model Result SolverError "
-    expected += "classical correlations hamiltonian diagonalize extrapolate load plot scan solve"
+    expected += "classical dynamics correlations hamiltonian diagonalize extrapolate load plot scan solve"
     assert set(egm_cli.__all__) >= set(expected.split())
     assert all(getattr(egm_cli, name).__doc__ for name in egm_cli.__all__)
     assert not set(egm_cli.__all__) & set(FLOOR_OF)  # importing a package of that name would hide the function

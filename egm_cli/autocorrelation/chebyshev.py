@@ -59,7 +59,7 @@ def make_operator(spins: Array, terms: Array, strengths: Array) -> Operator:
         strides[site] = row if site == outer - 1 else strides[site + 1] * levels[site + 1]
 
     shifts = (_SOURCE[terms[:, 1::2]] * strides[terms[:, ::2]]).sum(axis=1)
-    moving = np.count_nonzero(_SOURCE[terms[:, 1::2]].any(axis=1))
+    moving = int(_SOURCE[terms[:, 1::2]].any(axis=1).sum())
     terms, within, diagonal = terms.copy(), aligned_zeros(len(terms), row), np.zeros(strides[COLUMN], np.float32)
     _fill_tables(levels, elements, terms, strengths, strides, outer, filled, moving, within, diagonal)
     return Operator(levels[:outer], elements, terms[:moving], shifts[:moving], within[:moving], diagonal, filled)

@@ -80,7 +80,7 @@ class _Turning(Average):
         super().__init__(work, name, points, 1e-4 + trajectories * points * substeps * (len(groups) + 2) * 4e-9)
         self.points, self.substeps = points, substeps
         J, spread = groups.couplings, np.sqrt(groups.sizes)
-        unit = max(np.linalg.norm(star.field), 1 / star.fast_time) * step  # of the spins, so that |B| is of order one
+        unit = max(math.hypot(*star.field), 1 / star.fast_time) * step  # of the spins: |B| is then of order one
         chains = [lanczos(groups.x, spread * (one if one.any() else 1), len(groups))[2].T for one in J]
         self.chains = (spread[:, None] * np.array(chains) / unit).astype(np.float32)
         self.J, self.field = (J * step).astype(np.float32), (star.field * step / unit).astype(np.float32)
