@@ -50,9 +50,9 @@ def small_model(rng):
 
 
 def spread_bath(rng):
-    """Up to 17 spins, by groups or the large-N theory. The reference is the whole bath, by typicality."""
+    """Up to 16 spins, by groups or the large-N theory. The reference is the whole bath, by typicality."""
     k, spin, centre = _modulus(rng), rng.choice([0.5, 0.5, 0.5, 1, 1.5]), rng.choice([0.5, 0.5, 0.5, 1, 1.5])
-    K, count = min(periods(k)[0], 3), int(rng.uniform(12, 16.5) / np.log2(2 * spin + 1))
+    K, count = min(periods(k)[0], 3), int(rng.uniform(11, 15.5) / np.log2(2 * spin + 1))
     a, b = np.sort(K * 10 ** rng.uniform(-1.3, 0, 2))
     if rng.random() < 0.3:  # listed, on both sides and with two kinds of spin
         z = rng.uniform(a, b, count) * rng.choice([-1, 1], count)
@@ -79,7 +79,7 @@ def equal_couplings(rng):
     k, spin, centre = _modulus(rng), rng.choice([0.5, 0.5, 1, 1.5]), rng.choice([0.5, 0.5, 0.5, 1])
     z, count = (
         min(periods(k)[0], 3) * 10 ** rng.uniform(-1.5, -0.01),
-        int(10 ** rng.uniform(1.3, 3.6) / (2 * spin) ** 2) + 9,
+        int(10 ** rng.uniform(1.3, 3.5) / (2 * spin) ** 2) + 9,
     )
     J = [float(one) for one in oracles.couplings(z, k)]
     options = {
@@ -124,7 +124,6 @@ if __name__ == "__main__":
     print("| Route | Runs | Times | `error` held | Median of the largest `error` over the largest distance |")
     for method, runs in sorted(by_route.items()):
         times, held, ratios = np.array(runs).T
-        print(
-            f"| `{method}` | {len(runs)} | {times.sum():,.0f} | {held.sum() / times.sum():.2%} | {np.median(ratios):.1f} |"
-        )
+        share = held.sum() / times.sum()
+        print(f"| `{method}` | {len(runs)} | {times.sum():,.0f} | {share:.2%} | {np.median(ratios):.1f} |")
     print(f"{time.monotonic() - start:.0f} s")

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.lanes import WIDTH, load, splat, store
+from egm_cli.host.lanes import SINGLES, load, singles, store
 from egm_cli.host.compiled import compiled, inner
 
 PART, COLUMN, PROBE = range(3)  # sites
 LOWER, ALONG_Z, RAISE, NOTHING = range(4)  # what a term does to a site
+
+WIDTH = SINGLES
 
 _SOURCE = np.array([1, 0, -1, 0])  # the level that each action reads, from the one that it writes
 _SHORTEST_ROW = 300
@@ -119,7 +121,7 @@ def recur(H: Operator, basis: Array, order: int, first: int, last: int) -> None:
     """
     levels, elements, terms, shifts, within, diagonal, _ = H
     (count, row), x, out, before = within.shape, basis[order - 1], basis[order], basis[max(order - 2, 0)]
-    forward, back = (splat(1), splat(-1)) if order > 1 else (splat(0.5), splat(0))
+    forward, back = (singles(1), singles(-1)) if order > 1 else (singles(0.5), singles(0))
     factors, sources, tables = np.empty(count, np.float32), np.empty(count, np.int64), np.empty(count, np.int64)
     at = np.empty(levels.size, np.int64)
     _levels_of_row(first, levels, at)
@@ -133,7 +135,7 @@ def recur(H: Operator, basis: Array, order: int, first: int, last: int) -> None:
         for n in range(0, row, WIDTH):
             total = load(diagonal, own + n) * load(x, start + n)
             for t in range(active):
-                total += splat(factors[t]) * load(within, tables[t] + n) * load(x, sources[t] + n)
+                total += singles(factors[t]) * load(within, tables[t] + n) * load(x, sources[t] + n)
             store(out, start + n, forward * total + back * load(before, start + n))
 
         site = at.size - 1
@@ -161,35 +163,35 @@ def observe(H: Operator, basis: Array, series: Array, first: int, last: int, sum
                 needed[step] = order + 1
     for index in range(first, last):
         for place in range(0, 3 * steps * WIDTH, WIDTH):
-            store(products, place, splat(0))
+            store(products, place, singles(0))
         for n in range(0, row, WIDTH):
             for entry in range(d * d):  # column and level of the probe
                 start = (entry * rows + index + 1) * row + n
                 for order in range(orders):
                     real, imag = load(basis, order * length + start), load(basis, order * length + start + of_part)
                     store(gathered, 2 * order * WIDTH, imag if order % 2 else real)
-                    store(gathered, (2 * order + 1) * WIDTH, splat(-1) * real if order % 2 else imag)
+                    store(gathered, (2 * order + 1) * WIDTH, singles(-1) * real if order % 2 else imag)
                 for step in range(steps):
-                    real = imag = splat(0)
+                    real = imag = singles(0)
                     for order in range(needed[step]):
-                        real += splat(series[step, order]) * load(gathered, 2 * order * WIDTH)
-                        imag += splat(series[step, order]) * load(gathered, (2 * order + 1) * WIDTH)
+                        real += singles(series[step, order]) * load(gathered, 2 * order * WIDTH)
+                        imag += singles(series[step, order]) * load(gathered, (2 * order + 1) * WIDTH)
                     store(ψ, 2 * (step * d * d + entry) * WIDTH, real)
                     store(ψ, (2 * (step * d * d + entry) + 1) * WIDTH, imag)
                 store(basis, start, real)
                 store(basis, start + of_part, imag)
 
             for step in range(steps):
-                same = opposite = along = splat(0)
+                same = opposite = along = singles(0)
                 for c in range(d):
                     for level in range(d):
                         entry = (step * d + c) * d + level
-                        along += splat(m[c] * m[level]) * _overlap(ψ, entry, entry)
+                        along += singles(m[c] * m[level]) * _overlap(ψ, entry, entry)
                         if c + 1 < d and level + 1 < d:
-                            weight = splat(raising[c] * raising[level] / 2)
+                            weight = singles(raising[c] * raising[level] / 2)
                             same += weight * _overlap(ψ, entry + d + 1, entry)
                             opposite += weight * _overlap(ψ, entry + 1, entry + d)
-                for axis, value in enumerate((same + opposite, same + splat(-1) * opposite, along)):
+                for axis, value in enumerate((same + opposite, same - opposite, along)):
                     place = (axis * steps + step) * WIDTH
                     store(products, place, load(products, place) + value)
         for axis in range(3):

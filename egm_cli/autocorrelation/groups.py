@@ -131,7 +131,7 @@ def curves(star: Star, request: Request, work: Work) -> Curves | None:
             break
     else:
         return _alone(more, np.zeros_like(request.times), request)  # each coupling has a group of its own
-    return min(found, key=lambda curves: float(curves.error[request.wanted].sum()))
+    return min(found, key=lambda one: (request.excess(one.error) > 1, one.error[request.wanted].sum()))
 
 
 def _alone(model: GroupModel, method_error: Array, request: Request) -> Curves | None:

@@ -1,7 +1,6 @@
 """All states of a model, and the proof that they are all."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,14 +11,10 @@ from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import PENDING, SAME_INTEGRALS, States, agree, find_states, same_roots
-from egm_cli.errors import EgmError
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import cores
-from egm_cli.host.workers import Death, in_processes
+from egm_cli.host.machine import in_threads
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
-
-_WORTH_A_PROCESS = 300_000  # states × roots × (roots + sites): about a second, twice what a worker takes to start
 
 
 class Completeness(NamedTuple):
@@ -36,7 +31,7 @@ class Completeness(NamedTuple):
 def batches(states: States) -> list[slice]:
     """Batches depend on the model alone, so the numbers do not depend on the cores or on interruptions."""
     count, roots = states.roots.shape
-    return list(blocks(count, min(1024 if count <= 1 << 15 else 2048, (1 << 19) // roots**2)))
+    return list(blocks(count, min(max(min(count // 16, 4096), 1024), (1 << 19) // roots**2)))
 
 
 def fill_spectrum(model: Model, labels: Labels, states: States) -> Iterator[int]:
@@ -44,27 +39,14 @@ def fill_spectrum(model: Model, labels: Labels, states: States) -> Iterator[int]
     parts = [part for part in batches(states) if (states.status[part] == PENDING).any()]
     done = len(labels) - sum(part.stop - part.start for part in parts)
     yield done
-    for part, found in _solve_batches(model, labels, parts, states.roots.shape[1]):
+    in_doubles = [settings for settings in ATTEMPTS if not settings.corrector.multiple_precision]
+    solved = in_threads(lambda part: find_states(model, labels[part], in_doubles), parts)
+    for part, found in zip(parts, solved, strict=True):
+        if (lost := np.flatnonzero(~found.found)).size:  # in this thread, where Ctrl-C can stop the slow work
+            found[lost] = find_states(model, labels[part][lost], ATTEMPTS[len(in_doubles) :])
         states[part] = found
         done += part.stop - part.start
         yield done
-
-
-def _solve_batches(model: Model, labels: Labels, parts: list[slice], roots: int) -> Iterator[tuple[slice, States]]:
-    work = sum(part.stop - part.start for part in parts) * roots * (roots + model.z.size)
-    workers = min(cores(), len(parts), work // _WORTH_A_PROCESS + 1)
-    if workers < 2:
-        yield from ((part, find_states(model, labels[part])) for part in parts)
-        return
-    tasks = [(part, labels[part]) for part in parts]
-    for (part, _), found in in_processes(partial(_solve_batch, model), tasks, workers):
-        if isinstance(found, Death):
-            raise EgmError(f"a batch of states was lost twice: {found}")
-        yield part, found
-
-
-def _solve_batch(model: Model, task: tuple[slice, Labels]) -> States:
-    return find_states(model, task[1])
 
 
 def repair_spectrum(model: Model, labels: Labels, states: States) -> Completeness:

@@ -25,6 +25,8 @@ STATUS_NAMES = ("pending", "ok", "singular", "failed")
 # Two results are one state if their integrals agree to this, relative to the largest.
 SAME_INTEGRALS = 1e-9
 
+COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
+
 
 @dataclass(frozen=True, eq=False)
 class States:
@@ -51,6 +53,15 @@ class States:
     @property
     def found(self) -> Array:
         return np.isin(self.status, (OK, SINGULAR))
+
+    def sorted_in_place(self, order: Array) -> "States":
+        """The rows `order`, in the memory of these states, which are spoilt. Nothing large is copied."""
+        if order.size < 1 << 10:
+            return self[order]
+        for array in (getattr(self, field.name) for field in fields(self)):
+            for column in np.atleast_2d(array.T):
+                column[: order.size] = column[order]
+        return self[: order.size]
 
     def discard(self, model: Model, which: Array) -> None:
         self[which] = States.blank(model, 1, FAILED)
@@ -114,13 +125,14 @@ def _by_circle(checks: StateChecks, torus: Torus, labels: Labels, settings: Trac
 
 
 @contextmanager
-def torus_for(model: Model, settings: TrackerSettings) -> Iterator[Torus]:
+def torus_for(checks: StateChecks, settings: TrackerSettings) -> Iterator[Torus]:
     """The model's torus, in the number type that `settings` asks for."""
     if not settings.corrector.multiple_precision:
-        yield Torus.of(model)
+        yield checks.torus
         return
     from egm_cli.bethe.precision.torus import PreciseTorus, bits_to_resolve, precision
 
+    model = checks.model
     with precision(bits_to_resolve(model)):
         yield PreciseTorus.like(Torus.of(model), Fraction(model.k))
 
@@ -131,14 +143,26 @@ def agree(first: Array, second: Array) -> Array:
     return np.abs(first - second).max(axis=1) <= SAME_INTEGRALS * scale
 
 
+def torus_kind(model: Model, states: int) -> type[Torus]:
+    """Compiled, if the work is worth the time that Numba takes to load. Each site is a stage of the path."""
+    sites, roots = model.z.size, model.root_count
+    if (states + 2 * sites) * roots * (roots + sites) < COMPILED_FROM:
+        return Torus
+    from egm_cli.bethe.compiled.torus import CompiledTorus
+
+    return CompiledTorus
+
+
 def find_states(model: Model, labels: Labels, attempts: Sequence[TrackerSettings] = ATTEMPTS) -> States:
     """Track each label with one setting after another until its state passes the checks."""
-    checks = StateChecks(model)
+    checks = StateChecks(model, torus_kind(model, len(labels)))
     states = States.blank(model, len(labels), FAILED)
-    for settings, route in product(attempts, (_directly, _by_circle)):
+    # A circle costs as much as many paths, and multiple precision far more.
+    ways = product(attempts, (_directly, _by_circle))
+    for settings, route in sorted(ways, key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle):
         missing = np.flatnonzero(~states.found)
         if missing.size and (not settings.corrector.multiple_precision or has_multiple_precision()):
-            with torus_for(model, settings) as torus:
+            with torus_for(checks, settings) as torus:
                 states[missing] = route(checks, torus, labels[missing], settings)
     return states
 

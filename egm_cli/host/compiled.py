@@ -51,4 +51,5 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 @cache
 def _digest(folder: Path) -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
+    paths = [*sorted(folder.glob("*.py")), *Path(__file__).parent.glob("lanes.py")]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()

@@ -1,31 +1,65 @@
-"""The rows of a result as CSV or JSON, line by line, so that a million of them need no memory."""
+"""The rows of a result as CSV or JSON, block by block, so that a million of them need no memory."""
 
 import csv
 import json
 import re
 from typing import Any, TextIO
 
-from egm_cli.results.record import Result
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.results.record import JSON_COLUMNS, Result, cells
 
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+(e[+-]?\d+)?$)")
+_encode = json.JSONEncoder(allow_nan=False, default=lambda number: [number.real, number.imag]).encode
 
 
 def write_json(result: Result, stream: TextIO) -> None:
-    encode = json.JSONEncoder(allow_nan=False, default=lambda number: [number.real, number.imag]).encode
-    stream.write(f'{{"output": {encode(result.path and str(result.path))}, "rows": [')
-    for index, row in enumerate(result):
-        stream.write(("," if index else "") + "\n" + encode(row))
+    stream.write(f'{{"output": {_encode(result.path and str(result.path))}, "rows": [')
+    line = "\n{" + ", ".join(_encode(key).replace("%", "%%") + ": %s" for key in result.columns) + "}"
+    for index, block in enumerate(result.blocks()):
+        rows = zip(*(_json_cells(key, column) for key, column in block.items()), strict=True)
+        stream.write(("," if index else "") + ",".join(line % row for row in rows))
     stream.write("\n]}\n")
 
 
 def write_csv(result: Result, stream: TextIO) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(result.columns)
-    writer.writerows([_csv_cell(value) for value in row.values()] for row in result)
+    for block in result.blocks():
+        writer.writerows(zip(*(_csv_cells(key, column) for key, column in block.items()), strict=True))
+
+
+def _is_many_lists(column: Array) -> bool:
+    are_lists = column.ndim == 2 and column.dtype in (float, complex)
+    return are_lists and column.size > 1000 and bool(np.isfinite(column).all())
+
+
+def _json_cells(key: str, column: Array) -> list[str]:
+    if key in JSON_COLUMNS:
+        return [text or "null" for text in column.tolist()]
+    if _is_many_lists(column):
+        import orjson  # writes a double ten times faster than `repr`, with the same digits
+
+        numbers = np.ascontiguousarray(column)
+        numbers = numbers.view(float).reshape(*column.shape, 2) if column.dtype == complex else numbers
+        opening, closing = "[" * (numbers.ndim - 1), "]" * (numbers.ndim - 1)
+        text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1]
+        return text.replace(f"{closing},{opening}", f"{closing}\n{opening}").replace(",", ", ").split("\n")
+    values = cells(key, column)
+    if column.ndim == 1 and column.dtype.kind in "if":
+        return ["null" if value is None else repr(value) for value in values]
+    return list(map(_encode, values))
+
+
+def _csv_cells(key: str, column: Array) -> list[Any]:
+    if key in JSON_COLUMNS and all(text[:1] in "[{" for text in column.tolist()):
+        return column.tolist()
+    return _json_cells(key, column) if _is_many_lists(column) else [_csv_cell(value) for value in cells(key, column)]
 
 
 def _csv_cell(value: Any) -> Any:
     """Lists and labels are JSON. Text that a spreadsheet would run as a formula gets its text mark, a quote."""
     if isinstance(value, list | dict):
-        return json.dumps(value, default=lambda number: [number.real, number.imag])
+        return _encode(value)
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value

@@ -9,7 +9,7 @@ import numpy as np
 
 from egm_cli.arrays import Array, evenly
 from egm_cli.config.syntax import flow
-from egm_cli.results.record import Result
+from egm_cli.results.record import Result, cells
 
 SIGNIFICANT = 12  # digits in a table; JSON and CSV have them all
 
@@ -41,25 +41,24 @@ def same_decimals(column: Array) -> Callable[[float], str]:
 
 def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
     """Columns are as wide as their cells, whatever the terminal: a line may wrap, but no number is cut."""
-    rows = evenly(len(result), _SPREAD) if _is_long(result, style) else slice(None)
-    hidden = {key for key, usual in style.usual.items() if key in result.columns and np.all(result[key] == usual)}
-    hidden.update(style.hidden)
-    shown = Result(
-        result.command, "", {key: column[rows] for key, column in result.columns.items() if key not in hidden}
-    )
-    formats = {key: _cell_format(style, key, column) for key, column in shown.columns.items()}
+    hidden = {
+        key for key, usual in style.usual.items() if key in result.columns and np.all(np.equal(result[key], usual))
+    }
+    columns = {key: column for key, column in result.columns.items() if key not in {*hidden, *style.hidden}}
+    if _is_long(result, style):
+        columns = {key: column[evenly(len(result), _SPREAD)] for key, column in columns.items()}
+    shown = Result(result.command, "", columns)
 
-    def lines() -> Iterator[list[str]]:
-        yield list(formats)
-        yield from ([formats[key](value) for key, value in row.items()] for row in shown)
+    def texts() -> Iterator[list[list[str]]]:
+        """The heading, and then block after block, as a list for each column."""
+        yield [[key] for key in columns]
+        yield from ([_texts(style, key, column) for key, column in block.items()] for block in shown.blocks())
 
-    widths = [0] * len(formats)
-    for line in lines():
-        widths = list(map(max, widths, map(len, line)))
-    aligners = [str.rjust if column.dtype.kind in "if" else str.ljust for column in shown.columns.values()]
-    for line in lines():
-        cells = (align(cell, width) for align, cell, width in zip(aligners, line, widths, strict=True))
-        stream.write("  ".join(cells).rstrip() + "\n")
+    widths = np.max([[max(map(len, column)) for column in block] for block in texts()], axis=0)
+    signs = ["" if column.dtype.kind in "if" else "-" for column in columns.values()]
+    line = "  ".join(f"%{sign}{width}s" for sign, width in zip(signs, widths, strict=True))
+    for block in texts():
+        stream.write("".join((line % row).rstrip() + "\n" for row in zip(*block, strict=True)) if columns else "\n")
 
 
 def table_remarks(result: Result, style: TableStyle) -> tuple[str, ...]:
@@ -73,14 +72,15 @@ def _is_long(result: Result, style: TableStyle) -> bool:
     return style.most_rows is not None and len(result) > style.most_rows
 
 
-def _cell_format(style: TableStyle, key: str, column: Array) -> Callable[[Any], str]:
-    for_floats = AS_GIVEN if column.dtype == object else USUAL
+def _texts(style: TableStyle, key: str, column: Array) -> list[str]:
+    for_floats, missing = AS_GIVEN if column.dtype == object else USUAL, style.missing.get(key, "-")
+    if key == "label":  # as a config has it
+        return [text.replace('"', "") or missing for text in column.tolist()]
 
-    def show(value: Any) -> str:
-        if value is None:
-            return style.missing.get(key, "-")
-        if key in style.formats:
-            return style.formats[key](value)
-        return for_floats(value) if isinstance(value, float) else flow(value)
+    def plain(value: Any) -> str:
+        if isinstance(value, float):
+            return for_floats(value)
+        return str(value) if type(value) is int else flow(value)
 
-    return show
+    show = style.formats.get(key, plain)
+    return [missing if value is None else show(value) for value in cells(key, column)]

@@ -16,12 +16,12 @@ import h5py
 import numpy as np
 
 from egm_cli import __version__
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, blocks
 from egm_cli.errors import InputError
 from egm_cli.host import interrupts
 from egm_cli.host.files import replacing
 from egm_cli.results.additions import carry_over
-from egm_cli.results.record import Result, text_column, valid_text
+from egm_cli.results.record import LazyColumn, Result, longest_text, text_column, valid_text
 
 FORMAT_VERSION = 1
 
@@ -108,6 +108,9 @@ def _write(result: Result, file: Any) -> None:
 
 
 def _write_array(group: Any, name: str, array: Array) -> None:
+    if isinstance(array, LazyColumn):
+        _write_in_blocks(group, name, array)
+        return
     if array.dtype.kind == "T":
         try:  # ASCII, as nearly all is, converts far faster
             encoded = array.astype(f"S{np.strings.str_len(array).max(initial=1)}")
@@ -115,6 +118,15 @@ def _write_array(group: Any, name: str, array: Array) -> None:
             encoded = np.strings.encode(array)
         array = encoded.view(h5py.string_dtype(length=encoded.itemsize))
     group.create_dataset(name, data=array, fletcher32=array.size > 0)
+
+
+def _write_in_blocks(group: Any, name: str, column: Array) -> None:
+    """Its text, if any, is ASCII."""
+    kind = h5py.string_dtype(length=longest_text(column)) if column.dtype.kind == "T" else column.dtype
+    rows = min(len(column), 1 << 12)
+    dataset = group.create_dataset(name, column.shape, kind, chunks=(rows, *column.shape[1:]), fletcher32=True)
+    for part in blocks(len(column), 4 * rows):
+        dataset[part] = column[part].astype(kind, copy=False).view(kind)
 
 
 def load(path: Path, arrays: bool = True) -> Result:

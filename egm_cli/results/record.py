@@ -2,17 +2,18 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, Index, blocks
 
 MISSING_INTEGER = -1
 WARNING = "Warning:"  # starts a note that can change a conclusion, and so shows even with --quiet
+LAZY_FROM = 1 << 15  # rows
 JSON_COLUMNS = ("label", "density")  # stored as JSON text
 
 
@@ -53,12 +54,47 @@ class Result:
         return self.columns[key]
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        for index in range(len(self)):
-            yield {key: _cell(key, column[index]) for key, column in self.columns.items()}
+        for block in self.blocks():
+            for row in zip(*(cells(key, column) for key, column in block.items()), strict=True):
+                yield dict(zip(block, row, strict=True))
+
+    def blocks(self) -> Iterator[dict[str, Array]]:
+        """The columns, a few thousand rows at a time, or fewer if the rows are long."""
+        longest = max((math.prod(column.shape[1:]) for column in self.columns.values()), default=1)
+        for part in blocks(len(self), min(4096, (1 << 17) // max(longest, 1))):
+            yield {key: column[part] for key, column in self.columns.items()}
 
     @property
     def rows(self) -> list[dict[str, Any]]:
         return list(self)
+
+
+class LazyColumn:
+    """Made a block at a time, as it is written or printed. A million labels would otherwise take 100 MB."""
+
+    def __init__(self, length: int, make: Callable[[Index], Array]) -> None:
+        self._make, first = make, make(slice(1))
+        self.dtype, self.shape = first.dtype, (length, *first.shape[1:])
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, rows: Index) -> Array:
+        return self._make(rows)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        whole = np.empty(self.shape, self.dtype)
+        for part in blocks(len(self), 1 << 14):
+            whole[part] = self[part]
+        return whole
+
+    def __reduce__(self) -> Any:
+        return np.asarray, (np.asarray(self),)
+
+
+def lazy_column(length: int, make: Callable[[Index], Array]) -> Array:
+    """`make` gives the rows that it is asked for. A short column is made at once."""
+    return cast(Array, LazyColumn(length, make)) if length >= LAZY_FROM else make(slice(None))
 
 
 def text_column(values: Iterable[str]) -> Array:
@@ -70,10 +106,20 @@ def with_plain_text(result: Result) -> Result:
 
     def plain(column: Array) -> Array:
         if column.dtype.kind != "T":
-            return column
-        return column.astype(f"U{np.strings.str_len(column).max(initial=1)}")
+            return np.asarray(column)
+        fixed = np.empty(column.shape, f"U{longest_text(column)}")
+        for part in blocks(len(column), 1 << 14):
+            fixed[part] = column[part]
+        return fixed
 
     return replace(result, columns={key: plain(column) for key, column in result.columns.items()})
+
+
+def longest_text(column: Array) -> int:
+    """In characters, and at least 1."""
+    return max(
+        (int(np.strings.str_len(column[part]).max(initial=1)) for part in blocks(len(column), 1 << 14)), default=1
+    )
 
 
 def valid_text(text: str) -> str:
@@ -85,6 +131,15 @@ def columns_of(rows: list[dict[str, Any]]) -> dict[str, Array]:
     """Columns from rows that all have the same keys."""
     values = {key: [row[key] for row in rows] for key in (rows[0] if rows else ())}
     return {key: text_column(items) if isinstance(items[0], str) else np.array(items) for key, items in values.items()}
+
+
+def cells(key: str, column: Array) -> list[Any]:
+    """As Python values, with None for what is missing."""
+    if column.dtype.kind in "fc" and np.isfinite(column).all():
+        return column.tolist()
+    if column.ndim == 1 and column.dtype.kind == "i":
+        return [None if number == MISSING_INTEGER else number for number in column.tolist()]
+    return [_cell(key, value) for value in column]
 
 
 def _cell(key: str, value: Any) -> Any:

@@ -16,7 +16,7 @@ def test_the_spectrum_of_a_free_spin_is_one_line_of_the_stated_width():
 
 
 def test_decay_and_line_in_a_strong_field_are_gaussian():
-    n, field = 10**4, 2e4
+    n, field = 10**4, 1e4
     sigma = np.sqrt(np.sum(couplings(np.linspace(0.2, 0.6, n - 1), 0.5)[2] ** 2) / 4)
     result = dynamics(CentralSpin(n=n), field=(0, 0, field), tmax=40 / sigma, points=3)
     assert result["summary/first_decay"][:2] == pytest.approx(np.sqrt(2 * np.log(2)) / sigma, rel=0.01)

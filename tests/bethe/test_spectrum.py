@@ -8,6 +8,7 @@ from random_models import error_by_sector
 
 from egm_cli import Model, SolverError, diagonalize, load, solve
 from egm_cli.bethe import spectrum, states
+from egm_cli.bethe.paths.tracking import ATTEMPTS
 
 THREE_SPINS = Model(0.5, [0.5, 1, 1.5], [0, 0.2, 0.4], [-0.5, -0.25, 0])
 
@@ -15,7 +16,7 @@ THREE_SPINS = Model(0.5, [0.5, 1, 1.5], [0, 0.2, 0.4], [-0.5, -0.25, 0])
 def test_two_paths_on_one_state_are_tracked_again(monkeypatch):
     def jumping(system, labels, *attempts):
         found = states.find_states(system, labels, *attempts)
-        if not attempts:
+        if attempts[0][0] is ATTEMPTS[0]:
             twins = np.flatnonzero(np.all(np.equal(labels.sectors(system), 0), axis=0))
             found[twins[:1]] = found[twins[1:2]]
         return found

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
-from egm_cli.bethe.equations.newton import solve
 from egm_cli.bethe.equations.summation import site_sums
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.gaudin.model import Model
@@ -47,10 +46,11 @@ class StateChecks:
     """Checks the finite roots of states of one model."""
 
     model: Model
+    kind: type[Torus] = Torus
 
     @cached_property
     def torus(self) -> Torus:
-        return Torus.of(self.model)
+        return self.kind.of(self.model)
 
     @cached_property
     def moment(self) -> float:
@@ -76,7 +76,7 @@ class StateChecks:
             # Solve for the Newton correction, and for the shifts that two patterns of rounding errors would cause.
             phases = np.exp(1j * np.arange(roots.shape[1])[:, None] ** 2 * [1.0, 2.3])
             rounding_errors = EPSILON * total.size[..., None] * phases
-            shifts = solve(local.jacobian, np.concatenate([local.values[..., None], rounding_errors], axis=2))
+            shifts = torus.solve(local.jacobian, np.concatenate([local.values[..., None], rounding_errors], axis=2))
             r, error, size = self._integrals(roots, windings, shifts, local.spacing)
             allowed = allowed_error(self.model, r)
             roots_determined = np.abs(shifts).max(axis=2) <= np.minimum(ROOT_TOLERANCE, 1e-3 * local.spacing)
@@ -98,7 +98,7 @@ class StateChecks:
         r = np.empty((len(roots), z.size), complex)
         error, size = np.zeros(len(roots)), np.zeros(len(roots))
         second_order = (EPSILON * np.abs(roots)) ** 2 / spacing
-        for part in blocks(z.size, (1 << 20) // max(roots.size, 1)):
+        for part in blocks(z.size, (1 << 16) // max(roots.size, 1)):
             offsets = z[part, None] - roots[:, None, :]
             terms, slopes = self.torus.root_kernel.with_slope(offsets)
             changes = spins[part, None] * (slopes @ shifts)  # of rᵢ: by the correction, then by each rounding error

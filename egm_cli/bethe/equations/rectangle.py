@@ -22,7 +22,7 @@ def symmetrise(torus: Torus, roots: Array) -> Array:
         return roots
     mirror = roots.conj()
     partner = np.empty(roots.shape, int)
-    for part in blocks(roots.shape[1], (1 << 20) // roots.size):
+    for part in blocks(roots.shape[1], (1 << 16) // roots.size):
         partner[:, part] = distances(torus, roots[:, part], mirror).argmin(axis=2)
     return roots + torus.root_kernel.reduce(np.take_along_axis(mirror, partner, 1) - roots) / 2
 

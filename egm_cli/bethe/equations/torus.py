@@ -12,12 +12,12 @@ At k = 0 and k = 1 only the finite roots appear, and the roots at infinity cance
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks, size_of
-from egm_cli.bethe.equations.newton import POLISH, Iteration, Linearisation, Outcome, newton
+from egm_cli.bethe.equations.newton import POLISH, Iteration, Linearisation, Outcome, newton, solve
 from egm_cli.bethe.equations.summation import site_sums
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.gaudin.kernel import Kernel, Phi
@@ -102,9 +102,11 @@ class Torus:
     Kp: float
     sheets: int = 1
 
-    @staticmethod
-    def of(model: Model) -> "Torus":
-        return Torus(*periods(model.k), sheets=2 if model.half_integer else 1)
+    is_compiled: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        return cls(*periods(model.k), sheets=2 if model.half_integer else 1)
 
     @property
     def height(self) -> float:
@@ -181,7 +183,11 @@ class Torus:
     def equations(
         self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None
     ) -> Linearisation:
-        return self.forces(roots, windings, spins, z, velocity).linearisation(roots, velocity is not None)
+        local = self.forces(roots, windings, spins, z, velocity).linearisation(roots, velocity is not None)
+        return local._replace(solve=self.solve)
+
+    def solve(self, matrices: Array, sides: Array) -> Array:
+        return solve(matrices, sides)
 
     def refine(self, roots: Array, spins: Array, z: Array, iteration: Iteration | None = None) -> Outcome:
         """Newton's method, pinned to the sum rule that the roots are nearest to. By default, to rounding."""

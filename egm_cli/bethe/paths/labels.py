@@ -52,7 +52,7 @@ def all_labels(model: Model) -> Labels:
     """Every label, in an order that keeps together the states whose paths start alike."""
     order = coupling_order(model)
     twice = np.rint(2 * model.spins).astype(int)
-    bound = np.zeros((1, twice.size), np.int16)
+    bound = np.zeros((1, twice.size), np.int8 if twice.max() < 128 else np.int16)
     cluster = twice[order[:1]]  # twice its spin, for each label so far
     for site in order[1:]:
         parent, d = _branch(np.minimum(cluster, twice[site]) + 1)

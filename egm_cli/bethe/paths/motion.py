@@ -49,15 +49,27 @@ class Motion:
 
     def velocity(self, roots: Array) -> Array:
         """dλ/dt at the start."""
+        if self.torus.is_compiled:
+            from egm_cli.bethe.compiled.tracker import velocity_at_start
+
+            return velocity_at_start(self, roots)
         return tracking.velocity_at_start(self._family(roots), roots, self.settings)
 
     def follow(self, roots: Array) -> Array:
         """The roots at the end. NaN where lost."""
-        return tracking.follow(self._family(roots), roots, self.settings)
+        return self._track(roots, self.velocity(roots), separating=False)
 
     def separate(self, roots: Array, velocity: Array) -> Array:
         """`follow`, where the first two sites start from one point and no other moves. `velocity` is dλ/dt there."""
-        return tracking.track(self._family(roots), roots, velocity, self.settings, self._longest_step)
+        return self._track(roots, velocity, separating=True)
+
+    def _track(self, roots: Array, velocity: Array, separating: bool) -> Array:
+        if self.torus.is_compiled:
+            from egm_cli.bethe.compiled.tracker import track
+
+            return track(self, roots, velocity, separating)
+        longest_step = self._longest_step if separating else np.ones_like
+        return tracking.track(self._family(roots), roots, velocity, self.settings, longest_step)
 
     def _family(self, start: Array) -> tracking.Family:
         windings = self.torus.windings(start, self.spins @ self.path.start)

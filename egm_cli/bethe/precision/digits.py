@@ -10,6 +10,7 @@ import numpy as np
 from flint import acb
 
 from egm_cli.arrays import Array
+from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.singular import round_circle
@@ -96,7 +97,7 @@ def _on_circle(exact: ExactModel, label: Labels, places: int) -> tuple[Decimal, 
     places += _CONFIRMING_DIGITS
     points = 2 * (places // 4 + 2)
     for settings in ATTEMPTS:
-        with torus_for(exact.model, settings) as torus:
+        with torus_for(StateChecks(exact.model), settings) as torus:
             circle = round_circle(torus, exact.model, label, settings, points, shrink=0.02)
         if not np.isnan(circle.roots).any():
             break

@@ -102,8 +102,7 @@ def check_memory(request: Request) -> None:
         check_memory_for_sizes(request.system, [model.z.size], top=0)
     count = low.size if request.labels or request.guess else model.dimension
     per_state = model.root_count * (16 + 8 * (request.digits or 0)) + 10 * model.z.size + 200
-    # Twice the result, because it is sorted to be saved.
-    require_memory(2 * count * per_state, f"solving for {count:,} states", "ask for fewer, by label")
+    require_memory(1.3 * count * per_state, f"solving for {count:,} states", "ask for fewer, by label")
 
 
 def _check_digits(config: Config, model: Model) -> None:

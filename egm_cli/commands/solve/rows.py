@@ -1,21 +1,31 @@
 """Bethe states as the rows of a result, and back."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, Index
 from egm_cli.bethe.paths.labels import Labels, make_labels
-from egm_cli.bethe.states import STATUS_NAMES, States
+from egm_cli.bethe.states import OK, SINGULAR, STATUS_NAMES, States
 from egm_cli.gaudin.model import Model
-from egm_cli.results.record import Result, text_column
+from egm_cli.results.record import Result, lazy_column, text_column
 
 
-def label_texts(labels: Labels) -> Iterator[str]:
-    for bound, top in zip(labels.bound, labels.top.tolist(), strict=True):
-        sites = ", ".join(f'"{site + 1}": {bound[site]}' for site in np.flatnonzero(bound).tolist())
-        yield f'{{"bound": {{{sites}}}, "top": {top}}}'
+def label_texts(labels: Labels) -> list[str]:
+    """Each half of the sites is put into words once for all labels that share it."""
+    halves, sites = [], labels.bound.shape[1]
+    for first, last in ((0, sites // 2), (sites // 2, sites)):
+        half = np.ascontiguousarray(labels.bound[:, first:last])
+        keys = half.view(f"V{half.itemsize * (last - first)}").ravel().tolist()
+        words = {key: _bound_text(np.frombuffer(key, half.dtype), first) for key in set(keys)}
+        halves.append([words[key] for key in keys])
+    parts = zip(*halves, labels.top.tolist(), strict=True)
+    return [f'{{"bound": {{{(left + right)[2:]}}}, "top": {top}}}' for left, right, top in parts]
+
+
+def _bound_text(bound: Array, first: int) -> str:
+    return "".join(f', "{site}": {d}' for site, d in enumerate(bound.tolist(), first + 1) if d)
 
 
 def stored_labels(model: Model, texts: Array) -> Labels:
@@ -33,19 +43,30 @@ def energies(model: Model, states: States) -> Array:
     return np.einsum("ij,j->i", states.integrals, model.relative_weights)
 
 
-def state_columns(
-    model: Model, states: States, sectors: tuple[Array, Array], labels: Labels | None
-) -> dict[str, Array]:
+def state_columns(model: Model, states: States, labels: Labels, order: Array | None = None) -> dict[str, Array]:
+    """Of the rows `order`, or of all. The columns of a long spectrum take no memory of their own."""
+
+    def column(make: Callable[[Index], Array]) -> Array:
+        if order is None:
+            return lazy_column(len(labels), make)
+        return lazy_column(order.size, lambda rows: make(order[rows]))
+
+    def stored(array: Array) -> Array:
+        return array if order is None else column(array.__getitem__)
+
+    def at_infinity(rows: Index) -> Array:
+        return np.where(np.isin(states.status[rows], (OK, SINGULAR)), np.isinf(states.roots[rows]).sum(axis=1), -1)
+
     return {
-        "energy": energies(model, states),
-        "l": sectors[0],
-        "m": sectors[1],
-        "label": text_column([""] if labels is None else label_texts(labels)),
-        "status": text_column(STATUS_NAMES)[states.status],
-        "residual": states.residual,
-        "roots_at_infinity": np.where(states.found, np.isinf(states.roots).sum(axis=1), -1),
-        "roots": states.roots,
-        "integrals": states.integrals,
+        "energy": stored(energies(model, states)),
+        "l": column(lambda rows: labels[rows].sectors(model)[0]),
+        "m": column(lambda rows: labels[rows].sectors(model)[1]),
+        "label": column(lambda rows: np.array(label_texts(labels[rows]), np.dtypes.StringDType())),
+        "status": column(lambda rows: text_column(STATUS_NAMES)[states.status[rows]]),
+        "residual": stored(states.residual),
+        "roots_at_infinity": column(at_infinity),
+        "roots": stored(states.roots),
+        "integrals": stored(states.integrals),
     }
 
 

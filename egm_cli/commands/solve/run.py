@@ -4,6 +4,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.guess import refine_guess
+from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import FAILED, States
 from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.request import check_memory, read_request
@@ -16,7 +17,7 @@ from egm_cli.engine.identity import model_arrays, model_identity, model_title
 from egm_cli.engine.run import Progress, Run
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import NO_SECTOR
-from egm_cli.results.record import Result
+from egm_cli.results.record import Result, text_column
 
 
 class SolveRun(Run):
@@ -55,10 +56,11 @@ class SolveRun(Run):
             finder.find(progress)
             order = finder.order()
             labels = finder.labels[order]
-            columns = state_columns(self.model, finder.states[order], labels.sectors(self.model), labels)
+            columns = state_columns(self.model, finder.states.sorted_in_place(order), labels)
         if request.digits:
             from egm_cli.commands.solve.digits import with_digits
 
+            columns = {key: np.asarray(column) for key, column in columns.items()}
             columns = with_digits(self.source, self.model, columns, labels, request.digits, progress, finder.failures)
         notes = [*self._notes, *finder.notes]
         if request.states == "ground" and not finder.failures:
@@ -74,8 +76,7 @@ class SolveRun(Run):
         if not finder.spectrum_under_way or not finder.states.found.any():
             return None
         order = by_energy(self.model, finder.states, np.flatnonzero(finder.states.found))
-        labels = finder.labels[order]
-        columns = state_columns(self.model, finder.states[order], labels.sectors(self.model), labels)
+        columns = state_columns(self.model, finder.states, finder.labels, order)
         return self.result(columns, arrays=model_arrays(self.model) | {"resume/index": order}, complete=False)
 
     def _from_guess(self, guess: Guess) -> dict[str, Array]:
@@ -84,4 +85,6 @@ class SolveRun(Run):
         except SolverError as error:
             self._finder.failures.append(str(error))
             states, m = States.blank(self.model, 1, FAILED), NO_SECTOR
-        return state_columns(self.model, states, (np.array([guess.l]), np.array([m])), None)
+        nameless = Labels(np.zeros((1, self.model.z.size), np.int16), np.zeros(1, int))
+        own = {"l": np.array([guess.l]), "m": np.array([m]), "label": text_column([""])}
+        return state_columns(self.model, states, nameless) | own

@@ -1,0 +1,101 @@
+"""For compiled loops: several numbers as one value, which stays in the processor's vector registers.
+
+Numba vectorises only an innermost loop, and only a long one gains by it. These values take +, − and *.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+SINGLES, DOUBLES = 32, 8  # in one value
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, number: Any) -> None:
+        super().__init__(f"lanes of {number}")
+        self.number = number
+
+    @property
+    def vector(self) -> Any:
+        is_single = self.number == types.float32
+        return ir.VectorType(ir.FloatType(), SINGLES) if is_single else ir.VectorType(ir.DoubleType(), DOUBLES)
+
+
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    first = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(first, [index]), _Lanes(kind.dtype).vector.as_pointer())
+
+
+def _is_plain(array: Any) -> bool:
+    return isinstance(array.dtype, types.Float) and array.layout == "C"
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(_: Any, array: Any, index: Any) -> Any:
+    """From array.flat[index] on. Nothing checks the bounds."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments), align=4)
+
+    return (_Lanes(array.dtype)(array, types.intp), emit) if _is_plain(array) else None
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
+
+    return (types.none(array, types.intp, _Lanes(array.dtype)), emit) if _is_plain(array) else None
+
+
+def _in_every_lane(number: Any) -> Any:
+    kind = _Lanes(number)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        one = builder.insert_element(kind.vector(ir.Undefined), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), kind.vector.count)(None))
+
+    return intrinsic(lambda _, value: (kind(number), emit))
+
+
+singles, doubles = _in_every_lane(types.float32), _in_every_lane(types.float64)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number, name = value.vector.element, f"llvm.vector.reduce.fadd.v{value.vector.count}f{value.number.bitwidth}"
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(number, [number, value.vector]), name)
+        return builder.call(function, [number(-0.0), *arguments], fastmath=["reassoc"])
+
+    return value.number(value), emit
+
+
+def _define(operation: Any, instruction: str) -> None:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract"])
+
+    apply = intrinsic(lambda _, left, right: (left(left, right), emit))
+
+    def implementation(left: Any, right: Any) -> Any:
+        def operate(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return operate if isinstance(left, _Lanes) and left == right else None
+
+    overload(operation)(implementation)
+
+
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
