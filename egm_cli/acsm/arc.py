@@ -22,11 +22,11 @@ class ArcSolution:
     def __init__(self, system: System, model: Model, top: int) -> None:
         self.model, self.top, self.torus = model, top, Torus.of(model)
         bath = model.z[1:]
-        self.on_arc = system.top_spin(model.z.size) - top // 2  # roots in one period iK′
-        self.line = self.torus.K + float(bath.mean()) if self.torus.closed else 0.0
+        self.on_arc = system.top_spin(system.size(model)) - top // 2  # roots in one period iK′
+        self.line = self.torus.K + float(system.bath(system.size(model)).mean()) if self.torus.closed else 0.0
         widest = min(0.4, self.line - bath[-1]) if self.torus.closed else 0.4
         self.z, self.charges = stand_ins(model, widest)
-        bound = bound_start(self.torus, self.z, self.charges, system.bound_count(model.z.size))
+        bound = bound_start(self.torus, self.z, self.charges, system.bound_count(system.size(model)))
         loose = loose_start(self.torus, self.z, self.charges, top // 2)
         numbers = Arithmetic(model.k, self.torus)
         self.arc = ArcDensity(numbers, self.z, self.charges, np.concatenate([bound, loose]), self.on_arc, self.line)
@@ -36,9 +36,8 @@ class ArcSolution:
         return ArcDensity(numbers, z, charges, self.arc.detached, self.on_arc, self.line)
 
     def energy(self) -> float:
-        """−r₁."""
         sites = self.arc.kernel(self.z[1:]) @ self.charges[1:]
-        return float(self.model.spins[0] * (sites - self.arc.field(self.z[:1])[0].real))
+        return float(-self.model.weights[0] * self.model.spins[0] * (sites - self.arc.field(self.z[:1])[0].real))
 
     def integrals(self) -> Array:
         z, spins = self.model.z, self.model.spins

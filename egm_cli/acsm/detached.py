@@ -21,6 +21,8 @@ def is_crowded(bound: Array, nearest_site: float) -> bool:
 
 def bound_start(torus: Torus, z: Array, charges: Array, count: int) -> Array:
     """In a uniform field h the bound roots are the zeros of a Taylor polynomial of e^(−2hλ)."""
+    if not count:
+        return np.zeros(0, complex)
     kernel = StrongCoupling(torus.K, torus.Kp)
     zeros = np.roots(np.cumprod([1, *(-count / np.arange(1, count + 1))])[::-1]) * count / 2 + 0j
 

@@ -1,6 +1,6 @@
 """A central spin at z = 0 and a bath on [a, b], at any number of spins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -77,12 +77,21 @@ class System:
         spins[0], weights[0] = self.central_spin, -1
         return Model(self.k, spins, np.concatenate([[0], self.bath(n)]), weights)
 
+    def moved(self, shift: float) -> "System":
+        """With the bath moved along z."""
+        density = self.density and tuple((z + shift, rho) for z, rho in self.density)
+        return replace(self, a=self.a + shift, b=self.b + shift, density=density)
+
+    def size(self, model: Model) -> int:
+        """The n of one of its models."""
+        return model.z.size
+
     def bound_count(self, n: int) -> int:
         """The d of the central spin in the low states: it is as antiparallel to the bath as it can be."""
         return round(2 * min(self.central_spin, (n - 1) * self.bath_spin))
 
     def top_spin(self, n: int) -> float:
-        return abs((n - 1) * self.bath_spin - self.central_spin)
+        return (n - 1) * self.bath_spin + self.central_spin - self.bound_count(n)
 
     def sheets(self, n: int) -> int:
         return 2 if self.top_spin(n) % 1 else 1

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.host.lanes import SINGLES, load, singles, store
 from egm_cli.host.compiled import compiled, inner
+from egm_cli.host.lanes import SINGLES, load, singles, store
 
 PART, COLUMN, PROBE = range(3)  # sites
 LOWER, ALONG_Z, RAISE, NOTHING = range(4)  # what a term does to a site

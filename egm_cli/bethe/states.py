@@ -13,11 +13,12 @@ from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, allowed_
 from egm_cli.bethe.equations.rectangle import distances, fold, in_order, symmetrise
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.paths.opening import open_cluster
+from egm_cli.bethe.paths.opening import OnStage, open_cluster, unwatched
 from egm_cli.bethe.paths.singular import centre_of_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.gaudin.model import NO_SECTOR, Model
+from egm_cli.host.machine import beside
 
 PENDING, OK, SINGULAR, FAILED = range(4)
 STATUS_NAMES = ("pending", "ok", "singular", "failed")
@@ -26,6 +27,7 @@ STATUS_NAMES = ("pending", "ok", "singular", "failed")
 SAME_INTEGRALS = 1e-9
 
 COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
+_SPARE_BENDS = (-0.43, 0.67, -0.81, 0.29)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +110,15 @@ def finish(
     return states
 
 
-def _directly(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings) -> States:
-    return finish(checks, open_cluster(torus, checks.model, labels, settings), labels.sectors(checks.model), torus)
+def _directly(
+    checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage
+) -> States:
+    return finish(
+        checks, open_cluster(torus, checks.model, labels, settings, on_stage), labels.sectors(checks.model), torus
+    )
 
 
-def _by_circle(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings) -> States:
+def _by_circle(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, _: OnStage) -> States:
     centre = centre_of_circle(torus, checks.model, labels, settings)
     known = np.asarray(np.isfinite(centre.integrals).all(axis=1))
     states = finish(checks, np.where(known[:, None], centre.roots, np.nan), labels.sectors(checks.model))
@@ -143,37 +149,66 @@ def agree(first: Array, second: Array) -> Array:
     return np.abs(first - second).max(axis=1) <= SAME_INTEGRALS * scale
 
 
-def torus_kind(model: Model, states: int) -> type[Torus]:
-    """Compiled, if the work is worth the time that Numba takes to load. Each site is a stage of the path."""
-    sites, roots = model.z.size, model.root_count
-    if (states + 2 * sites) * roots * (roots + sites) < COMPILED_FROM:
+def torus_kind(work: int) -> type[Torus]:
+    """Compiled, if the work is worth the time that Numba takes to load."""
+    if work < COMPILED_FROM:
         return Torus
     from egm_cli.bethe.compiled.torus import CompiledTorus
 
     return CompiledTorus
 
 
-def find_states(model: Model, labels: Labels, attempts: Sequence[TrackerSettings] = ATTEMPTS) -> States:
+def _checks_for(model: Model, labels: Labels) -> StateChecks:
+    sites, roots = model.z.size, model.root_count
+    return StateChecks(model, torus_kind((len(labels) + 2 * sites) * roots * (roots + sites)))  # a stage for each site
+
+
+def find_states(
+    model: Model, labels: Labels, attempts: Sequence[TrackerSettings] = ATTEMPTS, on_stage: OnStage = unwatched
+) -> States:
     """Track each label with one setting after another until its state passes the checks."""
-    checks = StateChecks(model, torus_kind(model, len(labels)))
+    checks = _checks_for(model, labels)
     states = States.blank(model, len(labels), FAILED)
     # A circle costs as much as many paths, and multiple precision far more.
     ways = product(attempts, (_directly, _by_circle))
-    for settings, route in sorted(ways, key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle):
+    for settings, route in sorted(
+        ways, key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle
+    ):
         missing = np.flatnonzero(~states.found)
         if missing.size and (not settings.corrector.multiple_precision or has_multiple_precision()):
             with torus_for(checks, settings) as torus:
-                states[missing] = route(checks, torus, labels[missing], settings)
+                states[missing] = route(checks, torus, labels[missing], settings, on_stage)
     return states
 
 
-def confirmed_states(model: Model, labels: Labels) -> States:
+def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched) -> States:
     """States that two different paths agree on. Without the rest of the spectrum, nothing else shows a jump."""
-    states = find_states(model, labels)
-    unsure = np.flatnonzero(states.found)
+    checks, states = _checks_for(model, labels), States.blank(model, len(labels), FAILED)
+    unsure = np.arange(len(labels))
+    if (
+        checks.torus.is_compiled
+    ):  # long paths: a second core takes the second, and spare ones put off multiple precision
+        paths = [ATTEMPTS[0], *(ATTEMPTS[1]._replace(bend=bend) for bend in _SPARE_BENDS)]
+        with beside(lambda check: _directly(checks, checks.torus, labels, paths[1], lambda _: check())) as second:
+            earlier = [_directly(checks, checks.torus, labels, paths[0], on_stage)]
+            for settings in paths[1:]:
+                latest = States.blank(model, len(labels), FAILED)
+                latest[unsure] = (
+                    second()
+                    if settings is paths[1]
+                    else _directly(checks, checks.torus, labels[unsure], settings, on_stage)
+                )
+                same = np.any([agree(one.integrals, latest.integrals) for one in earlier], axis=0)
+                states[same] = latest[same]
+                earlier.append(latest)
+                if not (unsure := np.flatnonzero(~states.found)).size:
+                    return states
+
+    states[unsure] = find_states(model, labels[unsure], ATTEMPTS, on_stage)
+    unsure = unsure[states.found[unsure]]
     for first in range(1, len(ATTEMPTS)):
         if unsure.size:
-            again = find_states(model, labels[unsure], [_detour(settings) for settings in ATTEMPTS[first:]])
+            again = find_states(model, labels[unsure], [_detour(settings) for settings in ATTEMPTS[first:]], on_stage)
             same = agree(states.integrals[unsure], again.integrals)
             states[unsure[again.found & ~same]] = again[again.found & ~same]
             unsure = unsure[~same]

@@ -115,7 +115,7 @@ def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: Lo
     """Q = Σₖ sₖ (φ − Jˣ)(u − zₖ) − Σ_α φ(u − λ_α) + iπl/2K."""
     torus = numbers.torus
     K, root_kernel = torus.constants[0], torus.kernels[1]
-    roots = state.roots
+    roots = state.roots if state.panels is None else state.panels.guess
     if torus.polish.multiple_precision:
         if roots.size > _MOST_PRECISE_ROOTS:
             raise SolverError("too many roots for multiple precision")
@@ -144,6 +144,8 @@ def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: Lo
         return np.append(charges, [-0.5, 0.5]), np.concatenate([z, site, site])
 
     def velocity(site: Array) -> Array:
+        if state.panels is not None and not torus.polish.multiple_precision:
+            return state.panels.velocity(site, 0.5)
         return root_velocity(numbers, roots[None], *with_site(site), z.size + 1)[0]
 
     def response(u: Array, site: Array) -> Array:

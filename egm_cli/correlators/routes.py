@@ -123,7 +123,7 @@ class Correlator:
 
                 yield EXACT, lambda *_: of_low_state(model, site, (state.l, state.m), state.energy, int(label.top[0]))
 
-        integral = -state.energy if site == 0 else state.integral(model, site)
+        integral = state.energy / model.weights[0] if site == 0 else state.integral(model, site)
         cancelling = model.spins[site] * model.total_spin / (model.closest_sites()[2] if site else math.inf)
         error = INTEGRAL_TOLERANCE * max(abs(integral), abs(state.energy)) + EPSILON * cancelling
         return self._first_that_holds(routes(), np.ones(1, bool), np.array([integral]), np.array([error]))

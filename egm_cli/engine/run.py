@@ -18,10 +18,10 @@ class Run(ABC):
     """Making one checks its input in full, and computes nothing."""
 
     command: ClassVar[str]
-    unit: ClassVar[str]  # what its progress counts
     reads: ClassVar[tuple[str, ...]]  # keys of the config, or whole sections
 
     config: str  # resolved, as YAML
+    unit: str  # what its progress counts
     title: str  # tells the run in a file name
     key: str  # equal for runs that may share a file; stored in it, so what goes into it can never change
     unread: Mapping[str, str] = {}  # exceptions to `reads` in this run, each with the reason

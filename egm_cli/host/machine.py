@@ -2,8 +2,9 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -80,6 +81,25 @@ def in_threads(function: Callable[[Task], Value], tasks: Sequence[Task]) -> Iter
         yield from pool.map(function, tasks)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def beside(work: Callable[[Callable[[], None]], Value]) -> Iterator[Callable[[], Value]]:
+    """Start `work` on another core, if there is one, and give a function that waits for its value.
+
+    `work` is handed a function to call now and then, which ends it once the block has been left.
+    """
+    left = threading.Event()
+
+    def check() -> None:
+        if left.is_set():
+            raise CancelledError
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            yield pool.submit(work, check).result if cores() > 1 else lambda: work(check)
+        finally:
+            left.set()
 
 
 def available_memory() -> int:

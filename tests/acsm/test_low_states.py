@@ -63,7 +63,7 @@ def test_the_linear_and_the_dense_route_agree(system, n, top):
 
 def test_a_scan_continues_from_the_last_size(monkeypatch):
     from_label, sizes = low_states.from_label, []
-    monkeypatch.setattr(low_states, "from_label", lambda *given: sizes.append(given[1].z.size) or from_label(*given))
+    monkeypatch.setattr(low_states, "from_label", lambda *given: sizes.append(given[2].z.size) or from_label(*given))
     for k in (0, 1e-6, 0.5):
         scan(CentralSpin(k=k))
     assert sizes == [12] * 3

@@ -161,7 +161,6 @@ def test_refusals_name_the_file_the_place_and_the_cure(egm, name):
         ("acsm-scan --nmax 1e9", "limit of 20,000,000"),
         ("acsm-scan --nmax 12.5", "whole number"),
         ("acsm-scan --sizes 12 --top 11", "from 0 to 10"),
-        ("acsm-scan --set acsm.k=0 --nmax 1e6", "5,000 roots"),
         ("acsm-scan --set k=0.5", "section.key=value"),
         ("acsm-scan --set acsm.k=nan", "--set: acsm.k"),
         ("acsm-scan --set acsm.k==[b]1", "'=[b]1'"),

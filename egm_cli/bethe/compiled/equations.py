@@ -47,7 +47,9 @@ class Workspace(NamedTuple):
     @staticmethod
     def of(count: int, sites: int = 0, sides: int = 2) -> "Workspace":
         real, imag = np.zeros((2, count, _padded(count + sides)))
-        return Workspace(real, imag, np.zeros(count), np.zeros(count), np.zeros((5, _padded(sites))), np.zeros(kernel.SCRATCH))
+        return Workspace(
+            real, imag, np.zeros(count), np.zeros(count), np.zeros((5, _padded(sites))), np.zeros(kernel.SCRATCH)
+        )
 
 
 def _padded(length: int) -> int:
@@ -171,7 +173,7 @@ def _at(scratch: Array, quantity: int, n: int) -> float:
 
 
 @compiled
-def eliminate(real: Array, imag: Array, sides: int) -> None:
+def eliminate(real: Array, imag: Array, sides: Any) -> None:
     """Gauss's elimination with row pivots. The `sides` columns beyond the square become the solutions, or NaN.
 
     Rows are worked on in whole vectors. That spoils entries below the diagonal, which are no longer needed.

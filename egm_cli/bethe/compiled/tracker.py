@@ -89,7 +89,9 @@ def track(motion: Motion, start: Array, velocity: Array, separating: bool) -> Ar
     torus, sites, offsets = _unpacked(motion, points)
     if count:
         vectors = np.zeros((5, count), complex)
-        _track_all(torus, sites, settings, offsets, points, plain(velocity), vectors, Workspace.of(count, motion.spins.size))
+        _track_all(
+            torus, sites, settings, offsets, points, plain(velocity), vectors, Workspace.of(count, motion.spins.size)
+        )
     return points
 
 

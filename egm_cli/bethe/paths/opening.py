@@ -5,6 +5,7 @@ place while the rest moves on; the roots bound at that step are born between the
 agree on the sites opened so far share the stage.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +23,10 @@ AT_INFINITY = complex(np.inf, 0)
 # The cluster waits a little beside each site, so that evenly spaced sites give it no symmetry to collide by.
 _ASIDE = 0.137
 
+# From this many sites on, all stay off the real axis until the end. Otherwise the one that moves would take the pairs of
+# roots at distant sites so close past a collision that doubles lose them.
+_MANY_SITES = 32
+
 
 @dataclass(frozen=True)
 class _PartlyOpen:
@@ -32,18 +37,32 @@ class _PartlyOpen:
     cluster_spin: Array
 
 
+OnStage = Callable[[int], None]
+"""Told how many sites have left the cluster."""
+
+
+def unwatched(stage: int) -> None:
+    """The `OnStage` of a path that nobody watches."""
+
+
 def usual_bend(model: Model) -> float:
     """Branch points, round which labels swap, come nearer to the real axis as the total spin grows."""
     return min(0.15, 1 / model.total_spin)
 
 
-def open_cluster(torus: Torus, model: Model, labels: Labels, settings: TrackerSettings) -> Array:
+def open_cluster(
+    torus: Torus, model: Model, labels: Labels, settings: TrackerSettings, on_stage: OnStage = unwatched
+) -> Array:
     """Roots at `model.reduced_z`, to the accuracy of the tracker. NaN for a state that was lost."""
     order = coupling_order(model)
     z, spins = model.reduced_z[order], model.spins[order]
     bend = settings.bend * usual_bend(model)
     gaps = -np.diff(z)
     room = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
+    on_axis = z
+    if z.size >= _MANY_SITES:
+        uneven = np.sin(np.arange(z.size) ** 2 * 2.4 + 7 * settings.bend)
+        z = z + 1j * bend * np.pad(room, 1) * np.copysign(1 + np.abs(uneven), uneven)
     waiting = z + np.pad(room, 1) * (_ASIDE * abs(settings.bend) + 1j * bend)  # where the cluster is, stage by stage
 
     # The second of a Kramers pair is the first, moved by iK′.
@@ -62,6 +81,13 @@ def open_cluster(torus: Torus, model: Model, labels: Labels, settings: TrackerSe
         after = np.concatenate([[waiting[site - 1]], z[site:]])
         motion = Motion(torus, np.append(np.nan, spins[site:]), SitePath(before, after, bend), settings)
         states = _release_site(motion, states, parent, bound)
+        on_stage(z.size - site)
+
+    if z is not on_axis:
+        landing = Motion(torus, spins, SitePath(z, on_axis), settings)
+        for rows in groups(states.count):
+            finite = np.s_[rows, : states.count[rows[0]]]
+            states.roots[finite] = landing.follow(states.roots[finite])
 
     # Toward the real axis: a root beside a site would lose its digits a whole period above it.
     roots = states.roots[state_of_label]

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from egm_cli.acsm.low_states import LowState
 from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import States, find_states
@@ -17,7 +18,7 @@ from egm_cli.config import fields
 from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.schema import Config, Section, config_text
 from egm_cli.config.systems import site_index, system_section
-from egm_cli.correlators.estimate import TOLERANCE, Estimate
+from egm_cli.correlators.estimate import TOLERANCE, Estimate, at_given_sites
 from egm_cli.correlators.routes import METHOD_NAMES, NONE, Correlations, Correlator
 from egm_cli.engine.identity import model_arrays, model_identity, model_title
 from egm_cli.engine.run import Progress, Run
@@ -47,7 +48,12 @@ class CorrelationsRun(Run):
         self.request = read_request(config, SolveSection.model_construct(states=section.states), section.name)
         self.model, low = self.request.model, self.request.low
         self.site = site_index(config, "correlations.site", section.site, self.model.z.size)
+        listed = self.request.listed
         self.correlator = Correlator(self.model, self.site)
+        if listed:
+            self.correlator = Correlator(listed.whole, listed.order.tolist().index(self.site))
+        if self.request.labels and not low.all():
+            self.unit = "steps"
         for kind in set(low.tolist()):
             if reason := self.correlator.why_out_of_reach(low=kind):
                 raise config.refuse("correlations.site", reason)
@@ -79,8 +85,8 @@ class CorrelationsRun(Run):
 
         energy = np.full(len(finder.labels), np.nan)
         for row, state in finder.low_states(progress):
-            energy[row] = state.energy
-            self._store([row], self.correlator.of_low_state(state, finder.labels[[row]]))
+            energy[row], found = self._of_low_state(state, finder.labels[[row]])
+            self._store([row], found)
         if not self.request.low.all():
             finder.find_others(progress)
             energy = np.where(finder.states.found, energies(self.model, finder.states), energy)
@@ -116,7 +122,18 @@ class CorrelationsRun(Run):
 
     def from_eigenvectors(self, labels: Labels) -> Estimate:
         """By diagonalisation, for checking. The roots only tell which vector is meant."""
-        return self.correlator.from_basis(find_states(self.model, labels), labels)
+        return Correlator(self.model, self.site).from_basis(find_states(self.model, labels), labels)
+
+    def _of_low_state(self, state: LowState, label: Labels) -> tuple[float, Correlations]:
+        """With its energy."""
+        if not (listed := self.request.listed):
+            return state.energy, self.correlator.of_low_state(state, label)
+        found = self.correlator.of_low_state(state, listed.label(state.n, 0, listed.order.size))
+        values, error, method = (part[..., np.argsort(listed.order)] for part in found)
+        centre, other = self.model.weights[listed.order[:2]]
+        return abs(centre - other) * state.energy, Correlations(
+            at_given_sites(self.model, self.site, values), error, method
+        )
 
     def _under_way(self) -> dict[str, Array]:
         states = {field.name: getattr(self._finder.states, field.name) for field in dataclass_fields(States)}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from egm_cli.acsm.fit import fit_arc
-from egm_cli.acsm.low_states import MOST_DENSE_ROOTS, LowState, LowStateSolver
+from egm_cli.acsm.low_states import LowState, LowStateSolver
 from egm_cli.acsm.observables import arc_of, root_summary
 from egm_cli.acsm.system import System
 from egm_cli.commands.scan.section import ScanSection
@@ -24,13 +24,6 @@ _COLUMNS = (
     *("fit", "fit_error", "residual", "l", "m"),
 )
 _BYTES_PER_SPIN = 120  # at the size being solved, beyond the roots that are kept
-
-
-def check_reach(config: Config, key: str, system: System, sizes: list[int], top: int) -> None:
-    """Refuse sizes that are past a limit. `key` is the config key to blame."""
-    roots = [sum(system.pattern(n, top)) for n in sizes]
-    if system.k == 0 and max(roots) > MOST_DENSE_ROOTS:
-        raise config.refuse(key, f"at k = 0 a state may have up to {MOST_DENSE_ROOTS:,} roots, not {max(roots):,}")
 
 
 def check_memory_for_sizes(system: System, sizes: list[int], top: int) -> None:
@@ -56,7 +49,6 @@ class ScanRun(Run):
             n = too_small[-1]
             raise config.refuse("scan.top", f"at N = {n}, top runs from 0 to {2 * self.system.top_spin(n):.0f}")
         self.sizes = [n for n in asked if n not in too_small]
-        check_reach(config, "scan.sizes" if section.sizes else "scan.nmax", self.system, self.sizes, self.top)
         self.unread = section.unread()
         self.notes = modulus_warnings(config)
         self.config = self._config_text(self.sizes)

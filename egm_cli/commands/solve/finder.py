@@ -1,7 +1,7 @@
 """Finding the states that a request asks for, by the route that suits each."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -38,9 +38,11 @@ class StateFinder:
         return States.blank(self.model, len(self.labels))
 
     def find(self, progress: Progress) -> None:
+        listed = self.request.listed
         for row, state in self.low_states(progress):
             try:
-                self.states[[row]] = state.as_states(self.model)
+                found = state.as_states(listed.whole if listed else self.model)
+                self.states[[row]] = listed.in_given_frame(found) if listed else found
             except SolverError as error:
                 self.failures.append(str(error))
         self.find_others(progress)
@@ -48,11 +50,13 @@ class StateFinder:
 
     def low_states(self, progress: Progress) -> Iterator[tuple[int, LowState]]:
         """Each with its row. They are not put into `states`, since all their rᵢ can take longer than they do."""
+        listed = self.request.listed
+        system, size = (listed, listed.size(listed.whole)) if listed else (self.request.system, self.model.z.size)
         for done, row in enumerate(np.flatnonzero(self.request.low).tolist()):
-            assert self.request.system is not None
+            assert system is not None
             progress(done, len(self.labels))
             try:
-                yield row, LowStateSolver(self.request.system, int(self.labels.top[row])).solve(self.model.z.size)
+                yield row, LowStateSolver(system, int(self.labels.top[row])).solve(size)
             except SolverError as error:
                 self.failures.append(str(error))
 
@@ -61,9 +65,13 @@ class StateFinder:
             self._find_spectrum(progress)
             return
         others = np.flatnonzero(~self.request.low)
+        stages = self.model.z.size - 1
+
+        def report(part: slice, stage: int) -> None:
+            progress(part.start * stages + (part.stop - part.start) * stage, others.size * stages)
+
         for part in blocks(others.size, (1 << 16) // self.model.root_count**2):
-            progress(len(self.labels) - others.size + part.start, len(self.labels))
-            self.states[others[part]] = confirmed_states(self.model, self.labels[others[part]])
+            self.states[others[part]] = confirmed_states(self.model, self.labels[others[part]], partial(report, part))
 
     def name_the_lost(self, found: Array) -> None:
         lost = np.flatnonzero(~found)

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from egm_cli.acsm.listed import ListedBath
 from egm_cli.acsm.low_states import MOST_DENSE_ROOTS
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.guess import root_counts
 from egm_cli.bethe.paths.labels import Labels, make_labels
 from egm_cli.bethe.precision import has_multiple_precision
-from egm_cli.commands.scan.run import check_memory_for_sizes, check_reach
+from egm_cli.commands.scan.run import check_memory_for_sizes
 from egm_cli.commands.solve.section import Guess, Label, SolveSection
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, central_spin_system, system_section
@@ -34,12 +35,13 @@ class Request:
     labels: Labels | None
     guess: Guess | None
     digits: int | None
+    listed: ListedBath | None = None  # if `labels` is the ground state of a model that lists a bath
 
     @property
     def low(self) -> Array:
         """Which labels are low states of a central spin model. Those have a route to any size."""
         if self.labels is None or self.system is None:
-            return np.zeros(len(self.labels or [None]), bool)
+            return np.full(len(self.labels or [None]), self.listed is not None)
         return (self.labels.bound == self.system.label(self.model.z.size, 0).bound).all(axis=1)
 
 
@@ -47,20 +49,24 @@ def read_request(config: Config, section: SolveSection, name: str = "solve") -> 
     """`name` is that of the section in the config, for messages."""
     model = build_model(config)
     system = central_spin_system(config)
-    states, labels = section.states or ("ground" if system else "all"), None
+    states, labels, listed = section.states or ("ground" if system else "all"), None, None
     if section.guess:
         _check_guess(config, model, len(section.guess.roots))
     elif isinstance(states, list):
         labels = _distinct_labels(config, f"{name}.states", model, states)
     elif system and states == "ground":
         labels = system.label(model.z.size, top=0)
+    elif states == "ground" and (listed := ListedBath.of(model)):
+        labels = listed.ground_label
     elif not model.has_at_most(MOST_STATES):
         raise config.refuse(
             f"{name}.states",
             f"this needs all {model.describe_dimension()} states, past the limit of {MOST_STATES:,}; "
-            "ask for fewer with a list of labels, such as `states: [{bound: {1: 1}, top: 0}]`",
+            "ask for fewer with a list of labels, such as `states: [{bound: {1: 1}, top: 0}]`. The label of "
+            "`ground` is known only if one weight differs from the rest, and its site has all others within K on "
+            "one side",
         )
-    request = Request(model, system, None if section.guess else states, labels, section.guess, section.digits)
+    request = Request(model, system, None if section.guess else states, labels, section.guess, section.digits, listed)
     _check_size(config, name, request)
     if request.digits:
         _check_digits(config, model)
@@ -86,19 +92,17 @@ def _check_guess(config: Config, model: Model, given: int) -> None:
 
 def _check_size(config: Config, name: str, request: Request) -> None:
     model, low = request.model, request.low
-    if request.system and low.any():
-        check_reach(config, "acsm.n", request.system, [model.z.size], top=0)
     if max(model.z.size, model.root_count) > MOST_TRACKED and (request.digits or not (request.guess or low.all())):
         key = "solve.digits" if request.digits else f"{name}.states"
-        problem = (
-            f"is limited to {MOST_TRACKED:,} sites and roots; only the low states of `acsm`, in doubles, go further"
-        )
+        problem = f"is limited to {MOST_TRACKED:,} sites and roots; only the low states of a central spin, in doubles, go further"
         raise config.refuse(key, problem)
 
 
 def check_memory(request: Request) -> None:
     model, low = request.model, request.low
-    if request.system and low.any():
+    if request.listed:
+        check_memory_for_sizes(request.listed, [request.listed.size(request.listed.whole)], top=0)
+    elif request.system and low.any():
         check_memory_for_sizes(request.system, [model.z.size], top=0)
     count = low.size if request.labels or request.guess else model.dimension
     per_state = model.root_count * (16 + 8 * (request.digits or 0)) + 10 * model.z.size + 200

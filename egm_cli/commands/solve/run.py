@@ -40,6 +40,8 @@ class SolveRun(Run):
         self.key = self.identify(model_identity(self.model, request.system), exact)
         self._notes = [] if digits else list(rounding_warnings(config, self.model))
         self.unread = {"solve.states": "solve.guess is refined instead"} if request.guess else {}
+        if request.labels and not request.low.all():
+            self.unit = "steps"
         self.blocks_threads = bool(digits)
         self._finder = StateFinder(request)
 

@@ -1,0 +1,195 @@
+"""Newton's method for a long arc that is too sparse somewhere to be a density.
+
+A root is a smooth function of its number along the arc, except near the ends, and where the arc passes the sites or
+the edge of the rectangle. So only the roots near those places are all unknowns. Between them lie panels that double in
+length, in which the roots are polynomials through a few of them, the nodes. The true Bethe equations, summed over all
+roots, are imposed at the nodes. The cost is that of some 700 equations, each linear in N.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from egm_cli.acsm.system import panels as bath_panels
+from egm_cli.arrays import EPSILON, Array, blocks
+from egm_cli.bethe.equations.checks import StateChecks
+from egm_cli.bethe.equations.newton import Iteration, Linearisation, newton
+from egm_cli.bethe.equations.rectangle import symmetrise
+from egm_cli.bethe.equations.summation import NODES, ORDER
+from egm_cli.bethe.equations.torus import PIN, Torus
+from egm_cli.host.machine import in_threads
+
+_FREE = 48  # roots on each side of a rough place
+_DEGREE = 20  # a rough place one length away limits the error to 5.8^−degree
+_TERMS_AT_A_TIME = 1 << 17
+_SHIFT = 0.005  # of the whole arc, which Newton's method takes in its stride however dense the roots are
+_ITERATION = Iteration(tolerance=1e-8, limit=12, reach=0.6)
+
+
+class Panel(NamedTuple):
+    roots: slice
+    nodes: Array  # their places among the unknowns
+    weights: Array  # (roots, nodes), in extended precision
+
+
+def _grading(length: int) -> list[int]:
+    """Edges from 0 to `length`, at distances from 0 that double."""
+    edges = [0]
+    while edges[-1] < length:
+        edges.append(min(max(2 * edges[-1], _FREE), length))
+    return edges
+
+
+def _lagrange(nodes: Array, points: Array) -> Array:
+    """By the barycentric formula."""
+    scale = np.longdouble(max(np.ptp(nodes), 1))
+    barycentric = 1 / ((nodes[:, None] - nodes) / scale + np.eye(nodes.size)).prod(axis=1)
+    distances = points[:, None] - nodes
+    terms = np.where(np.isin(points, nodes)[:, None], distances == 0, barycentric / np.where(distances, distances, 1))
+    return terms / terms.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class PanelledArc:
+    """`guess` has the `detached` roots off the arc, and then the arc from the bottom up.
+
+    `z` and `charges` are the sites and their spins, or stand-ins for them.
+    """
+
+    torus: Torus
+    z: Array
+    charges: Array
+    guess: Array
+    detached: int
+
+    @cached_property
+    def _layout(self) -> tuple[Array, list[Panel]]:
+        """The numbers of the roots that are unknowns, and the panels."""
+        count, y = self.guess.size, self.guess[self.detached :].imag
+        levels = np.array([-0.5, 0, 0.5]) * self.torus.Kp if self.torus.closed else np.zeros(1)
+        rough = self.detached + np.unique([0, *np.minimum(np.searchsorted(y, levels), y.size - 1), y.size - 1])
+        edges = {0, *rough.tolist()}
+        for low, high in pairwise(rough.tolist()):
+            half = (high - low) // 2
+            edges |= {low + edge for edge in _grading(half)} | {high - edge for edge in _grading(high - low - half)}
+
+        own_nodes = []
+        for low, high in pairwise(sorted(edges)):
+            spread = low + (high - low) * (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
+            is_free = high - low < _FREE or low in rough or high in rough
+            own_nodes.append(np.arange(low, high + 1) if is_free else np.unique(np.rint(spread).astype(int)))
+        unknowns, panels = np.unique(np.concatenate(own_nodes)), []
+        for nodes in own_nodes:
+            own = np.arange(nodes[0], nodes[-1] + (nodes[-1] == count - 1))
+            is_free = nodes.size > np.ptp(nodes)
+            weights = np.eye(own.size, nodes.size, dtype=np.longdouble) if is_free else _lagrange(nodes, own)
+            panels.append(Panel(slice(own[0], own[-1] + 1), np.searchsorted(unknowns, nodes), weights))
+        return unknowns, panels
+
+    @cached_property
+    def _windings(self) -> Array:
+        return self.torus.windings(self.guess[None], self.charges @ self.z)
+
+    def solve(self) -> Array | None:
+        """All roots, or None if Newton's method fails."""
+        outcome = newton(lambda nodes, _: self._equations(nodes[0]), self.guess[None, self._layout[0]], _ITERATION)
+        return self._all(outcome.points[0]).astype(complex) if outcome.converged[0] else None
+
+    def symmetrised(self, roots: Array) -> Array:
+        """Each averaged with its mirror image, which is off the arc or among the nearest to it in height."""
+        reduce, order = self.torus.root_kernel.reduce, np.argsort(roots.imag)
+        nearest = np.searchsorted(roots.imag[order], -roots.imag)
+        candidates = [*(order[(nearest + shift) % roots.size] for shift in range(-2, 2)), *range(self.detached)]
+        offset = reduce(roots.conj() - roots)
+        for candidate in candidates:
+            other = reduce(roots[candidate].conj() - roots)
+            offset = np.where(np.abs(other) < np.abs(offset), other, offset)
+        offset[: self.detached] = [one[np.abs(one).argmin()] for one in (reduce(roots.conj() - root) for root in roots[: self.detached])]
+        return roots + offset / 2
+
+    def hardest(self) -> Array:
+        """The roots at which the polynomials are most likely to be off: in the middle of each panel, between nodes."""
+        unknowns, panels = self._layout
+        return np.array([(unknowns[panel.nodes[panel.nodes.size // 2 - 1 :][:2]].sum() + 1) // 2 for panel in panels])
+
+    def velocity(self, site: Array, spin: float) -> Array:
+        """Of all roots, as a spin at `site` moves. `guess` has to be the solution."""
+        nodes = self.guess[self._layout[0]]
+        pull = spin * (self.torus.site_kernel.with_slope(nodes - site)[1] + PIN * self.torus.sheets * self.torus.closed)
+        return self._all(np.linalg.solve(self._jacobian, pull)).astype(complex)
+
+    @cached_property
+    def _jacobian(self) -> Array:
+        return self._equations(self.guess[self._layout[0]]).jacobian[0]
+
+    def _all(self, nodes: Array) -> Array:
+        return np.concatenate([panel.weights @ nodes[panel.nodes].astype(np.clongdouble) for panel in self._layout[1]])
+
+    def _equations(self, nodes: Array) -> Linearisation:
+        torus, (unknowns, panels) = self.torus, self._layout
+        # Rounded to doubles, the roots between the nodes would push on them at random, and bend the whole arc.
+        exact = self._all(nodes)
+        roots = exact.astype(complex)
+        rounding = (exact - roots).astype(complex)
+
+        def from_panel(panel: Panel) -> tuple[Array, Array]:
+            """Its sums of φ, φ′ and |φ′| at each node, and its part of the Jacobian."""
+            sums, columns = np.zeros((3, nodes.size), complex), np.zeros((nodes.size, panel.nodes.size), complex)
+            for part in blocks(len(panel.weights), _TERMS_AT_A_TIME // nodes.size):
+                sources = np.arange(panel.roots.start, panel.roots.stop)[part]
+                value, slope = torus.root_kernel.with_slope(nodes[:, None] - roots[sources])
+                own = np.nonzero(unknowns[:, None] == sources)
+                value[own] = slope[own] = 0
+                products = slope @ np.column_stack(
+                    [rounding[sources], np.ones(sources.size), panel.weights[part].astype(float)]
+                )
+                sums += (
+                    value.sum(axis=1) - products[:, 0],
+                    products[:, 1],
+                    np.abs(slope.real).sum(axis=1) + np.abs(slope.imag).sum(axis=1),
+                )
+                columns += products[:, 2:]
+            return sums, columns
+
+        value, slope = torus.site_kernel.with_slope(nodes[:, None] - self.z)
+        values, diagonal, stiffness = value @ self.charges, slope @ self.charges, np.abs(slope) @ np.abs(self.charges)
+        jacobian = np.zeros((nodes.size, nodes.size), complex)
+        for panel, (sums, columns) in zip(panels, in_threads(from_panel, panels), strict=True):
+            values, diagonal, stiffness = values - sums[0], diagonal - sums[1], stiffness + sums[2].real
+            jacobian[:, panel.nodes] += columns + PIN * torus.closed * panel.weights.sum(axis=0).astype(float)
+        jacobian[np.diag_indices(nodes.size)] += diagonal
+        values += torus.twist(self._windings) + PIN * torus.defect(
+            exact[None], self.charges @ self.z, self._windings
+        ).astype(complex)
+
+        # A node carries its neighbours along, so it may move by a part of the distance to the next node.
+        gaps = np.diff(unknowns, prepend=-1, append=roots.size)
+        spacing = np.minimum(gaps[:-1], gaps[1:]) / np.sqrt(stiffness + 1)
+        spacing[self.detached :] = np.maximum(spacing[self.detached :], _SHIFT)
+        noise = 4 * EPSILON * (roots.size + stiffness * (np.abs(nodes) + 1))
+        return Linearisation(values[None], jacobian[None], spacing[None], noise[None])
+
+
+def all_integrals(checks: StateChecks, roots: Array, widest: float) -> Array:
+    """Every rᵢ at linear cost. The field of the roots is smooth over pieces of the bath that are at most `widest`."""
+    model, kernel = checks.model, checks.torus.root_kernel
+
+    def direct(u: Array) -> Array:
+        return np.sum(
+            [kernel(u[:, None] - roots[part]).real.sum(axis=1) for part in blocks(roots.size, 1 << 12)], axis=0
+        )
+
+    def on_piece(sites: Array) -> Array:
+        if sites.size <= ORDER:
+            return direct(sites)
+        middle, half = (sites[-1] + sites[0]) / 2, np.ptp(sites) / 2
+        return chebyshev.chebval(
+            (sites - middle) / half, chebyshev.chebfit(NODES, direct(middle + half * NODES), ORDER - 1)
+        )
+
+    pieces = np.split(model.z, np.searchsorted(model.z, bath_panels(model.z[1], model.z[-1], widest)[:-1]))
+    return model.spins * (checks.site_sums - np.concatenate(list(in_threads(on_piece, pieces))))
