@@ -119,14 +119,24 @@ class Bath:
         groups = self.gauss_groups(count)
         if groups is self:
             return self
-        rounded = groups.rounded()
+        # A revival has a sign for each spin. So the groups keep the number of spins, or at least its parity where most
+        # are too weak to count.
+        real, weighted = self.counts.sum(axis=0), groups.counts.sum(axis=0)
+        totals = np.where(weighted > 0.7 * real, real, real - 2 * np.floor((real - weighted) / 2))
+        rounded = replace(groups, counts=groups.counts * totals / weighted).rounded()
         return replace(rounded, x=self._matching(rounded)) if len(groups) > 1 else rounded
 
     def rounded(self) -> "Bath":
-        """No group is left empty."""
-        counts = np.diff(np.rint(np.cumsum(self.counts, axis=1)), prepend=0)
+        """No group is left empty. The total of each species is rounded too, and is made up where it matters least."""
+        counts = np.rint(self.counts)
         empty = np.flatnonzero(counts.sum(axis=1) == 0)
         counts[empty, self.counts[empty].argmax(axis=1)] = 1
+        for species, lacking in enumerate(np.rint(self.counts.sum(axis=0)) - counts.sum(axis=0)):
+            step, own = np.sign(lacking), counts[:, species]
+            for _ in range(abs(int(lacking))):
+                harm = (2 * step * (own - self.counts[:, species]) + 1) * self._strength(self.x) ** 2
+                harm[(own + step < 0) | (counts.sum(axis=1) + step < 1)] = np.inf
+                own[harm.argmin()] += step * np.isfinite(harm.min())
         return replace(self, counts=counts)
 
     def _matching(self, groups: "Bath") -> Array:

@@ -22,6 +22,8 @@ from egm_cli.autocorrelation.work import DEVIATIONS, REPLICAS, Average, Work, so
 FIRST_DRAWS = 8  # for each replica
 MOST_STATES = 2e5  # of a typical draw; a rare one has ten times as many
 _SHARE_OF_LARGE_N = 0.35  # of the tolerance
+_FEW_SPINS = 3  # in a group, whose rounding then matters
+_SHARE_OF_EARLIER = 0.7  # of the change from G − 2 groups
 _SHARE_OF_CORRECTION = 0.1  # that is taken to be in doubt
 
 
@@ -98,7 +100,8 @@ def curves(star: Star, request: Request, work: Work) -> Curves | None:
     if is_narrow(star, request):
         return _alone(model(1), error_of_one_group(star) * request.times, request)
 
-    fewer, more = model(1), model(2)
+    fewest = fewer = model(1)
+    more = model(2)
     slow = SlowLoss(star, request._replace(tolerance=_SHARE_OF_LARGE_N * request.tolerance), work)
     if not (work.affords(1.3 * more.cost(FIRST_DRAWS)) and slow.is_affordable()):
         return None
@@ -109,6 +112,10 @@ def curves(star: Star, request: Request, work: Work) -> Curves | None:
         corrections = [slow.beyond(one.star.bath) for one in (more, fewer)]
         values = more.mean - corrections[0].values
         change = so_far(values - fewer.mean + corrections[1].values, request.times, star.fast_time)
+        looks_back = len(more.star.bath) > 2 and more.star.bath.counts.sum(axis=1).min() < _FEW_SPINS
+        if looks_back:  # two in a row may then agree by chance
+            before = fewest.mean - slow.beyond(fewest.star.bath).values
+            change = np.maximum(change, _SHARE_OF_EARLIER * so_far(values - before, request.times, star.fast_time))
         doubt = _SHARE_OF_CORRECTION * so_far(corrections[0].values, request.times, star.fast_time)
         sampling = np.hypot(DEVIATIONS * more.noise, corrections[0].error)
         found.append(Curves(values, np.hypot(np.maximum(change, doubt), sampling) + more.rounding))
@@ -118,11 +125,12 @@ def curves(star: Star, request: Request, work: Work) -> Curves | None:
         # More groups, if the change stands out from the noise. Else more draws, where they help most for their cost.
         signal = np.maximum(change - 2.5 * np.hypot(more.noise, fewer.noise), doubt)
         following = model(len(more.star.bath) + 1)
-        gains = {one: request.excess(one.noise) ** 2 * weight / one.doubling for one, weight in ((fewer, 1), (more, 2))}
+        weights = {fewer: 1.0, more: 2.0} | ({fewest: _SHARE_OF_EARLIER**2} if looks_back else {})
+        gains = {one: request.excess(one.noise) ** 2 * weight / one.doubling for one, weight in weights.items()}
         gains = {one: gain for one, gain in gains.items() if work.affords(one.doubling)}
         noise_matters = request.excess(DEVIATIONS * np.hypot(more.noise, fewer.noise)) > request.excess(signal) / 2
         if (request.excess(signal) > 0.55 or not gains) and work.affords(following.cost(2 * FIRST_DRAWS)):
-            fewer, more = more, following
+            fewest, fewer, more = fewer, more, following
             more.extend(FIRST_DRAWS)
         elif gains and noise_matters:
             best = max(gains, key=gains.__getitem__)

@@ -26,6 +26,7 @@ _ASIDE = 0.137
 # From this many sites on, all stay off the real axis until the end. Otherwise the one that moves would take the pairs of
 # roots at distant sites so close past a collision that doubles lose them.
 _MANY_SITES = 32
+_OFF_AXIS = 0.02  # of the gap, over the largest spin
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def open_cluster(
     on_axis = z
     if z.size >= _MANY_SITES:
         uneven = np.sin(np.arange(z.size) ** 2 * 2.4 + 7 * settings.bend)
-        z = z + 1j * bend * np.pad(room, 1) * np.copysign(1 + np.abs(uneven), uneven)
+        z = z + 1j * settings.bend * _OFF_AXIS / spins.max() * np.pad(room, 1) * np.copysign(1 + np.abs(uneven), uneven)
     waiting = z + np.pad(room, 1) * (_ASIDE * abs(settings.bend) + 1j * bend)  # where the cluster is, stage by stage
 
     # The second of a Kramers pair is the first, moved by iK′.
