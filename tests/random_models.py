@@ -1,6 +1,7 @@
 """Seeded random models, and the comparison of `solve` with `diagonalize`.
 
-For the long run:  python tests/random_models.py 1000
+For the long run:  python tests/random_models.py 5000
+It takes the compiled tracker for all, though they are small enough for NumPy.
 """
 
 import sys
@@ -10,6 +11,7 @@ from collections import Counter
 import numpy as np
 
 from egm_cli import CentralSpin, Model, SolverError, diagonalize, solve
+from egm_cli.bethe import states as tracked
 from egm_cli.gaudin.elliptic import periods
 
 
@@ -42,6 +44,17 @@ def random_system(seed, **fixed):
     return CentralSpin(k=k, a=a, b=b, density=density, **spins | fixed)
 
 
+def typical_label(spins, rng):
+    """For sites in ascending order. It binds a root at nearly half of them."""
+    bound, twice = {}, round(2 * spins[-1])
+    for site in range(len(spins) - 1, 0, -1):
+        own = round(2 * spins[site - 1])
+        d = min(int(rng.binomial(own, 0.48)), twice)
+        bound |= {site: d} if d else {}
+        twice += own - 2 * d
+    return {"bound": bound, "top": int(rng.integers(twice + 1))}
+
+
 def error_by_sector(states, levels):
     """The largest difference within a sector, as a fraction of the spectral width."""
     first, second = (np.lexsort((result["energy"], result["l"], result["m"])) for result in (states, levels))
@@ -51,8 +64,9 @@ def error_by_sector(states, levels):
 
 
 if __name__ == "__main__":
+    tracked.COMPILED_FROM = 0
     statuses, worst, start = Counter(), 0.0, time.monotonic()
-    for seed in range(int(sys.argv[1])):
+    for seed in range(*map(int, sys.argv[1:])):
         model, begun = random_model(seed), time.monotonic()
         try:
             states = solve(model)

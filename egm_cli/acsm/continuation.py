@@ -29,7 +29,9 @@ def from_label(system: System, torus: Torus, model: Model, top: int, settings: T
     return Motion(torus, model.spins, path, settings).follow(roots)[0]
 
 
-def from_smaller(system: System, model: Model, top: int, size: int, roots: Array, similar: System | None = None) -> Iterator[Array]:
+def from_smaller(
+    system: System, model: Model, top: int, size: int, roots: Array, similar: System | None = None
+) -> Iterator[Array]:
     """Guesses from the `roots` of the same state at `size` spins, or in a `similar` system; the likelier first."""
     torus, n = Torus.of(model), system.size(model)
     old, new = system.pattern(size, top), system.pattern(n, top)
@@ -75,7 +77,9 @@ def similar_system(system: System, n: int) -> tuple[System, int] | None:
     return system.moved(distance * (1 - n / size)), size
 
 
-def _denser_arc(torus: Torus, k: float, top: int, arc: Array, count: int, centres: list[float], by_number: bool) -> Array:
+def _denser_arc(
+    torus: Torus, k: float, top: int, arc: Array, count: int, centres: list[float], by_number: bool
+) -> Array:
     """`count` roots on the arc. They are nearly even in θ = ∫ Jˣ(K + iy) dy = am((1 + k)y, (1 − k)/(1 + k))."""
     complementary = 2 * math.sqrt(k) / (1 + k)
     corner = torus.closed and top % 2  # then one root lies on the edge of the rectangle

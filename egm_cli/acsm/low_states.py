@@ -9,7 +9,7 @@ import numpy as np
 
 from egm_cli.acsm.arc import ArcSolution, stand_ins
 from egm_cli.acsm.classical import classical_energy
-from egm_cli.acsm.continuation import  from_label, from_smaller, has_usual_pattern, similar_system, sort_by_kind
+from egm_cli.acsm.continuation import from_label, from_smaller, has_usual_pattern, similar_system, sort_by_kind
 from egm_cli.acsm.panels import PanelledArc, all_integrals
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array

@@ -18,7 +18,6 @@ from egm_cli.acsm.system import panels as bath_panels
 from egm_cli.arrays import EPSILON, Array, blocks
 from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import Iteration, Linearisation, newton
-from egm_cli.bethe.equations.rectangle import symmetrise
 from egm_cli.bethe.equations.summation import NODES, ORDER
 from egm_cli.bethe.equations.torus import PIN, Torus
 from egm_cli.host.machine import in_threads
@@ -108,7 +107,9 @@ class PanelledArc:
         for candidate in candidates:
             other = reduce(roots[candidate].conj() - roots)
             offset = np.where(np.abs(other) < np.abs(offset), other, offset)
-        offset[: self.detached] = [one[np.abs(one).argmin()] for one in (reduce(roots.conj() - root) for root in roots[: self.detached])]
+        offset[: self.detached] = [
+            one[np.abs(one).argmin()] for one in (reduce(roots.conj() - root) for root in roots[: self.detached])
+        ]
         return roots + offset / 2
 
     def hardest(self) -> Array:

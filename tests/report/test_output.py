@@ -6,9 +6,12 @@ import pty
 import shutil
 from pathlib import Path
 
+import numpy as np
 from oracles import ROOT
 
+from egm_cli import CentralSpin, load, solve
 from egm_cli.report import progress
+from egm_cli.results import record
 
 
 def test_a_log_gets_plain_lines(egm, monkeypatch):
@@ -46,3 +49,16 @@ def test_csv_has_the_numbers_of_json(egm):
     rows = egm.rows("show", copy_of("solve"))
     for text, row in zip(csv.DictReader(io.StringIO(egm("show", "solve.h5", "--csv").stdout)), rows, strict=True):
         assert {key: value if key == "status" else json.loads(value) for key, value in text.items()} == row
+
+
+def test_a_long_result_is_stored_and_printed_like_a_short_one(egm, monkeypatch):
+    command = "solve", "--set", "acsm.n=9", "--set", "solve.states=all", "-o", "out.h5", "--force"
+    forms = (), ("--csv",), ("--json",)
+    short = [egm(*command, *form).stdout for form in forms]
+    monkeypatch.setattr(record, "LAZY_FROM", 2)
+    assert [egm(*command, *form).stdout for form in forms] == short
+    assert egm("show", "out.h5", "--json").stdout == short[-1]
+    rows, stored = json.loads(short[-1])["rows"], load("out.h5")
+    assert np.array_equal(np.array([row["roots"] for row in rows]) @ [1, 1j], stored["roots"])
+    assert solve(CentralSpin(n=9), "all").rows == stored.rows
+    egm("verify", "out.h5")

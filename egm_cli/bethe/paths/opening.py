@@ -23,8 +23,8 @@ AT_INFINITY = complex(np.inf, 0)
 # The cluster waits a little beside each site, so that evenly spaced sites give it no symmetry to collide by.
 _ASIDE = 0.137
 
-# From this many sites on, all stay off the real axis until the end. Otherwise the one that moves would take the pairs of
-# roots at distant sites so close past a collision that doubles lose them.
+# From this many sites on, all stay off the real axis until the end. Otherwise the one that moves would take the pairs
+# of roots at distant sites so close past a collision that doubles lose them.
 _MANY_SITES = 32
 _OFF_AXIS = 0.02  # of the gap, over the largest spin
 

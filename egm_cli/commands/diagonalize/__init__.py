@@ -7,6 +7,7 @@ from egm_cli.config.systems import build_model
 from egm_cli.engine.command import Command
 from egm_cli.report.pictures.couplings import draw_model_couplings
 from egm_cli.report.pictures.energies import draw_levels
+from egm_cli.report.pictures.spacings import draw_spacings
 from egm_cli.report.table import TableStyle, same_decimals
 
 SECTION = DiagonalizeSection
@@ -15,6 +16,7 @@ COMMAND = Command(
     checks=checks.check,
     pictures={
         "levels": draw_levels,
+        "spacings": draw_spacings,
         "couplings": lambda axes, result: draw_model_couplings(axes, build_model(stored_config(result))),
     },
     usual_pictures=lambda result: ["levels"],

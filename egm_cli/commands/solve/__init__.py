@@ -5,12 +5,18 @@ from egm_cli.commands.solve.run import SolveRun
 from egm_cli.commands.solve.section import SolveSection
 from egm_cli.engine.command import Command
 from egm_cli.report.pictures.energies import draw_levels
+from egm_cli.report.pictures.spacings import draw_spacings
 
 SECTION = SolveSection
 COMMAND = Command(
     run=SolveRun,
     checks=checks.check,
-    pictures={"roots": display.draw_roots, "levels": draw_levels, "couplings": display.draw_couplings},
+    pictures={
+        "roots": display.draw_roots,
+        "levels": draw_levels,
+        "spacings": draw_spacings,
+        "couplings": display.draw_couplings,
+    },
     usual_pictures=lambda result: ["roots"] if len(result) == 1 else ["roots", "levels"],
     table=display.table,
 )

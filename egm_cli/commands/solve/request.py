@@ -94,8 +94,8 @@ def _check_size(config: Config, name: str, request: Request) -> None:
     model, low = request.model, request.low
     if max(model.z.size, model.root_count) > MOST_TRACKED and (request.digits or not (request.guess or low.all())):
         key = "solve.digits" if request.digits else f"{name}.states"
-        problem = f"is limited to {MOST_TRACKED:,} sites and roots; only the low states of a central spin, in doubles, go further"
-        raise config.refuse(key, problem)
+        further = "only the low states of a central spin, in doubles, go further"
+        raise config.refuse(key, f"is limited to {MOST_TRACKED:,} sites and roots; {further}")
 
 
 def check_memory(request: Request) -> None:

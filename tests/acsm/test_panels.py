@@ -1,0 +1,51 @@
+"""Arcs that are too sparse to be a density."""
+
+import numpy as np
+import pytest
+
+from egm_cli import CentralSpin, correlations, scan, solve
+from egm_cli.acsm import low_states
+from egm_cli.correlators import routes
+
+HOLES = [
+    ({"k": 0}, 1100, 0),
+    ({"k": 0, "a": 0.1, "b": "K", "density": [[0.1, 1], ["K", 0]]}, 1101, 2),
+    ({"k": 1e-8}, 1100, 3),
+    ({"k": 1e-8}, 601, 1),
+    ({"a": "0.9999K", "b": "K"}, 1100, 0),
+    ({"a": "0.999K", "b": "K", "central_spin": 1}, 600, 0),
+]
+
+
+@pytest.mark.parametrize(("system", "n", "top"), HOLES)
+def test_panels_give_what_all_roots_give(monkeypatch, system, n, top):
+    label = {"bound": {1: round(2 * system.get("central_spin", 0.5))}, "top": top}
+    by_panels = solve(CentralSpin(n=n, **system), label)
+    monkeypatch.setattr(low_states, "_PANELS_FROM", 10**9)
+    one_by_one = solve(CentralSpin(n=n, **system), label)
+    assert by_panels["energy"] == pytest.approx(one_by_one["energy"], rel=1e-12)
+    assert (
+        np.abs(by_panels["integrals"] - one_by_one["integrals"]).max() < 1e-11 * np.abs(one_by_one["integrals"]).max()
+    )
+
+
+def test_a_bath_near_the_quarter_period_gives_the_state_of_its_label(monkeypatch):
+    system = CentralSpin(a="0.9999K", b="K")
+    similar = scan(system, sizes=[300, 301, 302], top=2)
+    monkeypatch.setattr(low_states, "similar_system", lambda *_: None)
+    assert similar["energy"] == pytest.approx(scan(system, sizes=[300, 301, 302], top=2)["energy"], rel=1e-12)
+
+
+def test_beyond_five_thousand_roots_the_polynomial_of_smaller_sizes_is_met(egm):
+    result = scan(CentralSpin(k=0), sizes=[200, 300, 400, 600, 800, 12_000], output="out.h5")
+    x, y = 1 / result["n"], result["energy_per_spin"]
+    assert y[-1] == pytest.approx(np.polyval(np.polyfit(x[:-1], y[:-1], 4), x[-1]), abs=1e-11)
+    egm("verify", "out.h5")
+
+
+def test_correlations_from_panels(monkeypatch):
+    system = CentralSpin(k=0, n=1100)
+    monkeypatch.setattr(routes, "MOST_UNKNOWNS", 0)
+    by_panels = correlations(system)
+    monkeypatch.setattr(low_states, "_PANELS_FROM", 10**9)
+    assert by_panels["zz"] == pytest.approx(correlations(system)["zz"], abs=1e-11)
