@@ -8,6 +8,7 @@ Every figure is of a whole process and its children, started afresh, unless its 
 import json
 import os
 import platform
+import random
 import re
 import shlex
 import sys
@@ -37,6 +38,7 @@ class Measurement(NamedTuple):
     megabytes: float
     answer: dict[str, float]
     printed: str  # its start
+    written: float  # megabytes of result files
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s, {self.megabytes:.0f} MB"
@@ -58,12 +60,13 @@ def _once(arguments: tuple[str, ...]) -> Measurement:
         seconds = time.perf_counter() - start
         if ended[1]:
             raise SystemExit(f"failed: {' '.join(arguments)}")
+        written = sum(path.stat().st_size for path in Path(folder).rglob("*.h5")) / 1e6
         output.seek(0)
         printed = output.read(10_000)
     numbers = re.findall(r'"(energy|solve_seconds)": ([-+.e0-9]+)', printed)
     alone = ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     answer = {key: float(value) for key, value in reversed(numbers)}  # a peer's one line, or the first row of egm
-    return Measurement(seconds, max(alone, together) / 1e6, answer, printed)
+    return Measurement(seconds, max(alone, together) / 1e6, answer, printed, written)
 
 
 def egm(command: str, repeats: int = 1, printing: str = "--json") -> Measurement:
@@ -110,6 +113,10 @@ def reach() -> None:
         "--sizes 1000001",
         "--nmax 1e6 --set acsm.k=0.01",
         "--nmax 1e6 --set acsm.bath_spin=3/2",
+        "--nmax 1e5 --set acsm.k=0",
+        "--nmax 1e5 --set acsm.k=1e-8",
+        "--nmax 1e5 --set acsm.a=0.9999K --set acsm.b=K",
+        "--nmax 5000 --top 20 --set acsm.k=1.5e-4 --set acsm.a=0.635 --set acsm.b=K --set acsm.bath_spin=1",
     ):
         ours = egm(f"acsm-scan {flags}")
         row(f"`{flags}`", ours, f"{ours.seconds / dmrg.seconds:.2f}")
@@ -137,14 +144,20 @@ def dynamics() -> None:
 
 
 def spectrum() -> None:
-    header("N", "States", "`solve`, all states with roots", "QuSpin, dense eigenvectors", "Ratio of times")
-    for n in (10, 12, 14, 16):
-        ours = egm(f"solve --set acsm.n={n} --set solve.states=all")
-        if n > 14:  # QuSpin would take 64 times as long as at N = 14
-            row(n, f"{2**n:,}", ours, "not run", "")
-            continue
-        same_energy(ours, theirs := peer("dense", n))
-        row(n, f"{2**n:,}", ours, theirs, f"{theirs.seconds / ours.seconds:.1f}")
+    egm("solve --set acsm.n=12 --set solve.states=all")  # compiles the tracker, once for good
+    header("N", "States", "`solve`, all states", "Result file", "QuSpin, dense eigenvectors", "Time over QuSpin's")
+    for n in (10, 12, 14, 18, 19, 20):
+        ours = egm(f"solve --set acsm.n={n} --set solve.states=all", printing="--json" if n <= 18 else "")
+        theirs = peer("dense", min(n, 14))  # two more spins would take it 64 times as long
+        if n <= 14:
+            same_energy(ours, theirs)
+        beside = theirs if n <= 14 else "as at N = 14"
+        row(n, f"{2**n:,}", ours, f"{ours.written:.0f} MB", beside, f"{ours.seconds / theirs.seconds:.2f}")
+    cost = json.loads(measure(str(PEERS.with_name("arithmetic.py"))).printed)
+    print(
+        f"\nAt N = 18, on one core: {cost['newton_steps']:.0f} Newton steps a state, whose bare arithmetic takes "
+        f"{cost['bare']:.0f} µs; tracking takes {cost['tracking']:.0f} µs, and with the checks {cost['all']:.0f} µs."
+    )
 
 
 def diagonalize() -> None:
@@ -160,16 +173,29 @@ def diagonalize() -> None:
 
 
 def single() -> None:
-    """Work for which we know of no peer."""
-    label = {"bound": dict.fromkeys(range(2, 100, 4), 1), "top": 17}
-    header("Task", "egm")
+    """Work for which we know of no peer. DMRG is the yardstick."""
+    dmrg = peer("dmrg", 300, 3)
+    header("Task", "egm", "Time over that of DMRG at N = 300")
+    for n in (100, 200, 400, 800):
+        labels = (shlex.quote(f"solve.states={typical_label(n, seed)}") for seed in range(3 if n < 800 else 1))
+        runs = sorted((egm(f"solve --set acsm.n={n} --set {one}") for one in labels), key=lambda run: run.seconds)
+        ours = runs[len(runs) // 2]
+        row(f"a typical label of {n} spins", ours, f"{ours.seconds / dmrg.seconds:.2f}")
     for task, command in {
-        "one state of 100 spins, with 25 bound roots": f"--set acsm.n=100 --set {shlex.quote(f'solve.states={label}')}",
         "the ground state of 100 spins to 100 digits": "--set acsm.n=100 --digits 100",
-        "the ground state of 100 spins to 1,000 digits": "--set acsm.n=100 --digits 1000",
         "the ground state of 10⁶ spins, with every rᵢ": "--set acsm.n=1e6",
     }.items():
-        row(task, egm(f"solve {command}"))
+        row(task, ours := egm(f"solve {command}"), f"{ours.seconds / dmrg.seconds:.2f}")
+
+
+def typical_label(n: int, seed: int) -> dict[str, object]:
+    """Each site binds a root with a chance of 48%, if it can."""
+    rng, bound, twice = random.Random(seed), {}, 1
+    for site in range(n - 1, 0, -1):
+        if twice and rng.random() < 0.48:
+            bound[site] = 1
+        twice += -1 if site in bound else 1
+    return {"bound": bound, "top": rng.randint(0, twice)}
 
 
 if __name__ == "__main__":

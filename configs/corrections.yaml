@@ -6,4 +6,4 @@ correlations:
 sweep:
   command: correlations
   grid:
-    acsm.n: [10, 30, 100, 1000, 10_000, 100_000]
+    acsm.n: [10, 30, 100, 1000, 10000, 100000]

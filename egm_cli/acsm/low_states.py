@@ -13,12 +13,13 @@ from egm_cli.acsm.continuation import from_label, from_smaller, has_usual_patter
 from egm_cli.acsm.panels import PanelledArc, all_integrals
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
+from egm_cli.bethe.confirmation import confirmed_states
 from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import Iteration
 from egm_cli.bethe.equations.rectangle import fold, in_order
 from egm_cli.bethe.equations.sampling import check_integrals, check_roots, integrals_at, spread
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import OK, States, confirmed_states, finish, sectors_from_windings, torus_kind
+from egm_cli.bethe.states import OK, States, finish, sectors_from_windings, torus_kind
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
 

@@ -20,7 +20,7 @@ from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import Iteration, Linearisation, newton
 from egm_cli.bethe.equations.summation import NODES, ORDER
 from egm_cli.bethe.equations.torus import PIN, Torus
-from egm_cli.host.machine import in_threads
+from egm_cli.host.machine import in_threads, one_blas_thread
 
 _FREE = 48  # roots on each side of a rough place
 _DEGREE = 20  # a rough place one length away limits the error to 5.8^−degree
@@ -107,9 +107,9 @@ class PanelledArc:
         for candidate in candidates:
             other = reduce(roots[candidate].conj() - roots)
             offset = np.where(np.abs(other) < np.abs(offset), other, offset)
-        offset[: self.detached] = [
-            one[np.abs(one).argmin()] for one in (reduce(roots.conj() - root) for root in roots[: self.detached])
-        ]
+        for index in range(self.detached):
+            offsets = reduce(roots.conj() - roots[index])
+            offset[index] = offsets[np.abs(offsets).argmin()]
         return roots + offset / 2
 
     def hardest(self) -> Array:
@@ -145,27 +145,23 @@ class PanelledArc:
                 value, slope = torus.root_kernel.with_slope(nodes[:, None] - roots[sources])
                 own = np.nonzero(unknowns[:, None] == sources)
                 value[own] = slope[own] = 0
-                products = slope @ np.column_stack(
-                    [rounding[sources], np.ones(sources.size), panel.weights[part].astype(float)]
-                )
-                sums += (
-                    value.sum(axis=1) - products[:, 0],
-                    products[:, 1],
-                    np.abs(slope.real).sum(axis=1) + np.abs(slope.imag).sum(axis=1),
-                )
-                columns += products[:, 2:]
+                sums[0] += value.sum(axis=1) - slope @ rounding[sources]
+                sums[1] += slope.sum(axis=1)
+                sums[2] += np.abs(slope.view(float)).sum(axis=1)
+                columns += slope @ panel.weights[part].astype(complex)
             return sums, columns
 
         value, slope = torus.site_kernel.with_slope(nodes[:, None] - self.z)
         values, diagonal, stiffness = value @ self.charges, slope @ self.charges, np.abs(slope) @ np.abs(self.charges)
         jacobian = np.zeros((nodes.size, nodes.size), complex)
-        for panel, (sums, columns) in zip(panels, in_threads(from_panel, panels), strict=True):
+        with one_blas_thread():  # the threads are ours
+            parts = list(in_threads(from_panel, panels))
+        for panel, (sums, columns) in zip(panels, parts, strict=True):
             values, diagonal, stiffness = values - sums[0], diagonal - sums[1], stiffness + sums[2].real
             jacobian[:, panel.nodes] += columns + PIN * torus.closed * panel.weights.sum(axis=0).astype(float)
         jacobian[np.diag_indices(nodes.size)] += diagonal
-        values += torus.twist(self._windings) + PIN * torus.defect(
-            exact[None], self.charges @ self.z, self._windings
-        ).astype(complex)
+        defect = torus.defect(exact[None], self.charges @ self.z, self._windings).astype(complex)
+        values += torus.twist(self._windings) + PIN * defect
 
         # A node carries its neighbours along, so it may move by a part of the distance to the next node.
         gaps = np.diff(unknowns, prepend=-1, append=roots.size)

@@ -7,7 +7,6 @@ import numpy as np
 from egm_cli.arrays import EPSILON, Array, blocks
 from egm_cli.autocorrelation.problem import Curves, Spins
 from egm_cli.autocorrelation.work import Work
-from egm_cli.exact.basis import Group, Matrix
 from egm_cli.host.machine import in_threads
 
 
@@ -27,6 +26,8 @@ def memory(system: Spins) -> float:
 
 
 def curves(system: Spins, times: Array, work: Work) -> Curves:
+    from egm_cli.exact.basis import Group
+
     # The axes are renamed, so that a field along one lies along z, and one in a plane leaves H real.
     axes = np.argsort(system.field > 0, kind="stable")[[1, 0, 2]]
     space, probe = Group(system.spins), np.eye(system.spins.size)[0]
@@ -47,7 +48,7 @@ def curves(system: Spins, times: Array, work: Work) -> Curves:
     work.report(1, 2)
 
     def between(axis: int, left: int, right: int) -> Array:
-        operator: Matrix = spin[axis][sectors[left]][:, sectors[right]]
+        operator = spin[axis][sectors[left]][:, sectors[right]]
         weights = np.abs(vectors[left].conj().T @ (operator @ vectors[right])) ** 2
         total = np.zeros(times.size)
         for part in blocks(times.size, 512):

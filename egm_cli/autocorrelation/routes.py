@@ -1,7 +1,7 @@
 """Which route to take, and for how long.
 
 A route that cannot meet the tolerance at the last time within its allowance is tried again on a quarter of the span.
-Each time keeps the value with the smallest error.
+Each time keeps the value with the smallest error. All routes but the exact one need Numba, and are imported late.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array
+from egm_cli.autocorrelation import exact
 from egm_cli.autocorrelation.problem import Curves, Problem, Request
 from egm_cli.autocorrelation.work import Work
 from egm_cli.host.machine import one_blas_thread
@@ -25,6 +26,7 @@ FEWEST_FOR_LARGE_N = 8  # bath spins
 _ALLOWANCE = 60.0  # seconds of one core for a first attempt, at an effort of 1 and the usual tolerance
 _USUAL_TOLERANCE = 8e-3  # of C(0)
 _CHEAP = 8.0  # seconds; a strict route that costs no more is taken at once
+_MEMORY_OF_DRAWS = 3e8
 _LARGE_N_FIRST = 100  # from this variance of a component of the bath's total spin
 
 
@@ -72,8 +74,6 @@ class Plan:
 
     def routes(self, request: Request) -> list[str]:
         """In the order in which they are tried."""
-        from egm_cli.autocorrelation import exact
-
         problem = self.problem
         if self.method in METHODS:
             return [self.method]
@@ -91,26 +91,27 @@ class Plan:
             return [EXACT]
         if problem.bath is None or typical_cost <= self.allowance / 2:
             return [TYPICALITY]
-        is_large = problem.bath.effective_count * problem.bath.sizes.sum() / problem.bath.counts.sum() > _LARGE_N_FIRST
         from egm_cli.autocorrelation.groups import is_narrow
 
+        bath = problem.bath
         if is_narrow(problem.star, request):
-            return [route for route in (GROUPS, LARGE_N) if not why_not(problem, route)]
-        routes = [LARGE_N, GROUPS] if is_large else [GROUPS, TYPICALITY if one_state <= 2 * self.allowance else LARGE_N]
+            routes = [GROUPS, LARGE_N]
+        elif bath.effective_count * bath.sizes.sum() / bath.counts.sum() > _LARGE_N_FIRST:
+            routes = [LARGE_N, GROUPS]
+        else:
+            routes = [GROUPS, TYPICALITY if one_state <= 2 * self.allowance else LARGE_N]
         return [route for route in routes if not why_not(problem, route)]
 
     def memory(self) -> float:
-        """In bytes, for one thread."""
+        """In bytes."""
         routes = self.routes(self.request)
         if routes == [EXACT]:
-            from egm_cli.autocorrelation import exact
-
             return exact.memory(self.problem.spins)
         if routes == [TYPICALITY]:
             from egm_cli.autocorrelation import evolution
 
             return evolution.memory(self.problem.spins)
-        return 3e8
+        return _MEMORY_OF_DRAWS
 
     def carry_out(self, work: Work) -> Outcome:
         request = self.request
@@ -140,13 +141,11 @@ class Plan:
 
     def _attempt(self, route: str, request: Request, work: Work) -> Curves | None:
         if route == EXACT:
-            from egm_cli.autocorrelation import exact
-
             return exact.curves(self.problem.spins, request.times, work)
         if route == TYPICALITY:
             from egm_cli.autocorrelation import typicality
 
-            return typicality.curves(self.problem, request, work, insist=True)
+            return typicality.curves(self.problem, request, work)
         from egm_cli.autocorrelation import groups, large_n
 
         return (groups if route == GROUPS else large_n).curves(self.problem.star, request, work)

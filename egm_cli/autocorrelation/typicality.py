@@ -14,7 +14,7 @@ from egm_cli.autocorrelation.problem import Curves, Problem, Request, Spins
 from egm_cli.autocorrelation.work import DEVIATIONS, REPLICAS, Average, Work, so_far, standard_error
 
 ON_ALL_CORES_FROM = 1 << 17  # states; below, each core takes a state of its own
-_STEPS_GRANTED = 4000  # to one state, whatever it costs, where no other route is left
+_STEPS_GRANTED = 4000  # to one state, whatever it costs
 
 
 def states_needed(problem: Problem, tolerance: float) -> float:
@@ -49,13 +49,11 @@ class _States(Average):
         return state.at(self.times)
 
 
-def curves(problem: Problem, request: Request, work: Work, insist: bool) -> Curves | None:
+def curves(problem: Problem, request: Request, work: Work) -> Curves | None:
     """None if one state costs too much."""
     system, times, at_zero = problem.spins, request.times, problem.at_zero
     states = _States(system, times, work)
-    if not work.affords(states.seconds) and not (
-        insist and evolution.step_count(system.norm, times[-1]) <= _STEPS_GRANTED
-    ):
+    if not work.affords(states.seconds) and evolution.step_count(system.norm, times[-1]) > _STEPS_GRANTED:
         return None
     rounding = at_zero * evolution.rounding(system, times)
 

@@ -18,7 +18,6 @@ from egm_cli.bethe.paths.singular import centre_of_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.gaudin.model import NO_SECTOR, Model
-from egm_cli.host.machine import beside
 
 PENDING, OK, SINGULAR, FAILED = range(4)
 STATUS_NAMES = ("pending", "ok", "singular", "failed")
@@ -27,7 +26,6 @@ STATUS_NAMES = ("pending", "ok", "singular", "failed")
 SAME_INTEGRALS = 1e-9
 
 COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
-_SPARE_BENDS = (-0.43, 0.67, -0.81, 0.29)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +108,7 @@ def finish(
     return states
 
 
-def _directly(
-    checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage
-) -> States:
+def directly(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage) -> States:
     return finish(
         checks, open_cluster(torus, checks.model, labels, settings, on_stage), labels.sectors(checks.model), torus
     )
@@ -158,7 +154,7 @@ def torus_kind(work: int) -> type[Torus]:
     return CompiledTorus
 
 
-def _checks_for(model: Model, labels: Labels) -> StateChecks:
+def checks_for(model: Model, labels: Labels) -> StateChecks:
     sites, roots = model.z.size, model.root_count
     return StateChecks(model, torus_kind((len(labels) + 2 * sites) * roots * (roots + sites)))  # a stage for each site
 
@@ -167,10 +163,10 @@ def find_states(
     model: Model, labels: Labels, attempts: Sequence[TrackerSettings] = ATTEMPTS, on_stage: OnStage = unwatched
 ) -> States:
     """Track each label with one setting after another until its state passes the checks."""
-    checks = _checks_for(model, labels)
+    checks = checks_for(model, labels)
     states = States.blank(model, len(labels), FAILED)
     # A circle costs as much as many paths, and multiple precision far more.
-    ways = product(attempts, (_directly, _by_circle))
+    ways = product(attempts, (directly, _by_circle))
     for settings, route in sorted(
         ways, key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle
     ):
@@ -179,45 +175,6 @@ def find_states(
             with torus_for(checks, settings) as torus:
                 states[missing] = route(checks, torus, labels[missing], settings, on_stage)
     return states
-
-
-def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched) -> States:
-    """States that two different paths agree on. Without the rest of the spectrum, nothing else shows a jump."""
-    checks, states = _checks_for(model, labels), States.blank(model, len(labels), FAILED)
-    unsure = np.arange(len(labels))
-    if (
-        checks.torus.is_compiled
-    ):  # long paths: a second core takes the second, and spare ones put off multiple precision
-        paths = [ATTEMPTS[0], *(ATTEMPTS[1]._replace(bend=bend) for bend in _SPARE_BENDS)]
-        with beside(lambda check: _directly(checks, checks.torus, labels, paths[1], lambda _: check())) as second:
-            earlier = [_directly(checks, checks.torus, labels, paths[0], on_stage)]
-            for settings in paths[1:]:
-                latest = States.blank(model, len(labels), FAILED)
-                latest[unsure] = (
-                    second()
-                    if settings is paths[1]
-                    else _directly(checks, checks.torus, labels[unsure], settings, on_stage)
-                )
-                same = np.any([agree(one.integrals, latest.integrals) for one in earlier], axis=0)
-                states[same] = latest[same]
-                earlier.append(latest)
-                if not (unsure := np.flatnonzero(~states.found)).size:
-                    return states
-
-    states[unsure] = find_states(model, labels[unsure], ATTEMPTS, on_stage)
-    unsure = unsure[states.found[unsure]]
-    for first in range(1, len(ATTEMPTS)):
-        if unsure.size:
-            again = find_states(model, labels[unsure], [_detour(settings) for settings in ATTEMPTS[first:]], on_stage)
-            same = agree(states.integrals[unsure], again.integrals)
-            states[unsure[again.found & ~same]] = again[again.found & ~same]
-            unsure = unsure[~same]
-    states.discard(model, unsure)
-    return states
-
-
-def _detour(settings: TrackerSettings) -> TrackerSettings:
-    return settings._replace(bend=0.8 * settings.bend)
 
 
 def same_roots(torus: Torus, first: Array, second: Array) -> bool:

@@ -57,7 +57,7 @@ def test_the_roots_drawn_are_the_roots():
 
 
 def test_a_picture_that_does_not_suit_is_refused(egm):
-    assert "it has levels, couplings" in egm.refused("plot", copy_of("diagonalize"), "--kind", "arc")
+    assert "it has levels, couplings, spacings" in egm.refused("plot", copy_of("diagonalize"), "--kind", "arc")
     assert ".png" in egm.refused("plot", "diagonalize.h5", "-o", "diagonalize.h5")
 
 

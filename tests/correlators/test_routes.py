@@ -73,7 +73,7 @@ def test_two_large_spins_take_the_eigenvector_even_where_energies_coincide():
         ({"n": 200}, 1, 77),
         ({"n": 100, "k": 0}, 2, 1),
         ({"n": 100, "k": 1}, 3, 1),
-        ({"n": 20, "central_spin": 1}, 0, 1),
+        ({"n": 14, "central_spin": 1}, 0, 1),
     ],
 )
 def test_the_dense_and_the_linear_route_agree(monkeypatch, system, top, site):
@@ -108,7 +108,7 @@ def test_what_no_route_reaches_is_refused():
 def test_values_that_miss_the_integral_are_never_given(monkeypatch):
     right = routes.at_given_sites
     monkeypatch.setattr(routes, "at_given_sites", lambda *given: right(*given) * (1 + 1e-7))
-    model = Model(0.5, 0.5, [0, 0.3, 0.7, 1.2])
+    model = Model(0.5, 0.5, [0, -0.3, 0.7, 1.2])
     assert set(correlations(model)["method"]) == {"exact"}
     monkeypatch.setattr(routes, "BASIS_UP_TO", 0)
     with pytest.raises(SolverError, match="no route") as caught:

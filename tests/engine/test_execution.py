@@ -68,7 +68,9 @@ def test_a_killed_spectrum_carries_on_and_leaves_no_worker(egm, uninterrupted, m
     tracked, find = [], spectrum.find_states
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     monkeypatch.setattr(
-        spectrum, "find_states", lambda model, labels: tracked.append(len(labels)) or find(model, labels)
+        spectrum,
+        "find_states",
+        lambda model, labels, attempts: tracked.append(len(labels)) or find(model, labels, attempts),
     )
     egm(*SPECTRUM, "-o", OUT)
     assert sum(tracked) == 4096 - len(partial)

@@ -16,8 +16,8 @@ COMMAND = Command(
     checks=checks.check,
     pictures={
         "levels": draw_levels,
-        "spacings": draw_spacings,
         "couplings": lambda axes, result: draw_model_couplings(axes, build_model(stored_config(result))),
+        "spacings": draw_spacings,
     },
     usual_pictures=lambda result: ["levels"],
     table=lambda result: TableStyle(formats={"energy": same_decimals(result["energy"])} if len(result) else {}),

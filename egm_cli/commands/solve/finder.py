@@ -7,10 +7,11 @@ import numpy as np
 
 from egm_cli.acsm.low_states import LowState, LowStateSolver
 from egm_cli.arrays import Array, blocks
+from egm_cli.bethe.confirmation import confirmed_states
 from egm_cli.bethe.paths.labels import Labels, all_labels
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
-from egm_cli.bethe.states import States, confirmed_states
+from egm_cli.bethe.states import States
 from egm_cli.commands.solve.request import INSTALL_DIGITS, Request
 from egm_cli.commands.solve.rows import by_energy, energies, label_texts, short_label
 from egm_cli.engine.run import Progress

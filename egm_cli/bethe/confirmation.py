@@ -1,0 +1,57 @@
+"""States that two different paths agree on. Without the rest of the spectrum, nothing else shows a jump."""
+
+import numpy as np
+
+from egm_cli.bethe.equations.checks import StateChecks
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.opening import OnStage, unwatched
+from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
+from egm_cli.bethe.states import FAILED, States, agree, checks_for, directly, find_states
+from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import beside
+
+_SPARE_PATHS = [ATTEMPTS[1]._replace(bend=bend) for bend in (0.67, -0.81, 0.29)]
+
+
+def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched) -> States:
+    checks, states = checks_for(model, labels), States.blank(model, len(labels), FAILED)
+    if checks.torus.is_compiled:
+        states = _by_compiled_paths(checks, labels, on_stage)
+    if (unsure := np.flatnonzero(~states.found)).size:
+        states[unsure] = _by_every_means(model, labels[unsure], on_stage)
+    return states
+
+
+def _by_compiled_paths(checks: StateChecks, labels: Labels, on_stage: OnStage) -> States:
+    """Two paths on two cores. Spare ones put off multiple precision, which would take hours for a long path."""
+    model, torus = checks.model, checks.torus
+    with beside(lambda check: directly(checks, torus, labels, ATTEMPTS[1], lambda _: check())) as second:
+        earlier, latest = [directly(checks, torus, labels, ATTEMPTS[0], on_stage)], second()
+    states = States.blank(model, len(labels), FAILED)
+    for settings in [*_SPARE_PATHS, None]:
+        same = np.any([agree(one.integrals, latest.integrals) for one in earlier], axis=0)
+        states[same] = latest[same]
+        unsure = np.flatnonzero(~states.found)
+        if settings is None or not unsure.size:
+            break
+        earlier.append(latest)
+        latest = States.blank(model, len(labels), FAILED)
+        latest[unsure] = directly(checks, torus, labels[unsure], settings, on_stage)
+    return states
+
+
+def _by_every_means(model: Model, labels: Labels, on_stage: OnStage) -> States:
+    states = find_states(model, labels, ATTEMPTS, on_stage)
+    unsure = np.flatnonzero(states.found)
+    for first in range(1, len(ATTEMPTS)):
+        if unsure.size:
+            again = find_states(model, labels[unsure], [_detour(settings) for settings in ATTEMPTS[first:]], on_stage)
+            same = agree(states.integrals[unsure], again.integrals)
+            states[unsure[again.found & ~same]] = again[again.found & ~same]
+            unsure = unsure[~same]
+    states.discard(model, unsure)
+    return states
+
+
+def _detour(settings: TrackerSettings) -> TrackerSettings:
+    return settings._replace(bend=0.8 * settings.bend)
