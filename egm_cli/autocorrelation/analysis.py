@@ -11,6 +11,7 @@ from egm_cli.autocorrelation.problem import Curves, Problem
 WINDOW = "Bohman"
 _WIDTH_OF_WINDOW = 7.47  # the full width of a sharp line at half its height, times the length of the record
 _REFINED = 8
+_FADED = 0.2  # of a record
 
 
 class Spectrum(NamedTuple):
@@ -40,19 +41,27 @@ def first_decay(problem: Problem, times: Array, record: Curves) -> Array:
 
     Where the probe precesses many times before it decays, the upper envelope takes the place of C.
     """
-    count = times.size - 1
-    transform = np.fft.rfft(np.concatenate([record.values, record.values[:, -2:0:-1]], axis=1))
-    transform[:, [0, -1]] /= 2
     field = float(np.linalg.norm(problem.field))
-    precessing = (field > 3 * problem.fast_rate) & (np.pi * np.arange(count + 1) / times[-1] > field / 2)
-    slow, fast = (
-        np.fft.ifft(transform * part, 2 * count * _REFINED)[:, : count * _REFINED] * 2 * _REFINED
-        for part in (~precessing, precessing)
-    )
-    fine = np.arange(count * _REFINED) * times[1] / _REFINED
+    precesses = field > 3 * problem.fast_rate
+    curves = record.values
+    if precesses:  # an abrupt end would ring in the envelope, so the last part is faded out and left out
+        level = curves[:, times >= (1 - _FADED) * times[-1]].mean(axis=1, keepdims=True)
+        curves = level + (curves - level) * np.sin(np.minimum((1 - times / times[-1]) / _FADED, 1) * np.pi / 2) ** 2
+
+    # The analytic signal of the even function, on a finer grid, split at half the frequency of precession.
+    count = (times.size - 1) * _REFINED
+    transform = np.fft.rfft(np.concatenate([curves, curves[:, -2:0:-1]], axis=1))
+    transform[:, [0, -1]] /= 2
+    is_fast = precesses & (np.pi * np.arange(times.size) / times[-1] > field / 2)
+    slow, fast = (2 * _REFINED * np.fft.ifft(transform * part, 2 * count) for part in (~is_fast, is_fast))
+    fine = np.arange(round(count * (1 - 1.5 * _FADED * precesses))) * times[1] / _REFINED
+    envelopes = (slow.real + np.abs(fast))[:, : fine.size]
+
     doubt = 2 * np.interp(fine, times, record.error) + 1e-3 * problem.at_zero
-    settled = times[-1] * problem.fast_rate > 6
-    return np.array([_halfway(fine, curve, doubt, settled) for curve in slow.real + np.abs(fast)])
+    settled = fine[-1] * problem.fast_rate > 4
+    if precesses and not settled:  # an envelope has no minimum to tell that it has fallen all the way
+        return np.full(3, np.nan)
+    return np.array([_halfway(fine, curve, doubt, settled) for curve in envelopes])
 
 
 def _halfway(times: Array, curve: Array, doubt: Array, settled: bool) -> float:

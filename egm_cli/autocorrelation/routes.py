@@ -122,7 +122,10 @@ class Plan:
             while (part := request.until(horizon)).times.size > 1:
                 count, before = part.times.size, best.error[: part.times.size].copy()
                 for route in self.routes(part):
-                    work.prefix, work.allowance = f"{attempts}-", self.allowance / 2 ** min(attempts, 2)
+                    work.prefix, work.allowance = (
+                        f"{route}-{count}-{horizon:.3e}-",
+                        self.allowance / 2 ** min(attempts, 2),
+                    )
                     if (found := self._attempt(route, part, work)) is not None:
                         attempts += 1
                         better = np.flatnonzero(found.error < best.error[:count])

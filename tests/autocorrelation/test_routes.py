@@ -134,3 +134,9 @@ def test_very_late_times_keep_the_early_ones_sharp_and_warn():
 def test_a_route_that_cannot_work_is_refused(system, options, reason):
     with pytest.raises(InputError, match=reason):
         dynamics(system, **options)
+
+
+def test_a_large_central_spin_falls_back_on_shorter_spans():
+    result = dynamics(CentralSpin(n=200, central_spin=10), effort=0.01)
+    assert np.all(np.abs(values(result)) <= 110 / 3)
+    assert result["error"][1] < 0.3
