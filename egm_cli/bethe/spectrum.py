@@ -16,6 +16,8 @@ from egm_cli.host.machine import in_threads
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 
+_ROWS_AT_A_TIME = 1 << 14
+
 
 class Completeness(NamedTuple):
     missing: int
@@ -31,7 +33,8 @@ class Completeness(NamedTuple):
 def batches(states: States) -> list[slice]:
     """Batches depend on the model alone, so the numbers do not depend on the cores or on interruptions."""
     count, roots = states.roots.shape
-    return list(blocks(count, min(max(min(count // 16, 4096), 1024), (1 << 19) // roots**2)))
+    size = 2048 if count >= 1 << 20 else min(max(count // 16, 1024), 4096)  # the largest spectra are short of memory
+    return list(blocks(count, min(size, (1 << 19) // roots**2)))
 
 
 def fill_spectrum(model: Model, labels: Labels, states: States) -> Iterator[int]:
@@ -66,18 +69,30 @@ def repair_spectrum(model: Model, labels: Labels, states: States) -> Completenes
 
 def completeness(model: Model, labels: Labels, states: States) -> Completeness:
     """The count in each sector, no state twice, and the traces of H, H² and of every Rᵢ and Rᵢ²."""
-    l, m = (quantum[states.found] for quantum in labels.sectors(model))
-    full = all(np.sum((l == a) & (m == b)) == model.sector_dimension(a, b) for a, b in model.sectors)
-    errors = [0.0]
-    for weights in (model.dimensionless().weights, *np.eye(model.z.size)):
-        energies = states.integrals @ weights
-        # Equal weights give H = 0, so the unit of the errors is taken from what cancels.
-        unit = max(np.abs(weights).max() * np.sqrt(np.mean(states.integrals[:, np.abs(weights).argmax()] ** 2)), 1e-300)
-        square = model.mean_square_energy(weights)
-        unit = max(unit, square**0.5)
-        errors += [abs(energies.mean()) / unit, abs(np.mean(energies**2) - square) / unit / unit]
+    sector = _sector_numbers(model, labels, states)
+    full = all(np.sum(sector == number) == model.sector_dimension(*one) for number, one in enumerate(model.sectors))
+    weights = np.vstack([model.dimensionless().weights, np.eye(model.z.size)])
+    mean, mean_square = np.zeros((2, len(weights)))
+    for part in blocks(len(labels), _ROWS_AT_A_TIME):
+        energies = weights @ states.integrals[part].T
+        mean += energies.sum(axis=1) / len(labels)
+        mean_square += (energies**2).sum(axis=1) / len(labels)
+    square = np.array([model.mean_square_energy(one) for one in weights])
+    # Equal weights give H = 0, so the unit of the errors is taken from what cancels.
+    cancelling = np.abs(weights).max(axis=1) * np.sqrt(mean_square[1 + np.abs(weights).argmax(axis=1)])
+    unit = np.maximum(np.maximum(cancelling, np.sqrt(square)), 1e-300)
+    errors = np.abs(mean) / unit, np.abs(mean_square - square) / unit / unit
     duplicates = _duplicates(model, labels, states).size
     return Completeness(int(np.sum(~states.found)), full, duplicates, float(np.max(errors)))
+
+
+def _sector_numbers(model: Model, labels: Labels, states: States) -> Array:
+    """The place of each state's sector in `model.sectors`, or −1 for a state that is missing."""
+    numbers = np.full(len(labels), -1, np.int8)
+    for part in blocks(len(labels), _ROWS_AT_A_TIME):
+        l, m = labels[part].sectors(model)
+        numbers[part] = np.where(states[part].found, l if model.half_integer else 2 * l + m, -1)
+    return numbers
 
 
 def _duplicates(model: Model, labels: Labels, states: States) -> Array:
@@ -86,17 +101,17 @@ def _duplicates(model: Model, labels: Labels, states: States) -> Array:
     Equal integrals alone do not convict: a symmetric choice of sites, or distant sites near k = 1, give them
     to different states.
     """
-    torus, found = Torus.of(model), np.flatnonzero(states.found)
-    l, m = labels.sectors(model)
-    key = (states.integrals @ np.cos(1 + np.arange(model.z.size) ** 2 * 2.4))[found]
+    torus, sectors = Torus.of(model), _sector_numbers(model, labels, states)
+    key = states.integrals @ np.cos(1 + np.arange(model.z.size) ** 2 * 2.4)
     window = SAME_INTEGRALS * model.z.size * max(np.nanmax(states.integrals, initial=0), 1)
     repeated: set[int] = set()
-    for sector in groups(l[found], m[found]):
+    for number in range(len(model.sectors)):
+        sector = np.flatnonzero(sectors == number)
         order = sector[np.argsort(key[sector])]
         run = np.cumsum(np.diff(key[order], prepend=-np.inf) > window)
         crowded = np.bincount(run)[run] > 1
         for members in groups(run[crowded]):
-            for a, b in combinations(found[order[crowded][members]], 2):
+            for a, b in combinations(order[crowded][members], 2):
                 alike = agree(states.integrals[[a]], states.integrals[[b]])[0]
                 if alike and same_roots(torus, states.roots[a], states.roots[b]):
                     repeated |= {a, b}

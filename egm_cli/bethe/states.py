@@ -52,7 +52,7 @@ class States:
 
     @property
     def found(self) -> Array:
-        return np.isin(self.status, (OK, SINGULAR))
+        return (self.status == OK) | (self.status == SINGULAR)
 
     def sorted_in_place(self, order: Array) -> "States":
         """The rows `order`, in the memory of these states, which are spoilt. Nothing large is copied."""

@@ -60,7 +60,7 @@ def all_labels(model: Model) -> Labels:
         bound = bound[parent]
         bound[:, site] = d
     parent, top = _branch(cluster + 1)
-    labels = Labels(bound[parent], top)
+    labels = Labels(bound[parent], top.astype(np.int32))
     level = top // 2 if model.half_integer else top  # a Kramers pair shares its path
     return labels[np.lexsort((*labels.bound.T[order], level, cluster[parent]))]
 

@@ -85,7 +85,7 @@ class StateFinder:
 
     def order(self) -> Array:
         """The rows by energy. For `ground`, only those that tie for the lowest."""
-        order = by_energy(self.model, self.states, np.arange(len(self.labels)))
+        order = by_energy(self.model, self.states)
         if self.request.states == "ground" and not self.failures:
             energy = energies(self.model, self.states)[order]
             return order[energy <= energy[0] + _TIE * abs(energy[0])]

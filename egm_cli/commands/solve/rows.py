@@ -33,9 +33,9 @@ def stored_labels(model: Model, texts: Array) -> Labels:
     return make_labels(model, [({int(site): d for site, d in one["bound"].items()}, one["top"]) for one in labels])
 
 
-def by_energy(model: Model, states: States, among: Array) -> Array:
-    """The indices `among`, sorted. Failed states come last, and equal energies keep their order."""
-    return among[np.argsort(energies(model, states)[among], kind="stable")]
+def by_energy(model: Model, states: States) -> Array:
+    """The indices, sorted. States that are not found come last, and equal energies keep their order."""
+    return np.argsort(energies(model, states), kind="stable").astype(np.int32)
 
 
 def energies(model: Model, states: States) -> Array:
@@ -58,7 +58,7 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
         return np.where(np.isin(states.status[rows], (OK, SINGULAR)), np.isinf(states.roots[rows]).sum(axis=1), -1)
 
     return {
-        "energy": stored(energies(model, states)),
+        "energy": energies(model, states) if order is None else column(lambda rows: energies(model, states[rows])),
         "l": column(lambda rows: labels[rows].sectors(model)[0]),
         "m": column(lambda rows: labels[rows].sectors(model)[1]),
         "label": column(lambda rows: np.array(label_texts(labels[rows]), np.dtypes.StringDType())),

@@ -77,7 +77,7 @@ class SolveRun(Run):
         finder = self._finder
         if not finder.spectrum_under_way or not finder.states.found.any():
             return None
-        order = by_energy(self.model, finder.states, np.flatnonzero(finder.states.found))
+        order = by_energy(self.model, finder.states)[: finder.states.found.sum()]
         columns = state_columns(self.model, finder.states, finder.labels, order)
         return self.result(columns, arrays=model_arrays(self.model) | {"resume/index": order}, complete=False)
 
