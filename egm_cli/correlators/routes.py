@@ -31,6 +31,7 @@ MOST_EXCHANGED = 3e12  # the cube of the unknowns times the partners, when each 
 BASIS_UP_TO = 1 << 14  # states, for any eigenvector
 LANCZOS_UP_TO = 1 << 24  # states, for that of a low state
 SMOOTH_FROM = 60  # sites; below, the dense system is as fast
+_QUICK_UNKNOWNS = 3000  # up to which the dense system in doubles is faster than the smooth one in more digits
 
 NONE, ROOTS, EXACT = range(3)
 METHOD_NAMES = ("", "roots", "exact")
@@ -112,6 +113,8 @@ class Correlator:
         def routes() -> Iterator[tuple[int, Route]]:
             if model.z.size >= SMOOTH_FROM and low_states.can_solve(model, site):
                 yield ROOTS, lambda *_: low_states.correlations(self._doubles, model, state, site)
+                if model.spins[site] == 0.5 and self._dense_fits(_QUICK_UNKNOWNS):
+                    yield ROOTS, next(self._dense_routes(state.as_states(model), label))
                 if has_multiple_precision():
                     yield ROOTS, lambda *_: self._smooth_in_many_digits(state)
             if self._dense_fits(MOST_UNKNOWNS) or model.has_at_most(BASIS_UP_TO):
