@@ -146,7 +146,7 @@ def dynamics() -> None:
 def spectrum() -> None:
     egm("solve --set acsm.n=12 --set solve.states=all")  # compiles the tracker, once for good
     header("N", "States", "`solve`, all states", "Result file", "QuSpin, dense eigenvectors", "Time over QuSpin's")
-    for n in (10, 12, 14, 18, 19, 20):
+    for n in (10, 12, 14, 17, 18, 20):
         ours = egm(f"solve --set acsm.n={n} --set solve.states=all", printing="--json" if n <= 18 else "")
         theirs = peer("dense", min(n, 14))  # two more spins would take it 64 times as long
         if n <= 14:
