@@ -73,7 +73,7 @@ def test_two_large_spins_take_the_eigenvector_even_where_energies_coincide():
         ({"n": 200}, 1, 77),
         ({"n": 100, "k": 0}, 2, 1),
         ({"n": 100, "k": 1}, 3, 1),
-        ({"n": 14, "central_spin": 1}, 0, 1),
+        ({"n": 20, "central_spin": 1}, 0, 1),
     ],
 )
 def test_the_dense_and_the_linear_route_agree(monkeypatch, system, top, site):
