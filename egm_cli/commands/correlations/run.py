@@ -160,9 +160,10 @@ class CorrelationsRun(Run):
         labels, found = self._finder.labels[rows], self._found
         l, m = labels.sectors(self.model)
         of_state = {"energy": energy[rows], "l": l, "m": m, "label": text_column(label_texts(labels))}
+        state_of_row = np.repeat(np.arange(rows.size), partners.size)  # `repeat` would spoil text in NumPy 2.0
         entries = np.ix_(rows, partners)
         return {
-            **{key: np.repeat(column, partners.size) for key, column in of_state.items()},
+            **{key: column[state_of_row] for key, column in of_state.items()},
             "site": np.full(rows.size * partners.size, self.site + 1),
             "partner": np.tile(partners + 1, rows.size),
             "z": np.tile(self.model.z[partners], rows.size),
