@@ -34,3 +34,13 @@ def groups(*keys: Array) -> Iterator[Array]:
 def size_of(numbers: Array) -> Array:
     """Absolute values as doubles, also of numbers in multiple precision."""
     return np.abs(numbers).astype(float, copy=False)
+
+
+def take_in_place(array: Array, rows: Array) -> Array:
+    """`array[rows]`. A long array gives its own memory for that, and is spoilt."""
+    if rows.size < 1 << 10:
+        return array[rows]
+    for part in (array.real, array.imag) if np.iscomplexobj(array) else (array,):
+        for column in np.atleast_2d(part.T):
+            column[: rows.size] = column[rows]
+    return array[: rows.size]

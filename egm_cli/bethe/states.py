@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from egm_cli.arrays import Array, Index, groups
+from egm_cli.arrays import Array, Index, groups, take_in_place
 from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, allowed_error
 from egm_cli.bethe.equations.rectangle import distances, fold, in_order, symmetrise
 from egm_cli.bethe.equations.torus import Torus
@@ -56,12 +56,7 @@ class States:
 
     def sorted_in_place(self, order: Array) -> "States":
         """The rows `order`, in the memory of these states, which are spoilt. Nothing large is copied."""
-        if order.size < 1 << 10:
-            return self[order]
-        for array in (getattr(self, field.name) for field in fields(self)):
-            for column in np.atleast_2d(array.T):
-                column[: order.size] = column[order]
-        return self[: order.size]
+        return States(*(take_in_place(getattr(self, field.name), order) for field in fields(self)))
 
     def discard(self, model: Model, which: Array) -> None:
         self[which] = States.blank(model, 1, FAILED)

@@ -16,7 +16,7 @@ from egm_cli.results.record import Result
 OUTPUTS = Path("outputs")
 
 _LEAST_PAUSE = 0.2  # seconds between saves
-_WORK_PER_SAVE = 10  # the pause is also this many times as long as the last save took
+_WORK_PER_SAVE = 20  # the pause is also this many times as long as the last save took
 
 
 class Outcome(NamedTuple):

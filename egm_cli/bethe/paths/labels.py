@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egm_cli.arrays import Array, Index
+from egm_cli.arrays import Array, Index, take_in_place
 from egm_cli.errors import InputError
 from egm_cli.gaudin.model import NO_SECTOR, Model
 
@@ -27,6 +27,9 @@ class Labels:
 
     def __getitem__(self, which: Index) -> "Labels":
         return Labels(self.bound[which], self.top[which])
+
+    def sorted_in_place(self, order: Array) -> "Labels":
+        return Labels(take_in_place(self.bound, order), take_in_place(self.top, order))
 
     def top_spin(self, model: Model) -> Array:
         """J = M − Σ d."""

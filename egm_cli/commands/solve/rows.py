@@ -35,7 +35,7 @@ def stored_labels(model: Model, texts: Array) -> Labels:
 
 def by_energy(model: Model, states: States) -> Array:
     """The indices, sorted. States that are not found come last, and equal energies keep their order."""
-    return np.argsort(energies(model, states), kind="stable").astype(np.int32)
+    return np.argsort(energies(model, states), kind="stable")
 
 
 def energies(model: Model, states: States) -> Array:

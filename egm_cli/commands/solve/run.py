@@ -57,7 +57,7 @@ class SolveRun(Run):
                 finder.states[previous.arrays["resume/index"]] = stored_states(previous)
             finder.find(progress)
             order = finder.order()
-            labels = finder.labels[order]
+            labels = request.labels[order] if request.labels else finder.labels.sorted_in_place(order)
             columns = state_columns(self.model, finder.states.sorted_in_place(order), labels)
         if request.digits:
             from egm_cli.commands.solve.digits import with_digits
