@@ -48,10 +48,10 @@ class CorrelationsRun(Run):
         self.request = read_request(config, SolveSection.model_construct(states=section.states), section.name)
         self.model, low = self.request.model, self.request.low
         self.site = site_index(config, "correlations.site", section.site, self.model.z.size)
-        listed = self.request.listed
-        self.correlator = Correlator(self.model, self.site)
-        if listed:
+        if listed := self.request.listed:
             self.correlator = Correlator(listed.whole, listed.order.tolist().index(self.site))
+        else:
+            self.correlator = Correlator(self.model, self.site)
         if self.request.labels and not low.all():
             self.unit = "steps"
         for kind in set(low.tolist()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from egm_cli.arrays import Array, Index
 from egm_cli.bethe.paths.labels import Labels, make_labels
-from egm_cli.bethe.states import OK, SINGULAR, STATUS_NAMES, States
+from egm_cli.bethe.states import STATUS_NAMES, States
 from egm_cli.gaudin.model import Model
 from egm_cli.results.record import Result, lazy_column, text_column
 
@@ -55,7 +55,8 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
         return array if order is None else column(array.__getitem__)
 
     def at_infinity(rows: Index) -> Array:
-        return np.where(np.isin(states.status[rows], (OK, SINGULAR)), np.isinf(states.roots[rows]).sum(axis=1), -1)
+        some = states[rows]
+        return np.where(some.found, np.isinf(some.roots).sum(axis=1), -1)
 
     return {
         "energy": energies(model, states) if order is None else column(lambda rows: energies(model, states[rows])),
