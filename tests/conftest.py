@@ -12,6 +12,8 @@ from egm_cli.cli import egm as group
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is imported: the tests themselves run in parallel
 
+PATIENCE = 600  # seconds. It ends a test that hangs, and times nothing
+
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
@@ -46,10 +48,10 @@ class Egm:
         self.started.append(subprocess.Popen([sys.executable, "-m", "egm_cli", *map(str, arguments)], **options))
         return self.started[-1]
 
-    def wait_for(self, condition, process):
-        deadline = time.monotonic() + 120
+    def wait_for(self, condition, process=None):
+        deadline = time.monotonic() + PATIENCE
         while not condition():
-            assert process.poll() is None, process.communicate()
+            assert process is None or process.poll() is None or condition(), process.communicate()
             assert time.monotonic() < deadline
             time.sleep(0.005)
 

@@ -11,7 +11,7 @@ from egm_cli.bethe.equations.summation import NODES, ORDER, site_sums, stand_in_
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import in_threads
+from egm_cli.host.threads import in_threads
 
 _BLOCK = 1 << 13
 

@@ -20,7 +20,8 @@ from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import Iteration, Linearisation, newton
 from egm_cli.bethe.equations.summation import NODES, ORDER
 from egm_cli.bethe.equations.torus import PIN, Torus
-from egm_cli.host.machine import in_threads, one_blas_thread
+from egm_cli.host.blas import one_blas_thread
+from egm_cli.host.threads import in_threads
 
 _FREE = 48  # roots on each side of a rough place
 _DEGREE = 20  # a rough place one length away limits the error to 5.8^−degree

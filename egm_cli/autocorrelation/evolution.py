@@ -20,7 +20,7 @@ from egm_cli.arrays import Array, blocks
 from egm_cli.autocorrelation import chebyshev
 from egm_cli.autocorrelation.chebyshev import ALONG_Z, LOWER, NOTHING, PART, PROBE, RAISE
 from egm_cli.autocorrelation.problem import Spins
-from egm_cli.host.machine import in_threads
+from egm_cli.host.threads import in_threads
 
 STEP = math.pi / 3  # times 1/‖H‖
 _TAPS = 22  # of the interpolation, which is then good to 2·10⁻⁶

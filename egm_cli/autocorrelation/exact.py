@@ -7,7 +7,7 @@ import numpy as np
 from egm_cli.arrays import EPSILON, Array, blocks
 from egm_cli.autocorrelation.problem import Curves, Spins
 from egm_cli.autocorrelation.work import Work
-from egm_cli.host.machine import in_threads
+from egm_cli.host.threads import in_threads
 
 
 def _blocks(system: Spins) -> int:

@@ -14,7 +14,7 @@ from egm_cli.arrays import EPSILON, Array
 from egm_cli.autocorrelation import exact
 from egm_cli.autocorrelation.problem import Curves, Problem, Request
 from egm_cli.autocorrelation.work import Work
-from egm_cli.host.machine import one_blas_thread
+from egm_cli.host.blas import one_blas_thread
 
 METHODS = ("exact", "typicality", "groups", "large-n")
 EXACT, TYPICALITY, GROUPS, LARGE_N = METHODS

@@ -14,7 +14,7 @@ from operator import call
 import numpy as np
 
 from egm_cli.arrays import Array, blocks
-from egm_cli.host.machine import in_threads
+from egm_cli.host.threads import in_threads
 
 REPLICAS = 8  # independent repeats, whose scatter gives the error of sampling
 DEVIATIONS = 3.0  # in an error

@@ -8,7 +8,7 @@ from egm_cli.bethe.paths.opening import OnStage, unwatched
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.states import FAILED, States, agree, checks_for, directly, find_states
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import beside
+from egm_cli.host.threads import beside
 
 _SPARE_PATHS = [ATTEMPTS[1]._replace(bend=bend) for bend in (0.67, -0.81, 0.29)]
 

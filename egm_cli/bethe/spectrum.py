@@ -12,7 +12,7 @@ from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import PENDING, SAME_INTEGRALS, States, agree, find_states, same_roots
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import in_threads
+from egm_cli.host.threads import in_threads
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 

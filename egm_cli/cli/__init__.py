@@ -18,6 +18,7 @@ from egm_cli.errors import EgmError
 from egm_cli.host import interrupts
 from egm_cli.host.machine import limit_library_threads
 from egm_cli.host.streams import steady_streams
+from egm_cli.host.threads import any_abandoned
 
 
 class _Group(click.Group):
@@ -34,7 +35,7 @@ class _Group(click.Group):
                 raise click.UsageError(f"{error.format_message()}\n{hint}", error.ctx) from None
             raise
         except interrupts.Interrupted as stop:
-            message, status = (f"stopped by {stop}; the same command carries on from what was saved", 128 + stop.number)
+            message, status = "; ".join(filter(None, [f"stopped by {stop}", stop.advice])), 128 + stop.number
         except EgmError as error:
             message, status = str(error), error.exit_status
         except MemoryError:
@@ -69,8 +70,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     steady_streams()
     try:
         egm(arguments, prog_name="egm")
+    except SystemExit as end:
+        if any_abandoned() and isinstance(end.code, int):  # an orderly exit would wait for that call
+            _flush()
+            os._exit(end.code)
+        raise
     finally:
-        try:
-            sys.stdout.flush()
-        except OSError:  # already reported, or the reader has gone; Python would complain once more at exit
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _flush()
+
+
+def _flush() -> None:
+    sys.stderr.flush()
+    try:
+        sys.stdout.flush()
+    except OSError:  # already reported, or the reader has gone; Python would complain once more at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

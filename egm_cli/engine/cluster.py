@@ -13,7 +13,7 @@ from typing import Any
 
 import egm_cli
 from egm_cli.engine.execution import earlier_result, finished_result, no_progress
-from egm_cli.engine.grid import Point, Report
+from egm_cli.engine.grid import POINTS_ARE_SAVED, Point, Report
 from egm_cli.errors import EgmError, InputError
 from egm_cli.host.lock import claim
 from egm_cli.host.machine import as_one_task
@@ -80,7 +80,7 @@ def _check_workers(client: Any, address: str) -> None:
 
 def _check_alive(client: Any, address: str) -> None:
     if client.status != "running":
-        raise EgmError(f"the scheduler {address} is gone; finished points are saved, and the same command carries on")
+        raise EgmError(f"the scheduler {address} is gone; {POINTS_ARE_SAVED}")
 
 
 def _next_finished(client: Any, finished: "queue.SimpleQueue[Any]", address: str) -> Any:
@@ -148,8 +148,8 @@ def _outcome(future: Any, point: Point, force: bool) -> Report:
 
 
 def _store(point: Point, result: Result, force: bool) -> Report:
-    with claim(point.path.resolve()):
+    with claim(point.path.resolve()) as held:
         # Another job may have written here since the point was sent out.
         if force or finished_result(point.run(), point.path) is None:
-            save(result, point.path.resolve(), keep_additions=not force)
+            save(result, held, keep_additions=not force)
     return Report.of(result)

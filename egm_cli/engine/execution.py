@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from egm_cli.engine.run import Progress, Run
 from egm_cli.errors import InputError
-from egm_cli.host.lock import claim, clear_leftovers
+from egm_cli.host import interrupts
+from egm_cli.host.lock import LockLostError, claim, clear_leftovers
 from egm_cli.results.hdf5 import ForeignFileError, check_not_being_edited, load, save
 from egm_cli.results.record import Result
 
@@ -40,20 +41,26 @@ def execute(
     if not (force or again) and (finished := finished_result(run, path)) is not None:
         return Outcome(replace(run.asked_for(finished), path=path), reused=True)
     run.check_memory()
-    target = path.resolve()  # a link stays a link
-    with claim(target, run.blocks_threads) as check_claim:
+    with claim(path.resolve(), run.blocks_threads) as held:  # a link stays a link
         previous = None if force else earlier_result(run, path)
         if path.exists():
             check_not_being_edited(path)
-        keep_additions = not force
+        has_saved = False
 
         def store(result: Result) -> None:
-            nonlocal keep_additions
-            check_claim()
-            save(result, target, keep_additions)
-            keep_additions = True
+            nonlocal has_saved
+            with interrupts.deferred():
+                save(result, held, keep_additions=has_saved or not force)
+                has_saved = True
 
-        result = _compute(run, None if again else previous, store, progress)
+        try:
+            result = _compute(run, None if again else previous, store, progress)
+        except interrupts.Interrupted as stop:
+            if has_saved and not again:
+                stop.advice = f"the same command{' without --force' * force} carries on from what is saved in {path}"
+            elif not again:
+                stop.advice = "nothing new was saved"
+            raise
     return Outcome(replace(run.asked_for(result), path=path), reused=False)
 
 
@@ -76,7 +83,7 @@ def earlier_result(run: Run, path: Path) -> Result | None:
     except ForeignFileError as error:
         raise InputError(f"{error}; {cure}") from None
     if previous.run != run.key:
-        raise InputError(f"{path} holds a different run (`egm show --config` prints its config); {cure}")
+        raise InputError(f"{path} holds a different run (`egm show --config {path}` prints its config); {cure}")
     return previous
 
 
@@ -97,10 +104,14 @@ def _compute(run: Run, previous: Result | None, store: Callable[[Result], None],
 
     try:
         result = run.compute(previous, save_and_report)
-    except (OSError, InputError):  # saving is what failed
+    except (OSError, InputError, LockLostError):  # saving is what failed
         raise
     except BaseException:
         checkpoint()
         raise
-    store(result)
+    try:
+        store(result)
+    except InputError:  # a user's addition is in the way, and the work need not be lost with the result
+        checkpoint()
+        raise
     return result

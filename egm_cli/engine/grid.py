@@ -16,6 +16,8 @@ from egm_cli.engine.run import Run
 from egm_cli.errors import EgmError, InputError
 from egm_cli.results.record import Result
 
+POINTS_ARE_SAVED = "finished points are saved, and the same command without --force carries on"
+
 
 class Point(NamedTuple):
     """Small and plain, to be sent to another process."""

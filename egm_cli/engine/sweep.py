@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from egm_cli.engine.execution import execute
-from egm_cli.engine.grid import Point, Report
+from egm_cli.engine.grid import POINTS_ARE_SAVED, Point, Report
 from egm_cli.engine.run import Progress
+from egm_cli.host.interrupts import Interrupted
 from egm_cli.host.lock import claim
 from egm_cli.host.workers import Death, in_processes
 
@@ -27,10 +28,13 @@ def run_points(
         outcomes = ((point, _run_point(point, force)) for point in points)
     reports: dict[Path, Report] = {}
     progress(0, len(points))
-    for point, report in outcomes:
-        reports[point.path] = report
-        progress(len(reports), len(points))
-
+    try:
+        for point, report in outcomes:
+            reports[point.path] = report
+            progress(len(reports), len(points))
+    except Interrupted as stop:
+        stop.advice = POINTS_ARE_SAVED
+        raise
     return [reports[point.path] for point in points]
 
 

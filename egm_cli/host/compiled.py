@@ -1,14 +1,12 @@
 """Compiling inner loops with Numba. Importing this takes a third of a second, so only large runs do."""
 
-import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
+
+from egm_cli.host import notices
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,8 +17,10 @@ _OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no
 def compiled(function: Function) -> Function:
     """For a function that Python calls. Its machine code is kept on disk if that can be done."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # no folder to keep it in
-        dispatcher._cache = _ForgivingCache(function)
+    with suppress(Exception):  # there is no folder to keep it in, or Numba's private classes have changed
+        from egm_cli.host.code_cache import CodeCache
+
+        dispatcher._cache = CodeCache(function)
     return dispatcher
 
 
@@ -29,27 +29,23 @@ def inner(function: Function) -> Function:
     return numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A cache that is cut off or cannot be written costs a compilation, and not the run."""
+def _announce_compiling() -> None:
+    from numba.core import event
 
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
+    class Announcer(event.Listener):  # type: ignore[misc]
+        has_spoken = False
 
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(*arguments)
+        def on_start(self, started: Any) -> None:
+            with suppress(AttributeError, KeyError, TypeError):
+                if not self.has_spoken and started.data["dispatcher"].py_func.__module__.startswith("egm_cli."):
+                    self.has_spoken = True
+                    notices.LOG.info("Compiling inner loops for this machine, which takes up to half a minute.")
 
-    def _index_key(self, *arguments: Any) -> Any:
-        """Numba itself would miss a change in another file, whose functions are compiled into this one."""
-        return super()._index_key(*arguments), _digest(Path(self._py_func.__code__.co_filename).parent)
+        def on_end(self, ended: Any) -> None:
+            """Nothing to say."""
+
+    event.register("numba:compile", Announcer())
 
 
-@cache
-def _digest(folder: Path) -> str:
-    paths = [*sorted(folder.glob("*.py")), *Path(__file__).parent.glob("lanes.py")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+with suppress(Exception):  # a notice is not worth a run
+    _announce_compiling()

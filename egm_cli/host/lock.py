@@ -2,55 +2,87 @@
 
 The lock is a file, made exclusively, that names its job and is touched while the job lives. A lock of this
 machine is stale once its process is gone; one of another machine, once it has not been touched for a while.
+
+A job that was only suspended may wake to find its lock taken. So it writes to a draft of its own, looks at the lock,
+and then renames the draft. Whoever removes a stale lock removes its draft too, so the renaming fails even if the job
+was suspended just after it had looked.
 """
 
 import errno
 import json
 import os
+import re
 import socket
-import subprocess
-import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from egm_cli.errors import EgmError, InputError
-from egm_cli.host.files import temporary_path
+from egm_cli.host.files import copy_permissions
+from egm_cli.host.heartbeat import heartbeat
 
-HEARTBEAT = 5.0
+HEARTBEAT = 5.0  # seconds
 STALE_AFTER = 60.0
 
 _WRITING_TAKES = 1.0  # seconds after which a lock that is still empty has been abandoned
-_BEAT = """
-import os, sys, time
-lock, pause, parent = sys.argv[1:]
-while os.getppid() == int(parent):
-    os.utime(lock)
-    time.sleep(float(pause))
-"""
+_PAUSES_WHEN_UNREADABLE = (0.05, 0.5, 2.0)  # a file server's failure may pass
+
+
+class LockLostError(EgmError):
+    """The output is no longer this job's."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The right to write `path`."""
+
+    path: Path
+    content: str  # of the lock
+
+    @contextmanager
+    def replacing(self) -> Iterator[Path]:
+        """Yields an empty file, which takes the place of `path`, with its permissions, if the block ends well."""
+        draft = _draft_path(self.path, self.content)
+        self._check()
+        try:
+            draft.touch(mode=0o600 if self.path.exists() else 0o666)
+            yield draft
+            copy_permissions(self.path, draft)
+            self._check()
+            draft.replace(self.path)
+        except FileNotFoundError:
+            self._check()
+            raise
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _check(self) -> None:
+        """A lock that is gone is lost too: the job that took over may have finished."""
+        if _content_for_certain(_lock_path(self.path)) != self.content:
+            raise LockLostError(
+                f"{self.path}: this job has lost its lock, and leaves the output alone. Another job has taken over, "
+                f"or {_lock_path(self.path).name} was deleted"
+            )
 
 
 @contextmanager
-def claim(path: Path, blocks_threads: bool = False) -> Iterator[Callable[[], None]]:
-    """Hold the output `path`, which also proves it writable. Yields a check that it is still held.
+def claim(path: Path, blocks_threads: bool = False) -> Iterator[Claim]:
+    """Hold the output `path`, which also proves it writable.
 
     Say `blocks_threads` of work that may stop the other threads of this process for long.
     """
-    lock = _lock_path(path)
-    mine = json.dumps({"host": _host(), "pid": os.getpid(), "birth": _birth(os.getpid()), "since": time.time()})
+    lock, pid = _lock_path(path), os.getpid()
+    mine = json.dumps(
+        {"host": _host(), "pid": pid, "birth": _birth(pid), "since": time.time(), "draft": os.urandom(8).hex()}
+    )
     _acquire(path, lock, mine)
-
-    def check() -> None:
-        if _content(lock) not in (mine, None):
-            raise EgmError(f"{path}: another job has taken over this output, and this one leaves it alone")
-
     try:
-        with _heartbeat_process(lock) if blocks_threads else _heartbeat_thread(lock):
-            temporary_path(path).unlink(missing_ok=True)
-            yield check
+        with heartbeat(lock, mine, HEARTBEAT, blocks_threads):
+            _shared_draft_path(path).unlink(missing_ok=True)
+            yield Claim(path, mine)
     finally:
         if _content(lock) == mine:
             lock.unlink(missing_ok=True)
@@ -59,7 +91,7 @@ def claim(path: Path, blocks_threads: bool = False) -> Iterator[Callable[[], Non
 def clear_leftovers(path: Path) -> None:
     """Remove what a killed job has left beside `path`, if that can be done."""
     with suppress(EgmError, OSError):
-        if _lock_path(path).exists() or temporary_path(path).exists():
+        if _lock_path(path).exists() or _shared_draft_path(path).exists():
             with claim(path):
                 pass
 
@@ -68,30 +100,14 @@ def _lock_path(path: Path) -> Path:
     return path.with_name(f".{path.name}.lock")
 
 
-@contextmanager
-def _heartbeat_thread(lock: Path) -> Iterator[None]:
-    released = threading.Event()
-
-    def beat() -> None:
-        while not released.wait(HEARTBEAT):
-            with suppress(OSError):
-                os.utime(lock)
-
-    threading.Thread(target=beat, daemon=True).start()
-    try:
-        yield
-    finally:
-        released.set()
+def _draft_path(path: Path, lock_content: str) -> Path:
+    found = re.search(r'"draft": "([0-9a-f]{16})"', lock_content)
+    return path.with_name(f".egm-{found[1]}.tmp") if found else _shared_draft_path(path)
 
 
-@contextmanager
-def _heartbeat_process(lock: Path) -> Iterator[None]:
-    command = [sys.executable, "-I", "-S", "-c", _BEAT, str(lock), str(HEARTBEAT), str(os.getpid())]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        try:
-            yield
-        finally:
-            process.kill()
+def _shared_draft_path(path: Path) -> Path:
+    """That of every job of egm 1.1 and earlier."""
+    return path.with_name(f".{path.name}.tmp")
 
 
 def _acquire(path: Path, lock: Path, mine: str) -> None:
@@ -137,6 +153,7 @@ def _remove_if_stale(path: Path, lock: Path) -> None:
             )
         if _content(lock) == content:
             lock.unlink()
+            _draft_path(path, content).unlink(missing_ok=True)
 
 
 def _is_running(owner: dict[str, Any]) -> bool:
@@ -167,5 +184,17 @@ def _host() -> str:
 
 def _content(lock: Path) -> str | None:
     with suppress(OSError):
+        return lock.read_text(errors="replace")
+    return None
+
+
+def _content_for_certain(lock: Path) -> str | None:
+    """None only if there is no lock."""
+    with suppress(FileNotFoundError):
+        for pause in _PAUSES_WHEN_UNREADABLE:
+            if (content := _content(lock)) is not None:
+                return content
+            if os.path.lexists(lock):
+                time.sleep(pause)
         return lock.read_text(errors="replace")
     return None

@@ -2,20 +2,13 @@
 
 import os
 import sys
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from importlib import import_module
-from typing import TypeVar
 
 from egm_cli.errors import InputError
 from egm_cli.host import cgroup
-
-Task = TypeVar("Task")
-Value = TypeVar("Value")
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -59,47 +52,6 @@ def limit_library_threads() -> None:
         os.environ[name] = str(min(allowed, _setting(name) or allowed))
     # Idle OpenBLAS threads otherwise spin for 2²⁸ cycles, on the cores that our own threads need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """For numbers that must not depend on the cores, as the sums of a threaded BLAS do."""
-    from threadpoolctl import threadpool_limits
-
-    import_module("scipy.linalg")  # it brings a BLAS of its own, which has to be loaded to be limited
-    with threadpool_limits(1, "blas"):
-        yield
-
-
-def in_threads(function: Callable[[Task], Value], tasks: Sequence[Task]) -> Iterator[Value]:
-    """`map`, on all cores, for work that releases the interpreter's lock."""
-    if len(tasks) < 2 or cores() == 1:
-        yield from map(function, tasks)
-        return
-    pool = ThreadPoolExecutor(cores())
-    try:
-        yield from pool.map(function, tasks)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def beside(work: Callable[[Callable[[], None]], Value]) -> Iterator[Callable[[], Value]]:
-    """Start `work` on another core, if there is one, and give a function that waits for its value.
-
-    `work` is handed a function to call now and then, which ends it once the block has been left.
-    """
-    left = threading.Event()
-
-    def check() -> None:
-        if left.is_set():
-            raise CancelledError
-
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            yield pool.submit(work, check).result if cores() > 1 else lambda: work(check)
-        finally:
-            left.set()
 
 
 def available_memory() -> int:

@@ -13,11 +13,12 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from egm_cli.host import notices
 from egm_cli.host.machine import THREAD_VARIABLES, cores
 
 Task = TypeVar("Task")
@@ -84,9 +85,8 @@ def _start(threads: int) -> tuple[Connection, subprocess.Popen[bytes]]:
     """A fresh interpreter. It does not look in the working directory, where a `random.py` may be the user's own."""
     ours, theirs = Pipe()
     home = str(Path(__file__).parents[2])
-    code = (
-        f"import sys; sys.path.append({home!r}); from {__name__} import serve; serve({theirs.fileno()}, {os.getpid()})"
-    )
+    arguments = f"{theirs.fileno()}, {os.getpid()}, {notices.are_shown()}"
+    code = f"import sys; sys.path.append({home!r}); from {__name__} import serve; serve({arguments})"
     environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
     with theirs:
         process = subprocess.Popen(
@@ -95,7 +95,7 @@ def _start(threads: int) -> tuple[Connection, subprocess.Popen[bytes]]:
     return ours, process
 
 
-def serve(descriptor: int, parent: int) -> None:
+def serve(descriptor: int, parent: int, show_notices: bool) -> None:
     """The life of a worker. It leaves Ctrl-C to the parent, and does not outlive it, however that ends."""
 
     def watch() -> None:
@@ -105,7 +105,8 @@ def serve(descriptor: int, parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    with Connection(descriptor) as pipe, suppress(EOFError, ConnectionError):
+    speaking = notices.shown() if show_notices else nullcontext()
+    with speaking, Connection(descriptor) as pipe, suppress(EOFError, ConnectionError):
         while True:
             function, task = pipe.recv()
             pipe.send(function(task))

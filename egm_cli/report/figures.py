@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from egm_cli.errors import InputError
-from egm_cli.host.files import replacing
 from egm_cli.host.lock import claim
 from egm_cli.results.record import valid_text
 
@@ -98,6 +97,5 @@ def save_figure(panels: Sequence[Callable[["Axes"], None]], path: Path) -> None:
 
 def write_whole(path: Path, content: bytes) -> None:
     """The file appears whole or not at all."""
-    target = path.resolve()
-    with claim(target), replacing(target) as temporary:
-        temporary.write_bytes(content)
+    with claim(path.resolve()) as held, held.replacing() as draft:
+        draft.write_bytes(content)

@@ -4,7 +4,9 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+
+from egm_cli.host import notices
 
 FIRST_LINE_AFTER = 1.0  # seconds; each later pause is twice the last, up to the longest
 LONGEST_PAUSE = 60.0
@@ -14,11 +16,10 @@ LONGEST_PAUSE = 60.0
 def show_progress(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
     if quiet:
         yield lambda done, total: None
-    elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-        with _bar(name, unit) as progress:
-            yield progress
-    else:
-        yield _lines(name, unit)
+        return
+    on_terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+    with notices.shown(), _bar(name, unit) if on_terminal else nullcontext(_lines(name, unit)) as progress:
+        yield progress
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from egm_cli import __version__
 from egm_cli.arrays import Array, blocks
 from egm_cli.errors import InputError
 from egm_cli.host import interrupts
-from egm_cli.host.files import replacing
+from egm_cli.host.lock import Claim
 from egm_cli.results.additions import carry_over
 from egm_cli.results.record import LazyColumn, Result, longest_text, text_column, valid_text
 
@@ -46,10 +46,11 @@ class ForeignFileError(InputError):
     """The file was not written by egm, or is damaged."""
 
 
-def save(result: Result, path: Path, keep_additions: bool = True) -> None:
-    """Replace the file, whole or not at all. Hold its lock. What a user added to it stays, unless told otherwise."""
+def save(result: Result, held: Claim, keep_additions: bool = True) -> None:
+    """Replace the file, whole or not at all. What a user added to it stays, unless told otherwise."""
+    path = held.path
     try:
-        with interrupts.deferred(), replacing(path) as temporary, _DeferredErrorFile(temporary, "w+") as stream:
+        with interrupts.deferred(), held.replacing() as draft, _DeferredErrorFile(draft, "w+") as stream:
             with h5py.File(stream, "w") as file:
                 _write(result, file)
                 if keep_additions and path.exists():

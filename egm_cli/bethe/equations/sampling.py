@@ -8,7 +8,7 @@ from egm_cli.arrays import EPSILON, Array, blocks, evenly
 from egm_cli.bethe.equations.checks import NOT_SOLVED, ROUNDINGS, SUM_RULE, StateChecks
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.kernel import Phi
-from egm_cli.host.machine import in_threads
+from egm_cli.host.threads import in_threads
 
 _TERMS_AT_A_TIME = 1 << 16
 

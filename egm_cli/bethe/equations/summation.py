@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from egm_cli.arrays import Array, blocks
-from egm_cli.host.machine import in_threads
+from egm_cli.host.threads import in_threads
 
 # A pole one width beyond the end of an interval limits the error of n Chebyshev nodes to 5.8⁻ⁿ.
 ORDER = 20
