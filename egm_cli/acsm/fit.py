@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from egm_cli.arrays import Array, evenly
+from egm_cli.arrays import Array, blocks, evenly
 from egm_cli.gaudin.elliptic import jacobi, periods, wrap
 
 _MOST_POINTS = 400
@@ -20,7 +20,7 @@ def _shape(k: float, c1: float | Array, c2: float | Array, y: Array) -> Array:
 
 
 def fit_arc(k: float, arc: Array) -> tuple[Array, float]:
-    """[α, β, c₁, c₂] by least squares, and the largest deviation. NaN if there is no arc.
+    """[α, β, c₁, c₂] fitted to a spread of the roots, and the largest deviation of any. NaN if there is no arc.
 
     With fewer than four distinct |y|, the later parameters keep their starting values: c₂ = 0, c₁ = 2K/K′.
     This is a plain Gauss-Newton search because importing SciPy's takes longer than the paper's whole scan.
@@ -28,7 +28,7 @@ def fit_arc(k: float, arc: Array) -> tuple[Array, float]:
     if not arc.size:
         return np.full(4, np.nan), math.nan
     K, Kp = periods(k)
-    arc = arc[evenly(arc.size, _MOST_POINTS)]
+    whole, arc = arc, arc[evenly(arc.size, _MOST_POINTS)]
     y, mean = np.abs(wrap(arc.imag, Kp)), arc.real.mean()
     x = arc.real - mean
     free = min(len(set(y.round(9))) - 2, 2)
@@ -52,5 +52,7 @@ def fit_arc(k: float, arc: Array) -> tuple[Array, float]:
         p, previous = best_of(p + np.pad(step, (0, 2 - free)) * np.array([0, 1, 0.3, 0.1, 0.01])[:, None]), p
         if np.abs(p - previous).max() < 1e-7:
             break
-    alpha, beta, deviations = project(p[None])
-    return np.array([alpha[0], beta[0], p[0], math.sqrt(p[1])]), float(np.abs(deviations).max())
+    alpha, beta, _ = project(p[None])
+    fit = np.array([alpha[0], beta[0], p[0], math.sqrt(p[1])])
+    parts = (whole[part] for part in blocks(whole.size, 1 << 14))
+    return fit, max(float(np.abs(arc_curve(k, fit, wrap(part.imag, Kp)) - part.real).max()) for part in parts)

@@ -12,15 +12,10 @@ import numpy as np
 
 from egm_cli.arrays import Array, blocks
 from egm_cli.gaudin.elliptic import couplings
-from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.model import Model, spin_variance
 
 _BINS = 4096  # a larger bath is binned, far more finely than any set of groups resolves it
 _MATCHING_STEPS = 30
-
-
-def spin_variance(spins: Array) -> Array:
-    """⟨(Sᵅ)²⟩ at infinite temperature."""
-    return spins * (spins + 1) / 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from egm_cli.arrays import Array, blocks
 from egm_cli.autocorrelation import chebyshev
 from egm_cli.autocorrelation.chebyshev import ALONG_Z, LOWER, NOTHING, PART, PROBE, RAISE
 from egm_cli.autocorrelation.problem import Spins
+from egm_cli.gaudin.model import spin_variance
 from egm_cli.host.threads import in_threads
 
 STEP = math.pi / 3  # times 1/‖H‖
@@ -107,7 +108,7 @@ class Evolution:
         for part, wave in enumerate((np.cos, np.sin)):
             state[part, range(columns), range(columns)] = wave(phases) / math.sqrt(phases.size)
         self.samples = np.zeros((1 + steps * math.ceil(step_count(self.norm, last_time) / steps), 3))
-        self.samples[0] = spin * (spin + 1) / 3
+        self.samples[0] = spin_variance(spin)
 
     def run(self) -> None:
         chebyshev.run_windows(self.H, self.basis, self.series, self.samples)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array, blocks
-from egm_cli.autocorrelation.bath import Bath, spin_variance
+from egm_cli.autocorrelation.bath import Bath
 from egm_cli.gaudin.elliptic import couplings
-from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.model import Model, spin_variance, unit_near
 
 
 class Spins(NamedTuple):
@@ -41,7 +41,7 @@ class Star(NamedTuple):
 
     @property
     def at_zero(self) -> float:
-        return self.spin * (self.spin + 1) / 3
+        return spin_variance(self.spin)
 
     @property
     def fast_time(self) -> float:
@@ -62,8 +62,7 @@ class Problem:
         weights = model.weights - model.weights[site]
         if not weights.any():  # H = 0, so the other spins do not matter
             model, site, weights = Model(model.k, model.spins[[site]], np.zeros(1), np.zeros(1)), 0, np.zeros(1)
-        largest = max(np.abs(weights).max(), np.abs(field).max())
-        unit = math.ldexp(0.5, math.frexp(largest)[1]) if largest else 1.0
+        unit = unit_near(max(np.abs(weights).max(), np.abs(field).max()))
         return Problem(replace(model, weights=weights / unit), site, np.abs(field) / unit, unit)
 
     @property
@@ -73,7 +72,7 @@ class Problem:
     @property
     def at_zero(self) -> float:
         """C(0)."""
-        return self.spin * (self.spin + 1) / 3
+        return spin_variance(self.spin)
 
     @cached_property
     def bath(self) -> Bath | None:

@@ -62,18 +62,40 @@ def build_system(config: Config) -> System:
 
 
 def build_model(config: Config) -> Model:
+    """Sites of equal weight may coincide, as equivalent nuclei do: H has no bond between them."""
     section = next(iter(system_section(config).values()))
     if isinstance(section, AcsmSection):
-        model, key = build_system(config).model(section.n), "acsm.n"
+        model = build_system(config).model(section.n)
     else:
-        model, key = _explicit_model(config, section), "model.z"
-    first, second, distance = model.closest_sites()
-    if distance < NEAREST_SITES * max(1, abs(model.z[first]), abs(model.z[second])):
-        period = " modulo the period 2K" if abs(model.z[first] - model.z[second]) > 1 else ""
+        model = _explicit_model(config, section)
+    if sites := _coinciding(model, bonded=True):
         raise config.refuse(
-            key, f"sites {first + 1} and {second + 1} coincide{period}; move one, or merge them into one larger spin"
+            _key_of_sites(config),
+            f"{sites} and differ in weight, so their coupling is infinite; only sites of one weight may coincide",
         )
     return model
+
+
+def require_distinct_sites(config: Config, model: Model) -> None:
+    """For the Bethe equations, and the Rᵢ, which couple every pair."""
+    if sites := _coinciding(model, bonded=False):
+        raise config.refuse(
+            _key_of_sites(config),
+            f"{sites}, and the Bethe equations need distinct sites. H itself is finite, since their weights are equal: "
+            "`diagonalize` and `dynamics` take it",
+        )
+
+
+def _coinciding(model: Model, bonded: bool) -> str | None:
+    first, second, distance = model.closest_sites(bonded)
+    if distance >= NEAREST_SITES * max(1, abs(model.z[first]), abs(model.z[second])):
+        return None
+    period = " modulo the period 2K" if abs(model.z[first] - model.z[second]) > 1 else ""
+    return f"sites {first + 1} and {second + 1} coincide{period}"
+
+
+def _key_of_sites(config: Config) -> str:
+    return "model.z" if config.model else "acsm.n"
 
 
 def site_index(config: Config, key: str, site: int, count: int) -> int:

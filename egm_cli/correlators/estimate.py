@@ -45,7 +45,8 @@ def gives_integral(model: Model, site: int, estimate: Estimate, integral: Array,
     return np.abs(total - integral) <= allowed
 
 
-def at_given_sites(model: Model, site: int, values: Array) -> Array:
-    """From values at `model.reduced_z`. Moving a site by 2K turns its spin by π about z."""
-    values[:, :2] *= 1 - 2 * ((model.turns + model.turns[site]) % 2)
+def at_given_sites(turns: Array, site: int, values: Array) -> Array:
+    """From values at sites that were moved by `turns` periods 2K. Each such move turns a spin by π about z."""
+    if turns.any():
+        values[:, :2] *= 1 - 2 * ((turns + turns[site]) % 2)
     return values

@@ -80,9 +80,8 @@ class Correlator:
             return None
         vectors = f"the eigenvector of {model.describe_dimension()} states is past the limit of {most:,}"
         if self.by_roots.sum() < model.z.size - 1:
-            return (
-                f"the roots give no correlation between two spins above 1/2, and {vectors}; choose a site of spin 1/2"
-            )
+            within_reach = ". The correlations of a site of spin 1/2 need no eigenvector" * (0.5 in model.spins)
+            return f"the roots give no correlation between two spins above 1/2, and {vectors}{within_reach}"
         if not self._dense_fits(MOST_UNKNOWNS):
             return f"the linear systems for the roots have {self.unknowns:,} unknowns, which is too many, and {vectors}"
         return None
@@ -210,7 +209,7 @@ class Correlator:
                 with self._many_digits(digits, bits_to_resolve(self.model)) as numbers:
                     found = in_many_digits(numbers, self.model, half, states, labels)
             target, source = (slice(None), slice(None)) if half == self.site else (half, self.site)
-            estimate.values[:, :, target] = at_given_sites(self.model, half, found.values)[:, :, source]
+            estimate.values[:, :, target] = at_given_sites(self.model.turns, half, found.values)[:, :, source]
             estimate.error[:, target] = found.error[:, source]
         return estimate
 

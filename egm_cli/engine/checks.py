@@ -1,5 +1,6 @@
 """What the checks of `verify` are made of."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,12 @@ class Check(NamedTuple):
 
 def differs(stored: Array | float, right: Array | float, tolerance: float = 1e-12) -> bool:
     return np.shape(stored) != np.shape(right) or not np.allclose(stored, right, tolerance, 0, equal_nan=True)
+
+
+def rows_check(result: Result, expected: int) -> Iterator[Check]:
+    """Shows only if it fails. A run that is not complete has fewer rows, and `verify` says so itself."""
+    if result.complete and len(result) != expected:
+        yield Check("rows", "against the config", [f"there are {len(result)} rows, not {expected}"])
 
 
 def model_check(result: Result, model: Model) -> Check:

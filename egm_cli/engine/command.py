@@ -28,6 +28,8 @@ class Command:
     table: Callable[[Result], TableStyle] = lambda result: TableStyle()
     overview: Callable[[Sequence[Result], str | None, bool], Picture | None] = lambda results, kind, of_folder: None
     """One picture of many results, such as those of a sweep. None if they are better drawn one by one."""
+    caveats: Callable[[Result], tuple[str, ...]] = lambda result: ()
+    """Warnings on a stored result, of what the release that wrote it got wrong."""
     can_sweep: bool = True
 
     def kinds_to_draw(self, result: Result, kind: str | None) -> list[str]:

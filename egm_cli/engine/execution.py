@@ -66,20 +66,20 @@ def execute(
 
 def finished_result(run: Run, path: Path) -> Result | None:
     """The run's result if `path` has all of it. That takes no lock and no right to write."""
-    previous = earlier_result(run, path) if os.path.isfile(path) else None  # noqa: PTH113  (Path's may raise)
+    previous = earlier_result(run, path, additions=True) if os.path.isfile(path) else None  # noqa: PTH113  (Path's may raise)
     if previous is None or not run.is_done_in(previous):
         return None
     clear_leftovers(path.resolve())
     return previous
 
 
-def earlier_result(run: Run, path: Path) -> Result | None:
-    """What `path` holds of this run. Anything else there is an error."""
+def earlier_result(run: Run, path: Path, additions: bool = False) -> Result | None:
+    """What `path` holds of this run. Anything else there is an error. A run that carries on sees no `additions`."""
     if not path.exists():
         return None
     cure = "replace it with --force, or choose another output with -o"
     try:
-        previous = load(path)
+        previous = load(path, additions=additions)
     except ForeignFileError as error:
         raise InputError(f"{error}; {cure}") from None
     if previous.run != run.key:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,18 @@ from egm_cli.arrays import Array
 from egm_cli.gaudin.elliptic import couplings, periods
 
 NO_SECTOR = -1  # stands for m when the total spin is half-integer
+
+Spin = TypeVar("Spin", float, Array)
+
+
+def spin_variance(spin: Spin) -> Spin:
+    """⟨(Sᵅ)²⟩ at infinite temperature."""
+    return spin * (spin + 1) / 3
+
+
+def unit_near(energy: float) -> float:
+    """A power of two, so that dividing by it is exact."""
+    return math.ldexp(0.5, math.frexp(energy)[1]) if energy else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +88,16 @@ class Model:
         """The sites within one period. Their Rᵢ have the same eigenvalues as those at `z`."""
         return (self.z - 2 * periods(self.k)[0] * self.turns) if self.turns.any() else self.z
 
-    def closest_sites(self) -> tuple[int, int, float]:
-        """Indices of the two sites nearest to each other modulo 2K, and their distance."""
+    def closest_sites(self, bonded: bool = False) -> tuple[int, int, float]:
+        """Indices of the two sites nearest to each other modulo 2K, and their distance.
+
+        With `bonded`, of two whose weights differ, since H couples no others. Those are neighbours too.
+        """
         order = np.argsort(self.reduced_z, kind="stable")
         z = self.reduced_z[order]
         gaps = np.diff(z, append=z[0] + 2 * periods(self.k)[0])
+        if bonded:
+            gaps[self.weights[order] == np.roll(self.weights[order], -1)] = math.inf
         at = int(gaps.argmin())
         first, second = sorted((int(order[at]), int(order[(at + 1) % z.size])))
         return first, second, float(gaps[at])
@@ -91,9 +109,8 @@ class Model:
 
     @cached_property
     def energy_unit(self) -> float:
-        """A power of two near the largest weight. Dividing by it is exact, and takes out the user's unit."""
-        largest = float(np.abs(self.relative_weights).max())
-        return math.ldexp(0.5, math.frexp(largest)[1]) if largest else 1.0
+        """Near the largest weight. Dividing by it takes out the user's unit."""
+        return unit_near(float(np.abs(self.relative_weights).max()))
 
     def dimensionless(self) -> "Model":
         """H / `energy_unit`."""
@@ -101,7 +118,7 @@ class Model:
 
     def exchange(self) -> Array:
         """Hᵅᵢⱼ of H = Σ_{i<j} Σ_α Hᵅᵢⱼ Sᵢᵅ Sⱼᵅ, shape (3, N, N), symmetric in i and j."""
-        i, j = np.triu_indices(self.z.size, 1)
+        i, j = np.nonzero(np.triu(self.weights[:, None] != self.weights))  # two of one weight may share a site
         matrix = np.zeros((3, self.z.size, self.z.size))
         bonds = (self.weights[i] - self.weights[j]) * couplings(self.z[i] - self.z[j], self.k)
         matrix[:, i, j] = matrix[:, j, i] = bonds
@@ -110,5 +127,5 @@ class Model:
     def mean_square_energy(self, weights: Array | None = None) -> float:
         """Tr H² / dimension, for the model's weights or for others. Tr H is 0."""
         exchange = (self if weights is None else replace(self, weights=weights)).exchange()
-        square = self.spins * (self.spins + 1) / 3
+        square = spin_variance(self.spins)
         return float(square @ (exchange**2).sum(axis=0) @ square) / 2

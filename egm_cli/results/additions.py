@@ -6,23 +6,35 @@ from typing import Any
 import h5py
 
 from egm_cli.errors import InputError
-
-# egm's own, and not in every version of a file.
-_PASSING = ("/notes", "/failures", "/resume")
+from egm_cli.results.contents import members, read_contents
 
 
 def carry_over(old: Any, new: Any, path: Path) -> None:
-    """Copy the attributes, datasets, groups and links of the group `old` that `new` lacks, at every depth."""
+    """Copy all that is not egm's own from the file `old` to `new`: attributes, datasets, groups and links."""
+    _carry_over(old, new, {f"/{name}" for name in read_contents(old)}, path)
+
+
+def names_taken(old: Any) -> set[str]:
+    """By a user, at the root."""
+    return set(old) - set(read_contents(old))
+
+
+def _carry_over(old: Any, new: Any, own: set[str], path: Path) -> None:
     _copy_attributes(old, new, path)
+    groups = dict(members(old, h5py.Group))
     for name in old:
         place, link = f"{old.name.rstrip('/')}/{name}", old.get(name, getlink=True)
-        if place in _PASSING:
-            continue
-        if name in new:
-            if isinstance(new[name], h5py.Group):
-                carry_over(old[name], new[name], path)
-            elif isinstance(link, h5py.HardLink):
+        if place in own:
+            if name in new:
                 _copy_attributes(old[name], new[name], path)
+        elif name in groups and isinstance(new.get(name), h5py.Group):
+            _carry_over(old[name], new[name], own, path)
+        elif name in new:
+            raise _refusal(path, f"the result needs the name of the added {place}")
+        elif name in groups and any(f"{place}/{member}" in own for member in old[name]):  # as /resume, at the end
+            _carry_over(old[name], new.create_group(name), own, path)
+            if not (len(new[name]) or len(new[name].attrs)):
+                del new[name]
         elif old.name == "/rows":
             raise _refusal(path, f"the added column {place} would no longer fit the rows")
         elif isinstance(link, h5py.HardLink):

@@ -20,13 +20,22 @@ from egm_cli.arrays import Array, blocks
 from egm_cli.errors import InputError
 from egm_cli.host import interrupts
 from egm_cli.host.lock import Claim
-from egm_cli.results.additions import carry_over
+from egm_cli.results.additions import carry_over, names_taken
+from egm_cli.results.contents import (
+    LISTS,
+    AlteredError,
+    Contents,
+    check_contents,
+    datasets,
+    other_name,
+    read_contents,
+    write_contents,
+)
 from egm_cli.results.record import LazyColumn, Result, longest_text, text_column, valid_text
 
 FORMAT_VERSION = 1
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_LISTS = ("notes", "failures")
 _SYSTEM_FAULTS = (
     errno.ESTALE,
     errno.EIO,
@@ -52,11 +61,13 @@ def save(result: Result, held: Claim, keep_additions: bool = True) -> None:
     try:
         with interrupts.deferred(), held.replacing() as draft, _DeferredErrorFile(draft, "w+") as stream:
             with h5py.File(stream, "w") as file:
-                _write(result, file)
                 if keep_additions and path.exists():
                     check_not_being_edited(path)
                     with _opened(path) as old:
+                        _write(result, file, names_taken(old))
                         carry_over(old, file, path)
+                else:
+                    _write(result, file, set())
             if stream.error:
                 raise stream.error
             os.fsync(stream.fileno())
@@ -87,7 +98,7 @@ class _DeferredErrorFile(io.FileIO):
             return 0
 
 
-def _write(result: Result, file: Any) -> None:
+def _write(result: Result, file: Any, taken: set[str]) -> None:
     versions = [f"{name} {sys.modules[name].__version__}" for name in _LIBRARIES if sys.modules.get(name)]
     file.attrs.update(
         format="egm",
@@ -103,9 +114,13 @@ def _write(result: Result, file: Any) -> None:
     rows = file.create_group("rows", track_order=True)
     for key, column in result.columns.items():
         _write_array(rows, key, column)
-    lists = {name: text_column(getattr(result, name)) for name in _LISTS if getattr(result, name)}
-    for name, array in (result.arrays | lists).items():
+    arrays = dict(result.arrays)
+    for name in LISTS:
+        if lines := getattr(result, name):
+            arrays[other_name(name) if name in taken else name] = text_column(lines)
+    for name, array in arrays.items():
         _write_array(file, name, array)
+    write_contents(file, ["config", *(f"rows/{key}" for key in result.columns), *arrays])
 
 
 def _write_array(group: Any, name: str, array: Array) -> None:
@@ -130,11 +145,11 @@ def _write_in_blocks(group: Any, name: str, column: Array) -> None:
         dataset[part] = column[part].astype(kind, copy=False).view(kind)
 
 
-def load(path: Path, arrays: bool = True) -> Result:
-    """Read a result. Without `arrays`, only the rows, which is quick at any size."""
+def load(path: Path, arrays: bool = True, additions: bool = True) -> Result:
+    """Read a result. Without `arrays`, only the rows, which is quick at any size. `additions` are a user's datasets."""
     for pause in _PAUSES_WHEN_STALE:
         try:
-            return _load(path, arrays)
+            return _load(path, arrays, additions)
         except OSError as error:
             if error.errno != errno.ESTALE or pause is None:
                 reason = os.strerror(error.errno or errno.EIO)
@@ -143,15 +158,19 @@ def load(path: Path, arrays: bool = True) -> Result:
     raise AssertionError("the last try has no pause")
 
 
-def _load(path: Path, arrays: bool) -> Result:
+def _load(path: Path, arrays: bool, additions: bool) -> Result:
     """An OSError from here is the system's, and says nothing against the file."""
     if not _SIGNATURE.startswith(_head(path)[: len(_SIGNATURE)]):
         raise ForeignFileError(f"{path}: not an egm result (a foreign file, not HDF5)")
     try:
         with _opened(path) as file:
-            return _read(file, path, arrays)
+            return _read(file, path, arrays, additions)
     except InputError:
         raise
+    except AlteredError as error:
+        raise ForeignFileError(
+            f"{path}: damaged or altered, and no longer the result that egm wrote: {error}"
+        ) from None
     except (OSError, KeyError, RuntimeError, TypeError, ValueError, AttributeError) as error:
         if getattr(error, "errno", None) in _SYSTEM_FAULTS:
             raise
@@ -186,18 +205,25 @@ def check_not_being_edited(path: Path) -> None:
     if len(head) == 24 and head.startswith(_SIGNATURE) and head[20 if head[8] < 2 else 11] & 1:
         raise InputError(
             f"{path} is open for writing in another program, such as h5py; close it there. If that program was "
-            "killed, open the file for writing and close it once"
+            f"killed, `h5clear -s {shlex.quote(str(path))}` clears its mark"
         )
 
 
-def _read(file: Any, path: Path, with_arrays: bool) -> Result:
+def _read(file: Any, path: Path, with_arrays: bool, with_additions: bool) -> Result:
     if str(file.attrs.get("format")) != "egm":
         raise ForeignFileError(f"{path}: not an egm result (a foreign HDF5 file)")
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise InputError(f"{path}: result format {version} is newer than this egm reads; upgrade egm-cli")
-    columns = _read_columns(file["rows"])
-    arrays = {name: _read_array(dataset) for name, dataset in _other_datasets(file)} if with_arrays else {}
-    notes, failures = (tuple(_read_array(file[name]).tolist()) if name in file else () for name in _LISTS)
+    own = read_contents(file)
+    check_contents(file, own)
+    lists = [other_name(name) if other_name(name) in own else name for name in LISTS]
+    notes, failures = (tuple(_read_array(file[name]).tolist()) if name in own else () for name in lists)
+    wanted = [name for name in own if name not in ("config", *lists) and (with_arrays or name.startswith("rows/"))]
+    found = {name: _read_array(file[name]) for name in wanted}
+    if with_additions:
+        found |= _read_additions(file, own, with_arrays)
+    columns = {name.removeprefix("rows/"): array for name, array in found.items() if name.startswith("rows/")}
+    arrays = {name: array for name, array in found.items() if not name.startswith("rows/")}
     command, complete, run = str(file.attrs["command"]), bool(file.attrs["complete"]), str(file.attrs["run"])
     return Result(
         command,
@@ -213,32 +239,15 @@ def _read(file: Any, path: Path, with_arrays: bool) -> Result:
     )
 
 
-def _read_columns(rows: Any) -> dict[str, Array]:
-    """What a user has put among the columns counts as one only if it fits them. Ours have a checksum, or no rows."""
-    datasets = dict(_datasets(rows))
-    lengths = {len(dataset) for dataset in datasets.values() if dataset.fletcher32}
-    if len(lengths) > 1:
-        raise ValueError("columns of unequal length")
-    length = (max(lengths, default=0),)
-    return {key: _read_array(dataset) for key, dataset in datasets.items() if dataset.shape[:1] == length}
-
-
-def _other_datasets(file: Any) -> Iterator[tuple[str, Any]]:
-    yield from ((name, dataset) for name, dataset in _datasets(file) if name not in ("config", *_LISTS))
-    for name, group in _members(file, h5py.Group):
-        if name != "rows":
-            yield from ((f"{name}/{key}", dataset) for key, dataset in _datasets(group))
-
-
-def _datasets(group: Any) -> Iterator[tuple[str, Any]]:
-    return ((name, dataset) for name, dataset in _members(group, h5py.Dataset) if dataset.shape is not None)
-
-
-def _members(group: Any, kind: type) -> Iterator[tuple[str, Any]]:
-    """A link is a user's, and may lead nowhere."""
-    for name in group:
-        if isinstance(group.get(name, getlink=True), h5py.HardLink) and isinstance(member := group[name], kind):
-            yield name, member
+def _read_additions(file: Any, own: Contents, with_arrays: bool) -> dict[str, Array]:
+    """What a user has put among the columns counts as one only if it fits them."""
+    length = next((tuple(shape[:1]) for name, shape in own.items() if name.startswith("rows/")), None)
+    found = {}
+    for name, dataset in datasets(file):
+        if name not in own and (dataset.shape[:1] == length if name.startswith("rows/") else with_arrays):
+            with suppress(OSError, TypeError, ValueError):  # a filter or a type that is not to be had here
+                found[name] = _read_array(dataset)
+    return found
 
 
 def _read_array(dataset: Any) -> Array:
@@ -246,4 +255,4 @@ def _read_array(dataset: Any) -> Array:
         if dataset.dtype.kind == "S" and (encoded := np.asarray(dataset[()])).tobytes().isascii():
             return encoded.astype(np.dtypes.StringDType())
         return np.asarray(dataset.asstr(errors="replace")[()]).astype(np.dtypes.StringDType())
-    return np.asarray(dataset[()])
+    return np.asarray(dataset[()], dataset.dtype.base.newbyteorder("="))

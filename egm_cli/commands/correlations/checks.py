@@ -9,8 +9,9 @@ from egm_cli.commands.correlations.run import CorrelationsRun
 from egm_cli.commands.solve.rows import short_label, stored_labels
 from egm_cli.config.schema import Config
 from egm_cli.correlators.estimate import TOLERANCE
-from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, differs, model_check
+from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, differs, model_check, rows_check
 from egm_cli.engine.run import Progress
+from egm_cli.gaudin.model import Model
 from egm_cli.results.record import Result
 
 AXES = ("xx", "yy", "zz")
@@ -20,6 +21,7 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     run = CorrelationsRun(config)
     model, partners = run.model, run.model.z.size - 1
     yield model_check(result, model)
+    yield from rows_check(result, run.request.rows * partners)
     stored = _by_state(result, partners)
     known = np.flatnonzero(np.isfinite(stored["xx"]).all(axis=1))
     stored = {key: column[known] for key, column in stored.items()}
@@ -37,7 +39,10 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     yield Check("bounds", f"{known.size} states", faults(~np.all(within, axis=0), "a value or its error is too large"))
 
     # The run tests the sum that gives rⱼ for each state, so values that are found again pass that too.
+    run.check_memory()
     again = _by_state(run.compute(None, progress), partners)
+    if run.request.states == "ground" and model.half_integer and known.size and again["label"].size:
+        _take_partner(model, again, labels)
     place = {label: state for state, label in enumerate(again["label"][:, 0])}
     matched = [place.get(label, 0) for label in labels]
     again = {key: column[matched] for key, column in again.items()}
@@ -56,6 +61,13 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     yield Check(
         "eigenvectors", f"{known.size} states", faults(_apart(stored, values, error), "not that of its eigenvector")
     )
+
+
+def _take_partner(model: Model, found: dict[str, Array], label: Array) -> None:
+    """Either state of a Kramers pair is a ground state, and they have the same correlations."""
+    own, other = stored_labels(model, found["label"][:, 0]), stored_labels(model, label)
+    if np.array_equal(own.bound, other.bound) and np.array_equal(own.top // 2, other.top // 2):
+        found["label"], found["l"] = label[:, None], other.sectors(model)[0][:, None]
 
 
 def _by_state(result: Result, partners: int) -> dict[str, Array]:

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from egm_cli.acsm.frame import Frame
 from egm_cli.acsm.low_states import LowState
 from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.paths.labels import Labels
@@ -48,10 +49,10 @@ class CorrelationsRun(Run):
         self.request = read_request(config, SolveSection.model_construct(states=section.states), section.name)
         self.model, low = self.request.model, self.request.low
         self.site = site_index(config, "correlations.site", section.site, self.model.z.size)
-        if listed := self.request.listed:
-            self.correlator = Correlator(listed.whole, listed.order.tolist().index(self.site))
-        else:
-            self.correlator = Correlator(self.model, self.site)
+        frame = self.request.frame
+        self.correlator = (
+            Correlator(frame.model, frame.own_site(self.site)) if frame else Correlator(self.model, self.site)
+        )
         if self.request.labels and not low.all():
             self.unit = "steps"
         for kind in set(low.tolist()):
@@ -84,9 +85,9 @@ class CorrelationsRun(Run):
                 array[...] = previous.arrays[name]
 
         energy = np.full(len(finder.labels), np.nan)
-        for row, state in finder.low_states(progress):
-            energy[row], found = self._of_low_state(state, finder.labels[[row]])
-            self._store([row], found)
+        for row, frame, state in finder.low_states(progress):
+            energy[row] = frame.given_energy(state)
+            self._store([row], self._of_low_state(frame, state, finder.labels[[row]]))
         if not self.request.low.all():
             finder.find_others(progress)
             energy = np.where(finder.states.found, energies(self.model, finder.states), energy)
@@ -124,16 +125,9 @@ class CorrelationsRun(Run):
         """By diagonalisation, for checking. The roots only tell which vector is meant."""
         return Correlator(self.model, self.site).from_basis(find_states(self.model, labels), labels)
 
-    def _of_low_state(self, state: LowState, label: Labels) -> tuple[float, Correlations]:
-        """With its energy."""
-        if not (listed := self.request.listed):
-            return state.energy, self.correlator.of_low_state(state, label)
-        found = self.correlator.of_low_state(state, listed.label(state.n, 0, listed.order.size))
-        values, error, method = (part[..., np.argsort(listed.order)] for part in found)
-        centre, other = self.model.weights[listed.order[:2]]
-        return abs(centre - other) * state.energy, Correlations(
-            at_given_sites(self.model, self.site, values), error, method
-        )
+    def _of_low_state(self, frame: Frame, state: LowState, label: Labels) -> Correlations:
+        values, error, method = map(frame.by_given_site, self.correlator.of_low_state(state, frame.own_label(label)))
+        return Correlations(at_given_sites(frame.turns, self.site, values), error, method)
 
     def _under_way(self) -> dict[str, Array]:
         states = {field.name: getattr(self._finder.states, field.name) for field in dataclass_fields(States)}

@@ -8,7 +8,7 @@ import numpy as np
 from egm_cli.arrays import blocks
 from egm_cli.commands.diagonalize.run import DiagonalizeRun
 from egm_cli.config.schema import Config
-from egm_cli.engine.checks import ENERGY_TOLERANCE, SPECTRUM_UP_TO, Check, model_check
+from egm_cli.engine.checks import ENERGY_TOLERANCE, SPECTRUM_UP_TO, Check, model_check, rows_check
 from egm_cli.engine.run import Progress
 from egm_cli.gaudin.model import Model
 from egm_cli.results.record import Result
@@ -21,6 +21,9 @@ _OTHER_UNIT = 0.7
 def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     run = DiagonalizeRun(config)
     yield model_check(result, run.model)
+    if not run.model.has_at_most(LEVELS_UP_TO):  # a smaller one is counted below
+        levels = sum(run.model.sector_dimension(*sector) for sector in run.sectors)
+        yield from rows_check(result, min(run.count or levels, levels))
     if run.vectors:
         yield Check("eigenvectors", f"{len(result)} vectors", _vector_faults(result, run.model))
     if run.model.has_at_most(LEVELS_UP_TO):

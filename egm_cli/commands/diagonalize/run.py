@@ -67,7 +67,7 @@ class DiagonalizeRun(Run):
         self.source = config
         options = {"levels": levels, "sector": section.sector, "vectors": "true" if self.vectors else None}
         self.config = config_text(**system_section(config), diagonalize=options)
-        self.notes = rounding_warnings(config, self.model)
+        self.notes = rounding_warnings(config, self.model, only_bonds=True)
         self.title = f"{model_title(self.model, system)}_levels-{levels}"
         identity = [model_identity(self.model, system), levels, self.sectors]
         if self.vectors:

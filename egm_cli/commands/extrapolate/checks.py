@@ -27,4 +27,6 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
             or differs(result["exact"][index], exact)
         ):
             faults.append(f"row {index + 1} ({row['quantity']}) does not follow from its points")
+    if f"coefficients/{len(result)}" in result.arrays:
+        faults.append(f"row {len(result) + 1} is missing")
     yield Check("polynomials and closed forms", f"{len(result)} limits", faults)

@@ -14,7 +14,7 @@ from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.commands.scan.section import ScanSection
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_system
-from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, differs, off_spectrum
+from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, differs, off_spectrum, rows_check
 from egm_cli.engine.run import Progress
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
@@ -23,6 +23,7 @@ from egm_cli.results.record import Result
 
 def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     system, top = build_system(config), config.section(ScanSection).top
+    yield from rows_check(result, len(config.section(ScanSection).all_sizes()))
     faults, diagonalised, no_level = [], [], []
     for index, n in enumerate(result["n"].tolist()):
         progress(index, len(result))

@@ -8,19 +8,23 @@ import numpy as np
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.spectrum import completeness
+from egm_cli.commands.solve.request import read_request
 from egm_cli.commands.solve.rows import short_label, stored_labels, stored_states
 from egm_cli.commands.solve.section import SolveSection
 from egm_cli.commands.solve.state_checks import state_faults
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model
-from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, model_check, off_spectrum
+from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, model_check, off_spectrum, rows_check
 from egm_cli.engine.run import Progress
 from egm_cli.results.record import Result
 
 
 def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
-    model, states = build_model(config), stored_states(result)
+    section = config.section(SolveSection)
+    request = read_request(config, section.model_copy(update={"digits": None}))  # those need python-flint
+    model, states = request.model, stored_states(result)
     yield model_check(result, model)
+    yield from rows_check(result, request.rows)
     found = np.flatnonzero(states.found)
     labels = stored_labels(model, result["label"]) if all(result["label"]) else None
 
@@ -36,10 +40,10 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
         yield Check("diagonalisation", f"{found.size} states", [f"{name(row)}: no such level" for row in found[wrong]])
     else:
         yield Check("diagonalisation", f"more than {SPECTRUM_UP_TO} states", None)
-    if config.section(SolveSection).states == "all" and result.complete:
+    if section.states == "all" and result.complete:
         proved = labels is not None and completeness(model, labels, states).proved
         yield Check("completeness", "counts, distinctness, traces", [] if proved else ["the spectrum is not complete"])
-    if digits := config.section(SolveSection).digits:
+    if digits := section.digits:
         wrong_digits = _wrong_digits(result, config, labels, digits, progress) if has_multiple_precision() else None
         scope = f"{digits} digits" + (", which need python-flint" if wrong_digits is None else "")
         yield Check("digits", scope, wrong_digits and [f"{name(row)}: wrong digits" for row in wrong_digits])

@@ -5,7 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from egm_cli.acsm.low_states import LowState, LowStateSolver
+from egm_cli.acsm.frame import Frame
+from egm_cli.acsm.low_states import LowState
 from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.confirmation import confirmed_states
 from egm_cli.bethe.paths.labels import Labels, all_labels
@@ -39,25 +40,22 @@ class StateFinder:
         return States.blank(self.model, len(self.labels))
 
     def find(self, progress: Progress) -> None:
-        listed = self.request.listed
-        for row, state in self.low_states(progress):
+        for row, frame, state in self.low_states(progress):
             try:
-                found = state.as_states(listed.whole if listed else self.model)
-                self.states[[row]] = listed.in_given_frame(found) if listed else found
+                self.states[[row]] = frame.given_states(state)
             except SolverError as error:
                 self.failures.append(str(error))
         self.find_others(progress)
         self.name_the_lost(self.states.found)
 
-    def low_states(self, progress: Progress) -> Iterator[tuple[int, LowState]]:
+    def low_states(self, progress: Progress) -> Iterator[tuple[int, Frame, LowState]]:
         """Each with its row. They are not put into `states`, since all their rᵢ can take longer than they do."""
-        listed = self.request.listed
-        system, size = (listed, listed.size(listed.whole)) if listed else (self.request.system, self.model.z.size)
+        if (frame := self.request.frame) is None:
+            return
         for done, row in enumerate(np.flatnonzero(self.request.low).tolist()):
-            assert system is not None
             progress(done, len(self.labels))
             try:
-                yield row, LowStateSolver(system, int(self.labels.top[row])).solve(size)
+                yield row, frame, frame.solve(self.labels[[row]])
             except SolverError as error:
                 self.failures.append(str(error))
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egm_cli.acsm.listed import ListedBath
+from egm_cli.acsm.frame import Frame
+from egm_cli.acsm.listed import ListedFrame
 from egm_cli.acsm.low_states import MOST_DENSE_ROOTS
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
@@ -14,7 +15,7 @@ from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.commands.scan.run import check_memory_for_sizes
 from egm_cli.commands.solve.section import Guess, Label, SolveSection
 from egm_cli.config.schema import Config
-from egm_cli.config.systems import build_model, central_spin_system, system_section
+from egm_cli.config.systems import build_model, central_spin_system, require_distinct_sites, system_section
 from egm_cli.errors import InputError
 from egm_cli.gaudin.model import Model
 from egm_cli.host.machine import require_memory
@@ -35,38 +36,45 @@ class Request:
     labels: Labels | None
     guess: Guess | None
     digits: int | None
-    listed: ListedBath | None = None  # if `labels` is the ground state of a model that lists a bath
+    frame: Frame | None  # in which the low states of a central spin are found
+
+    @property
+    def rows(self) -> int:
+        """The states that its result has."""
+        if self.guess or self.states == "ground":
+            return 1
+        return len(self.labels) if self.labels else self.model.dimension
 
     @property
     def low(self) -> Array:
         """Which labels are low states of a central spin model. Those have a route to any size."""
-        if self.labels is None or self.system is None:
-            return np.full(len(self.labels or [None]), self.listed is not None)
-        return (self.labels.bound == self.system.label(self.model.z.size, 0).bound).all(axis=1)
+        if self.labels is None or self.frame is None:
+            return np.zeros(len(self.labels or [None]), bool)
+        return (self.labels.bound == self.frame.ground_label.bound).all(axis=1)
 
 
 def read_request(config: Config, section: SolveSection, name: str = "solve") -> Request:
     """`name` is that of the section in the config, for messages."""
     model = build_model(config)
+    require_distinct_sites(config, model)
     system = central_spin_system(config)
-    states, labels, listed = section.states or ("ground" if system else "all"), None, None
+    states, labels = section.states or ("ground" if system else "all"), None
+    frame = Frame(system, model) if system else ListedFrame.of(model) if states == "ground" else None
     if section.guess:
         _check_guess(config, model, len(section.guess.roots))
     elif isinstance(states, list):
         labels = _distinct_labels(config, f"{name}.states", model, states)
-    elif system and states == "ground":
-        labels = system.label(model.z.size, top=0)
-    elif states == "ground" and (listed := ListedBath.of(model)):
-        labels = listed.ground_label
+    elif frame and states == "ground":
+        labels = frame.ground_label
     elif not model.has_at_most(MOST_STATES):
         raise config.refuse(
             f"{name}.states",
             f"this needs all {model.describe_dimension()} states, past the limit of {MOST_STATES:,}; "
             "ask for fewer with a list of labels, such as `states: [{bound: {1: 1}, top: 0}]`. The label of "
             "`ground` is known only if one weight differs from the rest, and its site has all others within K on "
-            "one side",
+            "one side, modulo 2K",
         )
-    request = Request(model, system, None if section.guess else states, labels, section.guess, section.digits, listed)
+    request = Request(model, system, None if section.guess else states, labels, section.guess, section.digits, frame)
     _check_size(config, name, request)
     if request.digits:
         _check_digits(config, model)
@@ -100,10 +108,8 @@ def _check_size(config: Config, name: str, request: Request) -> None:
 
 def check_memory(request: Request) -> None:
     model, low = request.model, request.low
-    if request.listed:
-        check_memory_for_sizes(request.listed, [request.listed.size(request.listed.whole)], top=0)
-    elif request.system and low.any():
-        check_memory_for_sizes(request.system, [model.z.size], top=0)
+    if request.frame and low.any():
+        check_memory_for_sizes(request.frame.system, [request.frame.size], top=0)
     count = low.size if request.labels or request.guess else model.dimension
     per_state = model.root_count * (16 + 8 * (request.digits or 0)) + 10 * model.z.size + 200
     require_memory(1.3 * count * per_state, f"solving for {count:,} states", "ask for fewer, by label")
@@ -113,4 +119,6 @@ def _check_digits(config: Config, model: Model) -> None:
     if not has_multiple_precision():
         raise config.refuse("solve.digits", f"needs {INSTALL_DIGITS}")
     if model.k in (0, 1) and next(iter(system_section(config).values())).k != model.k:
-        raise config.refuse("solve.digits", f"k is too near {model.k:.0f} to start from doubles; give {model.k:.0f}")
+        raise config.refuse(
+            "solve.digits", f"needs a k that is exactly {model.k:.0f}, or that a double can tell from it"
+        )

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from egm_cli.arrays import Array
 from egm_cli.gaudin.model import NO_SECTOR
-from egm_cli.report.pictures.style import COLOURS, GREY, legend, styles, visible
+from egm_cli.report.pictures.style import COLOURS, GREY, legend, styles, visible_on_a_line
 from egm_cli.results.record import Result
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def draw_curves(axes: "Axes", curves: dict[str, Curve], limit: float) -> None:
 def draw_levels(axes: "Axes", result: Result) -> None:
     sectors = sorted(set(zip(result["l"].tolist(), result["m"].tolist(), strict=True)))
     for column, ((l, m), colour) in enumerate(zip(sectors, cycle(COLOURS), strict=False)):
-        energies = visible(result["energy"][(result["l"] == l) & (result["m"] == m)] + 0j).real
+        energies = visible_on_a_line(result["energy"][(result["l"] == l) & (result["m"] == m)])
         axes.hlines(energies, column - 0.35, column + 0.35, color=colour, linewidth=0.8 if energies.size < 60 else 0.3)
     half_integer = all(m == NO_SECTOR for _, m in sectors)
     axes.set_xticks(range(len(sectors)), [str(l) if half_integer else f"({l}, {m})" for l, m in sectors])

@@ -8,7 +8,7 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.gaudin.model import Model
-from egm_cli.report.pictures.style import GREY, legend, sized, styles, thinned, visible
+from egm_cli.report.pictures.style import GREY, legend, sized, styles, visible, visible_on_a_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,7 @@ def draw_root_series(
         style |= {"zorder": 4 if size > 2 else 3, "rasterized": shown.size > 2000}
         axes.plot(shown.real, shown.imag, **sized(style, size), label=name)
     K, Kp = periods(model.k)
-    z = thinned(model.z % (2 * K) if math.isfinite(K) else model.z)
+    z = visible_on_a_line(model.z % (2 * K) if math.isfinite(K) else model.z)
     axes.plot(z, 0 * z, "|", color="black", markersize=9, markeredgewidth=0.6, label=sites, zorder=5)
     frame: dict[str, Any] = {"color": GREY, "linewidth": 0.5, "linestyle": "--", "zorder": 1}
     if math.isfinite(K * Kp):

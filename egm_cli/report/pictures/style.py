@@ -41,6 +41,10 @@ def visible(points: Array) -> Array:
     return points[np.unique(np.rint(points.real / cell) * 1e7 + np.rint(points.imag / cell), return_index=True)[1]]
 
 
+def visible_on_a_line(values: Array) -> Array:
+    return visible(values + 0j).real
+
+
 def legend(axes: "Axes", columns: int = 2) -> None:
     """Above the frame, where it hides no data."""
     axes.legend(
