@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         solve,
     )
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "CentralSpin",
     "EgmError",

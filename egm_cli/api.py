@@ -2,11 +2,14 @@
 
 import copy
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
+
+import numpy as np
 
 from egm_cli import commands
 from egm_cli.arrays import Array
@@ -27,8 +30,8 @@ from egm_cli.errors import InputError, SolverError
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.report.figures import import_matplotlib, new_axes
 from egm_cli.results import hdf5
+from egm_cli.results.record import WARNING, with_plain_text
 from egm_cli.results.record import Result as Result
-from egm_cli.results.record import with_plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +41,9 @@ Number = float | Fraction | str
 """A string is read as in a config: "3/2", or "0.5K" for a position. A float stands for its shortest decimal."""
 
 FilePath = str | os.PathLike[str]
+
+Seed = int | np.integer[Any] | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
+"""What `numpy.random.default_rng` takes."""
 
 Label = Mapping[str, Any] | str
 States = Label | Iterable[Label] | Array
@@ -175,15 +181,15 @@ def dynamics(
     times: Sequence[Number] | Array | None = None,
     field: Sequence[Number] | Array | None = None,
     tolerance: Number | None = None,
-    seed: int | None = None,
+    seed: Seed | None = None,
     method: str | None = None,
     effort: Number | None = None,
     output: FilePath | None = None,
     force: bool = False,
 ) -> Result:
     """The autocorrelation of one spin at infinite temperature. `result["spectrum/xx"]` and so on are its noise."""
-    section = {"site": site, "tmax": tmax, "points": points, "times": times, "field": field}
-    section |= {"tolerance": tolerance, "seed": seed, "method": method, "effort": effort}
+    section: dict[str, Any] = {"site": site, "tmax": tmax, "points": points, "times": times, "field": field}
+    section |= {"tolerance": tolerance, "seed": _seed_number(seed), "method": method, "effort": effort}
     return _carry_out(DynamicsRun(_raw_config(system, dynamics=section).validate()), output, force)
 
 
@@ -231,7 +237,7 @@ def extrapolate(
 
 def load(path: FilePath) -> Result:
     """Read a result file. `complete` tells whether its run has ended well."""
-    return with_plain_text(hdf5.load(_path(path)))
+    return _handed_over(hdf5.load(_path(path)))
 
 
 def plot(
@@ -254,6 +260,25 @@ def plot(
     return ax
 
 
+def _seed_number(seed: object) -> object:
+    """One whole number, which the result's config can hold. A generator is advanced, as any use of it does."""
+    if isinstance(seed, np.random.BitGenerator | np.random.Generator | np.random.RandomState):
+        generator = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
+        return int.from_bytes(generator.bytes(8), "little")
+    if isinstance(seed, list | tuple) or (isinstance(seed, np.ndarray) and seed.ndim):
+        try:
+            seed = np.random.SeedSequence(cast(Any, seed))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"dynamics.seed: {error}") from None
+    return seed.generate_state(1, np.uint64)[0] if isinstance(seed, np.random.SeedSequence) else seed
+
+
+def _handed_over(result: Result) -> Result:
+    for caveat in commands.caveats(result):
+        warnings.warn(f"{result.path}:{caveat.removeprefix(WARNING)}", stacklevel=3)
+    return with_plain_text(result)
+
+
 def _path(given: object) -> Path:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"expected one result or path, not {type(given).__name__}")
@@ -270,8 +295,9 @@ def _raw_config(system: _System | None, **sections: dict[str, Any]) -> RawConfig
 
 
 def _carry_out(run: Run, output: FilePath | None, force: bool) -> Result:
-    result = in_memory(run) if output is None else execute(run, _path(output), force).result
-    result = with_plain_text(result)
+    with np.errstate(all="warn", under="ignore"):  # NumPy's defaults, whatever the caller has set
+        result = in_memory(run) if output is None else execute(run, _path(output), force).result
+    result = _handed_over(result)
     if result.failures:
         raise SolverError("; ".join(result.failures), result)
     return result

@@ -1,75 +1,98 @@
-"""What is read off an even record of C: the noise spectrum, and the time of the first decay."""
+"""What is read off the curve, each with its error: the first decay and the final level. And what rows would miss."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.problem import Curves, Problem
+from egm_cli.autocorrelation.times import LAST_PART, REFINED
 
-WINDOW = "Bohman"
-_WIDTH_OF_WINDOW = 7.47  # the full width of a sharp line at half its height, times the length of the record
-_REFINED = 8
 _FADED = 0.2  # of a record
+_RIPPLE = 1e-3  # of C(0). A smaller rise makes no minimum, and an envelope is known no better
+_DEVIATIONS = 4  # standard errors in that of a mean over scattered times. One run in 5,000 has an axis beyond
+_VISIBLE_SWING = 0.04  # of C(0)
 
 
-class Spectrum(NamedTuple):
-    omega: Array
-    values: Array  # (3, frequencies)
-    error: float
-    resolution: float
+def final_level(curve: Curve) -> Curves:
+    """The mean of C over the last part of the span, of shape (3, 1)."""
+    times, scattered = curve.last_part
+    if times.size:
+        # Each time is drawn within a cell of its own, so the differences of neighbours tell the variance of the mean.
+        variance = (np.diff(scattered.values) ** 2).mean(axis=1).max() / 2
+        error = scattered.error.mean(keepdims=True) + _DEVIATIONS * math.sqrt(variance / times.size)
+        return Curves(scattered.values.mean(axis=1, keepdims=True), error)
+    times, fine = curve.fine
+    steps = round(LAST_PART * (times.size - 1))
+    simpson = np.array([[1, *np.tile([4, 2], steps // 2)[:-1], 1]]).T / (3 * steps)
+    return Curves(fine.values[:, -steps - 1 :] @ simpson, fine.error[-steps - 1 :] @ simpson)
 
 
-def noise_spectrum(times: Array, record: Curves) -> Spectrum:
-    """S(ω) = (2/π) ∫ w(t) C(t) cos ωt dt over t ≥ 0, so that its integral over ω ≥ 0 is C(0).
-
-    Bohman's window w has a positive transform, and so S is positive. What never decays becomes a line at ω = 0.
-    """
-    fraction, step = times / times[-1], times[1]
-    window = (1 - fraction) * np.cos(np.pi * fraction) + np.sin(np.pi * fraction) / np.pi
-    weights = window * (2 * step / np.pi)
-    weights[0] /= 2
-    length = 4 * (times.size - 1)
-    omega = 2 * np.pi * np.fft.rfftfreq(length, step)
-    values = np.fft.rfft(record.values * weights, length).real
-    return Spectrum(omega, values, float((weights * record.error).sum()), _WIDTH_OF_WINDOW / times[-1])
-
-
-def first_decay(problem: Problem, times: Array, record: Curves) -> Array:
-    """For each axis, when C is halfway down to its first minimum; NaN if the record, with its error, shows none.
+def first_decay(problem: Problem, curve: Curve) -> tuple[Array, Array]:
+    """For each axis, when C is halfway down to its first minimum, and the error of that; NaN if the record shows none.
 
     Where the probe precesses many times before it decays, the upper envelope takes the place of C.
     """
-    field = float(np.linalg.norm(problem.field))
+    field, (times, fine) = float(np.linalg.norm(problem.field)), curve.fine
     precesses = field > 3 * problem.fast_rate
-    curves = record.values
-    if precesses:  # an abrupt end would ring in the envelope, so the last part is faded out and left out
-        level = curves[:, times >= (1 - _FADED) * times[-1]].mean(axis=1, keepdims=True)
-        curves = level + (curves - level) * np.sin(np.minimum((1 - times / times[-1]) / _FADED, 1) * np.pi / 2) ** 2
-
-    # The analytic signal of the even function, on a finer grid, split at half the frequency of precession.
-    count = (times.size - 1) * _REFINED
-    transform = np.fft.rfft(np.concatenate([curves, curves[:, -2:0:-1]], axis=1))
-    transform[:, [0, -1]] /= 2
-    is_fast = precesses & (np.pi * np.arange(times.size) / times[-1] > field / 2)
-    slow, fast = (2 * _REFINED * np.fft.ifft(transform * part, 2 * count) for part in (~is_fast, is_fast))
-    fine = np.arange(round(count * (1 - 1.5 * _FADED * precesses))) * times[1] / _REFINED
-    envelopes = (slow.real + np.abs(fast))[:, : fine.size]
-
-    doubt = 2 * np.interp(fine, times, record.error) + 1e-3 * problem.at_zero
-    settled = fine[-1] * problem.fast_rate > 4
+    if precesses:
+        times = times[: round(times.size * (1 - 1.5 * _FADED))]
+    settled = times[-1] * problem.fast_rate > 4
     if precesses and not settled:  # an envelope has no minimum to tell that it has fallen all the way
-        return np.full(3, np.nan)
-    return np.array([_halfway(fine, curve, doubt, settled) for curve in envelopes])
+        return np.full(3, np.nan), np.full(3, np.nan)
+
+    ripple, error = _RIPPLE * problem.at_zero, fine.error[: times.size]
+    between_samples = ripple if precesses else problem.curvature.max() * times[1] ** 2 / 8
+    found = []
+    for axis in range(3):
+        values = _envelope(curve, axis, field)[: times.size] if precesses else fine.values[axis]
+        found.append(_halfway(times, values, error + between_samples, 2 * error + ripple, settled))
+    return np.array(found)[:, 0], np.array(found)[:, 1]
 
 
-def _halfway(times: Array, curve: Array, doubt: Array, settled: bool) -> float:
-    """A curve that has `settled` need not rise again for its lowest value to count."""
-    lowest = np.minimum.accumulate(curve)
-    drop = curve[0] - lowest
-    risen = np.flatnonzero((curve - lowest > np.maximum(doubt, drop / 50)) & (drop > 2 * doubt))
-    end = risen[0] if risen.size else (drop - 2 * doubt).argmax()
-    if not (risen.size or settled) or drop[end] <= 2 * doubt[end]:
-        return math.nan
-    return float(np.interp(drop[end] / 2, drop[: end + 1], times[: end + 1]))
+def _envelope(curve: Curve, axis: int, field: float) -> Array:
+    """On the fine record: the part of C below half the frequency of precession, plus the amplitude of the rest."""
+    times, record = curve.record
+    # An abrupt end would ring, so the last part is faded out.
+    level = record.values[axis, times >= (1 - _FADED) * times[-1]].mean()
+    fade = np.sin(np.minimum((1 - times / times[-1]) / _FADED, 1) * np.pi / 2) ** 2
+    values = level + (record.values[axis] - level) * fade
+
+    transform = np.fft.rfft(np.concatenate([values, values[-2:0:-1]]))
+    transform[[0, -1]] /= 2
+    is_fast = np.pi * np.arange(times.size) / times[-1] > field / 2
+
+    def analytic_signal(part: Array) -> Array:
+        return 2 * REFINED * np.fft.ifft(transform * part, 2 * REFINED * (times.size - 1))
+
+    return analytic_signal(~is_fast).real + np.abs(analytic_signal(is_fast))
+
+
+def _halfway(times: Array, values: Array, error: Array, significant: Array, settled: bool) -> tuple[float, float]:
+    """A minimum is followed by a `significant` rise. A curve that has `settled` need not rise again for it."""
+    lowest = np.minimum.accumulate(values)
+    drop = values[0] - lowest
+    risen = np.flatnonzero((values - lowest > np.maximum(significant, drop / 50)) & (drop > 2 * significant))
+    end = risen[0] if risen.size else (drop - 2 * significant).argmax()
+    if not (risen.size or settled) or drop[end] <= 2 * significant[end]:
+        return math.nan, math.nan
+    # The depth is off by the error at the minimum, and C by its own where it passes half of that.
+    margin = 1.5 * error[: end + 1].max()
+    early, time, late = np.interp(drop[end] / 2 + np.array([-margin, 0, margin]), drop[: end + 1], times[: end + 1])
+    return float(time), float(max(time - early, late - time))
+
+
+def first_missed_swing(curve: Curve, rows: Array) -> Array:
+    """For each axis, when C first swings from one turning point to the next between two of the times `rows`, or NaN."""
+    (times, whole), rows = curve.whole, np.unique(rows)
+    found = np.full(3, np.nan)
+    for axis, values in enumerate(whole.values):
+        turns = 1 + np.flatnonzero(np.diff(np.diff(values) > 0))
+        start, end = turns[:-1], turns[1:]
+        least = _VISIBLE_SWING * curve.at_zero + whole.error[start] + whole.error[end]
+        next_row = np.searchsorted(rows, times[start], side="right")
+        in_one_step = (next_row == np.searchsorted(rows, times[end])) & (next_row > 0) & (next_row < rows.size)
+        missed = start[in_one_step & (np.abs(values[end] - values[start]) > least)]
+        found[axis] = times[missed[0]] if missed.size else np.nan
+    return found

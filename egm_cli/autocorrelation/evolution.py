@@ -19,7 +19,7 @@ from scipy.special import jv
 from egm_cli.arrays import Array, blocks
 from egm_cli.autocorrelation import chebyshev
 from egm_cli.autocorrelation.chebyshev import ALONG_Z, LOWER, NOTHING, PART, PROBE, RAISE
-from egm_cli.autocorrelation.problem import Spins
+from egm_cli.autocorrelation.problem import SINGLE_PRECISION, Spins
 from egm_cli.gaudin.model import spin_variance
 from egm_cli.host.threads import in_threads
 
@@ -91,7 +91,7 @@ def memory(system: Spins) -> float:
 
 def rounding(system: Spins, times: Array) -> Array:
     """The error of single precision and of the interpolation, relative to C(0)."""
-    return 2e-5 + 2e-7 * system.norm * times
+    return SINGLE_PRECISION + 2e-7 * system.norm * times
 
 
 class Evolution:

@@ -6,8 +6,13 @@ import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
 from egm_cli.autocorrelation.problem import Curves, Spins
+from egm_cli.autocorrelation.times import LAST_PART
 from egm_cli.autocorrelation.work import Work
-from egm_cli.host.threads import in_threads
+from egm_cli.gaudin.model import spin_variance
+from egm_cli.host.machine import cores
+from egm_cli.host.threads import in_threads, stoppable
+
+_TIMES_AT_ONCE = 512
 
 
 def _blocks(system: Spins) -> int:
@@ -22,10 +27,14 @@ def seconds(system: Spins, times: int) -> float:
 
 def memory(system: Spins) -> float:
     """In bytes."""
-    return 8 * 6 * system.dimension**2 / _blocks(system) * (2 if system.field.all() else 1)
+    size = system.dimension / _blocks(system)
+    at_once = min(cores(), 4)  # of the pairs of sectors, each with two matrices. LAPACK takes five for a sector
+    matrices = max(5 * min(at_once, _blocks(system)), 6, _blocks(system) + 2.2 * at_once)
+    return 8 * size * (size * matrices * (2 if system.field.all() else 1) + 5 * _TIMES_AT_ONCE * at_once)
 
 
-def curves(system: Spins, times: Array, work: Work) -> Curves:
+def curves(system: Spins, times: Array, work: Work) -> tuple[Curves, Curves]:
+    """C at the times, and its mean over the last part of their span."""
     from egm_cli.exact.basis import Group
 
     # The axes are renamed, so that a field along one lies along z, and one in a plane leaves H real.
@@ -44,14 +53,18 @@ def curves(system: Spins, times: Array, work: Work) -> Curves:
 
     sectors = [np.flatnonzero(space.parity % _blocks(system) == parity) for parity in range(_blocks(system))]
     work.report(0, 2)
-    energies, vectors = zip(*in_threads(lambda rows: np.linalg.eigh(H[rows][:, rows].toarray()), sectors), strict=True)
+    diagonalise = stoppable(lambda rows: np.linalg.eigh(H[rows][:, rows].toarray()))
+    energies, vectors = zip(*in_threads(diagonalise, sectors), strict=True)
     work.report(1, 2)
 
+    @stoppable
     def between(axis: int, left: int, right: int) -> Array:
+        """At each time, and last the mean."""
         operator = spin[axis][sectors[left]][:, sectors[right]]
         weights = np.abs(vectors[left].conj().T @ (operator @ vectors[right])) ** 2
-        total = np.zeros(times.size)
-        for part in blocks(times.size, 512):
+        total = np.zeros(times.size + 1)
+        total[-1] = _mean_of_last_part(weights, energies[left], energies[right], times[-1])
+        for part in blocks(times.size, _TIMES_AT_ONCE):
             for wave in (np.cos, np.sin):
                 waves = [wave(np.outer(energies[side], times[part])) for side in (left, right)]
                 total[part] += (waves[0] * (weights @ waves[1])).sum(axis=0)
@@ -59,8 +72,18 @@ def curves(system: Spins, times: Array, work: Work) -> Curves:
 
     last = len(sectors) - 1
     pairs = [(0, 0, last), (1, 0, last), *((2, one, one) for one in range(last + 1))]  # Sˣ and Sʸ change the parity
-    values = np.zeros((3, times.size))
+    values = np.zeros((3, times.size + 1))
     for (axis, _, _), part in zip(pairs, in_threads(lambda pair: between(*pair), pairs), strict=True):
         values[axes[axis]] += part
-    at_zero = system.spins[0] * (system.spins[0] + 1) / 3
-    return Curves(values, 16 * EPSILON * at_zero * (math.sqrt(space.dimension) + 4 * system.norm * times))
+    error = 16 * EPSILON * spin_variance(system.spins[0]) * (math.sqrt(space.dimension) + 4 * system.norm * times)
+    return Curves(values[:, :-1], error), Curves(values[:, -1:], error[-1:])
+
+
+def _mean_of_last_part(weights: Array, left: Array, right: Array, span: float) -> float:
+    """Of Σ weights cos ωt. Within h of the time c, the mean of cos ωt is cos ωc · sin(ωh)/ωh."""
+    half_width = LAST_PART * span / 2
+    middle, total = span - half_width, 0.0
+    for part in blocks(left.size, (1 << 16) // right.size):
+        damped = weights[part] * np.sinc((left[part, None] - right) * (half_width / np.pi))
+        total += sum(wave(left[part] * middle) @ damped @ wave(right * middle) for wave in (np.cos, np.sin))
+    return total

@@ -42,6 +42,7 @@ class GroupModel(Average):
     def __init__(self, star: Star, times: Array, work: Work, name: str) -> None:
         self.star, self.times = star, times
         groups, size = star.bath, len(star.bath) + 1
+        self._drawn = np.zeros((REPLICAS, 0, len(groups)))
         self._exchange = np.zeros((3, size, size))
         self._exchange[:, 0, 1:] = self._exchange[:, 1:, 0] = groups.couplings
         typical = self._system(_typical_spins(groups))
@@ -53,15 +54,23 @@ class GroupModel(Average):
     def _system(self, total_spins: Array) -> Spins:
         return Spins(np.append(self.star.spin, total_spins), self._exchange, self.star.field)
 
+    def _total_spins(self, count: int) -> Array:
+        """Shape (REPLICAS, at least `count`, groups). A Sobol sequence goes on where a shorter one ends."""
+        if self._drawn.shape[1] < count:
+            size = len(self.star.bath)
+            uniform = [Sobol(size, rng=self.work.random(self.name, one)).random(count) for one in range(REPLICAS)]
+            self._drawn = np.array(uniform)
+            for group, column in enumerate(self._drawn.T):
+                values, weights = self.star.bath.total_spins(group)
+                column[:] = values[np.searchsorted(np.cumsum(weights), column, side="right")]
+        return self._drawn
+
+    def memory_of_draws(self, count: int) -> float:
+        drawn = np.unique(self._total_spins(count)[:, :count].reshape(-1, len(self.star.bath)), axis=0)
+        return max(evolution.memory(self._system(spins)) for spins in drawn)
+
     def extend(self, count: int) -> None:
-        size = len(self.star.bath)
-        uniform = np.array(
-            [Sobol(size, seed=self.work.random(self.name, one)).random(count) for one in range(REPLICAS)]
-        )
-        self._drawn = np.empty_like(uniform)
-        for group in range(size):
-            values, weights = self.star.bath.total_spins(group)
-            self._drawn[..., group] = values[np.searchsorted(np.cumsum(weights), uniform[..., group], side="right")]
+        self._total_spins(count)
         super().extend(count)
 
     def draw(self, replica: int, number: int) -> Array:
@@ -103,7 +112,7 @@ def curves(star: Star, request: Request, work: Work) -> Curves | None:
     fewest = fewer = model(1)
     more = model(2)
     slow = SlowLoss(star, request._replace(tolerance=_SHARE_OF_LARGE_N * request.tolerance), work)
-    if not (work.affords(1.3 * more.cost(FIRST_DRAWS)) and slow.is_affordable()):
+    if not (work.affords(1.3 * max(one.cost(FIRST_DRAWS) for one in (fewer, more))) and slow.is_affordable()):
         return None
     fewer.extend(FIRST_DRAWS)
     more.extend(FIRST_DRAWS)

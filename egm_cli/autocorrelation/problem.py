@@ -12,6 +12,8 @@ from egm_cli.autocorrelation.bath import Bath
 from egm_cli.gaudin.elliptic import couplings
 from egm_cli.gaudin.model import Model, spin_variance, unit_near
 
+SINGLE_PRECISION = 2e-5  # of C(0): the least error of a state that is evolved, from rounding and interpolation
+
 
 class Spins(NamedTuple):
     """H = Σ_{i<j} Σ_α exchange[α, i, j] SᵢᵅSⱼᵅ + field·S₀. The probe is spin 0."""
@@ -142,10 +144,12 @@ class Request(NamedTuple):
     times: Array  # sorted, from 0
     wanted: Array  # which of them have to meet the tolerance
     tolerance: float
+    end_of_record: float = math.inf  # a later time that is not wanted is not worth a longer run
 
     def until(self, horizon: float) -> "Request":
-        count = np.searchsorted(self.times, horizon, side="right")
-        return Request(self.times[:count], self.wanted[:count], self.tolerance)
+        worthwhile = (self.times <= horizon) & (self.wanted | (self.times <= self.end_of_record))
+        count = np.flatnonzero(worthwhile)[-1] + 1
+        return self._replace(times=self.times[:count], wanted=self.wanted[:count])
 
     def excess(self, error: Array) -> float:
         """The largest error at a wanted time, over the tolerance."""

@@ -5,7 +5,8 @@ Each time keeps the value with the smallest error. All routes but the exact one 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from egm_cli.autocorrelation import exact
 from egm_cli.autocorrelation.problem import Curves, Problem, Request
 from egm_cli.autocorrelation.work import Work
 from egm_cli.host.blas import one_blas_thread
+from egm_cli.host.machine import available_memory, require_memory
 
 METHODS = ("exact", "typicality", "groups", "large-n")
 EXACT, TYPICALITY, GROUPS, LARGE_N = METHODS
@@ -26,7 +28,8 @@ FEWEST_FOR_LARGE_N = 8  # bath spins
 _ALLOWANCE = 60.0  # seconds of one core for a first attempt, at an effort of 1 and the usual tolerance
 _USUAL_TOLERANCE = 8e-3  # of C(0)
 _CHEAP = 8.0  # seconds; a strict route that costs no more is taken at once
-_MEMORY_OF_DRAWS = 3e8
+_MEMORY_OF_NUMBA = 1.5e8  # bytes, beyond its import: for compiling, and for the smallest draws
+_BYTES_PER_TIME = 2000  # for the sums, and for what is read off the curve
 _LARGE_N_FIRST = 100  # from this variance of a component of the bath's total spin
 
 
@@ -34,20 +37,25 @@ class Outcome(NamedTuple):
     values: Array  # (3, times)
     error: Array
     method: Array  # indices into METHODS
+    level: Curves | None = None  # the final level, if the route has it in closed form
 
 
 def why_not(problem: Problem, method: str) -> str | None:
-    """Why that route cannot work. For `auto`, why none can."""
+    """Why that route cannot work, on any machine. For `auto`, why none can."""
     model = problem.model
+    if method not in METHODS:
+        reasons = []
+        for route in (TYPICALITY, LARGE_N, GROUPS):  # the exact route reaches less far than the first
+            if not (reason := why_not(problem, route)):
+                return None
+            reasons.append(reason)
+        return "no route reaches this model: " + "; ".join(dict.fromkeys(reasons))
     if method in (EXACT, TYPICALITY):
         most = MOST_EXACT if method == EXACT else MOST_TYPICAL
         fits = model.has_at_most(most)
         return None if fits else f"the model has {model.describe_dimension()} states, and `{method}` ends at {most:,}"
     if problem.bath is None:
-        reason = "`groups` and `large-n` need the site to be a central spin, with all other weights equal"
-        if method in METHODS:
-            return reason
-        return (too_large := why_not(problem, TYPICALITY)) and f"{too_large}; {reason}"
+        return "`groups` and `large-n` need the site to be a central spin, with all other weights equal"
     if method == LARGE_N and model.z.size <= FEWEST_FOR_LARGE_N:
         return f"`large-n` needs a bath of at least {FEWEST_FOR_LARGE_N} spins"
     if method == GROUPS:
@@ -56,7 +64,8 @@ def why_not(problem: Problem, method: str) -> str | None:
         star = problem.star
         fewest = 1 if groups.error_of_one_group(star) < 1e-3 * star.at_zero * problem.slow_rate else 2
         if not groups.fits(star._replace(bath=star.bath.whole_groups(fewest))):
-            return "the bath is so large that its groups have too many states; `large-n` is the route for it"
+            reason = "the total spins of the bath are so large that `groups` would have too many states"
+            return reason if why_not(problem, LARGE_N) else f"{reason}; `large-n` is the route for it"
     return None
 
 
@@ -73,16 +82,20 @@ class Plan:
         return _ALLOWANCE * self.effort * min(max(tighter, 1), 4)
 
     def routes(self, request: Request) -> list[str]:
-        """In the order in which they are tried."""
-        problem = self.problem
+        """In the order in which they are tried. None if there is not the memory for any."""
         if self.method in METHODS:
-            return [self.method]
+            return [self.method] if self._can_take(self.method) else []
+        routes = [route for route in self._preferred(request) if self._can_take(route)]
+        return routes or [route for route in (TYPICALITY, EXACT) if self._can_take(route)][:1]
+
+    def _preferred(self, request: Request) -> list[str]:
+        problem = self.problem
         exact_cost = typical_cost = one_state = math.inf
-        if not why_not(problem, EXACT):
+        if self._can_take(EXACT):
             exact_cost = exact.seconds(problem.spins, request.times.size)
         if exact_cost <= _CHEAP:
             return [EXACT]
-        if not why_not(problem, TYPICALITY):
+        if self._can_take(TYPICALITY):
             from egm_cli.autocorrelation import evolution, typicality
 
             one_state = evolution.seconds(problem.spins, request.times[-1])
@@ -95,33 +108,50 @@ class Plan:
 
         bath = problem.bath
         if is_narrow(problem.star, request):
-            routes = [GROUPS, LARGE_N]
-        elif bath.effective_count * bath.sizes.sum() / bath.counts.sum() > _LARGE_N_FIRST:
-            routes = [LARGE_N, GROUPS]
-        else:
-            routes = [GROUPS, TYPICALITY if one_state <= 2 * self.allowance else LARGE_N]
-        return [route for route in routes if not why_not(problem, route)]
+            return [GROUPS, LARGE_N]
+        if bath.effective_count * bath.sizes.sum() / bath.counts.sum() > _LARGE_N_FIRST:
+            return [LARGE_N, GROUPS]
+        return [GROUPS, TYPICALITY if one_state <= 2 * self.allowance else LARGE_N]
 
-    def memory(self) -> float:
-        """In bytes."""
-        routes = self.routes(self.request)
-        if routes == [EXACT]:
-            return exact.memory(self.problem.spins)
-        if routes == [TYPICALITY]:
+    def _can_take(self, route: str) -> bool:
+        return not why_not(self.problem, route) and self._memory(route) <= available_memory()
+
+    def _memory(self, route: str) -> float:
+        """The least that it needs, in bytes. Its libraries are loaded first, so that what is free can be told."""
+        shared = _BYTES_PER_TIME * self.request.times.size
+        if route == EXACT:
+            import_module("scipy.linalg")
+            return shared + exact.memory(self.problem.spins)
+        if route == TYPICALITY:
             from egm_cli.autocorrelation import evolution
 
-            return evolution.memory(self.problem.spins)
-        return _MEMORY_OF_DRAWS
+            return shared + _MEMORY_OF_NUMBA + evolution.memory(self.problem.spins)
+        import_module("egm_cli.autocorrelation.large_n")
+        return shared + _MEMORY_OF_NUMBA
+
+    def check_memory(self) -> None:
+        """Refuse a run if no route has the memory."""
+        if self.routes(self.request):
+            return
+        possible = [route for route in METHODS if self.method in (route, "auto") and not why_not(self.problem, route)]
+        route, others = min(possible, key=self._memory), replace(self, method="auto").routes(self.request)
+        cure = f"`{others[0]}` needs less, and dynamics.method `auto` takes it" if others else "no route needs less"
+        require_memory(self._memory(route), f"the route `{route}` for {self.problem.model.z.size:,} spins", cure)
 
     def carry_out(self, work: Work) -> Outcome:
         request = self.request
         times = request.times
-        best = Outcome(np.zeros((3, times.size)), np.full(times.size, np.inf), np.zeros(times.size, int))
+        while not (first := self.routes(request)):  # what is free changes from moment to moment
+            self.check_memory()
+        methods = np.full(times.size, METHODS.index(first[0]))
+        best = Outcome(np.zeros((3, times.size)), np.full(times.size, np.inf), methods)
         horizon, attempts = times[-1], 0
         with one_blas_thread():
             while (part := request.until(horizon)).times.size > 1:
                 count, before = part.times.size, best.error[: part.times.size].copy()
                 for route in self.routes(part):
+                    if route == EXACT:
+                        return self._with_exact(best, part, work)
                     work.prefix, work.allowance = (
                         f"{route}-{count}-{horizon:.3e}-",
                         self.allowance / 2 ** min(attempts, 2),
@@ -131,20 +161,22 @@ class Plan:
                         better = np.flatnonzero(found.error < best.error[:count])
                         best.values[:, better], best.error[better] = found.values[:, better], found.error[better]
                         best.method[better] = METHODS.index(route)
-                    if part.excess(best.error[:count]) <= 1 or route == EXACT:
+                    if part.excess(best.error[:count]) <= 1:
                         return self._within_bounds(best)
                 horizon /= 4
                 earlier = request.until(horizon)
                 in_vain = part.excess(best.error[:count]) > 0.7 * part.excess(before) and np.isfinite(before[0])
                 if attempts and (in_vain or earlier.excess(self._within_bounds(best).error[: earlier.times.size]) <= 1):
                     break
-        if not attempts:
-            best.method[:] = METHODS.index(self.routes(request)[0])
         return self._within_bounds(best)
 
+    def _with_exact(self, best: Outcome, part: Request, work: Work) -> Outcome:
+        found, level = exact.curves(self.problem.spins, part.times, work)
+        count = part.times.size
+        best.values[:, :count], best.error[:count], best.method[:count] = *found, METHODS.index(EXACT)
+        return self._within_bounds(best)._replace(level=level if count == best.error.size else None)
+
     def _attempt(self, route: str, request: Request, work: Work) -> Curves | None:
-        if route == EXACT:
-            return exact.curves(self.problem.spins, request.times, work)
         if route == TYPICALITY:
             from egm_cli.autocorrelation import typicality
 

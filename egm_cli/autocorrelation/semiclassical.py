@@ -24,14 +24,18 @@ _MOST_POINTS = 1 << 15
 _BATCHES = 4  # in a draw
 _LEVELS = ((5, 1), (8, 2), (12, 2), (18, 3), (27, 3), (40, 4), (60, 5))  # groups, and steps between two points
 _PADDING = 16  # of a Fourier transform, so that a spline can follow it
+_LEAST_POWER = 14  # of two, in the number of frozen fields
+_BYTES_PER_FIELD = 250
 
 
 def frozen_field(star: Star, request: Request, work: Work) -> Curves:
     """From two independent sets of Sobol points. The distribution of |B| is binned, and Fourier transformed."""
-    power = int(np.clip(math.ceil(2 * math.log2(4 * star.at_zero / request.tolerance)), 14, 22))
+    power = int(np.clip(math.ceil(2 * math.log2(4 * star.at_zero / request.tolerance)), _LEAST_POWER, 22))
+    while power > _LEAST_POWER and not work.has_room(_BYTES_PER_FIELD * 2**power):
+        power -= 1
     sets = []
     for number in range(2):
-        uniform = Sobol(3, seed=work.random("frozen", number)).random_base2(power).T + 2.0**-31
+        uniform = Sobol(3, rng=work.random("frozen", number)).random_base2(power).T + 2.0**-31
         sets.append(star.field[:, None] + np.sqrt(star.bath.variances)[:, None] * ndtri(uniform))
     strengths = [np.linalg.norm(B, axis=0) for B in sets]
     across = [1 - (B / strength) ** 2 for B, strength in zip(sets, strengths, strict=True)]
@@ -84,6 +88,9 @@ class _Turning(Average):
         chains = [lanczos(groups.x, spread * (one if one.any() else 1), len(groups))[2].T for one in J]
         self.chains = (spread[:, None] * np.array(chains) / unit).astype(np.float32)
         self.J, self.field = (J * step).astype(np.float32), (star.field * step / unit).astype(np.float32)
+
+    def memory_of_draws(self, count: int) -> float:
+        return 4 * 3 * precession.LANES * (self.points + 8 * _BATCHES * self.J.shape[1])
 
     def draw(self, replica: int, number: int) -> Array:
         shape = self.J.shape[1], 3, _BATCHES, precession.LANES

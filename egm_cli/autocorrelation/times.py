@@ -1,4 +1,6 @@
-"""The times at which C is computed: those asked for, and an even record that resolves all its frequencies."""
+"""The times at which C is computed: those asked for, an even record that resolves all its frequencies, and, if the
+record has to end early, times that are scattered over the rest of the span.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,9 +11,15 @@ from egm_cli.arrays import Array
 from egm_cli.autocorrelation.problem import Problem
 
 LAST_PART = 0.2  # of the span, over which the final level is the mean
+OVERSAMPLING = 1.2  # of the record: its Nyquist frequency over the highest of C
+REFINED = 10  # fine steps in one of the record. The last part then has an even number of them
+REACH = 24  # steps of the record, on either side, from which C is interpolated
+
+OTHER, IN_RECORD, IN_LAST_PART = range(3)  # the roles of a time
 
 _FEWEST_SAMPLES = 256
-_OVERSAMPLING = 1.2
+_SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope
+_SCATTERED_IN_LAST_PART = 2048
 _SLOW_TURNS = 6  # radians, by which the probe turns a typical partner within the usual span
 _FAST_DECAYS = 10
 
@@ -36,21 +44,39 @@ def usual_times(problem: Problem, points: int) -> Array:
     return np.append(0, np.geomspace(0.05 / rate, span, points - 1))
 
 
+def refined(record: Array) -> Array:
+    return np.linspace(0, record[-1], REFINED * (record.size - 1) + 1)
+
+
 class Timeline(NamedTuple):
     times: Array  # all, sorted
     rows: Array  # where those asked for are
-    record: Array  # where the even record is. It ends early if it would have too many samples
-    last: Array  # where those of the last part are
+    role: Array  # of each
 
     @staticmethod
     def around(problem: Problem, asked: Array) -> "Timeline":
         highest = problem.highest_frequency or 1.0
         span = float(asked.max()) or 1 / highest
         most = 1 << (13 if problem.model.has_at_most(1 << 32) else 17)
-        needed = max(span * highest * _OVERSAMPLING / math.pi, _FEWEST_SAMPLES)
+        needed = max(span * highest * OVERSAMPLING / math.pi, _FEWEST_SAMPLES)
         record = np.linspace(0, span * min(most / needed, 1), math.ceil(min(needed, most)) + 1)
-        last = record[record >= (1 - LAST_PART) * span]
+        last = beyond = np.zeros(0)
         if needed > most:
-            last = span * (1 - LAST_PART * (np.arange(_FEWEST_SAMPLES) * math.sqrt(2) % 1))  # in step with no frequency
-        times = np.unique(np.concatenate([asked, record, last]))
-        return Timeline(times, *(np.searchsorted(times, part) for part in (asked, record, last)))
+            last = _scattered((1 - LAST_PART) * span, span, _SCATTERED_IN_LAST_PART)
+            linear = _scattered(float(asked.min()), span, _SCATTERED)
+            logarithmic = np.exp(_scattered(math.log(record[1]), math.log(span), _SCATTERED))
+            beyond = np.concatenate([one[(one > record[-1]) & (one < span)] for one in (linear, logarithmic)])
+        times = np.unique(np.concatenate([asked, record, refined(record)[-REACH * REFINED :], last, beyond]))
+        role = np.full(times.size, OTHER, np.int8)
+        role[np.searchsorted(times, last)] = IN_LAST_PART
+        role[np.searchsorted(times, record)] = IN_RECORD
+        return Timeline(times, np.searchsorted(times, asked), role)
+
+    @property
+    def end_of_record(self) -> float:
+        return float(self.times[self.role == IN_RECORD][-1])
+
+
+def _scattered(start: float, stop: float, count: int) -> Array:
+    """One at random in each of `count` equal cells, and so in step with no frequency. Every run has the same."""
+    return start + (stop - start) * (np.arange(count) + np.random.default_rng(count).random(count)) / count

@@ -29,6 +29,9 @@ class _States(Average):
         self.system, self.times, self.terms = system, times, evolution.terms_of(system)
         self.in_turn = system.dimension >= ON_ALL_CORES_FROM
 
+    def memory_of_draws(self, count: int) -> float:
+        return evolution.memory(self.system)
+
     def draw(self, replica: int, number: int) -> Array:
         work = self.work
         state = evolution.Evolution(self.system, self.terms, self.times[-1], work.random(self.name, replica, number))
@@ -62,8 +65,9 @@ def curves(problem: Problem, request: Request, work: Work) -> Curves | None:
 
     count = int(min(states_needed(problem, request.tolerance), max(work.allowance / states.seconds, 1)))
     if count < 2 * REPLICAS:
+        work.lacked_time |= count < states_needed(problem, request.tolerance)
         tasks = [partial(states.draw, 0, number) for number in range(count)]
-        total = work.sums(f"few-{count}", tasks, (3, times.size), states.in_turn).sum(axis=0)
+        total = work.sums(f"few-{count}", tasks, (3, times.size), states.memory(1), states.in_turn).sum(axis=0)
         return Curves(total / count, bound(count) + rounding)
 
     count = 2
@@ -74,4 +78,5 @@ def curves(problem: Problem, request: Request, work: Work) -> Curves | None:
         affordable = count + int(work.allowance / states.cost(count + 1))
         count = int(min(1.1 * count * request.excess(error) ** 2 + 1, 16 * count, affordable))
         if request.excess(error) <= 1 or count <= 1.05 * states.count:
+            work.lacked_time |= request.excess(error) > 1 and count == affordable
             return Curves(states.mean, error)

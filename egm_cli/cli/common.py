@@ -152,7 +152,7 @@ class Options:
                 remarks = (*table_remarks(result, style), *remarks)
                 write_table(result, style, sys.stdout)
             sys.stdout.flush()
-        for note in (*result.notes, *remarks):
+        for note in (*result.notes, *commands.caveats(result), *remarks):
             self.say(note)
         if result.failures:
             raise SolverError("\negm: ".join(result.failures))

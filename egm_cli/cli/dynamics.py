@@ -26,7 +26,8 @@ def command(
     Example:
       egm dynamics --set acsm.n=10 --tmax 5 --points 21 --field 0,0,4
     """
-    from egm_cli.commands.dynamics.run import DynamicsRun, spectrum_of
+    from egm_cli.commands.dynamics.run import DynamicsRun
+    from egm_cli.commands.dynamics.stored import spectrum_of
 
     options = Options(**shared)
     flags = {"dynamics.site": site, "dynamics.tmax": tmax, "dynamics.points": points, "dynamics.field": field}

@@ -70,6 +70,11 @@ def of_result(result: "Result") -> "Command":
     return named(result.command)
 
 
+def caveats(result: "Result") -> tuple[str, ...]:
+    """Warnings on a result that was read from a file."""
+    return named(result.command).caveats(result) if result.versions and result.command in STORING else ()
+
+
 def raw_config(tree: dict[str, Any] | None = None) -> "RawConfig":
     """A config that knows the sections of all commands."""
     from egm_cli.config.raw import RawConfig

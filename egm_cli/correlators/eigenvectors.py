@@ -14,6 +14,7 @@ from egm_cli.exact.levels import Sector, lowest_levels, norm_bound
 from egm_cli.exact.tensors import apply_hamiltonian, pair_correlations
 from egm_cli.gaudin.elliptic import couplings, periods
 from egm_cli.gaudin.model import Model
+from egm_cli.host.threads import stoppable
 
 _SAME_STATE = 1e-7  # of the norm of each operator; the roots of a singular state give τ no better
 _SAME_ENERGY = 1e-9
@@ -39,7 +40,7 @@ class CommonBasis:
         self.operators = [self.basis.T @ one @ self.basis / norm for one, norm in zip(whole, self.norms, strict=True)]
         generic = np.cos(1 + np.arange(len(whole)) ** 2 * 2.4)
         mixture: Any = sum(weight * operator for weight, operator in zip(generic, self.operators, strict=True))
-        self.vectors = np.linalg.eigh(mixture.toarray()).eigenvectors
+        self.vectors = stoppable(np.linalg.eigh)(mixture.toarray()).eigenvectors
         self.integrals = np.array([np.einsum("an,an->n", self.vectors, one @ self.vectors) for one in self.operators])
         # Of the operators. A coupling J changes by J² times the rounding of its argument.
         distances = (model.z[:, None] - model.z)[np.triu_indices(model.z.size, 1)]

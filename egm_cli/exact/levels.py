@@ -13,6 +13,7 @@ from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, VECTOR_TOLERANCE, La
 from egm_cli.exact.operator import Hamiltonian
 from egm_cli.gaudin.model import Model
 from egm_cli.host.machine import require_memory
+from egm_cli.host.threads import stoppable
 
 DENSE_UP_TO = 600  # states in a sector
 STORED_UP_TO = 3e6  # matrix elements: below this, loading the compiled loop takes longer than it saves
@@ -125,7 +126,10 @@ def _in_full(
     for done, sector in enumerate(sectors):
         progress(done, len(sectors))
         matrix = hamiltonian.matrix(*sector).toarray()
-        energies, states = np.linalg.eigh(matrix) if vectors else (np.linalg.eigvalsh(matrix), np.zeros((0, 0)))
+        if vectors:
+            energies, states = stoppable(np.linalg.eigh)(matrix)
+        else:
+            energies, states = stoppable(np.linalg.eigvalsh)(matrix), np.zeros((0, 0))
         spectra.append(_SectorLevels(energies, states.T.__getitem__))
         del matrix
     return spectra

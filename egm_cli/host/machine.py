@@ -12,6 +12,7 @@ from egm_cli.host import cgroup
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
+_ADDRESSES_OF_A_THREAD = 140_000_000  # bytes that it reserves: its stack, its own heap, and the buffers of BLAS
 
 _alone = ContextVar("alone", default=False)
 _memory_limit = ContextVar[int | None]("memory_limit", default=None)
@@ -66,7 +67,8 @@ def available_memory() -> int:
         import resource
 
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            limits.append(address_space - used.vms)
+            unused = address_space - used.vms
+            limits.append(unused - min(cores() * _ADDRESSES_OF_A_THREAD, unused // 4))
     return int(max(min(limits), 0))
 
 

@@ -14,11 +14,12 @@ from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from egm_cli.host import blas
 from egm_cli.host.machine import cores
 
+Given = ParamSpec("Given")
 Task = TypeVar("Task")
 Value = TypeVar("Value")
 
@@ -33,12 +34,16 @@ def in_threads(function: Callable[[Task], Value], tasks: Sequence[Task], most: i
     return map(function, tasks) if count < 2 else _mapped(function, tasks, count)
 
 
-def stoppable(call: Callable[[], Value]) -> Value:
-    """The value of a call that may take seconds, releases the interpreter's lock, and changes nothing that is saved."""
-    if threading.current_thread() is not threading.main_thread():
-        return call()
-    (value,) = _mapped(lambda _: call(), [None], 1)
-    return value
+def stoppable(function: Callable[Given, Value]) -> Callable[Given, Value]:
+    """For a function that may take seconds, releases the interpreter's lock, and changes nothing that is saved."""
+
+    def elsewhere(*arguments: Given.args, **keywords: Given.kwargs) -> Value:
+        if threading.current_thread() is not threading.main_thread():
+            return function(*arguments, **keywords)
+        (value,) = _mapped(lambda _: function(*arguments, **keywords), [None], 1)
+        return value
+
+    return elsewhere
 
 
 @contextmanager

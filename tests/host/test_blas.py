@@ -76,7 +76,7 @@ def test_a_limit_that_holds_for_one_thread_reaches_the_workers(monkeypatch):
     monkeypatch.setattr(threadpoolctl, "ThreadpoolController", lambda: controller)
 
     def here_and_in_a_worker():
-        return library.num_threads, stoppable(lambda: library.num_threads)
+        return library.num_threads, stoppable(lambda: library.num_threads)()
 
     with one_blas_thread():
         assert here_and_in_a_worker() == (1, 1)

@@ -1,6 +1,7 @@
 """`paths/tracking.py` and Newton's method for moving sites, one state at a time."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,12 @@ from egm_cli.bethe.compiled.torus import CompiledTorus, plain
 from egm_cli.bethe.paths import tracking
 from egm_cli.bethe.paths.motion import STRIDE, Motion
 from egm_cli.host.compiled import compiled, inner
+from egm_cli.host.threads import stoppable
 
 # The rows of the vectors of one state.
 _GUESS, _POINT, _VELOCITY, _QUADRATIC, _CUBIC = range(5)
+
+_LONG_FROM = 10**6  # states × roots³: a step then takes longer than starting a thread
 
 
 class _Path(NamedTuple):
@@ -51,10 +55,15 @@ def _unpacked(motion: Motion, roots: Array) -> tuple[Constants, _Path, Array]:
     return torus.compiled, _Path(plain(motion.spins, float), end, way, bow, sites, velocities), offsets
 
 
+def _interruptible(loop: Callable[..., None], roots: Array) -> Callable[..., None]:
+    return stoppable(loop) if roots.size * roots.shape[1] ** 2 >= _LONG_FROM else loop
+
+
 def velocity_at_start(motion: Motion, roots: Array) -> Array:
     velocity = np.empty(roots.shape, complex)
     if roots.size:
-        _velocities(*_unpacked(motion, roots), plain(roots), velocity, Workspace.of(roots.shape[1], motion.spins.size))
+        work = Workspace.of(roots.shape[1], motion.spins.size)
+        _interruptible(_velocities, roots)(*_unpacked(motion, roots), plain(roots), velocity, work)
     return velocity
 
 
@@ -89,9 +98,8 @@ def track(motion: Motion, start: Array, velocity: Array, separating: bool) -> Ar
     torus, sites, offsets = _unpacked(motion, points)
     if count:
         vectors = np.zeros((5, count), complex)
-        _track_all(
-            torus, sites, settings, offsets, points, plain(velocity), vectors, Workspace.of(count, motion.spins.size)
-        )
+        work = Workspace.of(count, motion.spins.size)
+        _interruptible(_track_all, points)(torus, sites, settings, offsets, points, plain(velocity), vectors, work)
     return points
 
 

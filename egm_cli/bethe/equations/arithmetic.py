@@ -15,6 +15,7 @@ from egm_cli.bethe.equations import newton
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.gaudin.elliptic import couplings
 from egm_cli.gaudin.kernel import Kernel, Phi, StrongCoupling
+from egm_cli.host.threads import stoppable
 
 
 class Fit(NamedTuple):
@@ -71,7 +72,8 @@ class Arithmetic:
     def least_squares(self, augmented: Array, errors: Array) -> Fit:
         """Of shape (B, rows, unknowns + 1), with the right side as the last column. Each row has an error."""
         rows, unknowns = augmented.shape[1], augmented.shape[2] - 1
-        triangle = np.asarray(np.linalg.qr(augmented / errors[..., None], mode="r"))
+        qr = stoppable(np.linalg.qr) if unknowns >= newton.LONG_FROM else np.linalg.qr
+        triangle = np.asarray(qr(augmented / errors[..., None], mode="r"))
         upper = triangle[:, :unknowns, :unknowns]
         inverse = newton.solve(upper, np.broadcast_to(np.eye(unknowns), upper.shape))
         solution = newton.solve(upper, triangle[:, :unknowns, unknowns:])[..., 0]

@@ -6,10 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array, size_of
+from egm_cli.host.threads import stoppable
+
+LONG_FROM = 500  # unknowns, from which a call into LAPACK is long enough to need a thread that can be left
 
 
 def solve(matrices: Array, sides: Array) -> Array:
     """matrices⁻¹ · sides, for shapes (B, M, M) and (B, M, R). A singular system gets NaN."""
+    return (stoppable(_solve) if matrices.shape[-1] >= LONG_FROM else _solve)(matrices, sides)
+
+
+def _solve(matrices: Array, sides: Array) -> Array:
     try:
         return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from egm_cli.arrays import evenly
 from egm_cli.commands import stored_config
 from egm_cli.commands.correlations.checks import AXES
 from egm_cli.config.systems import build_system
 from egm_cli.errors import InputError
 from egm_cli.report.figures import Picture
+from egm_cli.report.pictures.outline import extremes
 from egm_cli.report.pictures.style import GREY, legend, sized, styles
 from egm_cli.results.record import Result
 
@@ -24,17 +24,18 @@ _MOST_MARKERS = 40
 def draw_correlations(axes: "Axes", result: Result) -> None:
     """Of the lowest state. Where yy and zz are tiny beside xx, as in a large bath, they are magnified."""
     rows = np.flatnonzero(result["label"] == result["label"][0])
-    rows = rows[np.argsort(result["z"][rows])][evenly(rows.size, 600)]
+    rows = rows[np.argsort(result["z"][rows])]
     sizes = [np.nan_to_num(np.abs(result[axis][rows])).max() for axis in AXES]
     small = [size for size in sizes if 10 * result["error"][rows].max() < size < max(sizes) / 30]
     power = int(np.log10(max(sizes) / max(small))) if small else 0
     for axis, size, style, dashes in zip(AXES, sizes, styles(), ("-", "--", ":"), strict=False):
-        name, values = f"${axis}$", result[axis][rows]
+        shown = rows[extremes(result["z"][rows], result[axis][rows])]
+        name, values = f"${axis}$", result[axis][shown]
         if size in small:
             name, values = rf"${axis} \times 10^{{{power}}}$", values * 10.0**power
         if rows.size > _MOST_MARKERS:
             style = {"color": style["color"], "linestyle": dashes}
-        axes.plot(result["z"][rows], values, **style, label=name)
+        axes.plot(result["z"][shown], values, **style, label=name)
     axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
     state = "" if rows.size >= len(result) or len(set(result["label"][[0, -1]])) == 1 else ", lowest state"
     site = result["site"][0]

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from egm_cli.arrays import Array, evenly
-from egm_cli.commands.dynamics.run import AXES
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.curve import Curve
+from egm_cli.commands.dynamics.stored import AXES, by_axis, stored_curve
+from egm_cli.report.pictures.outline import extremes, outline
 from egm_cli.report.pictures.style import COLOURS, GREY, legend
 from egm_cli.results.record import Result
 
@@ -13,33 +15,66 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DASHES = ("-", "--", ":")
-_MOST_POINTS = 3000
+_FEW_ROWS = 30  # are marked on the curve
+_BEFORE_DECAY = 20  # a logarithmic axis starts at the time of the first decay over this
+_FINE_STEPS_JOINED = 4  # by a straight line: a sixth of the shortest period
+_VISIBLE = 0.01  # of C(0): about the width of a line
 _SEPARATE_SCALES = 60  # the span over the time of the first decay, from which an axis is logarithmic
 
 
 def draw_decay(axes: "Axes", result: Result) -> None:
-    rows = np.argsort(result["t"])[evenly(len(result), _MOST_POINTS)]
-    t, first = result["t"][rows], np.fmin.reduce(result["summary/first_decay"])
-    positive = t[t > 0]
-    if positive.size > 2 and positive[0] < 2 * first and t[-1] > _SEPARATE_SCALES * first:
+    """From the first row to the last. A result that has only its rows gets them as points, which nothing joins."""
+    rows, first = result["t"], np.fmin.reduce(result["summary/first_decay"])
+    curve, start, stop = stored_curve(result), rows.min(), rows.max()
+    logarithmic = start < 2 * first and stop > _SEPARATE_SCALES * first
+    if logarithmic:
         axes.set_xscale("log")
-        rows, t = rows[t > 0], positive
-    top = max(np.abs(result[axis]).max() for axis in AXES)
-    for axis, colour, dashes in zip(AXES, COLOURS, _DASHES, strict=False):
-        values, error = result[axis][rows], result["error"][rows]
-        axes.plot(t, values, color=colour, linestyle=dashes, marker="." if t.size < 30 else "", label=f"${axis}$")
-        axes.fill_between(
-            t, np.maximum(values - error, -top), np.minimum(values + error, top), color=colour, alpha=0.25, linewidth=0
-        )
+        start = max(start, first / _BEFORE_DECAY)
+    shown = np.flatnonzero(rows >= start)[np.argsort(rows[rows >= start])]
+    if curve is not None and start < stop:
+        _draw_curve(axes, curve, start, stop, logarithmic)
+    for axis, colour in zip(AXES, COLOURS, strict=False):
+        if curve is None or start == stop:
+            few = shown[extremes(np.log(rows[shown]) if logarithmic else rows[shown], result[axis][shown])]
+            points = rows[few], result[axis][few], result["error"][few]
+            axes.errorbar(*points, color=colour, fmt=".", markersize=3, elinewidth=0.5, label=f"${axis}$")
+        elif len(result) <= _FEW_ROWS:
+            axes.plot(rows[shown], result[axis][shown], ".", color=colour)
     axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
     axes.margins(x=0)
     axes.set(xlabel="time $t$", ylabel=r"$C^\alpha(t)$")
-    legend(axes, 3)
+    legend(axes, 4)
+
+
+def _draw_curve(axes: "Axes", curve: Curve, start: float, stop: float, logarithmic: bool) -> None:
+    """With a band for its error. An oscillation that the picture or the times cannot resolve becomes its envelope."""
+    fine_times, fine = curve.fine
+    times, which = np.unique(np.append(curve.times, fine_times), return_index=True)
+    which, times = (one[(times >= start) & (times <= stop)] for one in (which, times))
+    error, top = np.append(curve.error, fine.error)[which], curve.at_zero
+    place = np.log(times) if logarithmic else times
+    is_sparse = np.diff(times, prepend=times[0]) > _FINE_STEPS_JOINED * fine_times[1]
+    has_envelope = False
+    for n, (axis, colour, dashes) in enumerate(zip(AXES, COLOURS, _DASHES, strict=False)):
+        values = np.append(curve.values[n], fine.values[n])[which]
+        upper, lower = outline(place, values, is_sparse)
+        axes.plot(times[upper], values[upper], color=colour, linestyle=dashes, label=f"${axis}$")
+
+        both = np.union1d(upper, lower)
+        high, low = (np.interp(place[both], place[edge], values[edge]) for edge in (upper, lower))
+        band = np.maximum(low - error[both], -top), np.minimum(high + error[both], top)
+        axes.fill_between(times[both], *band, color=colour, alpha=0.25, linewidth=0)
+        apart = (high - low > _VISIBLE * top)[np.isin(both, lower)]
+        if apart.any():
+            has_envelope, drawn = True, np.convolve(apart, [1, 1, 1])[1:-1] > 0  # it joins the line at either end
+            axes.plot(times[lower], np.where(drawn, values[lower], np.nan), color=colour, linestyle=dashes)
+    if has_envelope:
+        axes.fill_between([], [], color=GREY, alpha=0.25, linewidth=0, label="envelope")
 
 
 def draw_noise(axes: "Axes", result: Result) -> None:
     """The peak at 0 is far higher than the rest, so the height is logarithmic. It ends where only noise is left."""
-    omega, spectra = result["spectrum/omega"], np.array([result[f"spectrum/{axis}"] for axis in AXES])
+    omega, spectra = result["spectrum/omega"], by_axis(result, "spectrum/")
     resolution = result["summary/resolution"][0]
     weight = np.cumsum(spectra.sum(axis=0))
     reach = max(omega[np.argmax(weight >= 0.999 * weight[-1])], 3 * resolution)

@@ -73,6 +73,6 @@ class DynamicsSection(Section):
     times: Annotated[list[Fraction], PlainValidator(_times)] | None = None
     field: Annotated[list[Fraction], PlainValidator(_field)] = [Fraction(0)] * 3
     tolerance: Annotated[Fraction, PlainValidator(_tolerance)] = Fraction(1, 500)
-    seed: Annotated[int, PlainValidator(fields.between(0, 2**64 - 1))] = 0
+    seed: Annotated[int, PlainValidator(fields.between(0, 2**128 - 1))] = 0
     method: Annotated[str, PlainValidator(_method)] = "auto"
     effort: Annotated[Fraction, PlainValidator(_effort)] = Fraction(1)

@@ -41,12 +41,18 @@ def spacing_ratios(result: Result) -> tuple[Array, int]:
     return np.concatenate(ratios), merged
 
 
+def _error_of_mean(ratios: Array) -> float:
+    """One standard error. Neighbouring ratios share a spacing, so their covariance counts."""
+    deviations = ratios - ratios.mean()
+    return math.sqrt(deviations @ deviations + 2 * max(deviations[1:] @ deviations[:-1], 0)) / ratios.size
+
+
 def draw_spacings(axes: "Axes", result: Result) -> None:
     ratios, merged = spacing_ratios(result)
     if ratios.size < _FEWEST_RATIOS:
         raise InputError("the picture 'spacings' needs more distinct levels in a sector; solve or diagonalize for all")
     bins = int(np.clip(math.sqrt(ratios.size) / 2, 5, 50))
-    name = rf"levels, $\langle r \rangle = {ratios.mean():.3f}$"
+    name = rf"levels, $\langle r \rangle = {ratios.mean():.3f} \pm {_error_of_mean(ratios):.3f}$"
     axes.stairs(*np.histogram(ratios, bins, (0, 1), density=True), fill=True, color=COLOURS[0], alpha=0.4, label=name)
     r = np.linspace(0, 1, 200)
     axes.plot(r, 2 / (1 + r) ** 2, color=COLOURS[1], label=f"Poisson, {POISSON_MEAN:.3f}")

@@ -1,0 +1,45 @@
+"""The noise spectrum:  S(ω) = (2/π) ∫ w(t) C(t) cos ωt dt over t ≥ 0, so that its integral over ω ≥ 0 is C(0).
+
+Bohman's window w has a positive transform, and so S is positive. What never decays becomes a line at ω = 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.curve import Curve
+from egm_cli.autocorrelation.times import OVERSAMPLING
+
+WINDOW = "Bohman"
+_WIDTH_OF_WINDOW = 7.47  # the full width of a sharp line at half its height, times the length of the record
+
+
+class Spectrum(NamedTuple):
+    omega: Array
+    values: Array  # (3, frequencies)
+    error: float
+    resolution: float
+
+
+def noise_spectrum(curve: Curve) -> Spectrum:
+    times, record = curve.record
+    steps, step, length = times.size - 1, times[1], times[-1]
+    fraction = times / length
+    window = (1 - fraction) * np.cos(np.pi * fraction) + np.sin(np.pi * fraction) / np.pi
+    weights = window * (2 * step / np.pi)
+    weights[0] /= 2
+    omega = 2 * np.pi * np.fft.rfftfreq(4 * steps, step)
+    values = np.fft.rfft(record.values * weights, 4 * steps).real
+    error = weights @ record.error + curve.at_zero * length * _aliased(steps)
+    return Spectrum(omega, values, float(error), _WIDTH_OF_WINDOW / length)
+
+
+def _aliased(steps: int) -> float:
+    """What the sum adds to the integral, over C(0) and the length T: the flanks of the lines' mirror images.
+
+    At a distance x/T from a line, its flank is at most 4πT/(x² − π²)² of its weight. Farther images add less again.
+    """
+    nearest = math.pi * steps * (1 - 1 / OVERSAMPLING)
+    return 2 * 4 * math.pi / (nearest**2 - math.pi**2) ** 2

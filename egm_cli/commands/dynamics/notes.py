@@ -1,0 +1,80 @@
+"""What a run of `dynamics` says beside its rows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.analysis import first_missed_swing
+from egm_cli.autocorrelation.curve import Curve
+from egm_cli.autocorrelation.problem import SINGLE_PRECISION
+from egm_cli.autocorrelation.routes import EXACT, METHODS, MOST_EXACT, Plan
+from egm_cli.autocorrelation.spectrum import WINDOW
+from egm_cli.autocorrelation.work import Work
+from egm_cli.commands.dynamics.stored import AXES
+from egm_cli.report.table import SIGNIFICANT
+from egm_cli.results.record import WARNING
+
+
+def summaries(arrays: dict[str, Array]) -> Iterator[str]:
+    def by_axis(cells: list[str]) -> str:
+        return ", ".join(f"{axis} {cell}" for axis, cell in zip(AXES, cells, strict=True))
+
+    decays = zip(arrays["summary/first_decay"], arrays["summary/first_decay_error"], strict=True)
+    cells = ["not seen" if np.isnan(time) else f"{_to_its_error(time, error)} ± {error:.1e}" for time, error in decays]
+    yield f"First decay, halfway to the first minimum, at t: {by_axis(cells)}."
+
+    (error,) = arrays["summary/final_error"]
+    cells = [f"{level:z.{decimals_for(error)}f}" for level in arrays["summary/final_level"]]
+    yield f"Level left over the last fifth of the time: {by_axis(cells)}, each ± {max(error, 10.0**-SIGNIFICANT):.1e}."
+    yield (
+        f"The noise spectrum has {WINDOW}'s window and a resolution of {arrays['summary/resolution'][0]:.3g} in omega. "
+        "Its integral from 0 up is C(0); what is slower than the resolution is its peak at 0."
+    )
+
+
+def decimals_for(error: float) -> int:
+    """Two beyond the error's first digit."""
+    return int(np.clip(2 - math.floor(math.log10(error)), 4, SIGNIFICANT)) if error > 0 else SIGNIFICANT
+
+
+def _to_its_error(value: float, error: float) -> str:
+    return f"{value:#.{2 + max(math.floor(math.log10(value)) - math.floor(math.log10(error)), 0)}g}"
+
+
+def on_coarse_rows(curve: Curve, rows: Array) -> Iterator[str]:
+    missed = first_missed_swing(curve, rows)
+    if axes := [axis for axis, time in zip(AXES, missed, strict=True) if not np.isnan(time)]:
+        yield (
+            f"The times of the table step over an oscillation of {', '.join(axes)}, first near t = "
+            f"{np.nanmin(missed):.3g}. Each row is right, but a line through them is not the curve. `egm plot` draws "
+            f"that, and times at most {curve.record[0][1] / 2:.2g} apart follow it."
+        )
+
+
+def on_missed_tolerance(columns: dict[str, Array], plan: Plan, work: Work) -> Iterator[str]:
+    times, error, tolerance = columns["t"], columns["error"], plan.request.tolerance
+    if (missed := error > tolerance).any():
+        advice = " ".join(_advice(plan, work, set(columns["method"][missed].tolist())))
+        yield (
+            f"{WARNING} the tolerance of {tolerance:.2g} is out of reach at {missed.sum()} of the {missed.size} times, "
+            f"from t = {times[missed].min():.3g}; `error` is up to {error.max():.2g}. "
+            + (advice or "On this route, more effort would not lower it.")
+        )
+
+
+def _advice(plan: Plan, work: Work, routes: set[str]) -> Iterator[str]:
+    """Only what stood in the way of these `routes`."""
+    if routes == {EXACT}:
+        yield "That is the rounding of double precision, which grows with the time."
+        return
+    if plan.request.tolerance < (least := SINGLE_PRECISION * plan.problem.at_zero):
+        yield f"Only the exact route, for up to {MOST_EXACT:,} states, gets below {least:.0e}."
+    if work.lacked_time:
+        yield "A larger dynamics.effort allows more work."
+    if work.lacked_memory:
+        yield "Some work was left out for want of memory."
+    if plan.method in METHODS and replace(plan, method="auto").routes(plan.request) != [plan.method]:
+        yield "With dynamics.method `auto`, another route is tried."

@@ -1,0 +1,70 @@
+"""The curve, the spectrum and the summaries as the arrays of a result, and back. Times are in the user's unit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation import analysis
+from egm_cli.autocorrelation.curve import Curve
+from egm_cli.autocorrelation.problem import Curves, Problem
+from egm_cli.autocorrelation.spectrum import noise_spectrum
+from egm_cli.errors import InputError
+from egm_cli.results.record import WARNING, Result
+
+AXES = ("xx", "yy", "zz")
+
+
+def arrays_of(problem: Problem, curve: Curve, level: Curves | None = None) -> dict[str, Array]:
+    """`level` is the final level, from a route that knows it better than the curve tells."""
+    spectrum, level = noise_spectrum(curve), level or analysis.final_level(curve)
+    first_decay, its_error = analysis.first_decay(problem, replace(curve, times=curve.times * problem.unit))
+    return {
+        "curve/t": curve.times,
+        **{f"curve/{axis}": values for axis, values in zip(AXES, curve.values, strict=True)},
+        "curve/error": curve.error,
+        "curve/role": curve.role,
+        "spectrum/omega": spectrum.omega,
+        **{f"spectrum/{axis}": values for axis, values in zip(AXES, spectrum.values, strict=True)},
+        "spectrum/error": np.full(spectrum.omega.size, spectrum.error),
+        "summary/resolution": np.array([spectrum.resolution]),
+        "summary/first_decay": first_decay / problem.unit,
+        "summary/first_decay_error": its_error / problem.unit,
+        "summary/final_level": level.values[:, 0],
+        "summary/final_error": level.error,
+    }
+
+
+def by_axis(result: Result, group: str = "") -> Array:
+    """Shape (3, rows), of the rows or of a group such as "spectrum/"."""
+    return np.array([result[group + axis] for axis in AXES])
+
+
+def stored_curve(result: Result) -> Curve | None:
+    if _is_of_release_1_1(result):
+        return None
+    return Curve(result["curve/t"], by_axis(result, "curve/"), result["curve/error"], result["curve/role"])
+
+
+def spectrum_of(result: Result) -> Result:
+    """With the noise spectrum as its rows."""
+    if result.command != "dynamics":
+        raise InputError(f"{result.path}: holds a run of `{result.command}`; only `dynamics` has a noise spectrum")
+    if not result.complete:
+        raise InputError(f"{result.path}: its run is not finished, and the noise spectrum comes last")
+    columns = {key: result[f"spectrum/{key}"] for key in ("omega", *AXES, "error")}
+    return Result("spectrum", result.config, columns, notes=(*result.notes, *caveats(result)), path=result.path)
+
+
+def caveats(result: Result) -> tuple[str, ...]:
+    if not (result.complete and _is_of_release_1_1(result)):
+        return ()
+    return (
+        f"{WARNING} egm 1.1 wrote this result. Its rows are right, though they may step over an oscillation. Its final "
+        "level is a mean of samples, which can be off by far more than its error. --force computes it again.",
+    )
+
+
+def _is_of_release_1_1(result: Result) -> bool:
+    """That release stored no curve."""
+    return result.versions.startswith("egm-cli 1.1.")
