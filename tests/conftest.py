@@ -12,7 +12,7 @@ from egm_cli.cli import egm as group
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy is imported: the tests themselves run in parallel
 
-PATIENCE = 600  # seconds. It ends a test that hangs, and times nothing
+from oracles import PATIENCE
 
 
 @pytest.fixture(autouse=True)
@@ -63,3 +63,50 @@ def egm():
     for process in runner.started:
         process.kill()
         process.wait()
+
+
+GATE = """
+import os, pathlib, time
+from {module} import {owner} as owner
+
+folder, usual = pathlib.Path(__file__).parent, owner.{function}
+calls = 0
+
+def gated(*arguments, **keywords):
+    global calls
+    calls += 1
+    if {condition}:
+        (folder / f"{{os.getpid()}}.waiting").touch()
+        while not (folder / "open").exists():
+            time.sleep(0.01)
+    return usual(*arguments, **keywords)
+
+owner.{function} = gated
+"""
+
+
+class Gate:
+    """Holds up the processes that a test starts, at a chosen call. So a mishap finds them there at any speed."""
+
+    def __init__(self, folder, monkeypatch):
+        self.folder, self.monkeypatch = folder, monkeypatch
+
+    def close(self, function, condition, first=""):
+        """`condition` sees the `arguments` and the number of `calls`. `first` is code to run at the start."""
+        module, owner, function = function.rsplit(".", 2)
+        code = GATE.format(module=module, owner=owner, function=function, condition=condition)
+        (self.folder / "sitecustomize.py").write_text(f"{first}\n{code}")
+        self.monkeypatch.setenv("PYTHONPATH", str(self.folder), prepend=os.pathsep)
+
+    def waiting(self):
+        return [int(path.stem) for path in self.folder.glob("*.waiting")]
+
+    def open(self):
+        (self.folder / "open").touch()
+
+
+@pytest.fixture
+def gate(tmp_path_factory, monkeypatch):
+    gate = Gate(tmp_path_factory.mktemp("gate"), monkeypatch)
+    yield gate
+    gate.open()

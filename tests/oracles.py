@@ -9,6 +9,7 @@ import mpmath as mp
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
+PATIENCE = 600  # seconds. It ends a test that hangs, and times nothing
 CONFIGS = ROOT / "configs"
 OTHER_PROGRAMS = json.loads((ROOT / "tests/data/other_programs.json").read_text())
 

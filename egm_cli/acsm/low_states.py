@@ -19,11 +19,13 @@ from egm_cli.bethe.equations.newton import Iteration
 from egm_cli.bethe.equations.rectangle import fold, in_order
 from egm_cli.bethe.equations.sampling import check_integrals, check_roots, integrals_at, spread
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import OK, States, finish, sectors_from_windings, torus_kind
+from egm_cli.bethe.states import OK, States, finish, newton_memory, sectors_from_windings, torus_kind
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import MEMORY_OF_NUMBA, lack_of_memory
 
 MOST_DENSE_ROOTS = 5000  # Newton's method on all roots then takes about 2 GB and a minute or two
+BYTES_OF_PANELS = 500  # for each root of a sparse arc
 
 _ARC_FROM = 64  # total spin; below it all roots at once are as fast
 _PANELS_FROM = 500  # roots on the arc
@@ -92,12 +94,17 @@ class LowStateSolver:
 
     def by_all_roots(self, checks: StateChecks) -> LowState:
         model, n = checks.model, self.system.size(checks.model)
+        pattern = self.system.pattern(n, self.top)
+        if pattern.arc >= _PANELS_FROM:
+            _require(MEMORY_OF_NUMBA + BYTES_OF_PANELS * pattern.arc, "this sparse arc")
         if state := self._from_similar(checks):
             return state
         if (start := self._start_for(n)) and (state := self._grow(checks, *start, _HALVINGS)):
             return state
-        if sum(self.system.pattern(n, self.top)) > MOST_DENSE_ROOTS:
+        if sum(pattern) > MOST_DENSE_ROOTS:
             raise SolverError("the arc is too sparse to be a density, and the continuation in N did not reach it")
+        if sum(pattern) >= _PANELS_FROM:
+            _require(newton_memory(sum(pattern), model.z.size), "the path from its label")
         for settings in ATTEMPTS[:2]:
             if state := self._finish(checks, from_label(self.system, checks.torus, model, self.top, settings)):
                 return state
@@ -192,6 +199,12 @@ class LowStateSolver:
         if self.top < 2 and energy > classical * (1 - 1e-13):
             raise SolverError("the energy is above the classical one, which bounds it")
         return LowState(n, roots, int(l[0]), int(m[0]), float(energy), classical, float(residual), integrals)
+
+
+def _require(memory: float, route: str) -> None:
+    """For a route that nobody knew beforehand would be needed. Other sizes and states may still succeed."""
+    if lack := lack_of_memory(memory, route):
+        raise SolverError(lack)
 
 
 def check_low_state(

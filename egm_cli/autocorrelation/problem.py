@@ -12,6 +12,7 @@ from egm_cli.autocorrelation.bath import Bath
 from egm_cli.gaudin.elliptic import couplings
 from egm_cli.gaudin.model import Model, spin_variance, unit_near
 
+MOST_TYPICAL = 1 << 32  # states
 SINGLE_PRECISION = 2e-5  # of C(0): the least error of a state that is evolved, from rounding and interpolation
 
 
@@ -87,6 +88,11 @@ class Problem:
         assert self.bath is not None
         return Star(self.spin, self.bath, self.field)
 
+    @property
+    def is_small(self) -> bool:
+        """Whether a route may hold a whole state."""
+        return self.model.has_at_most(MOST_TYPICAL)
+
     @cached_property
     def spins(self) -> Spins:
         """For a model that is small enough to be treated whole."""
@@ -129,8 +135,8 @@ class Problem:
 
     @cached_property
     def highest_frequency(self) -> float:
-        """Above it the spectrum has no weight to speak of."""
-        if self.bath is None:
+        """A strict bound for a small model. In a large bath, the weight above it is far below any route's error."""
+        if self.bath is None or self.is_small:
             return 2 * self.spins.norm
         return self.bath.highest_frequency(self.spin, self.field)
 

@@ -13,22 +13,20 @@ import numpy as np
 
 from egm_cli.arrays import EPSILON, Array
 from egm_cli.autocorrelation import exact
-from egm_cli.autocorrelation.problem import Curves, Problem, Request
+from egm_cli.autocorrelation.problem import MOST_TYPICAL, Curves, Problem, Request
 from egm_cli.autocorrelation.work import Work
 from egm_cli.host.blas import one_blas_thread
-from egm_cli.host.machine import available_memory, require_memory
+from egm_cli.host.machine import MEMORY_OF_NUMBA, available_memory, require_memory
 
 METHODS = ("exact", "typicality", "groups", "large-n")
 EXACT, TYPICALITY, GROUPS, LARGE_N = METHODS
 
 MOST_EXACT = 1 << 15  # states
-MOST_TYPICAL = 1 << 32
 FEWEST_FOR_LARGE_N = 8  # bath spins
 
 _ALLOWANCE = 60.0  # seconds of one core for a first attempt, at an effort of 1 and the usual tolerance
 _USUAL_TOLERANCE = 8e-3  # of C(0)
 _CHEAP = 8.0  # seconds; a strict route that costs no more is taken at once
-_MEMORY_OF_NUMBA = 1.5e8  # bytes, beyond its import: for compiling, and for the smallest draws
 _BYTES_PER_TIME = 2000  # for the sums, and for what is read off the curve
 _LARGE_N_FIRST = 100  # from this variance of a component of the bath's total spin
 
@@ -125,9 +123,9 @@ class Plan:
         if route == TYPICALITY:
             from egm_cli.autocorrelation import evolution
 
-            return shared + _MEMORY_OF_NUMBA + evolution.memory(self.problem.spins)
+            return shared + MEMORY_OF_NUMBA + evolution.memory(self.problem.spins)
         import_module("egm_cli.autocorrelation.large_n")
-        return shared + _MEMORY_OF_NUMBA
+        return shared + MEMORY_OF_NUMBA
 
     def check_memory(self) -> None:
         """Refuse a run if no route has the memory."""

@@ -57,7 +57,7 @@ class Timeline(NamedTuple):
     def around(problem: Problem, asked: Array) -> "Timeline":
         highest = problem.highest_frequency or 1.0
         span = float(asked.max()) or 1 / highest
-        most = 1 << (13 if problem.model.has_at_most(1 << 32) else 17)
+        most = 1 << (13 if problem.is_small else 17)
         needed = max(span * highest * OVERSAMPLING / math.pi, _FEWEST_SAMPLES)
         record = np.linspace(0, span * min(most / needed, 1), math.ceil(min(needed, most)) + 1)
         last = beyond = np.zeros(0)

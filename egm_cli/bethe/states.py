@@ -18,6 +18,7 @@ from egm_cli.bethe.paths.singular import centre_of_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.gaudin.model import NO_SECTOR, Model
+from egm_cli.host.machine import MEMORY_OF_NUMBA
 
 PENDING, OK, SINGULAR, FAILED = range(4)
 STATUS_NAMES = ("pending", "ok", "singular", "failed")
@@ -26,6 +27,7 @@ STATUS_NAMES = ("pending", "ok", "singular", "failed")
 SAME_INTEGRALS = 1e-9
 
 COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
+_BYTES_PER_PAIR = 30  # of a root with a root or a site
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +149,12 @@ def torus_kind(work: int) -> type[Torus]:
     from egm_cli.bethe.compiled.torus import CompiledTorus
 
     return CompiledTorus
+
+
+def newton_memory(roots: int, sites: int) -> float:
+    """In bytes, for Newton's method on all the roots of one state, and for its checks."""
+    pairs = roots * (roots + sites)
+    return _BYTES_PER_PAIR * pairs + MEMORY_OF_NUMBA * (pairs >= COMPILED_FROM)
 
 
 def checks_for(model: Model, labels: Labels) -> StateChecks:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from egm_cli.correlators import low_states
 from egm_cli.correlators.any_state import in_doubles, in_many_digits
 from egm_cli.correlators.estimate import Estimate, at_given_sites, gives_integral, is_accurate
 from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import lack_of_memory
 
 if TYPE_CHECKING:
     from egm_cli.correlators.eigenvectors import CommonBasis
@@ -31,6 +33,7 @@ MOST_EXCHANGED = 3e12  # the cube of the unknowns times the partners, when each 
 BASIS_UP_TO = 1 << 14  # states, for any eigenvector
 LANCZOS_UP_TO = 1 << 24  # states, for that of a low state
 SMOOTH_FROM = 60  # sites; below, the dense system is as fast
+_PRECISE_MEMORY = 15  # of the dense system in many digits, over that in doubles
 _QUICK_UNKNOWNS = 3000  # up to which the dense system in doubles is faster than the smooth one in more digits
 
 NONE, ROOTS, EXACT = range(3)
@@ -60,6 +63,7 @@ class Correlator:
 
     model: Model
     site: int
+    passed_over: dict[str, str] = field(default_factory=dict)  # routes that lacked the memory, with what to say
     _bases: dict[tuple[int, int], "CommonBasis"] = field(default_factory=dict)
 
     @cached_property
@@ -87,15 +91,33 @@ class Correlator:
         return None
 
     def working_memory(self, low: bool) -> float:
-        """In bytes, of the first route that is expected to serve."""
-        model = self.model
+        """In bytes, of the smallest route that can serve. Any other looks for its own, when its turn comes."""
+        model, needs = self.model, [math.inf]
         if low and model.z.size >= SMOOTH_FROM and low_states.can_solve(model, self.site):
             return 100 * model.z.size
-        needed = 80.0 * self.unknowns**2 if self._dense_fits(MOST_UNKNOWNS) else 0.0
-        if not needed or self.by_roots.sum() < model.z.size - 1:
-            size = model.dimension / len(model.sectors)
-            needed += 8 * 8 * size**2 if model.has_at_most(BASIS_UP_TO) else 8 * 12 * model.dimension
-        return needed
+        if self._dense_fits(MOST_UNKNOWNS) and self.by_roots.sum() == model.z.size - 1:
+            needs.append(self._dense_memory)
+        if model.has_at_most(BASIS_UP_TO):
+            needs.append(self._basis_memory)
+        if low and model.has_at_most(LANCZOS_UP_TO):
+            needs.append(self._lanczos_memory(below=0))
+        return min(needs)
+
+    @property
+    def _dense_memory(self) -> float:
+        return 80.0 * self.unknowns**2
+
+    @property
+    def _basis_memory(self) -> float:
+        return 0 if self._bases else 8 * 8 * (self.model.dimension / len(self.model.sectors)) ** 2
+
+    def _lanczos_memory(self, below: int) -> float:
+        return 8 * (12 + 2 * below) * self.model.dimension
+
+    def _has_room(self, needed: float, route: str) -> bool:
+        if lack := lack_of_memory(needed, route):
+            self.passed_over[route] = lack
+        return not lack
 
     def of_states(self, states: States, labels: Labels) -> Correlations:
         routes = [(ROOTS, route) for route in self._dense_routes(states, labels)]
@@ -113,17 +135,20 @@ class Correlator:
             if model.z.size >= SMOOTH_FROM and low_states.can_solve(model, site):
                 yield ROOTS, lambda *_: low_states.correlations(self._doubles, model, state, site)
                 if model.spins[site] == 0.5 and self._dense_fits(_QUICK_UNKNOWNS):
-                    yield ROOTS, next(self._dense_routes(state.as_states(model), label))
+                    yield from (
+                        (ROOTS, route) for route in islice(self._dense_routes(state.as_states(model), label), 1)
+                    )
                 if has_multiple_precision():
                     yield ROOTS, lambda *_: self._smooth_in_many_digits(state)
             if self._dense_fits(MOST_UNKNOWNS) or model.has_at_most(BASIS_UP_TO):
                 states = state.as_states(model)
                 yield from ((ROOTS, route) for route in self._dense_routes(states, label))
                 yield from ((EXACT, route) for route in self._basis_routes(states, label))
-            if model.has_at_most(LANCZOS_UP_TO):
+            below = int(label.top[0])
+            if model.has_at_most(LANCZOS_UP_TO) and self._has_room(self._lanczos_memory(below), "the eigenvector"):
                 from egm_cli.correlators.eigenvectors import of_low_state
 
-                yield EXACT, lambda *_: of_low_state(model, site, (state.l, state.m), state.energy, int(label.top[0]))
+                yield EXACT, lambda *_: of_low_state(model, site, (state.l, state.m), state.energy, below)
 
         integral = state.energy / model.weights[0] if site == 0 else state.integral(model, site)
         cancelling = model.spins[site] * model.total_spin / (model.closest_sites()[2] if site else math.inf)
@@ -188,14 +213,15 @@ class Correlator:
         return np.array([self.site]) if self.model.spins[self.site] == 0.5 else np.flatnonzero(self.by_roots)
 
     def _dense_routes(self, states: States, labels: Labels) -> Iterator[Route]:
-        if self._dense_fits(MOST_UNKNOWNS):
+        if self._dense_fits(MOST_UNKNOWNS) and self._has_room(self._dense_memory, "the linear system"):
             yield lambda rows, partners: self._dense(states[rows], labels[rows], partners, digits=None)
-        if self._dense_fits(MOST_PRECISE_UNKNOWNS) and has_multiple_precision():
+        precise = self._dense_fits(MOST_PRECISE_UNKNOWNS) and has_multiple_precision()
+        if precise and self._has_room(_PRECISE_MEMORY * self._dense_memory, "multiple precision"):
             yield lambda rows, partners: self._dense(states[rows], labels[rows], partners, self._digits)
             yield lambda rows, partners: self._dense(states[rows], labels[rows], partners, 2 * self._digits + 20)
 
     def _basis_routes(self, states: States, labels: Labels) -> Iterator[Route]:
-        if self.model.has_at_most(BASIS_UP_TO):
+        if self.model.has_at_most(BASIS_UP_TO) and self._has_room(self._basis_memory, "diagonalisation"):
             yield lambda rows, _: self.from_basis(states[rows], labels[rows])
 
     def _dense(self, states: States, labels: Labels, partners: Array, digits: int | None) -> Estimate:

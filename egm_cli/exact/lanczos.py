@@ -9,6 +9,7 @@ from scipy.linalg import blas, eigh_tridiagonal
 
 from egm_cli.arrays import Array
 from egm_cli.errors import SolverError
+from egm_cli.host.threads import stoppable
 
 # A level has converged when ‖Hx − Ex‖ is below this times ‖H‖. That alone bounds its error, so it also
 # holds where levels nearly coincide.
@@ -62,6 +63,7 @@ class LanczosSearch:
             blas.dgemv(2.5 * self._norm, states.T, states @ x, beta=1.0, y=result, overwrite_y=True)
         return result
 
+    @stoppable  # a vector may have gigabytes
     def _start(self) -> Array:
         vector = np.random.default_rng([self._seed, len(self._found)]).standard_normal(self._size)
         for states in self._states:

@@ -12,7 +12,7 @@ from egm_cli.exact.basis import Group, Matrix
 from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, VECTOR_TOLERANCE, LanczosSearch
 from egm_cli.exact.operator import Hamiltonian
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import require_memory
+from egm_cli.host.machine import available_memory, require_memory
 from egm_cli.host.threads import stoppable
 
 DENSE_UP_TO = 600  # states in a sector
@@ -36,20 +36,34 @@ def check_memory(model: Model, count: int | None, sectors: Sequence[Sector], vec
     what = f"diagonalising {model.describe_dimension()} states" + (" with vectors" if vectors else "")
     if model.log10_dimension > 15:
         raise InputError(f"{what} needs more memory than any machine has; `solve` and `acsm-scan` reach further")
-    size = model.dimension / len(model.sectors)
-    levels = min(count or math.inf, size * len(sectors))
-    kept = 8 * model.dimension * (levels + 3) if vectors else 0  # and three on their way to the product basis
-    if count is None or _is_dense(size, count, sectors):
-        matrices = 4 + len(sectors) if vectors else 2
-        needed = 8 * matrices * size**2 + matrix_bytes(model) + kept
-        require_memory(needed, f"{what} in full", "ask for the lowest few with --levels")
+    if _is_dense(model, count, sectors, vectors):
+        cure = "ask for the lowest few with --levels" if count is None else "ask for fewer levels"
+        require_memory(_dense_bytes(model, count, sectors, vectors), f"{what} in full", cure)
     else:
-        tables = 100 * max(STORED_UP_TO, _elements_per_state(model) * size / 500)
-        # Lanczos holds five vectors, ARPACK four for each level it seeks, and each level found keeps one.
-        share = math.ceil(count / len(sectors))
-        held = 5 + (count - 1) * 1.5 + (4 * share + 20 if share > ONE_AT_A_TIME else 0)
-        needed = 8 * size * held + min(tables, matrix_bytes(model) / len(model.sectors)) + kept
-        require_memory(needed, what, "ask for fewer levels or fewer spins")
+        assert count is not None
+        require_memory(_lanczos_bytes(model, count, sectors, vectors), what, "ask for fewer levels or fewer spins")
+
+
+def _dense_bytes(model: Model, count: int | None, sectors: Sequence[Sector], vectors: bool) -> float:
+    size, matrices = model.dimension / len(model.sectors), 4 + len(sectors) if vectors else 2
+    return 8 * matrices * size**2 + matrix_bytes(model) + vectors * _vector_bytes(model, count, sectors)
+
+
+def _lanczos_bytes(model: Model, count: int, sectors: Sequence[Sector], vectors: bool) -> float:
+    size = model.dimension / len(model.sectors)
+    tables = min(
+        100 * max(STORED_UP_TO, _elements_per_state(model) * size / 500), matrix_bytes(model) / len(model.sectors)
+    )
+    # Lanczos holds five vectors, ARPACK four for each level it seeks, and each level found keeps one.
+    share = math.ceil(count / len(sectors))
+    held = 5 + (count - 1) * 1.5 + (4 * share + 20 if share > ONE_AT_A_TIME else 0)
+    return 8 * size * held + tables + vectors * _vector_bytes(model, count, sectors)
+
+
+def _vector_bytes(model: Model, count: int | None, sectors: Sequence[Sector]) -> float:
+    """Those that are kept, and three on their way to the product basis."""
+    levels = min(count or math.inf, model.dimension / len(model.sectors) * len(sectors))
+    return 8 * model.dimension * (levels + 3)
 
 
 def matrix_bytes(model: Model) -> float:
@@ -57,8 +71,15 @@ def matrix_bytes(model: Model) -> float:
     return 100 * _elements_per_state(model) * model.dimension
 
 
-def _is_dense(size: float, count: int, sectors: Sequence[Sector]) -> bool:
-    return size <= max(DENSE_UP_TO, 25 * count / len(sectors))
+def _is_dense(model: Model, count: int | None, sectors: Sequence[Sector], vectors: bool) -> bool:
+    """Where it is the faster way, unless only Lanczos has the memory."""
+    size = model.dimension / len(model.sectors)
+    if count is None or size <= DENSE_UP_TO:
+        return True
+    if size > 25 * count / len(sectors):
+        return False
+    lanczos, dense = (way(model, count, sectors, vectors) for way in (_lanczos_bytes, _dense_bytes))
+    return dense <= max(lanczos, available_memory())
 
 
 def _elements_per_state(model: Model) -> float:
@@ -86,7 +107,7 @@ def lowest_levels(
     copies = len(sectors) if model.half_integer else 1
     distinct = sectors[: len(sectors) // copies]
     size = model.dimension / len(model.sectors)
-    if count is None or _is_dense(size, count, sectors):
+    if count is None or _is_dense(model, count, sectors, vectors):
         hamiltonian = Hamiltonian(model)
         spectra = _in_full(hamiltonian, distinct, progress, vectors)
     else:

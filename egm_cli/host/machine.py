@@ -12,6 +12,8 @@ from egm_cli.host import cgroup
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
+MEMORY_OF_NUMBA = 150_000_000  # bytes, to load it; and as much again while it compiles
+
 _ADDRESSES_OF_A_THREAD = 140_000_000  # bytes that it reserves: its stack, its own heap, and the buffers of BLAS
 
 _alone = ContextVar("alone", default=False)
@@ -72,9 +74,14 @@ def available_memory() -> int:
     return int(max(min(limits), 0))
 
 
+def lack_of_memory(needed: float, what: str) -> str | None:
+    """What to say if work needs more bytes than there are."""
+    if needed <= (free := available_memory()):
+        return None
+    return f"{what} needs about {needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is available"
+
+
 def require_memory(needed: float, what: str, cure: str) -> None:
     """Refuse work that needs more bytes than there are."""
-    if needed > (free := available_memory()):
-        raise InputError(
-            f"{what} needs about {needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is available; {cure}"
-        )
+    if lack := lack_of_memory(needed, what):
+        raise InputError(f"{lack}; {cure}")

@@ -18,6 +18,7 @@ from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from egm_cli.errors import EgmError
 from egm_cli.host import notices
 from egm_cli.host.machine import THREAD_VARIABLES, cores
 
@@ -48,6 +49,14 @@ def in_processes(
         else:
             yield task, value
     yield from _attempt(function, lost, workers=1)
+
+
+def in_a_process(function: Callable[[Task], Value], task: Task) -> Value:
+    """For a long call that holds the interpreter's lock. An interrupt kills it."""
+    ((_, value),) = _attempt(function, [task], workers=1)
+    if isinstance(value, Death):
+        raise EgmError(f"a step of the computation failed: {value}")
+    return value
 
 
 def _attempt(

@@ -90,6 +90,8 @@ def _of_unlisted(file: Any) -> Contents:
         sizes = present["rows/n"][()].tolist() if "rows/n" in present else range(rows)
         for template in layout.get("arrays", ()):
             paths += (template.format(n=n, row=row) for row, n in enumerate(sizes if "{" in template else [0]))
+    if present.keys() & layout.get("together", ()):
+        paths += layout["together"]
     for pattern in layout.get("optional", ()):
         paths += matching(present, pattern)
     shapes = {path: list(_own(file, path).shape) for path in paths}

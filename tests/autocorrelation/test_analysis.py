@@ -1,7 +1,12 @@
+import re
+
 import numpy as np
+import oracles
 import pytest
 
 from egm_cli import CentralSpin, Model, dynamics
+from egm_cli.autocorrelation.analysis import final_level
+from egm_cli.commands.dynamics.stored import by_axis, stored_curve
 from egm_cli.gaudin.elliptic import couplings
 
 
@@ -39,3 +44,74 @@ def test_the_usual_times_show_the_whole_story(n):
 def test_a_record_that_ends_before_the_decay_reports_none(field, tmax):
     result = dynamics(CentralSpin(n=10**5), field=(0, field, 0), tmax=tmax, points=3, effort=0.1)
     assert np.isnan(result["summary/first_decay"]).all()
+
+
+def lines(model, field=(0, 0, 0)):
+    """The frequencies of C and their weights along each axis, from plain matrices."""
+    probe = first_spin(model)
+    energies, vectors = np.linalg.eigh(
+        oracles.hamiltonian(model.k, model.spins, model.z, model.weights)
+        + sum(b * one for b, one in zip(field, probe, strict=True))
+    )
+    weights = [np.abs(vectors.conj().T @ one @ vectors).ravel() ** 2 / energies.size for one in probe]
+    return (energies[:, None] - energies).ravel(), np.array(weights)
+
+
+def first_spin(model):
+    others = np.eye(round(np.prod(2 * np.array(model.spins[1:]) + 1)))
+    return [np.kron(one, others) for one in oracles.spin_matrices(model.spins[0])]
+
+
+FOUR = Model(0.5, [0.5] * 4, [0, 0.2, 0.4, 0.6], [-1, 0, 0, 0])
+MIXED = Model(0.3, [1.5, 0.5, 1, 0.5], [0, 0.3, 0.9, 1.3], [-1, 0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("model", "field", "tmax", "method"),
+    [
+        *((FOUR, (0, 0, 0), tmax, "exact") for tmax in (0.3, 10, 1e4, 1e6)),
+        (MIXED, (1, 2, 30), 7, "exact"),
+        (FOUR, (0, 0, 40), 3, "typicality"),
+        (FOUR, (0, 0, 3000), 10, "typicality"),  # the record ends early
+    ],
+)
+def test_the_final_level_is_the_mean_of_the_curve(model, field, tmax, method):
+    omega, weights = lines(model, field)
+    mean = weights @ (np.cos(0.9 * tmax * omega) * np.sinc(0.1 * tmax * omega / np.pi))
+    result = dynamics(model, field=field, tmax=tmax, points=3, method=method, tolerance=0.02)
+    (error,) = result["summary/final_error"]
+    assert np.abs(result["summary/final_level"] - mean).max() <= error <= (1e-7 if method == "exact" else 0.03)
+    printed = re.search(r"xx (\S+), yy (\S+), zz (\S+), each ± (\S+)\.", result.notes[1]).groups()
+    assert np.abs(np.array(printed[:3], float) - mean).max() <= float(printed[3])
+
+    # The other routes have only the curve.
+    level = final_level(stored_curve(result))
+    assert np.abs(level.values[:, 0] - mean).max() <= level.error[0]
+    assert level.error[0] < 1e-4 or method != "exact" or tmax > 100
+
+
+@pytest.mark.parametrize(
+    ("model", "field", "tmax"), [(FOUR, (0, 0, 0), 60), (MIXED, (1, 2, 3), 40), (MIXED, (0, 0, 0), 3)]
+)
+def test_the_curve_its_first_decay_and_its_spectrum_are_within_their_errors(model, field, tmax):
+    omega, weights = lines(model, field)
+    result = dynamics(model, field=field, tmax=tmax, points=2)
+    times, fine = stored_curve(result).fine
+    assert np.all(np.abs(fine.values - weights @ np.cos(np.outer(omega, times))) <= fine.error)
+
+    t = np.linspace(0, 1, 5001)
+    for values, found, error in zip(
+        weights @ np.cos(np.outer(omega, t)),
+        result["summary/first_decay"],
+        result["summary/first_decay_error"],
+        strict=True,
+    ):
+        falling = values[: np.argmax(np.diff(values) > 0) + 1]
+        assert (
+            abs(found - np.interp(-(falling[0] + falling[-1]) / 2, -falling, t[: falling.size])) <= error < found / 100
+        )
+
+    x = np.abs(result["spectrum/omega"][:, None] - omega) * tmax  # Bohman's window has this transform
+    line = tmax * np.pi * (np.sinc((x - np.pi) / (2 * np.pi)) / (x + np.pi)) ** 2
+    distance = np.abs(by_axis(result, "spectrum/") - 2 * weights @ line.T)
+    assert np.all(distance <= result["spectrum/error"])

@@ -129,6 +129,8 @@ def test_very_late_times_keep_the_early_ones_sharp_and_warn():
         (CentralSpin(n=5), {"method": "large-n"}, "at least 8"),
         (CentralSpin(n=100), {"site": 2}, "central spin"),
         (MIXED, {"method": "groups"}, "central spin"),
+        (CentralSpin(n=8, central_spin=10, bath_spin=10), {}, "no route reaches this model"),
+        (CentralSpin(n=8, central_spin=10, bath_spin=10), {"method": "groups"}, "too many states$"),
     ],
 )
 def test_a_route_that_cannot_work_is_refused(system, options, reason):

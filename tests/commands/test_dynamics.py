@@ -1,12 +1,14 @@
 import json
+import re
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from oracles import ROOT
 
-from egm_cli import CentralSpin, dynamics, load, plot
+from egm_cli import CentralSpin, Model, dynamics, load, plot
 from egm_cli.autocorrelation.work import Work
 
 SMALL = "dynamics", "--set", "acsm.n=8"
@@ -19,6 +21,7 @@ def test_rows_and_spectrum(egm):
     assert [row["t"] for row in rows] == [0, 0.5, 1, 1.5, 2]
     spectrum = egm.rows(*SMALL, "--tmax", 2, "--points", 5, "--field", "0,0,4", "-o", "out.h5", "--spectrum")
     assert [row["omega"] for row in spectrum] == load("out.h5")["spectrum/omega"].tolist()
+    assert egm.rows("show", "out.h5", "--spectrum") == spectrum
     Path("again.yaml").write_text(egm("show", "out.h5", "--config").stdout)
     assert egm.rows("dynamics", "-c", "again.yaml") == rows
 
@@ -80,6 +83,10 @@ def test_an_interrupt_loses_no_finished_step(monkeypatch, method, n):
         (8, "rows/zz", 100, 1, "bounds"),
         (8, "rows/zz", 100, 1e-8, "repeat"),
         (8, "spectrum/zz", 3, 1e-4, "C(0)"),
+        (8, "summary/final_level", 1, 1e-7, "repeat"),
+        (8, "summary/first_decay", 0, 1e-4, "spectrum and summaries"),
+        (8, "summary/resolution", 0, 1e-3, "spectrum and summaries"),
+        (8, "curve/xx", 0, -1e-3, "spectrum and summaries"),
         (5000, "rows/zz", 100, 1e-2, "repeat"),
     ],
 )
@@ -108,3 +115,64 @@ def test_time_is_logarithmic_where_the_scales_lie_apart(n, scale):
         axes = plot(result, kind, ax=Figure().add_subplot())
         assert axes.get_xscale() == scale
         assert np.isfinite(axes.get_ylim()).all()
+
+
+def test_only_a_finished_run_of_dynamics_has_a_spectrum_to_show(egm):
+    egm("classical", "-o", "out.h5")
+    assert "only `dynamics`" in egm.refused("show", "out.h5", "--spectrum")
+    assert "not finished" in egm.refused("show", ROOT / "tests/data/release-1.1.0/dynamics-unfinished.h5", "--spectrum")
+
+
+@pytest.mark.parametrize(("field", "tmax"), [(30, 5), (250, 5), (250, 0.5), (1e5, 0.8)])
+def test_a_picture_has_only_points_of_the_curve_and_leaves_none_out(field, tmax):
+    """The rows fall in step with the precession. At the last field, the record ends early."""
+    system = CentralSpin(n=6)
+    axes = plot(dynamics(system, field=(0, 0, field), tmax=tmax), "decay", ax=Figure().add_subplot())
+    assert ("envelope" in axes.get_legend_handles_labels()[1]) == (field * tmax > 1000)
+    edges = [line.get_xydata() for line in axes.lines if line.get_color() == axes.lines[0].get_color()]
+    edges = [points[np.isfinite(points[:, 1])] for points in edges]
+    for t, drawn in (points.T for points in edges):
+        assert drawn == pytest.approx(dynamics(system, field=(0, 0, field), times=t)["xx"], abs=1e-5)
+
+    t = np.sort(np.random.default_rng(0).uniform(tmax / 100, min(tmax, 0.8), 2000))
+    true = dynamics(system, field=(0, 0, field), times=t)["xx"]
+    assert np.all(true <= np.interp(t, *edges[0].T) + 0.02)
+    assert np.all(true >= np.interp(t, *edges[-1].T) - 0.02)
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [("--field 0,0,250", True), ("--field 0,0,1e6", True), ("--field 0,0,250 --tmax 0.5", False), ("", False)],
+)
+def test_a_table_says_if_it_steps_over_an_oscillation(egm, flags, said):
+    flags = "dynamics", "--set", "acsm.n=6", *flags.split()
+    assert ("step over an oscillation of xx, yy," in egm(*flags, "-o", "out.h5").stderr) == said
+    notes = egm("show", "out.h5").stderr
+    assert ("step over" in notes) == said
+    if said:
+        step = float(re.search(r"at most (\S+) apart", notes)[1])
+        assert "step over" not in egm(*flags, "--tmax", 200 * step).stderr
+
+
+def test_a_table_has_the_digits_of_its_times(egm):
+    t, xx = egm(*SMALL, "--field", "0,0,1e5", "--tmax", 0.01, "--points", 4).stdout.splitlines()[2].split()[:2]
+    assert float(xx) == pytest.approx(dynamics(CentralSpin(n=8), field=(0, 0, 1e5), times=[t])["xx"][0], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("n", "options", "advice"),
+    [
+        (4, {"tmax": 1e13}, "rounding of double precision"),
+        (10, {"method": "typicality", "tolerance": 1e-7}, "Only the exact route"),
+        (10, {"method": "typicality", "tolerance": 1e-4}, "more work. With dynamics.method `auto`"),
+    ],
+)
+def test_the_advice_on_a_missed_tolerance_names_what_stood_in_the_way(n, options, advice):
+    warning = dynamics(CentralSpin(n=n), **{"tmax": 1, "points": 2, "effort": 0.01} | options).notes[-1]
+    assert advice in warning
+    assert ("effort" in warning) == (n == 10)
+
+
+def test_rounding_of_close_sites_is_owned_up_to():
+    notes = dynamics(Model(0.5, 0.5, [1, 1 + 1e-9, 2]), tmax=1e-8).notes
+    assert "sites 1 and 2 are so close" in notes[0]

@@ -6,9 +6,8 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
-import psutil
 import pytest
-from oracles import CONFIGS
+from oracles import CONFIGS, PATIENCE
 
 from egm_cli import load, scan
 from egm_cli.api import CentralSpin
@@ -16,7 +15,6 @@ from egm_cli.engine import cluster as dask_cluster
 from egm_cli.host import machine
 
 SWEEP = "sweep", "--config", CONFIGS / "sweep.yaml", "--set", "scan.nmax=40", "-o", "grid"
-SLOW = *SWEEP, "--set", "scan.sizes=[12, 20, 40, 300000]"
 
 
 def statuses(rows):
@@ -25,6 +23,13 @@ def statuses(rows):
 
 def finished():
     return list(Path("grid").glob("*.h5"))
+
+
+@pytest.fixture
+def held_up(gate):
+    """All points but the first two."""
+    gate.close("egm_cli.acsm.low_states.LowStateSolver.solve", "arguments[0].system.k > 0.4")
+    return gate
 
 
 @pytest.fixture
@@ -41,11 +46,12 @@ def cluster(egm, tmp_path_factory):
         return egm.started[-1]
 
     start("scheduler", "--port 0")
-    workers = [start("worker", "--no-nanny --nthreads 1") for _ in range(2)]
-    with Client(scheduler_file=str(folder / "scheduler.json"), timeout=60) as client:
-        client.wait_for_workers(2, timeout=60)
+    for _ in range(2):
+        start("worker", "--no-nanny --nthreads 1")
+    with Client(scheduler_file=str(folder / "scheduler.json"), timeout=PATIENCE) as client:
+        client.wait_for_workers(2, timeout=PATIENCE)
         address = client.scheduler.address
-    return address, workers, folder
+    return address, folder
 
 
 def run_array_task(slurm):
@@ -100,25 +106,27 @@ def test_points_that_differ_only_in_sizes_get_a_file_each(egm):
     assert sorted(len(load(path)) for path in finished()) == [1, 2]
 
 
-def test_a_killed_worker_process_costs_no_point(egm):
-    process = egm.start(*SLOW, "--jobs", 2, "--json")
-    egm.wait_for(finished, process)
-    psutil.Process(process.pid).children()[0].kill()
+def test_a_killed_worker_process_costs_no_point(egm, held_up):
+    process = egm.start(*SWEEP, "--jobs", 2, "--json")
+    egm.wait_for(held_up.waiting, process)
+    os.kill(held_up.waiting()[0], signal.SIGKILL)
+    held_up.open()
     assert set(statuses(json.loads(process.communicate()[0])["rows"])) <= {"ok", "skipped"}
     assert all(load(path).complete for path in finished())
 
 
-def test_on_dask_a_killed_worker_costs_no_point(egm, cluster):
-    address, workers, folder = cluster
-    process = egm.start(*SLOW, "--scheduler", address, "--json")
-    egm.wait_for(finished, process)
-    workers[0].kill()
+def test_on_dask_a_killed_worker_costs_no_point(egm, held_up, cluster):
+    address, folder = cluster
+    process = egm.start(*SWEEP, "--scheduler", address, "--json")
+    egm.wait_for(held_up.waiting, process)
+    os.kill(held_up.waiting()[0], signal.SIGKILL)
     assert len(finished()) < 6
-    rows = json.loads(process.communicate(timeout=200)[0])["rows"]
+    held_up.open()
+    rows = json.loads(process.communicate(timeout=PATIENCE)[0])["rows"]
     assert (process.returncode, statuses(rows)) == (0, ["ok"] * 6)
     assert not list(folder.rglob("*.h5"))
-    assert load(rows[2]["output"])["energy"] == pytest.approx(scan(sizes=[12, 20, 40, 300000])["energy"], rel=1e-14)
-    assert statuses(egm.rows(*SLOW, "--scheduler", address)) == ["skipped"] * 6
+    assert load(rows[2]["output"])["energy"] == pytest.approx(scan(nmax=40)["energy"], rel=1e-14)
+    assert statuses(egm.rows(*SWEEP, "--scheduler", address)) == ["skipped"] * 6
     assert len(egm.rows("extrapolate", "grid")) == 6 * 5
 
 
@@ -148,11 +156,11 @@ def test_an_array_with_gaps_is_refused():
     assert "gaps" in run_array_task({"ID": 2, "COUNT": 3, "MIN": 0, "MAX": 4}).stderr
 
 
-def test_a_signal_to_the_whole_job_ends_it(egm):
-    process = egm.start(*SLOW, "--jobs", 2, start_new_session=True)
-    egm.wait_for(finished, process)
+def test_a_signal_to_the_whole_job_ends_it(egm, held_up):
+    process = egm.start(*SWEEP, "--jobs", 2, start_new_session=True)
+    egm.wait_for(lambda: len(held_up.waiting()) == 2, process)
     os.killpg(process.pid, signal.SIGTERM)
-    _, errors = process.communicate(timeout=30)
+    _, errors = process.communicate(timeout=PATIENCE)
     assert (process.returncode, "Traceback" in errors) == (128 + signal.SIGTERM, False)
     assert "failed" not in statuses(egm.rows(*SWEEP))
 
@@ -163,11 +171,11 @@ def test_workers_do_not_import_from_the_working_directory(egm):
     assert statuses(json.loads(egm.start(*SWEEP, "--jobs", 2, "--json").communicate()[0])["rows"]) == ["ok"] * 6
 
 
-def test_on_dask_a_dead_scheduler_is_named(egm, cluster):
-    process = egm.start(*SLOW, "--scheduler", cluster[0])
-    egm.wait_for(finished, process)
+def test_on_dask_a_dead_scheduler_is_named(egm, held_up, cluster):
+    process = egm.start(*SWEEP, "--scheduler", cluster[0])
+    egm.wait_for(held_up.waiting, process)
     egm.started[0].kill()
-    _, errors = process.communicate(timeout=120)
+    _, errors = process.communicate(timeout=PATIENCE)
     assert (process.returncode, "is gone" in errors, "Traceback" in errors) == (1, True, False), errors
 
 

@@ -8,14 +8,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from oracles import PATIENCE
 
 from egm_cli import load
 from egm_cli.acsm.low_states import LowStateSolver
 from egm_cli.bethe import spectrum
 
 OUT = Path("run/out.h5")
-LONG_SCAN = "acsm-scan", "--sizes", ",".join(map(str, [12, 20, 40, *range(1000, 1030)]))
+LONG_SCAN = "acsm-scan", "--sizes", "12,20,40,1000,1001,1002"
 SPECTRUM = "solve", "--set", "acsm.n=12", "--set", "solve.states=all"
+SAVE_AT_EVERY_STEP = "from egm_cli.engine import execution; execution._LEAST_PAUSE = execution._WORK_PER_SAVE = 0"
 
 
 def same_result(first, second):
@@ -36,14 +38,22 @@ def uninterrupted(tmp_path_factory):
     return result
 
 
+@pytest.fixture
+def scan_under_way(egm, gate):
+    gate.close("egm_cli.acsm.low_states.LowStateSolver.solve", "arguments[1] == 1001", SAVE_AT_EVERY_STEP)
+    process = egm.start(*LONG_SCAN, "-o", OUT, "--force")
+    egm.wait_for(gate.waiting, process)
+    return process
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_scan_carries_on_to_the_same_numbers(egm, uninterrupted, number, monkeypatch):
-    process = egm.start(*LONG_SCAN, "-o", OUT)
-    egm.wait_for(OUT.exists, process)
+def test_a_stopped_scan_carries_on_to_the_same_numbers(egm, scan_under_way, uninterrupted, number, monkeypatch):
+    process = scan_under_way
     process.send_signal(number)
     _, errors = process.communicate()
     assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
     assert "Traceback" not in errors
+    assert ("the same command without --force carries on" in errors) == (number != signal.SIGKILL)
     partial, whole = load(OUT), uninterrupted(egm, LONG_SCAN)
     assert not partial.complete
     assert "incomplete" in egm("show", OUT).stderr
@@ -57,11 +67,12 @@ def test_a_stopped_scan_carries_on_to_the_same_numbers(egm, uninterrupted, numbe
     assert list(OUT.parent.iterdir()) == [OUT]
 
 
-def test_a_killed_spectrum_carries_on_and_leaves_no_worker(egm, uninterrupted, monkeypatch):
+def test_a_killed_spectrum_carries_on_and_leaves_no_worker(egm, gate, uninterrupted, monkeypatch):
+    gate.close("egm_cli.commands.solve.run.SolveRun.so_far", "calls == 3", SAVE_AT_EVERY_STEP)
     process = egm.start(*SPECTRUM, "-o", OUT)
-    egm.wait_for(OUT.exists, process)
+    egm.wait_for(gate.waiting, process)
     process.kill()
-    process.communicate(timeout=30)  # ends only when no worker holds the pipes
+    process.communicate(timeout=PATIENCE)  # ends only when no worker holds the pipes
     partial, whole = load(OUT), uninterrupted(egm, SPECTRUM)
     assert not partial.complete
 
@@ -131,13 +142,11 @@ def test_a_bad_file_is_named_and_left_alone(egm, kind):
     assert OUT.read_bytes() == before
 
 
-def test_a_second_job_is_told_and_the_file_can_be_read_meanwhile(egm):
-    first = egm.start(*LONG_SCAN, "-o", OUT)
-    egm.wait_for(OUT.exists, first)
-    first.send_signal(signal.SIGSTOP)
+def test_a_second_job_is_told_and_the_file_can_be_read_meanwhile(egm, gate, scan_under_way):
+    first = scan_under_way
     assert "another job" in egm.refused(*LONG_SCAN, "-o", OUT, "--force")
     with h5py.File(OUT) as reading:
-        first.send_signal(signal.SIGCONT)
+        gate.open()
         first.communicate()
         assert reading["rows/n"][0] == 12
     assert (first.returncode, load(OUT).complete) == (0, True)

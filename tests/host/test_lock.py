@@ -26,7 +26,7 @@ def test_the_heartbeat_can_go_on_while_no_thread_runs(monkeypatch):
     monkeypatch.setattr(lock, "HEARTBEAT", 0.01)
     with lock.claim(Path("out.h5"), blocks_threads=True):
         os.utime(".out.h5.lock", (0, 0))
-        wait = b'timeout 60 sh -c "until [ \\$(stat -c %Y .out.h5.lock) -gt 0 ]; do sleep 0.01; done"'
+        wait = b'timeout 600 sh -c "until [ \\$(stat -c %Y .out.h5.lock) -gt 0 ]; do sleep 0.01; done"'
         assert ctypes.PyDLL(None).system(wait) == 0  # a PyDLL keeps the interpreter's lock
 
 

@@ -14,6 +14,7 @@ from flint import acb, acb_mat, arb_mat
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.arithmetic import Arithmetic, Fit
 from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.precision.apart import apart_if_long
 from egm_cli.bethe.precision.torus import PrecisePhi, PreciseTorus, precision, solve
 from egm_cli.gaudin.kernel import Kernel, StrongCoupling
 
@@ -61,14 +62,19 @@ class _ManyDigits(Arithmetic):
         return self.lift(modes * values.size if inverse else modes / values.size)
 
     def product(self, left: Array, right: Array) -> Array:
-        return np.array((acb_mat(self.lift(left).tolist()) * acb_mat(self.lift(right).tolist())).mid().tolist())
+        return apart_if_long(len(left) * right.size, _product, self.lift(left), self.lift(right))
 
     def solve(self, matrices: Array, sides: Array) -> Array:
         return solve(self.lift(matrices), self.lift(sides))
 
     def least_squares(self, augmented: Array, errors: Array) -> Fit:
-        fits = map(_least_squares, self.lift(augmented) / errors[..., None])
+        products = augmented.shape[1] * augmented.shape[2] ** 2
+        fits = (apart_if_long(products, _least_squares, one) for one in self.lift(augmented) / errors[..., None])
         return Fit(*map(np.array, zip(*fits, strict=True)))
+
+
+def _product(left: Array, right: Array) -> Array:
+    return np.array((acb_mat(left.tolist()) * acb_mat(right.tolist())).mid().tolist())
 
 
 def _least_squares(augmented: Array) -> tuple[Array, Array, float]:

@@ -21,6 +21,7 @@ from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpq_poly, fmpz_poly
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.newton import Iteration, Linearisation
 from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.precision.apart import apart_if_long
 from egm_cli.gaudin.kernel import Kernel
 from egm_cli.gaudin.model import Model
 
@@ -44,9 +45,13 @@ def real(number: Fraction) -> Any:
 
 def zeros_from_ratios(ratios: list[Fraction]) -> Array:
     """The zeros, as doubles, of the polynomial whose successive coefficients have these ratios."""
-    coefficients = accumulate(ratios, mul, initial=Fraction(1))
     with precision(64):
-        zeros = fmpq_poly([fmpq(c.numerator, c.denominator) for c in coefficients]).complex_roots()
+        return apart_if_long(len(ratios) ** 4, _zeros_from_ratios, ratios)
+
+
+def _zeros_from_ratios(ratios: list[Fraction]) -> Array:
+    coefficients = accumulate(ratios, mul, initial=Fraction(1))
+    zeros = fmpq_poly([fmpq(c.numerator, c.denominator) for c in coefficients]).complex_roots()
     return np.array([complex(zero) for zero, _ in zeros])
 
 
@@ -139,6 +144,10 @@ class PreciseTorus(Torus):
 
 
 def solve(matrices: Array, sides: Array) -> Array:
+    return apart_if_long(matrices.shape[1] ** 2 * (matrices.shape[1] + 3 * sides.shape[2]), _solve, matrices, sides)
+
+
+def _solve(matrices: Array, sides: Array) -> Array:
     solutions = np.empty_like(sides)
     for n, (matrix, side) in enumerate(zip(matrices, sides, strict=True)):
         solution = acb_mat(matrix.tolist()).mid().solve(acb_mat(side.tolist()).mid(), nonstop=True, algorithm="approx")

@@ -105,6 +105,8 @@ class CorrelationsRun(Run):
             f"no route gave the correlations of the state {short_label(text)} to {TOLERANCE:.0e}"
             for text in label_texts(finder.labels[missed[:_FAILURES_NAMED]])
         ]
+        if failures:
+            failures += [f"a route was left out: {lack}" for lack in self.correlator.passed_over.values()]
         return self.result(
             self._columns(order, energy),
             arrays=model_arrays(self.model),

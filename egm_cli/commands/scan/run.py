@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from egm_cli.acsm.fit import fit_arc
-from egm_cli.acsm.low_states import LowState, LowStateSolver
+from egm_cli.acsm.low_states import BYTES_OF_PANELS, LowState, LowStateSolver
 from egm_cli.acsm.observables import arc_of, root_summary
 from egm_cli.acsm.system import System
 from egm_cli.commands.scan.section import ScanSection
@@ -24,14 +24,13 @@ _COLUMNS = (
     *("fit", "fit_error", "residual", "l", "m"),
 )
 _BYTES_PER_SPIN = 120  # at the size being solved, beyond the roots that are kept
-_BYTES_OF_PANELS = 500  # for each root of a sparse arc
 
 
 def check_memory_for_sizes(system: System, sizes: list[int], top: int) -> None:
     roots = [sum(system.pattern(n, top)) for n in sizes]
     needed = 16 * sum(roots) + _BYTES_PER_SPIN * max(sizes) + 100 * max(roots)
     if system.k == 0:
-        needed += _BYTES_OF_PANELS * max(roots)
+        needed += BYTES_OF_PANELS * max(roots)
     require_memory(needed, f"N = {max(sizes):,}", "ask for fewer spins")
 
 

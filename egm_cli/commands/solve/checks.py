@@ -43,7 +43,7 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     if section.states == "all" and result.complete:
         proved = labels is not None and completeness(model, labels, states).proved
         yield Check("completeness", "counts, distinctness, traces", [] if proved else ["the spectrum is not complete"])
-    if digits := section.digits:
+    if (digits := section.digits) and "resume/index" not in result.arrays:  # the digits come last
         wrong_digits = _wrong_digits(result, config, labels, digits, progress) if has_multiple_precision() else None
         scope = f"{digits} digits" + (", which need python-flint" if wrong_digits is None else "")
         yield Check("digits", scope, wrong_digits and [f"{name(row)}: wrong digits" for row in wrong_digits])

@@ -29,7 +29,7 @@ class StateFinder:
         self.request, self.model = request, request.model
         self.notes: list[str] = []
         self.failures: list[str] = []
-        self.spectrum_under_way = False
+        self.is_under_way = False  # in `find`
 
     @cached_property
     def labels(self) -> Labels:
@@ -40,20 +40,22 @@ class StateFinder:
         return States.blank(self.model, len(self.labels))
 
     def find(self, progress: Progress) -> None:
-        for row, frame, state in self.low_states(progress):
+        self.is_under_way = True
+        for row, frame, state in self.low_states(progress, done=self.states.found):
             try:
                 self.states[[row]] = frame.given_states(state)
             except SolverError as error:
                 self.failures.append(str(error))
         self.find_others(progress)
+        self.is_under_way = False
         self.name_the_lost(self.states.found)
 
-    def low_states(self, progress: Progress) -> Iterator[tuple[int, Frame, LowState]]:
-        """Each with its row. They are not put into `states`, since all their rᵢ can take longer than they do."""
-        if (frame := self.request.frame) is None:
+    def low_states(self, progress: Progress, done: Array | bool = False) -> Iterator[tuple[int, Frame, LowState]]:
+        """Those not `done`, by row. They are not put into `states`, since all their rᵢ can take longer than they do."""
+        if (frame := self.request.frame) is None or self.request.labels is None:
             return
-        for done, row in enumerate(np.flatnonzero(self.request.low).tolist()):
-            progress(done, len(self.labels))
+        for count, row in enumerate(np.flatnonzero(self.request.low & np.logical_not(done)).tolist()):
+            progress(count, len(self.labels))
             try:
                 yield row, frame, frame.solve(self.labels[[row]])
             except SolverError as error:
@@ -70,7 +72,9 @@ class StateFinder:
             progress(part.start * stages + (part.stop - part.start) * stage, others.size * stages)
 
         for part in blocks(others.size, (1 << 16) // self.model.root_count**2):
-            self.states[others[part]] = confirmed_states(self.model, self.labels[others[part]], partial(report, part))
+            rows = others[part]
+            if not self.states.found[rows].all():
+                self.states[rows] = confirmed_states(self.model, self.labels[rows], partial(report, part))
 
     def name_the_lost(self, found: Array) -> None:
         lost = np.flatnonzero(~found)
@@ -90,11 +94,9 @@ class StateFinder:
         return order
 
     def _find_spectrum(self, progress: Progress) -> None:
-        self.spectrum_under_way = True
         for done in fill_spectrum(self.model, self.labels, self.states):
             progress(done, len(self.labels))
         proof = repair_spectrum(self.model, self.labels, self.states)
-        self.spectrum_under_way = False
         (self.notes if proof.proved else self.failures).append(self._statement(proof))
 
     def _statement(self, proof: Completeness) -> str:

@@ -12,6 +12,7 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.guess import root_counts
 from egm_cli.bethe.paths.labels import Labels, make_labels
 from egm_cli.bethe.precision import has_multiple_precision
+from egm_cli.bethe.states import newton_memory
 from egm_cli.commands.scan.run import check_memory_for_sizes
 from egm_cli.commands.solve.section import Guess, Label, SolveSection
 from egm_cli.config.schema import Config
@@ -112,7 +113,13 @@ def check_memory(request: Request) -> None:
         check_memory_for_sizes(request.frame.system, [request.frame.size], top=0)
     count = low.size if request.labels or request.guess else model.dimension
     per_state = model.root_count * (16 + 8 * (request.digits or 0)) + 10 * model.z.size + 200
-    require_memory(1.3 * count * per_state, f"solving for {count:,} states", "ask for fewer, by label")
+    working = 0.0 if low.all() else newton_memory(model.root_count, model.z.size)
+    if request.digits:  # several arrays of python-flint's numbers, for each root with each root and site
+        working += (300 + 2 * request.digits) * model.root_count * (model.root_count + model.z.size)
+    what = f"solving for {count:,} states" if count > 1 else "solving for this state"
+    require_memory(
+        1.3 * count * per_state + working, what, "ask for fewer, by label" if count > 1 else "take fewer spins"
+    )
 
 
 def _check_digits(config: Config, model: Model) -> None:

@@ -75,7 +75,7 @@ class SolveRun(Run):
 
     def so_far(self) -> Result | None:
         finder = self._finder
-        if not finder.spectrum_under_way or not finder.states.found.any():
+        if not finder.is_under_way or not finder.states.found.any():
             return None
         order = by_energy(self.model, finder.states)[: finder.states.found.sum()]
         columns = state_columns(self.model, finder.states, finder.labels, order)

@@ -1,0 +1,81 @@
+"""A run takes a route for which it has the memory, and is refused only if there is none."""
+
+import json
+import resource
+from types import SimpleNamespace
+
+import psutil
+import pytest
+
+import egm_cli
+from egm_cli import CentralSpin, InputError, SolverError
+from egm_cli.autocorrelation import evolution
+from egm_cli.correlators import low_states
+
+
+@pytest.fixture
+def free(monkeypatch):
+    """Sets the bytes that the machine has free."""
+    return lambda size: monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=size))
+
+
+@pytest.mark.parametrize(("n", "settings"), [(24, []), (25, ["tolerance=1e-4", "effort=0.02"])])
+def test_dynamics_under_a_limit_on_addresses(egm, monkeypatch, n, settings):
+    """Typicality would need 5 and 11 GB."""
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    flags = "--tmax", 0.1, "--points", 3, f"--set=acsm.n={n}", *(f"--set=dynamics.{one}" for one in settings)
+    process = egm.start(
+        "dynamics", *flags, "--json", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, [5 * 10**9] * 2)
+    )
+    printed, errors = process.communicate()
+    assert process.returncode == 0, errors
+    assert json.loads(printed)["rows"][-1]["method"] == "groups"
+
+
+def test_a_second_choice_of_route_has_its_memory_too(free, monkeypatch):
+    memories, start = [], evolution.Evolution.__init__
+
+    def noted(self, system, *others):
+        memories.append(evolution.memory(system))
+        assert memories[-1] < 2e8
+        start(self, system, *others)
+
+    free(2e8)
+    monkeypatch.setattr(evolution.Evolution, "__init__", noted)
+    result = egm_cli.dynamics(CentralSpin(n=21), tmax=0.1, points=3, tolerance=2e-5, effort=0.02)
+    assert memories
+    assert "out of reach" in result.notes[-1]
+
+
+def test_a_refusal_names_the_route_that_would_do(free):
+    free(1e9)
+    with pytest.raises(InputError, match=r"`exact` for 14 spins needs about .* `typicality` needs less"):
+        egm_cli.dynamics(CentralSpin(n=14), method="exact", tmax=1)
+    with pytest.raises(InputError, match="no route needs less"):
+        egm_cli.dynamics(CentralSpin(n=24), site=2)
+
+
+def test_diagonalize_takes_lanczos_if_only_that_fits(free):
+    options = {"system": CentralSpin(n=12), "levels": 41, "sector": (0, 0), "vectors": True}
+    dense = egm_cli.diagonalize(**options)
+    free(2e7)
+    assert egm_cli.diagonalize(**options)["energy"] == pytest.approx(dense["energy"], abs=1e-10)
+
+
+def test_a_fallback_without_the_memory_is_left_out_and_named(free, monkeypatch):
+    def unknown(numbers, model, *_):
+        return low_states.Estimate.unknown(1, model.z.size)
+
+    free(1e7)
+    monkeypatch.setattr(low_states, "correlations", unknown)
+    with pytest.raises(SolverError, match="left out: the linear system needs about"):
+        egm_cli.correlations(CentralSpin(n=300))
+    with pytest.raises(SolverError, match="N = 2000: this sparse arc needs about") as failure:
+        egm_cli.scan(CentralSpin(k=1e-8), sizes=[12, 2000])
+    assert len(failure.value.result) == 1
+
+
+def test_a_label_needs_the_memory_for_its_paths(free):
+    free(1e8)
+    with pytest.raises(InputError, match="this state needs about"):
+        egm_cli.solve(CentralSpin(n=2000), [{"bound": {2: 1}, "top": 0}])
