@@ -11,6 +11,7 @@ from egm_cli.autocorrelation.times import LAST_PART, REFINED
 
 _FADED = 0.2  # of a record
 _RIPPLE = 1e-3  # of C(0). A smaller rise makes no minimum, and an envelope is known no better
+_LEAST_RISE = 0.02  # of the fall before it, for a minimum
 _DEVIATIONS = 4  # standard errors in that of a mean over scattered times. One run in 5,000 has an axis beyond
 _VISIBLE_SWING = 0.04  # of C(0)
 
@@ -42,12 +43,11 @@ def first_decay(problem: Problem, curve: Curve) -> tuple[Array, Array]:
     if precesses and not settled:  # an envelope has no minimum to tell that it has fallen all the way
         return np.full(3, np.nan), np.full(3, np.nan)
 
-    ripple, error = _RIPPLE * problem.at_zero, fine.error[: times.size]
-    between_samples = ripple if precesses else problem.curvature.max() * times[1] ** 2 / 8
+    between_samples = _RIPPLE * problem.at_zero if precesses else problem.curvature.max() * times[1] ** 2 / 8
     found = []
     for axis in range(3):
         values = _envelope(curve, axis, field)[: times.size] if precesses else fine.values[axis]
-        found.append(_halfway(times, values, error + between_samples, 2 * error + ripple, settled))
+        found.append(_halfway(times, values, fine.error[: times.size], between_samples, settled))
     return np.array(found)[:, 0], np.array(found)[:, 1]
 
 
@@ -69,17 +69,23 @@ def _envelope(curve: Curve, axis: int, field: float) -> Array:
     return analytic_signal(~is_fast).real + np.abs(analytic_signal(is_fast))
 
 
-def _halfway(times: Array, values: Array, error: Array, significant: Array, settled: bool) -> tuple[float, float]:
-    """A minimum is followed by a `significant` rise. A curve that has `settled` need not rise again for it."""
+def _halfway(times: Array, values: Array, error: Array, between_samples: float, settled: bool) -> tuple[float, float]:
+    """The time and its error. A curve that has `settled` need not rise again for its lowest value to count."""
     lowest = np.minimum.accumulate(values)
-    drop = values[0] - lowest
-    risen = np.flatnonzero((values - lowest > np.maximum(significant, drop / 50)) & (drop > 2 * significant))
-    end = risen[0] if risen.size else (drop - 2 * significant).argmax()
-    if not (risen.size or settled) or drop[end] <= 2 * significant[end]:
+    fall, rise, ripple = values[0] - lowest, values - lowest, _RIPPLE * values[0]
+    least_rise, least_fall = np.maximum(ripple, _LEAST_RISE * fall), 2 * (ripple + 2 * error)
+    error = error + between_samples
+    certain = np.flatnonzero((rise > least_rise + 2 * error) & (fall > least_fall))
+    end = certain[0] if certain.size else (fall - least_fall).argmax()
+    if not (certain.size or settled) or fall[end] <= least_fall[end]:
         return math.nan, math.nan
-    # The depth is off by the error at the minimum, and C by its own where it passes half of that.
+
+    # An earlier minimum may be hidden in the error. The depth is off by that error, and C by its own at half the depth.
+    possible = np.flatnonzero((rise > np.maximum(least_rise - 2 * error, 0)) & (fall > 2 * ripple))
+    least_depth, depth = fall[possible.min(initial=end)], fall[end]
     margin = 1.5 * error[: end + 1].max()
-    early, time, late = np.interp(drop[end] / 2 + np.array([-margin, 0, margin]), drop[: end + 1], times[: end + 1])
+    falls = [least_depth / 2 - margin, depth / 2, depth / 2 + margin]
+    early, time, late = np.interp(falls, fall[: end + 1], times[: end + 1])
     return float(time), float(max(time - early, late - time))
 
 

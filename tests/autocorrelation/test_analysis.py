@@ -58,12 +58,14 @@ def lines(model, field=(0, 0, 0)):
 
 
 def first_spin(model):
+    x, i_y, z = oracles.spin_matrices(model.spins[0])
     others = np.eye(round(np.prod(2 * np.array(model.spins[1:]) + 1)))
-    return [np.kron(one, others) for one in oracles.spin_matrices(model.spins[0])]
+    return [np.kron(one, others) for one in (x, -1j * i_y, z)]
 
 
 FOUR = Model(0.5, [0.5] * 4, [0, 0.2, 0.4, 0.6], [-1, 0, 0, 0])
 MIXED = Model(0.3, [1.5, 0.5, 1, 0.5], [0, 0.3, 0.9, 1.3], [-1, 0, 0, 0])
+LARGE_CENTRE = Model(0.9, [5, 0.5, 0.5, 0.5], [0, 0.8, 1.3, 2], [-1, 0, 0, 0])  # several spins turn at once
 
 
 @pytest.mark.parametrize(
@@ -91,7 +93,8 @@ def test_the_final_level_is_the_mean_of_the_curve(model, field, tmax, method):
 
 
 @pytest.mark.parametrize(
-    ("model", "field", "tmax"), [(FOUR, (0, 0, 0), 60), (MIXED, (1, 2, 3), 40), (MIXED, (0, 0, 0), 3)]
+    ("model", "field", "tmax"),
+    [(FOUR, (0, 0, 0), 60), (MIXED, (1, 2, 3), 40), (LARGE_CENTRE, (0, 0, 0), 20), (MIXED, (0, 0, 0), 3)],
 )
 def test_the_curve_its_first_decay_and_its_spectrum_are_within_their_errors(model, field, tmax):
     omega, weights = lines(model, field)
@@ -99,14 +102,15 @@ def test_the_curve_its_first_decay_and_its_spectrum_are_within_their_errors(mode
     times, fine = stored_curve(result).fine
     assert np.all(np.abs(fine.values - weights @ np.cos(np.outer(omega, times))) <= fine.error)
 
-    t = np.linspace(0, 1, 5001)
+    t = np.append(np.linspace(0, 1.5, 3000, endpoint=False), np.linspace(1.5, 20, 2000))
     for values, found, error in zip(
         weights @ np.cos(np.outer(omega, t)),
         result["summary/first_decay"],
         result["summary/first_decay_error"],
         strict=True,
     ):
-        falling = values[: np.argmax(np.diff(values) > 0) + 1]
+        lowest = np.minimum.accumulate(values)
+        falling = lowest[: np.argmax(values - lowest > 0.02 * (values[0] - lowest))]
         assert (
             abs(found - np.interp(-(falling[0] + falling[-1]) / 2, -falling, t[: falling.size])) <= error < found / 100
         )
