@@ -26,9 +26,10 @@ def one_blas_thread() -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(_limited.reset, _limited.set(libraries))
         stack.enter_context(_PROCESS_LIMIT.held(libraries))
-        # OpenMP is restored last, because restoring a BLAS that is built on it may set it too.
-        for kind in ("openmp", "blas"):
-            stack.enter_context(libraries.select(user_api=kind).limit(limits=1))
+        # A BLAS that is built on OpenMP may report its limit, and may set it. So OpenMP is set after BLAS has been
+        # read, and is restored after BLAS has been.
+        for kind, limit in (("openmp", None), ("blas", 1), ("openmp", 1)):
+            stack.enter_context(libraries.select(user_api=kind).limit(limits=limit))
         yield
 
 

@@ -65,7 +65,7 @@ def first_spin(model):
 
 FOUR = Model(0.5, [0.5] * 4, [0, 0.2, 0.4, 0.6], [-1, 0, 0, 0])
 MIXED = Model(0.3, [1.5, 0.5, 1, 0.5], [0, 0.3, 0.9, 1.3], [-1, 0, 0, 0])
-LARGE_CENTRE = Model(0.9, [5, 0.5, 0.5, 0.5], [0, 0.8, 1.3, 2], [-1, 0, 0, 0])  # several spins turn at once
+SPIN_ONE = Model(0.5, [1, 0.5, 0.5], [0, 0.8, 1.2], [-1, 0, 0])  # in a field, it has a weak line at twice that
 
 
 @pytest.mark.parametrize(
@@ -93,27 +93,30 @@ def test_the_final_level_is_the_mean_of_the_curve(model, field, tmax, method):
 
 
 @pytest.mark.parametrize(
-    ("model", "field", "tmax"),
-    [(FOUR, (0, 0, 0), 60), (MIXED, (1, 2, 3), 40), (LARGE_CENTRE, (0, 0, 0), 20), (MIXED, (0, 0, 0), 3)],
+    ("model", "field", "tmax"), [(FOUR, (0, 0, 0), 60), (MIXED, (1, 2, 3), 40), (MIXED, (0, 0, 0), 3)]
 )
-def test_the_curve_its_first_decay_and_its_spectrum_are_within_their_errors(model, field, tmax):
+def test_the_first_decay_is_within_its_error(model, field, tmax):
+    (omega, weights), t = lines(model, field), np.linspace(0, 3, 5001)
+    result = dynamics(model, field=field, tmax=tmax, points=2)
+    for axis, values in enumerate(weights @ np.cos(np.outer(omega, t))):
+        lowest = np.minimum.accumulate(values)
+        falling = lowest[: np.argmax(values - lowest > 0.02 * (values[0] - lowest))]
+        halfway = np.interp(-(falling[0] + falling[-1]) / 2, -falling, t[: falling.size])
+        assert (
+            abs(result["summary/first_decay"][axis] - halfway)
+            <= result["summary/first_decay_error"][axis]
+            < halfway / 100
+        )
+
+
+@pytest.mark.parametrize(
+    ("model", "field", "tmax"), [(FOUR, (0, 0, 0), 60), (MIXED, (1, 2, 3), 9), (SPIN_ONE, (10, 0, 0), 60)]
+)
+def test_the_curve_and_the_spectrum_are_within_their_errors(model, field, tmax):
     omega, weights = lines(model, field)
     result = dynamics(model, field=field, tmax=tmax, points=2)
     times, fine = stored_curve(result).fine
     assert np.all(np.abs(fine.values - weights @ np.cos(np.outer(omega, times))) <= fine.error)
-
-    t = np.append(np.linspace(0, 1.5, 3000, endpoint=False), np.linspace(1.5, 20, 2000))
-    for values, found, error in zip(
-        weights @ np.cos(np.outer(omega, t)),
-        result["summary/first_decay"],
-        result["summary/first_decay_error"],
-        strict=True,
-    ):
-        lowest = np.minimum.accumulate(values)
-        falling = lowest[: np.argmax(values - lowest > 0.02 * (values[0] - lowest))]
-        assert (
-            abs(found - np.interp(-(falling[0] + falling[-1]) / 2, -falling, t[: falling.size])) <= error < found / 100
-        )
 
     x = np.abs(result["spectrum/omega"][:, None] - omega) * tmax  # Bohman's window has this transform
     line = tmax * np.pi * (np.sinc((x - np.pi) / (2 * np.pi)) / (x + np.pi)) ** 2

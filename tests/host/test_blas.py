@@ -55,8 +55,8 @@ def test_calls_that_overlap_are_both_limited_and_leave_blas_as_it_was(two_thread
         assert (seen, blas_threads()) == ([{1}, {1}], {2})
 
 
-class LimitOfEachThread(threading.local):
-    """As threadpoolctl controls MKL and OpenMP."""
+class OpenMP(threading.local):
+    """Its limit holds for the thread that sets it."""
 
     num_threads = 8
 
@@ -65,19 +65,38 @@ class LimitOfEachThread(threading.local):
 
     @contextmanager
     def limit(self, limits):
-        before, self.num_threads = self.num_threads, limits
+        before = self.num_threads
+        if limits:
+            self.set_num_threads(limits)
         yield
-        self.num_threads = before
+        self.set_num_threads(before)
+
+
+class MKL(OpenMP):
+    """It follows OpenMP until it is given a limit of its own, which also holds for one thread."""
+
+    own = None
+
+    def __init__(self, openmp):
+        self.openmp = openmp
+
+    @property
+    def num_threads(self):
+        return self.own or self.openmp.num_threads
+
+    def set_num_threads(self, count):
+        self.own = count
 
 
 def test_a_limit_that_holds_for_one_thread_reaches_the_workers(monkeypatch):
-    library = LimitOfEachThread()
-    controller = SimpleNamespace(lib_controllers=[library], select=lambda user_api: library)
+    openmp = OpenMP()
+    libraries = {"openmp": openmp, "blas": MKL(openmp)}
+    controller = SimpleNamespace(lib_controllers=libraries.values(), select=lambda user_api: libraries[user_api])
     monkeypatch.setattr(threadpoolctl, "ThreadpoolController", lambda: controller)
 
-    def here_and_in_a_worker():
-        return library.num_threads, stoppable(lambda: library.num_threads)()
+    def limits():
+        return {library.num_threads for library in libraries.values()}
 
     with one_blas_thread():
-        assert here_and_in_a_worker() == (1, 1)
-    assert here_and_in_a_worker() == (8, 8)
+        assert limits() == stoppable(limits)() == {1}
+    assert limits() == stoppable(limits)() == {8}
