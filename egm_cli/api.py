@@ -17,6 +17,7 @@ from egm_cli.commands.classical import ClassicalRun
 from egm_cli.commands.correlations.run import CorrelationsRun
 from egm_cli.commands.diagonalize.run import DiagonalizeRun
 from egm_cli.commands.dynamics.run import DynamicsRun
+from egm_cli.commands.dynamics.section import LARGEST_SEED
 from egm_cli.commands.extrapolate.run import ExtrapolateRun, read_scans
 from egm_cli.commands.scan.run import ScanRun
 from egm_cli.commands.solve.run import SolveRun
@@ -265,7 +266,8 @@ def _seed_number(seed: object) -> object:
     if isinstance(seed, np.random.BitGenerator | np.random.Generator | np.random.RandomState):
         generator = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
         return int.from_bytes(generator.bytes(8), "little")
-    if isinstance(seed, list | tuple) or (isinstance(seed, np.ndarray) and seed.ndim):
+    is_long = isinstance(seed, int) and seed > LARGEST_SEED
+    if is_long or isinstance(seed, list | tuple | range) or (isinstance(seed, np.ndarray) and seed.ndim):
         try:
             seed = np.random.SeedSequence(cast(Any, seed))
         except (TypeError, ValueError) as error:

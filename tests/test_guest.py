@@ -54,7 +54,18 @@ def test_seeds_as_numpy_takes_them(egm):
 
     assert values(np.int64(7)) == values(np.uint8(7)) == values(np.array(7)) == values(7)
     generator, children = np.random.default_rng(1), np.random.SeedSequence(7).spawn(2)
-    seeds = [7, *children, children[0].spawn(1)[0], [7, 1], 2**128 - 1, generator, generator, np.random.PCG64(2)]
+    seeds = [
+        7,
+        *children,
+        children[0].spawn(1)[0],
+        [7, 1],
+        range(3),
+        2**128 - 1,
+        2**130,
+        generator,
+        generator,
+        np.random.PCG64(2),
+    ]
     assert len(set(map(values, seeds))) == len(seeds)
     assert values(children[1]) == values(np.random.SeedSequence(7).spawn(2)[1])
 

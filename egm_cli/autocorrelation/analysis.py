@@ -12,6 +12,7 @@ from egm_cli.autocorrelation.times import LAST_PART, REFINED
 _FADED = 0.2  # of a record
 _RIPPLE = 1e-3  # of C(0). A smaller rise makes no minimum, and an envelope is known no better
 _LEAST_RISE = 0.02  # of the fall before it, for a minimum
+_SETTLED_AFTER = 4  # times that of its decay. A Gaussian has then fallen all the way, to 2·10⁻⁵
 _DEVIATIONS = 4  # standard errors in that of a mean over scattered times. One run in 5,000 has an axis beyond
 _VISIBLE_SWING = 0.04  # of C(0)
 
@@ -39,15 +40,17 @@ def first_decay(problem: Problem, curve: Curve) -> tuple[Array, Array]:
     precesses = field > 3 * problem.fast_rate
     if precesses:
         times = times[: round(times.size * (1 - 1.5 * _FADED))]
-    settled = times[-1] * problem.fast_rate > 4
-    if precesses and not settled:  # an envelope has no minimum to tell that it has fallen all the way
+    may_have_settled = times[-1] * problem.fast_rate > _SETTLED_AFTER
+    if precesses and not may_have_settled:  # an envelope has no minimum to tell that it has fallen all the way
         return np.full(3, np.nan), np.full(3, np.nan)
 
-    between_samples = _RIPPLE * problem.at_zero if precesses else problem.curvature.max() * times[1] ** 2 / 8
     found = []
     for axis in range(3):
-        values = _envelope(curve, axis, field)[: times.size] if precesses else fine.values[axis]
-        found.append(_halfway(times, values, fine.error[: times.size], between_samples, settled))
+        if precesses:
+            values, between_samples = _envelope(curve, axis, field)[: times.size], _RIPPLE * problem.at_zero
+        else:
+            values, between_samples = fine.values[axis], problem.curvature[axis] * times[1] ** 2 / 8
+        found.append(_halfway(times, values, fine.error[: times.size], between_samples, may_have_settled))
     return np.array(found)[:, 0], np.array(found)[:, 1]
 
 
@@ -69,23 +72,29 @@ def _envelope(curve: Curve, axis: int, field: float) -> Array:
     return analytic_signal(~is_fast).real + np.abs(analytic_signal(is_fast))
 
 
-def _halfway(times: Array, values: Array, error: Array, between_samples: float, settled: bool) -> tuple[float, float]:
-    """The time and its error. A curve that has `settled` need not rise again for its lowest value to count."""
+def _halfway(
+    times: Array, values: Array, error: Array, between_samples: float, may_have_settled: bool
+) -> tuple[float, float]:
+    """The time and its error. A curve that has settled need not rise again for its lowest value to count."""
     lowest = np.minimum.accumulate(values)
     fall, rise, ripple = values[0] - lowest, values - lowest, _RIPPLE * values[0]
     least_rise, least_fall = np.maximum(ripple, _LEAST_RISE * fall), 2 * (ripple + 2 * error)
     error = error + between_samples
     certain = np.flatnonzero((rise > least_rise + 2 * error) & (fall > least_fall))
     end = certain[0] if certain.size else (fall - least_fall).argmax()
-    if not (certain.size or settled) or fall[end] <= least_fall[end]:
+    if not (certain.size or may_have_settled) or fall[end] <= least_fall[end]:
         return math.nan, math.nan
 
     # An earlier minimum may be hidden in the error. The depth is off by that error, and C by its own at half the depth.
     possible = np.flatnonzero((rise > np.maximum(least_rise - 2 * error, 0)) & (fall > 2 * ripple))
     least_depth, depth = fall[possible.min(initial=end)], fall[end]
     margin = 1.5 * error[: end + 1].max()
-    falls = [least_depth / 2 - margin, depth / 2, depth / 2 + margin]
+    # With no minimum, it may yet fall as far again as in the second half of the record.
+    to_come = 0 if certain.size else fall[-1] - fall[fall.size // 2]
+    falls = [least_depth / 2 - margin, depth / 2, (depth + to_come) / 2 + margin]
     early, time, late = np.interp(falls, fall[: end + 1], times[: end + 1])
+    if not certain.size and times[-1] < _SETTLED_AFTER * time:
+        return math.nan, math.nan
     return float(time), float(max(time - early, late - time))
 
 

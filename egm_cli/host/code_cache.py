@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite
+import numba
 import numpy as np
 from numba.core import caching
 
@@ -28,7 +29,7 @@ class CodeCache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         self._usual = caching.FunctionCache(function)
         self._package = Path(str(sys.modules[function.__module__.partition(".")[0]].__file__)).parent
-        self._stamp = _digest(self._package), np.__version__, llvmlite.__version__
+        self._stamp = _digest(self._package), numba.__version__, np.__version__, llvmlite.__version__
         self._files = caching.IndexDataCacheFile(self._usual.cache_path, self._usual._impl.filename_base, self._stamp)
 
     def load_overload(self, signature: Any, context: Any, *_: Any, **__: Any) -> Any:

@@ -94,8 +94,10 @@ def _start(work: Callable[[], None]) -> bool:
     """False if no thread is to be had: under a limit on processes or memory, or while the interpreter shuts down."""
 
     def run() -> None:
-        blas.inherit_limit()
-        work()
+        try:
+            blas.inherit_limit()
+        finally:  # somebody waits for it
+            work()
 
     try:
         threading.Thread(target=copy_context().run, args=[run], daemon=True).start()

@@ -91,11 +91,14 @@ def _attempt(
 
 
 def _start(threads: int) -> tuple[Connection, subprocess.Popen[bytes]]:
-    """A fresh interpreter. It does not look in the working directory, where a `random.py` may be the user's own."""
+    """A fresh interpreter, with this very egm. Its own paths come first: a `random.py` in ours may be the user's."""
     ours, theirs = Pipe()
     home = str(Path(__file__).parents[2])
     arguments = f"{theirs.fileno()}, {os.getpid()}, {notices.are_shown()}"
-    code = f"import sys; sys.path.append({home!r}); from {__name__} import serve; serve({arguments})"
+    code = (
+        f"import sys, typing; sys.path.insert(0, {home!r}); import egm_cli; del sys.path[0]; "
+        f"sys.path += {[str(path) for path in sys.path if path]!r}; from {__name__} import serve; serve({arguments})"
+    )
     environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
     with theirs:
         process = subprocess.Popen(

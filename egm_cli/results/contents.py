@@ -17,6 +17,7 @@ Contents = dict[str, list[int]]
 
 LISTS = ("notes", "failures")
 
+_ATTRIBUTE = "egm_contents"
 _UNLISTED_RELEASES = ("egm-cli 1.0.", "egm-cli 1.1.")
 # Deflate, shuffle, Fletcher-32, szip, n-bit; and the plug-ins bzip2, LZF, Blosc, LZ4, bitshuffle, Zstandard, Blosc2.
 _LOSSLESS_FILTERS = (1, 2, 3, 4, 5, 307, 32000, 32001, 32004, 32008, 32015, 32026)
@@ -27,14 +28,14 @@ class AlteredError(Exception):
 
 
 def write_contents(file: Any, paths: list[str]) -> None:
-    file.attrs["contents"] = json.dumps({path: file[path].shape for path in paths})
+    file.attrs[_ATTRIBUTE] = json.dumps({path: file[path].shape for path in paths})
 
 
 def read_contents(file: Any) -> Contents:
     """An earlier release that rewrites a file keeps the list as a user's attribute, and so it is out of date."""
-    if "contents" not in file.attrs or str(file.attrs.get("versions")).startswith(_UNLISTED_RELEASES):
+    if _ATTRIBUTE not in file.attrs or str(file.attrs.get("versions")).startswith(_UNLISTED_RELEASES):
         return _of_unlisted(file)
-    return json.loads(file.attrs["contents"])
+    return json.loads(file.attrs[_ATTRIBUTE])
 
 
 def check_contents(file: Any, contents: Contents) -> None:

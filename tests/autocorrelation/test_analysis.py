@@ -122,3 +122,22 @@ def test_the_curve_and_the_spectrum_are_within_their_errors(model, field, tmax):
     line = tmax * np.pi * (np.sinc((x - np.pi) / (2 * np.pi)) / (x + np.pi)) ** 2
     distance = np.abs(by_axis(result, "spectrum/") - 2 * weights @ line.T)
     assert np.all(distance <= result["spectrum/error"])
+
+
+@pytest.mark.parametrize(
+    ("bath", "field"), [({"k": 0.99, "a": 2.5, "b": 3.2}, 0), ({"a": 1.3, "b": 1.6}, 30), ({"a": 1.5, "b": 1.68}, 50)]
+)
+def test_a_slow_axis_of_an_anisotropic_bath_has_one_first_decay_at_any_span(bath, field):
+    """The other axes have long decayed while this one is still falling."""
+    results = [dynamics(CentralSpin(n=8, **bath), field=(0, 0, field), tmax=tmax) for tmax in (5, 10, 20, 50, 150, 300)]
+    times, errors = (
+        np.array([one[f"summary/{key}"][0] for one in results]) for key in ("first_decay", "first_decay_error")
+    )
+    assert (np.isnan(times[0]), errors[-1] < times[-1] / 20) == (True, True)
+    assert not np.any(np.abs(times - times[-1]) > errors + errors[-1])
+
+
+def test_the_final_level_of_no_span_and_of_one_beyond_all_precision(egm):
+    assert dynamics(FOUR, times=[0], output="none.h5")["summary/final_level"] == pytest.approx([0.25] * 3)
+    assert dynamics(FOUR, tmax=1e90, points=2, output="vast.h5")["summary/final_error"] <= 0.5
+    egm("verify", "none.h5", "vast.h5")

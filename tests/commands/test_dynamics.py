@@ -85,6 +85,7 @@ def test_an_interrupt_loses_no_finished_step(monkeypatch, method, n):
         (8, "spectrum/zz", 3, 1e-4, "C(0)"),
         (8, "summary/final_level", 1, 1e-7, "repeat"),
         (8, "summary/first_decay", 0, 1e-4, "spectrum and summaries"),
+        (8, "summary/final_error", 0, -1, "spectrum and summaries"),
         (8, "summary/resolution", 0, 1e-3, "spectrum and summaries"),
         (8, "curve/xx", 0, -1e-3, "spectrum and summaries"),
         (5000, "rows/zz", 100, 1e-2, "repeat"),

@@ -2,8 +2,9 @@ import operator
 import subprocess
 import sys
 
+import egm_cli
 from egm_cli.host import machine
-from egm_cli.host.workers import in_processes
+from egm_cli.host.workers import in_a_process, in_processes
 
 
 def test_workers_need_no_semaphore():
@@ -23,3 +24,10 @@ def test_a_worker_that_dies_while_sending_is_named():
     values = dict(in_processes(eval, [dying, "1 + 1", "2 + 2"], workers=2))
     assert (values["1 + 1"], values["2 + 2"]) == (2, 4)
     assert "SIGKILL, most likely for want of memory" in str(values[dying])
+
+
+def test_a_worker_runs_the_egm_that_started_it(monkeypatch, tmp_path):
+    (tmp_path / "egm_cli").mkdir()
+    (tmp_path / "egm_cli/__init__.py").write_text("raise SystemExit('another egm')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert in_a_process(eval, "__import__('egm_cli').__file__") == egm_cli.__file__

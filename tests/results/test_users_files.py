@@ -18,7 +18,7 @@ SHORT, LONGER = (("acsm-scan", "--nmax", size, "-o", "out.h5") for size in (40, 
 def test_what_a_user_added_survives_an_extension(egm):
     egm(*SHORT)
     with h5py.File("out.h5", "r+") as file:
-        file.attrs["sample"] = "dot 7"
+        file.attrs["sample"], file.attrs["contents"] = "dot 7", "figure 3"
         file["rows/energy"].attrs["unit"] = np.bytes_("meV")
         file["analysis/fit/slope"], file["roots/mine"], file["remark"] = [1.5], [2j], "good"
         file["analysis"].attrs["by"] = [1, 2]
@@ -29,6 +29,7 @@ def test_what_a_user_added_survives_an_extension(egm):
         assert (file.attrs["sample"], file["rows/energy"].attrs["unit"]) == ("dot 7", b"meV")
         assert (file["analysis/fit/slope"][0], file["roots/mine"][0], file["remark"][()]) == (1.5, 2j, b"good")
         assert (file["analysis"].attrs["by"].tolist(), len(file["energies"])) == ([1, 2], 4)
+        assert file.attrs["contents"] == "figure 3"
         assert file.get("elsewhere", getlink=True).filename == "gone.h5"
     egm("verify", "out.h5")
     egm(*LONGER, "--force")

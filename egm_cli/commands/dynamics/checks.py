@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.analysis import final_level
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.problem import Curves
 from egm_cli.autocorrelation.routes import EXACT, GROUPS, LARGE_N, METHODS, TYPICALITY, Outcome, why_not
@@ -44,9 +43,10 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     yield Check("C(0)", "and the integral of the spectrum", at_zero)
 
     # With no frequency above Ω, the term in t⁴ is at most (Ωt)²/12 of that in t².
-    fall = problem.curvature[:, None] * times**2 / 2
-    beyond = top - fall - values
-    within = (beyond <= allowed) & (-beyond <= allowed + fall * (problem.highest_frequency * times) ** 2 / 12)
+    with np.errstate(over="ignore"):
+        fall = problem.curvature[:, None] * times**2 / 2
+        beyond = top - fall - values
+        within = (beyond <= allowed) & (-beyond <= allowed + fall * (problem.highest_frequency * times) ** 2 / 12)
     yield Check("the term in t²", everywhere, faults(within, "does not start to fall at the exact rate"))
 
     bounds = faults((np.abs(values) <= top * (1 + _ROUNDING)) & (result["error"] >= 0), "out of bounds")
@@ -64,12 +64,13 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     differing = faults(agrees, f"differs from the repeat {how}")
     # Without a curve, the level is a mean of samples, of which `caveats` warns. It is held to the tolerance.
     slack = run.plan.request.tolerance if curve is None else _ROUNDING * top
-    differing += _level_faults(result, again.level or final_level(run.curve_of(again)), slack, f"the repeat {how}")
+    differing += _level_faults(result, run.final_level(run.curve_of(again), again.level), slack, f"the repeat {how}")
     yield Check("repeat", how, differing)
 
 
 def _against_curve(result: Result, run: DynamicsRun, curve: Curve) -> Iterator[str]:
-    right, top = arrays_of(run.problem, curve), run.problem.at_zero
+    level = run.final_level(curve)
+    right, top = arrays_of(run.problem, curve, level), run.problem.at_zero
     rows = np.searchsorted(curve.times, result["t"]).clip(max=curve.times.size - 1)
     if differs(by_axis(result), curve.values[:, rows]) or differs(result["error"], curve.error[rows]):
         yield "the rows are not those of /curve"
@@ -77,9 +78,10 @@ def _against_curve(result: Result, run: DynamicsRun, curve: Curve) -> Iterator[s
         allowed = _SAME * np.nanmax(np.abs(right[name]), initial=0)
         if result[name].shape != right[name].shape or not np.allclose(result[name], right[name], 0, allowed, True):
             yield f"/{name} does not follow from /curve"
-    level = final_level(curve)
     yield from _level_faults(result, level, _ROUNDING * top, "the mean of /curve")
-    if EXACT not in result["method"].tolist() and differs(result["summary/final_error"], level.error, _SAME):
+    in_closed_form = result["method"][result["t"].argmax()] == EXACT
+    least_error = curve.error[rows.max()] / 2 if in_closed_form else (1 - _SAME) * level.error[0]
+    if not result["summary/final_error"][0] >= least_error:
         yield "/summary/final_error does not follow from /curve"
 
 

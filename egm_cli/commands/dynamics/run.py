@@ -6,8 +6,9 @@ import numpy as np
 
 from egm_cli import __version__
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation import analysis
 from egm_cli.autocorrelation.curve import Curve
-from egm_cli.autocorrelation.problem import Problem, Request
+from egm_cli.autocorrelation.problem import Curves, Problem, Request
 from egm_cli.autocorrelation.routes import METHODS, Outcome, Plan, why_not
 from egm_cli.autocorrelation.times import Timeline, usual_span, usual_times
 from egm_cli.autocorrelation.work import Work
@@ -79,7 +80,7 @@ class DynamicsRun(Run):
             self._work.kept = {name.removeprefix("resume/"): array for name, array in previous.arrays.items()}
         found = self.plan.carry_out(self._work)
         curve, columns = self.curve_of(found), self._columns(found, self.timeline.rows)
-        arrays = arrays_of(self.problem, curve, found.level)
+        arrays = arrays_of(self.problem, curve, self.final_level(curve, found.level))
         lines = (
             *self._rounding,
             *notes.summaries(arrays),
@@ -101,6 +102,12 @@ class DynamicsRun(Run):
     def curve_of(self, found: Outcome) -> Curve:
         """In the user's unit."""
         return Curve(self.timeline.times / self.problem.unit, found.values, found.error, self.timeline.role)
+
+    def final_level(self, curve: Curve, closed_form: Curves | None = None) -> Curves:
+        if not self.times.any():  # there is no span, though the spectrum is given one
+            return Curves(curve.values[:, :1], curve.error[:1])
+        values, error = closed_form or analysis.final_level(curve)
+        return Curves(values, np.minimum(error, curve.at_zero + np.abs(values).max()))
 
     def _columns(self, found: Outcome, rows: Array) -> dict[str, Array]:
         return {

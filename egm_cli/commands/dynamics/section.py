@@ -12,6 +12,7 @@ from egm_cli.config.schema import Section
 METHODS = ("auto", "exact", "typicality", "groups", "large-n")
 USUAL_POINTS = 201
 MOST_POINTS = 100_001
+LARGEST_SEED = 2**128 - 1  # the entropy of a SeedSequence
 
 _SMALLEST = Fraction(1, 10**100)
 
@@ -73,6 +74,6 @@ class DynamicsSection(Section):
     times: Annotated[list[Fraction], PlainValidator(_times)] | None = None
     field: Annotated[list[Fraction], PlainValidator(_field)] = [Fraction(0)] * 3
     tolerance: Annotated[Fraction, PlainValidator(_tolerance)] = Fraction(1, 500)
-    seed: Annotated[int, PlainValidator(fields.between(0, 2**128 - 1))] = 0
+    seed: Annotated[int, PlainValidator(fields.between(0, LARGEST_SEED))] = 0
     method: Annotated[str, PlainValidator(_method)] = "auto"
     effort: Annotated[Fraction, PlainValidator(_effort)] = Fraction(1)

@@ -15,9 +15,8 @@ from egm_cli.results.record import WARNING, Result
 AXES = ("xx", "yy", "zz")
 
 
-def arrays_of(problem: Problem, curve: Curve, level: Curves | None = None) -> dict[str, Array]:
-    """`level` is the final level, from a route that knows it better than the curve tells."""
-    spectrum, level = noise_spectrum(curve), level or analysis.final_level(curve)
+def arrays_of(problem: Problem, curve: Curve, level: Curves) -> dict[str, Array]:
+    spectrum = noise_spectrum(curve)
     first_decay, its_error = analysis.first_decay(problem, replace(curve, times=curve.times * problem.unit))
     return {
         "curve/t": curve.times,
