@@ -15,6 +15,14 @@ class InputError(EgmError, ValueError):
     exit_status = 2
 
 
+class NotEnoughMemory(InputError):
+    """`lack` tells what is needed and what there is, without the cure."""
+
+    def __init__(self, message: str, lack: str = "") -> None:
+        super().__init__(message)
+        self.lack = lack
+
+
 class SolverError(EgmError):
     """A computation did not converge or failed a check. From the API, `result` has what did succeed."""
 

@@ -9,7 +9,9 @@ import pytest
 
 import egm_cli
 from egm_cli import CentralSpin, InputError, SolverError
+from egm_cli.acsm.system import System
 from egm_cli.autocorrelation import evolution
+from egm_cli.commands.verify import verify
 from egm_cli.correlators import low_states
 
 
@@ -49,7 +51,7 @@ def test_a_second_choice_of_route_has_its_memory_too(free, monkeypatch):
 
 def test_a_refusal_names_the_route_that_would_do(free):
     free(1e9)
-    with pytest.raises(InputError, match=r"`exact` for 14 spins needs about .* `typicality` needs less"):
+    with pytest.raises(InputError, match=r"`exact` for 14 spins needs about .* `auto` takes a route that needs less"):
         egm_cli.dynamics(CentralSpin(n=14), method="exact", tmax=1)
     with pytest.raises(InputError, match="no route needs less"):
         egm_cli.dynamics(CentralSpin(n=24), site=2)
@@ -79,3 +81,25 @@ def test_a_label_needs_the_memory_for_its_paths(free):
     free(1e8)
     with pytest.raises(InputError, match="this state needs about"):
         egm_cli.solve(CentralSpin(n=2000), [{"bound": {2: 1}, "top": 0}])
+
+
+@pytest.mark.parametrize("command", ["dynamics", "solve", "correlations", "diagonalize"])
+def test_a_bath_is_refused_before_it_is_built(egm, free, monkeypatch, command):
+    free(1e9)
+    monkeypatch.setattr(System, "model", None)
+    assert "a model of 20,000,000 spins needs about" in egm.refused(command, "--set", "acsm.n=2e7")
+
+
+@pytest.mark.parametrize("command", [egm_cli.dynamics, egm_cli.correlations])
+def test_verify_skips_what_it_has_no_memory_for_and_warns(free, command):
+    result = command(CentralSpin(n=8))
+    free(1)
+    checked = verify(result)
+    assert checked["status"].tolist() == ["ok"] * (len(checked) - 1) + ["skipped"]
+    assert "not computed again" in checked.notes[0]
+
+
+def test_a_missed_tolerance_names_the_memory_of_the_exact_route(free):
+    free(3e8)
+    result = egm_cli.dynamics(CentralSpin(n=13), site=2, tmax=0.1, tolerance=1e-6, effort=0.01)
+    assert "not the memory for the exact route" in result.notes[-1]

@@ -1,6 +1,7 @@
 """What is read off the curve, each with its error: the first decay and the final level. And what rows would miss."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,13 @@ _LEAST_RISE = 0.02  # of the fall before it, for a minimum
 _SETTLED_AFTER = 4  # times that of its decay. A Gaussian has then fallen all the way, to 2·10⁻⁵
 _DEVIATIONS = 4  # standard errors in that of a mean over scattered times. One run in 5,000 has an axis beyond
 _VISIBLE_SWING = 0.04  # of C(0)
+_VISIBLE_PEAK = 0.25  # of C(0), beyond the rows on either side
 
 
 def final_level(curve: Curve) -> Curves:
     """The mean of C over the last part of the span, of shape (3, 1)."""
+    if curve.end < curve.times[-1]:  # the error at the last time spans all that C can be until then
+        return Curves(curve.values[:, -1:], curve.error[-1:])
     times, scattered = curve.last_part
     if times.size:
         # Each time is drawn within a cell of its own, so the differences of neighbours tell the variance of the mean.
@@ -98,16 +102,28 @@ def _halfway(
     return float(time), float(max(time - early, late - time))
 
 
-def first_missed_swing(curve: Curve, rows: Array) -> Array:
-    """For each axis, when C first swings from one turning point to the next between two of the times `rows`, or NaN."""
+class MissedSwings(NamedTuple):
+    first: Array  # for each axis, the time of the first one, or NaN
+    step: float  # half the shortest swing of the curve
+
+
+def missed_swings(curve: Curve, rows: Array) -> MissedSwings:
+    """Those that lie between two of the times `rows`: from one turning point to the next, or to one far outside."""
     (times, whole), rows = curve.whole, np.unique(rows)
-    found = np.full(3, np.nan)
+    at_rows = np.searchsorted(curve.times, rows)
+    first, shortest = np.full(3, np.nan), math.inf
     for axis, values in enumerate(whole.values):
-        turns = 1 + np.flatnonzero(np.diff(np.diff(values) > 0))
+        turns = np.append(0, 1 + np.flatnonzero(np.diff(np.diff(values) > 0)))
         start, end = turns[:-1], turns[1:]
         least = _VISIBLE_SWING * curve.at_zero + whole.error[start] + whole.error[end]
-        next_row = np.searchsorted(rows, times[start], side="right")
-        in_one_step = (next_row == np.searchsorted(rows, times[end])) & (next_row > 0) & (next_row < rows.size)
-        missed = start[in_one_step & (np.abs(values[end] - values[start]) > least)]
-        found[axis] = times[missed[0]] if missed.size else np.nan
-    return found
+        is_visible = np.abs(values[end] - values[start]) > least
+        shortest = (times[end] - times[start])[is_visible].min(initial=shortest)
+
+        next_row = np.searchsorted(rows, times[end])
+        around = at_rows[np.clip([next_row - 1, next_row], 0, rows.size - 1)]
+        outside = np.abs(values[end] - np.clip(values[end], *np.sort(curve.values[axis, around], axis=0)))
+        is_far = outside > _VISIBLE_PEAK * curve.at_zero + whole.error[end] + curve.error[around].max(axis=0)
+        is_whole = is_visible & (next_row == np.searchsorted(rows, times[start], side="right")) & (start > 0)
+        missed = end[(is_whole | is_far) & (next_row > 0) & (next_row < rows.size)]
+        first[axis] = times[missed[0]] if missed.size else np.nan
+    return MissedSwings(first, shortest / 2)

@@ -12,7 +12,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.problem import Curves
-from egm_cli.autocorrelation.times import IN_LAST_PART, IN_RECORD, OVERSAMPLING, REACH, REFINED, refined
+from egm_cli.autocorrelation.times import IN_LAST_PART, IN_RECORD, NOT_COMPUTED, OVERSAMPLING, REACH, REFINED, refined
 
 INTERPOLATION_ERROR = 1e-5  # of C(0): ten times what the kernel leaves at the highest frequency
 
@@ -28,6 +28,11 @@ class Curve:
     def at_zero(self) -> float:
         return float(self.values[0, 0])
 
+    @property
+    def end(self) -> float:
+        """The last time at which C was computed."""
+        return float(self.times[self.role != NOT_COMPUTED][-1])
+
     @cached_property
     def record(self) -> tuple[Array, Curves]:
         return self._with_role(IN_RECORD)
@@ -39,7 +44,10 @@ class Curve:
 
     @cached_property
     def fine(self) -> tuple[Array, Curves]:
-        """The record with REFINED times as many samples. Near its end the kernel has no room, and they are computed."""
+        """The record with REFINED times as many samples.
+
+        Near its end the kernel has no room. Those samples are computed, or left out if the run did not get so far.
+        """
         coarse, record = self.record
         times, inner = refined(coarse), coarse.size - 1 - REACH
         values = np.array([np.interp(times, self.times, one) for one in self.values])
@@ -47,13 +55,15 @@ class Curve:
             even = np.concatenate([samples[REACH - 1 : 0 : -1], samples[:-1]])
             for phase in range(1, REFINED):
                 fine[phase : inner * REFINED : REFINED] = np.correlate(even, _kernel(phase / REFINED))
+        if times[-2] not in self.times:
+            times, values = times[: inner * REFINED + 1], values[:, : inner * REFINED + 1]
         return times, Curves(values, np.interp(times, coarse, record.error) + INTERPOLATION_ERROR * self.at_zero)
 
     @cached_property
     def whole(self) -> tuple[Array, Curves]:
         """The fine record, and then all that is known beyond it."""
         times, fine = self.fine
-        later = self.times > times[-1]
+        later = (self.times > times[-1]) & (self.times <= self.end)
         values = np.concatenate([fine.values, self.values[:, later]], axis=1)
         return np.append(times, self.times[later]), Curves(values, np.append(fine.error, self.error[later]))
 

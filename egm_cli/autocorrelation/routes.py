@@ -35,6 +35,7 @@ class Outcome(NamedTuple):
     values: Array  # (3, times)
     error: Array
     method: Array  # indices into METHODS
+    computed: int = 0  # of the first times. At the others, the last level goes on
     level: Curves | None = None  # the final level, if the route has it in closed form
 
 
@@ -114,6 +115,9 @@ class Plan:
     def _can_take(self, route: str) -> bool:
         return not why_not(self.problem, route) and self._memory(route) <= available_memory()
 
+    def lacks_memory_for(self, route: str) -> bool:
+        return not (why_not(self.problem, route) or self._can_take(route))
+
     def _memory(self, route: str) -> float:
         """The least that it needs, in bytes. Its libraries are loaded first, so that what is free can be told."""
         shared = _BYTES_PER_TIME * self.request.times.size
@@ -133,7 +137,7 @@ class Plan:
             return
         possible = [route for route in METHODS if self.method in (route, "auto") and not why_not(self.problem, route)]
         route, others = min(possible, key=self._memory), replace(self, method="auto").routes(self.request)
-        cure = f"`{others[0]}` needs less, and dynamics.method `auto` takes it" if others else "no route needs less"
+        cure = "dynamics.method `auto` takes a route that needs less" if others else "no route needs less"
         require_memory(self._memory(route), f"the route `{route}` for {self.problem.model.z.size:,} spins", cure)
 
     def carry_out(self, work: Work) -> Outcome:
@@ -194,4 +198,4 @@ class Plan:
         bottom = np.maximum(top - self.problem.curvature[:, None] * times**2 / 2, -top)
         values = np.clip(values, bottom, top)
         widest = np.maximum(top - values, values - bottom).max(axis=0)
-        return Outcome(values, np.minimum(found.error, widest + 16 * EPSILON * top), method)
+        return Outcome(values, np.minimum(found.error, widest + 16 * EPSILON * top), method, int(known.sum()))

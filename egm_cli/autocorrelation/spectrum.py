@@ -14,6 +14,7 @@ from egm_cli.autocorrelation.times import OVERSAMPLING
 
 WINDOW = "Bohman"
 _WIDTH_OF_WINDOW = 7.47  # the full width of a sharp line at half its height, times the length of the record
+_MAIN_LOBE = 3 * math.pi  # from a line to its first zero, times that length
 
 
 class Spectrum(NamedTuple):
@@ -43,3 +44,14 @@ def _aliased(steps: int) -> float:
     """
     nearest = math.pi * steps * (1 - 1 / OVERSAMPLING)
     return 2 * 4 * math.pi / (nearest**2 - math.pi**2) ** 2
+
+
+def side_lobes(omega: Array, values: Array, resolution: float) -> Array:
+    """How high the window's side lobes may reach at each frequency, along any axis. A peak below that is no line."""
+    from scipy.signal import fftconvolve
+
+    length = _WIDTH_OF_WINDOW / resolution
+    x = np.maximum(np.abs(np.concatenate([-omega[:0:-1], omega])) * length, _MAIN_LOBE)
+    flank = 4 * math.pi * length / (x**2 - math.pi**2) ** 2
+    both_sides = np.concatenate([values[:, :0:-1], values], axis=1)
+    return fftconvolve(both_sides, flank[None] * omega[1], "same", axes=1)[:, omega.size - 1 :].max(axis=0)

@@ -15,7 +15,7 @@ OVERSAMPLING = 1.2  # of the record: its Nyquist frequency over the highest of C
 REFINED = 10  # fine steps in one of the record. The last part then has an even number of them
 REACH = 24  # steps of the record, on either side, from which C is interpolated
 
-OTHER, IN_RECORD, IN_LAST_PART = range(3)  # the roles of a time
+OTHER, IN_RECORD, IN_LAST_PART, NOT_COMPUTED = range(4)  # the roles of a time
 
 _FEWEST_SAMPLES = 256
 _SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope
@@ -71,6 +71,11 @@ class Timeline(NamedTuple):
         role[np.searchsorted(times, last)] = IN_LAST_PART
         role[np.searchsorted(times, record)] = IN_RECORD
         return Timeline(times, np.searchsorted(times, asked), role)
+
+    def roles(self, computed: int) -> Array:
+        """If C is known at only so many of the first times. The record keeps enough samples to be interpolated."""
+        least = np.flatnonzero(self.role == IN_RECORD)[2 * REACH] + 1
+        return np.where(np.arange(self.role.size) < max(computed, least), self.role, np.int8(NOT_COMPUTED))
 
     @property
     def end_of_record(self) -> float:

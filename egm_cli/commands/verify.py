@@ -7,7 +7,7 @@ from egm_cli import commands
 from egm_cli.engine.checks import Check
 from egm_cli.engine.execution import no_progress
 from egm_cli.engine.run import Progress
-from egm_cli.errors import InputError
+from egm_cli.errors import InputError, NotEnoughMemory
 from egm_cli.results.hdf5 import load
 from egm_cli.results.record import WARNING, Result, columns_of
 from egm_cli.results.search import result_files
@@ -19,13 +19,19 @@ _NO_ROWS = Check("rows", "against the config", ["there are no rows to check: the
 def verify(result: Result, progress: Progress = no_progress) -> Result:
     """One row a check. Each fault names its state or size."""
     command, config = commands.of_result(result), commands.stored_config(result)
+    checks, notes = [], command.caveats(result)
     try:
-        checks = list(command.checks(result, config, progress)) if len(result) else [_NO_ROWS]
+        for check in command.checks(result, config, progress) if len(result) else [_NO_ROWS]:
+            checks.append(check)
+    except NotEnoughMemory as error:
+        if not checks:
+            raise InputError(f"{result.path}: cannot be checked on this machine: {error.lack}") from None
+        checks.append(Check("the remaining checks", "not enough memory", None))
+        notes += (f"{WARNING} the values were not computed again, since {error.lack}.",)
     except (KeyError, IndexError) as error:
         raise InputError(f"{result.path}: damaged; a part of the result is missing ({error})") from None
     rows = [{"check": check.name, "scope": check.scope, "status": check.status} for check in checks]
     failures = [fault for check in checks for fault in (check.faults or [])[:_NAMED]] + list(result.failures)
-    notes = command.caveats(result)
     if not result.complete:
         notes += ("The run is incomplete; what it holds was checked.",)
     return Result("verify", result.config, columns_of(rows), notes=notes, failures=tuple(failures), path=result.path)

@@ -10,11 +10,14 @@ from egm_cli.config.numbers import Number
 from egm_cli.config.schema import AcsmSection, Config, ModelSection
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.gaudin.model import Model
+from egm_cli.host.machine import require_memory
 
 # Beyond these, the rounding of the positions themselves would show in the tenth digit of an energy.
 FARTHEST_SITE = 10_000
 NEAREST_SITES = 1e-12
 
+_BYTES_PER_SITE = 120  # at the peak, while the sites are made, sorted and binned
+_LARGE_BATH = 10**6  # sites. Fewer need no more than the libraries do
 _SAME = 1e-12  # relative: another program's value of K may differ in its last digits
 
 
@@ -65,6 +68,8 @@ def build_model(config: Config) -> Model:
     """Sites of equal weight may coincide, as equivalent nuclei do: H has no bond between them."""
     section = next(iter(system_section(config).values()))
     if isinstance(section, AcsmSection):
+        if section.n > _LARGE_BATH:
+            require_memory(_BYTES_PER_SITE * section.n, f"a model of {section.n:,} spins", "ask for fewer spins")
         model = build_system(config).model(section.n)
     else:
         model = _explicit_model(config, section)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
-from egm_cli.errors import InputError
+from egm_cli.errors import NotEnoughMemory
 from egm_cli.host import cgroup
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -84,4 +84,4 @@ def lack_of_memory(needed: float, what: str) -> str | None:
 def require_memory(needed: float, what: str, cure: str) -> None:
     """Refuse work that needs more bytes than there are."""
     if lack := lack_of_memory(needed, what):
-        raise InputError(f"{lack}; {cure}")
+        raise NotEnoughMemory(f"{lack}; {cure}", lack)

@@ -133,7 +133,8 @@ def _write_array(group: Any, name: str, array: Array) -> None:
         except (TypeError, UnicodeError):
             encoded = np.strings.encode(array)
         array = encoded.view(h5py.string_dtype(length=encoded.itemsize))
-    group.create_dataset(name, data=array, fletcher32=array.size > 0)
+    # h5repack fails on an empty dataset, unless that can grow.
+    group.create_dataset(name, data=array, fletcher32=True, maxshape=None if array.size else (None,) * array.ndim)
 
 
 def _write_in_blocks(group: Any, name: str, column: Array) -> None:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from oracles import ROOT
 
 from egm_cli import CentralSpin, Model, dynamics, load, plot
+from egm_cli.autocorrelation.spectrum import side_lobes
 from egm_cli.autocorrelation.work import Work
 
 SMALL = "dynamics", "--set", "acsm.n=8"
@@ -177,3 +178,28 @@ def test_the_advice_on_a_missed_tolerance_names_what_stood_in_the_way(n, options
 def test_rounding_of_close_sites_is_owned_up_to():
     notes = dynamics(Model(0.5, 0.5, [1, 1 + 1e-9, 2]), tmax=1e-8).notes
     assert "sites 1 and 2 are so close" in notes[0]
+
+
+def test_a_table_says_if_it_steps_over_one_minimum():
+    result = dynamics(Model(0.5, 0.5, [0, 0.4, 0.4, 0.4, 0.6, 0.6]), site=2, tmax=6.6, points=3)
+    assert "step over" in result.notes[-1]
+
+
+def test_times_that_were_not_computed_are_in_no_spectrum_and_no_picture(egm):
+    result = dynamics(CentralSpin(n=16), tmax=1e4, points=5, effort=0.02, output="out.h5")
+    computed = result["curve/t"][result["curve/role"] != 3]
+    assert computed[-1] < result["t"][1]
+    assert "nothing was computed" in result.notes[-1]
+    assert result["summary/resolution"][0] >= 7.47 / computed[-1]
+    assert result["summary/final_error"][0] > 0.25
+    axes = plot(result, "decay", ax=Figure().add_subplot())
+    assert "not computed" in axes.get_legend_handles_labels()[1]
+    assert max(np.max(line.get_xdata(), initial=0) for line in axes.lines[:-1]) <= computed[-1]
+    egm("verify", "out.h5")
+
+
+def test_the_side_lobes_of_a_sharp_line_are_marked():
+    result = dynamics(Model(0.5, 0.5, [0, 1], [0, 0]), field=(0, 0, 40), tmax=10)
+    omega, line, (resolution,) = result["spectrum/omega"], result["spectrum/xx"], result["summary/resolution"]
+    marked, outside = side_lobes(omega, line[None], resolution), np.abs(omega - 40) > 1.3 * resolution
+    assert 0.4 < (line / marked)[outside & (omega < 45)].max() <= 1

@@ -7,24 +7,26 @@ from dataclasses import replace
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.analysis import first_missed_swing
+from egm_cli.autocorrelation.analysis import missed_swings
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.problem import SINGLE_PRECISION
 from egm_cli.autocorrelation.routes import EXACT, METHODS, MOST_EXACT, Plan
 from egm_cli.autocorrelation.spectrum import WINDOW
 from egm_cli.autocorrelation.work import Work
+from egm_cli.commands.dynamics.section import MOST_POINTS
 from egm_cli.commands.dynamics.stored import AXES
 from egm_cli.report.table import SIGNIFICANT
 from egm_cli.results.record import WARNING
 
 
-def summaries(arrays: dict[str, Array]) -> Iterator[str]:
+def summaries(arrays: dict[str, Array], curve: Curve) -> Iterator[str]:
     def by_axis(cells: list[str]) -> str:
         return ", ".join(f"{axis} {cell}" for axis, cell in zip(AXES, cells, strict=True))
 
     decays = zip(arrays["summary/first_decay"], arrays["summary/first_decay_error"], strict=True)
     cells = ["not seen" if np.isnan(time) else f"{_to_its_error(time, error)} ± {error:.1e}" for time, error in decays]
-    yield f"First decay, halfway to the first minimum, at t: {by_axis(cells)}."
+    why = _why_not_seen(curve) if "not seen" in cells else ""
+    yield f"First decay, halfway to the first minimum, at t: {by_axis(cells)}.{why}"
 
     (error,) = arrays["summary/final_error"]
     cells = [f"{level:z.{decimals_for(error)}f}" for level in arrays["summary/final_level"]]
@@ -33,6 +35,12 @@ def summaries(arrays: dict[str, Array]) -> Iterator[str]:
         f"The noise spectrum has {WINDOW}'s window and a resolution of {arrays['summary/resolution'][0]:.3g} in omega. "
         "Its integral from 0 up is C(0); what is slower than the resolution is its peak at 0."
     )
+
+
+def _why_not_seen(curve: Curve) -> str:
+    end = curve.record[0][-1]
+    advice = "A larger tmax may show it." if end == curve.times[-1] else "A larger tmax would not lengthen that record."
+    return f" It is seen only if C has clearly stopped falling well before the record ends, at t = {end:.3g}. {advice}"
 
 
 def decimals_for(error: float) -> int:
@@ -45,19 +53,22 @@ def _to_its_error(value: float, error: float) -> str:
 
 
 def on_coarse_rows(curve: Curve, rows: Array) -> Iterator[str]:
-    missed = first_missed_swing(curve, rows)
+    missed, step = missed_swings(curve, rows)
     if axes := [axis for axis, time in zip(AXES, missed, strict=True) if not np.isnan(time)]:
+        span = f", over a span of up to {step * (MOST_POINTS - 1):.2g}" if rows.max() > step * MOST_POINTS else ""
         yield (
             f"The times of the table step over an oscillation of {', '.join(axes)}, first near t = "
-            f"{np.nanmin(missed):.3g}. Each row is right, but a line through them is not the curve. `egm plot` draws "
-            f"that, and times at most {curve.record[0][1] / 2:.2g} apart follow it."
+            f"{np.nanmin(missed):.3g}. Each row is within its error, but a line through them is not the curve. "
+            f"`egm plot` draws that, and times at most {step:.2g} apart follow it{span}."
         )
 
 
-def on_missed_tolerance(columns: dict[str, Array], plan: Plan, work: Work) -> Iterator[str]:
+def on_missed_tolerance(columns: dict[str, Array], curve: Curve, plan: Plan, work: Work) -> Iterator[str]:
     times, error, tolerance = columns["t"], columns["error"], plan.request.tolerance
     if (missed := error > tolerance).any():
         advice = " ".join(_advice(plan, work, set(columns["method"][missed].tolist())))
+        if times.max() > curve.end:
+            advice = f"Past t = {curve.end:.3g} nothing was computed, and the rows repeat the level there. {advice}"
         yield (
             f"{WARNING} the tolerance of {tolerance:.2g} is out of reach at {missed.sum()} of the {missed.size} times, "
             f"from t = {times[missed].min():.3g}; `error` is up to {error.max():.2g}. "
@@ -74,6 +85,8 @@ def _advice(plan: Plan, work: Work, routes: set[str]) -> Iterator[str]:
         yield f"Only the exact route, for up to {MOST_EXACT:,} states, gets below {least:.0e}."
     if work.lacked_time:
         yield "A larger dynamics.effort allows more work."
+    if plan.method not in METHODS and plan.lacks_memory_for(EXACT):
+        yield "There is not the memory for the exact route."
     if work.lacked_memory:
         yield "Some work was left out for want of memory."
     if plan.method in METHODS and replace(plan, method="auto").routes(plan.request) != [plan.method]:

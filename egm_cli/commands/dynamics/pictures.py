@@ -6,6 +6,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.curve import Curve
+from egm_cli.autocorrelation.spectrum import side_lobes
 from egm_cli.commands.dynamics.stored import AXES, by_axis, stored_curve
 from egm_cli.report.pictures.outline import extremes, outline
 from egm_cli.report.pictures.style import COLOURS, GREY, legend
@@ -19,6 +20,7 @@ _FEW_ROWS = 30  # are marked on the curve
 _BEFORE_DECAY = 20  # a logarithmic axis starts at the time of the first decay over this
 _FINE_STEPS_JOINED = 4  # by a straight line: a sixth of the shortest period
 _VISIBLE = 0.01  # of C(0): about the width of a line
+_LARGE_ERROR = 0.05  # of C(0). The lines of a spectrum may then be those of the approximation
 _SEPARATE_SCALES = 60  # the span over the time of the first decay, from which an axis is logarithmic
 
 
@@ -31,10 +33,13 @@ def draw_decay(axes: "Axes", result: Result) -> None:
         axes.set_xscale("log")
         start = max(start, first / _BEFORE_DECAY)
     shown = np.flatnonzero(rows >= start)[np.argsort(rows[rows >= start])]
-    if curve is not None and start < stop:
-        _draw_curve(axes, curve, start, stop, logarithmic)
+    if curve is not None and start < min(stop, curve.end):
+        _draw_curve(axes, curve, start, min(stop, curve.end), logarithmic)
+    if curve is not None and curve.end < stop:
+        axes.axvspan(max(curve.end, start), stop, color=GREY, alpha=0.15, linewidth=0, label="not computed")
+        shown = shown[rows[shown] <= curve.end]
     for axis, colour in zip(AXES, COLOURS, strict=False):
-        if curve is None or start == stop:
+        if curve is None or (start == stop and shown.size):
             few = shown[extremes(np.log(rows[shown]) if logarithmic else rows[shown], result[axis][shown])]
             points = rows[few], result[axis][few], result["error"][few]
             axes.errorbar(*points, color=colour, fmt=".", markersize=3, elinewidth=0.5, label=f"${axis}$")
@@ -43,7 +48,7 @@ def draw_decay(axes: "Axes", result: Result) -> None:
     axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
     axes.margins(x=0)
     axes.set(xlabel="time $t$", ylabel=r"$C^\alpha(t)$")
-    legend(axes, 4)
+    legend(axes, 5)
 
 
 def _draw_curve(axes: "Axes", curve: Curve, start: float, stop: float, logarithmic: bool) -> None:
@@ -78,8 +83,8 @@ def draw_noise(axes: "Axes", result: Result) -> None:
     resolution = result["summary/resolution"][0]
     weight = np.cumsum(spectra.sum(axis=0))
     reach = max(omega[np.argmax(weight >= 0.999 * weight[-1])], 3 * resolution)
-    shown = omega <= 1.15 * reach
     logarithmic = reach > _SEPARATE_SCALES * resolution
+    shown = omega <= (2 if logarithmic else 1.15) * reach
     if logarithmic:
         axes.set_xscale("log")
         shown[0] = False
@@ -90,8 +95,15 @@ def draw_noise(axes: "Axes", result: Result) -> None:
     axes.axvspan(omega[shown][0], resolution, color=GREY, alpha=0.15, linewidth=0, label="unresolved")
     axes.margins(x=0)
     axes.set(xlabel=r"frequency $\omega$", ylabel=r"$S^\alpha(\omega)$", yscale="log")
-    axes.set_ylim(0.01 * weight[-1] * omega[1] / 3 / reach, 2 * spectra.max())
-    legend(axes, 4)
+    floor = 0.01 * weight[-1] * omega[1] / 3 / reach
+    axes.set_ylim(floor, 2 * spectra.max())
+    leakage = side_lobes(omega, spectra, resolution)[shown]
+    if leakage.max() > floor:
+        band = _binned(omega[shown], leakage, logarithmic)
+        axes.fill_between(*band, floor, color=GREY, alpha=0.4, linewidth=0, label="side lobes")
+    if (curve := stored_curve(result)) and (error := curve.record[1].error.max()) > _LARGE_ERROR * curve.at_zero:
+        axes.text(0.98, 0.96, f"$C$ is uncertain by up to {error:.2g}", transform=axes.transAxes, ha="right", va="top")
+    legend(axes, 5)
 
 
 def _binned(omega: Array, values: Array, logarithmic: bool) -> tuple[Array, Array]:

@@ -83,9 +83,9 @@ class DynamicsRun(Run):
         arrays = arrays_of(self.problem, curve, self.final_level(curve, found.level))
         lines = (
             *self._rounding,
-            *notes.summaries(arrays),
+            *notes.summaries(arrays, curve),
             *notes.on_coarse_rows(curve, self.times),
-            *notes.on_missed_tolerance(columns, self.plan, self._work),
+            *notes.on_missed_tolerance(columns, curve, self.plan, self._work),
         )
         if self.model.z.size <= _MOST_SITES_STORED:
             arrays |= model_arrays(self.model)
@@ -101,7 +101,8 @@ class DynamicsRun(Run):
 
     def curve_of(self, found: Outcome) -> Curve:
         """In the user's unit."""
-        return Curve(self.timeline.times / self.problem.unit, found.values, found.error, self.timeline.role)
+        times = self.timeline.times / self.problem.unit
+        return Curve(times, found.values, found.error, self.timeline.roles(found.computed))
 
     def final_level(self, curve: Curve, closed_form: Curves | None = None) -> Curves:
         if not self.times.any():  # there is no span, though the spectrum is given one
