@@ -2,7 +2,7 @@
 
 import json
 from functools import reduce
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import mpmath as mp
@@ -78,24 +78,48 @@ def rotation(spins, axis):
 
 
 def autocorrelation(H, spin, field, times):
-    """Tr[Sᵅ(t) Sᵅ] / dimension under H + field·S, for the spin with these three real matrices on the whole space."""
+    """Tr[S_a(t) S_b] / dimension under H + field·S, for the spin with these three real matrices on the whole space."""
     operators = [spin[0], -1j * spin[1], spin[2]]
     H = H + sum(component * operator for component, operator in zip(field, operators, strict=True))
     energies, vectors = np.linalg.eigh(H)
     waves = np.exp(1j * np.outer(energies, times))
-    weights = [np.abs(vectors.conj().T @ operator @ vectors) ** 2 for operator in operators]
-    return np.array([(waves * (one @ waves.conj())).sum(axis=0).real for one in weights]) / len(H)
+    elements = [vectors.conj().T @ operator @ vectors for operator in operators]
+    lines = [[(waves * ((a * b.T) @ waves.conj())).sum(axis=0).real for b in elements] for a in elements]
+    return np.array(lines) / len(H)
 
 
-def equal_couplings(J, centre, spin, count, field, times):
-    """The same for a central spin with the couplings J to each of `count` spins: a sum over their total spin."""
-    along_z, total = np.ones(1), 0
+def on_whole_space(spins):
+    """For each spin, its three real matrices."""
+    matrices = [spin_matrices(spin) for spin in spins]
+    return [
+        [
+            reduce(np.kron, [own[axis] if n == site else np.eye(len(own[0])) for n, own in enumerate(matrices)])
+            for axis in range(3)
+        ]
+        for site in range(len(spins))
+    ]
+
+
+def total_spins(spin, count):
+    """Of so many spins: each value with its share of the states, by convolution."""
+    along_z = np.ones(1)
     for _ in range(count):
         along_z = np.convolve(along_z, np.ones(round(2 * spin + 1)) / (2 * spin + 1))
-    multiplets = -np.diff(along_z, append=0)
-    for value, share in zip(np.arange(along_z.size) - count * spin, multiplets, strict=True):
-        if value >= 0 and (weight := share * (2 * value + 1)) > 1e-8:
-            own, bath = spin_matrices(centre), spin_matrices(value)
-            H = sum(sign * one * np.kron(a, b) for sign, one, a, b in zip((1, -1, 1), J, own, bath, strict=True))
-            total += weight * autocorrelation(H, [np.kron(a, np.eye(len(bath[0]))) for a in own], field, times)
+    values = np.arange(along_z.size) - count * spin
+    shares = -np.diff(along_z, append=0) * (2 * values + 1)
+    return [(value, share) for value, share in zip(values, shares, strict=True) if value >= 0 and share > 1e-8]
+
+
+def equal_couplings(centre, groups, field, times):
+    """The same for a central spin among `groups` of (couplings, spin, count): a sum over their total spins."""
+    total = 0
+    for sector in product(*(total_spins(spin, count) for _, spin, count in groups)):
+        values, shares = zip(*sector, strict=True)
+        own, *others = on_whole_space([centre, *values])
+        H = sum(
+            sign * J[axis] * own[axis] @ other[axis]
+            for (J, _, _), other in zip(groups, others, strict=True)
+            for axis, sign in enumerate((1, -1, 1))
+        )
+        total += np.prod(shares) * autocorrelation(H, own, field, times)
     return total

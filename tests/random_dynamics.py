@@ -14,11 +14,11 @@ from random_models import random_model
 from egm_cli import CentralSpin, InputError, Model, dynamics
 from egm_cli.gaudin.elliptic import periods
 
-AXES = ("xx", "yy", "zz")
+KEYS = [a + b for a in "xyz" for b in "xyz"]
 
 
 def values(result):
-    return np.array([result[axis] for axis in AXES])
+    return np.array([result[axis] for axis in KEYS])
 
 
 def random_field(rng, size):
@@ -89,8 +89,8 @@ def equal_couplings(rng):
     system = CentralSpin(k=k, a=z - 5e-9, b=z + 5e-9, n=count + 1, central_spin=centre, bath_spin=spin)
 
     def exact():
-        curves = oracles.equal_couplings(J, centre, spin, count, options["field"], options["times"])
-        return dict(zip(AXES, curves, strict=True)) | {"error": 1e-5}
+        curves = oracles.equal_couplings(centre, [(J, spin, count)], options["field"], options["times"])
+        return dict(zip(KEYS, curves.reshape(9, -1), strict=True)) | {"error": 1e-5}
 
     return system, options, rng.choice(["auto", "large-n", "large-n"]), exact
 

@@ -10,7 +10,7 @@ import pytest
 import egm_cli
 from egm_cli import CentralSpin, InputError, SolverError
 from egm_cli.acsm.system import System
-from egm_cli.autocorrelation import evolution
+from egm_cli.autocorrelation.averages import evolution
 from egm_cli.commands.verify import verify
 from egm_cli.correlators import low_states
 

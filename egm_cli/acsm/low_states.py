@@ -22,7 +22,7 @@ from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import OK, States, finish, newton_memory, sectors_from_windings, torus_kind
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import MEMORY_OF_NUMBA, lack_of_memory
+from egm_cli.host.memory import MEMORY_OF_NUMBA, lack_of_memory
 
 MOST_DENSE_ROOTS = 5000  # Newton's method on all roots then takes about 2 GB and a minute or two
 BYTES_OF_PANELS = 500  # for each root of a sparse arc

@@ -7,7 +7,8 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.curve import Curve
-from egm_cli.autocorrelation.problem import Curves, Problem
+from egm_cli.autocorrelation.problem import Curves
+from egm_cli.autocorrelation.system.spin_system import SpinSystem
 from egm_cli.autocorrelation.times import LAST_PART, REFINED
 
 _FADED = 0.2  # of a record
@@ -35,25 +36,25 @@ def final_level(curve: Curve) -> Curves:
     return Curves(fine.values[:, -steps - 1 :] @ simpson, fine.error[-steps - 1 :] @ simpson)
 
 
-def first_decay(problem: Problem, curve: Curve) -> tuple[Array, Array]:
+def first_decay(system: SpinSystem, curve: Curve) -> tuple[Array, Array]:
     """For each axis, when C is halfway down to its first minimum, and the error of that; NaN if the record shows none.
 
-    Where the probe precesses many times before it decays, the upper envelope takes the place of C.
+    Where the central spin precesses many times before it decays, the upper envelope takes the place of C.
     """
-    field, (times, fine) = float(np.linalg.norm(problem.field)), curve.fine
-    precesses = field > 3 * problem.fast_rate
+    field, (times, fine) = float(np.linalg.norm(system.field)), curve.fine
+    precesses = field > 3 * system.fast_rate
     if precesses:
         times = times[: round(times.size * (1 - 1.5 * _FADED))]
-    may_have_settled = times[-1] * problem.fast_rate > _SETTLED_AFTER
+    may_have_settled = times[-1] * system.fast_rate > _SETTLED_AFTER
     if precesses and not may_have_settled:  # an envelope has no minimum to tell that it has fallen all the way
         return np.full(3, np.nan), np.full(3, np.nan)
 
     found = []
     for axis in range(3):
         if precesses:
-            values, between_samples = _envelope(curve, axis, field)[: times.size], _RIPPLE * problem.at_zero
+            values, between_samples = _envelope(curve, axis, field)[: times.size], _RIPPLE * system.at_zero
         else:
-            values, between_samples = fine.values[axis], problem.curvature[axis] * times[1] ** 2 / 8
+            values, between_samples = fine.values[axis], system.curvature[axis] * times[1] ** 2 / 8
         found.append(_halfway(times, values, fine.error[: times.size], between_samples, may_have_settled))
     return np.array(found)[:, 0], np.array(found)[:, 1]
 

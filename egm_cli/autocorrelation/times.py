@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.problem import Problem
+from egm_cli.autocorrelation.system.spin_system import SpinSystem
 
 LAST_PART = 0.2  # of the span, over which the final level is the mean
 OVERSAMPLING = 1.2  # of the record: its Nyquist frequency over the highest of C
@@ -20,25 +20,25 @@ OTHER, IN_RECORD, IN_LAST_PART, NOT_COMPUTED = range(4)  # the roles of a time
 _FEWEST_SAMPLES = 256
 _SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope
 _SCATTERED_IN_LAST_PART = 2048
-_SLOW_TURNS = 6  # radians, by which the probe turns a typical partner within the usual span
+_SLOW_TURNS = 6  # radians, by which the central spin turns a typical nucleus within the usual span
 _FAST_DECAYS = 10
 
 
-def usual_span(problem: Problem) -> float:
+def usual_span(system: SpinSystem, unit: float) -> float:
     """Enough for the first decay and the motion of the bath: 1, 2 or 5 times a power of ten, in the user's unit."""
-    if problem.slow_rate:
-        span = max(_SLOW_TURNS / problem.slow_rate, _FAST_DECAYS / problem.fast_rate)
+    if system.slow_rate:
+        span = max(_SLOW_TURNS / system.slow_rate, _FAST_DECAYS / system.fast_rate)
     else:
-        span = 20 / (float(np.linalg.norm(problem.field)) or 20)
-    power = math.floor(math.log10(span / problem.unit))
+        span = 20 / (float(np.linalg.norm(system.field)) or 20)
+    power = math.floor(math.log10(span / unit))
     return next(
-        rounded for digit in (1, 2, 5, 10) if (rounded := float(f"{digit}e{power}")) >= span / problem.unit * (1 - 1e-9)
+        rounded for digit in (1, 2, 5, 10) if (rounded := float(f"{digit}e{power}")) >= span / unit * (1 - 1e-9)
     )
 
 
-def usual_times(problem: Problem, points: int) -> Array:
+def usual_times(system: SpinSystem, unit: float, points: int) -> Array:
     """In the user's unit. They are evenly spaced, unless that would step over the first decay; then logarithmically."""
-    span, rate = usual_span(problem), problem.fast_rate * problem.unit
+    span, rate = usual_span(system, unit), system.fast_rate * unit
     if span / (points - 1) * rate <= 0.5:
         return np.linspace(0, span, points)
     return np.append(0, np.geomspace(0.05 / rate, span, points - 1))
@@ -54,10 +54,10 @@ class Timeline(NamedTuple):
     role: Array  # of each
 
     @staticmethod
-    def around(problem: Problem, asked: Array) -> "Timeline":
-        highest = problem.highest_frequency or 1.0
+    def around(system: SpinSystem, asked: Array) -> "Timeline":
+        highest = system.highest_frequency or 1.0
         span = float(asked.max()) or 1 / highest
-        most = 1 << (13 if problem.is_small else 17)
+        most = 1 << (13 if system.is_small else 17)
         needed = max(span * highest * OVERSAMPLING / math.pi, _FEWEST_SAMPLES)
         record = np.linspace(0, span * min(most / needed, 1), math.ceil(min(needed, most)) + 1)
         last = beyond = np.zeros(0)

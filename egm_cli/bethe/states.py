@@ -18,7 +18,7 @@ from egm_cli.bethe.paths.singular import centre_of_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.gaudin.model import NO_SECTOR, Model
-from egm_cli.host.machine import MEMORY_OF_NUMBA
+from egm_cli.host.memory import MEMORY_OF_NUMBA
 
 PENDING, OK, SINGULAR, FAILED = range(4)
 STATUS_NAMES = ("pending", "ok", "singular", "failed")

@@ -16,7 +16,7 @@ import click
 from egm_cli import __version__, commands
 from egm_cli.errors import EgmError
 from egm_cli.host import interrupts
-from egm_cli.host.machine import limit_library_threads
+from egm_cli.host.cores import limit_library_threads
 from egm_cli.host.streams import steady_streams
 from egm_cli.host.threads import any_abandoned
 

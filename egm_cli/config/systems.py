@@ -10,7 +10,7 @@ from egm_cli.config.numbers import Number
 from egm_cli.config.schema import AcsmSection, Config, ModelSection
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import require_memory
+from egm_cli.host.memory import require_memory
 
 # Beyond these, the rounding of the positions themselves would show in the tenth digit of an energy.
 FARTHEST_SITE = 10_000

@@ -22,7 +22,7 @@ from egm_cli.correlators import low_states
 from egm_cli.correlators.any_state import in_doubles, in_many_digits
 from egm_cli.correlators.estimate import Estimate, at_given_sites, gives_integral, is_accurate
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import lack_of_memory
+from egm_cli.host.memory import lack_of_memory
 
 if TYPE_CHECKING:
     from egm_cli.correlators.eigenvectors import CommonBasis

@@ -15,8 +15,9 @@ import egm_cli
 from egm_cli.engine.execution import earlier_result, finished_result, no_progress
 from egm_cli.engine.grid import POINTS_ARE_SAVED, Point, Report
 from egm_cli.errors import EgmError, InputError
+from egm_cli.host.cores import on_one_core
 from egm_cli.host.lock import claim
-from egm_cli.host.machine import as_one_task
+from egm_cli.host.memory import within_memory
 from egm_cli.results.hdf5 import save
 from egm_cli.results.record import Result
 
@@ -122,7 +123,7 @@ def _compute(version: str, arguments: bytes) -> bytes:
         if version != egm_cli.__version__:
             raise EgmError(f"its worker has egm-cli {egm_cli.__version__}, and needs {version}")
         point, previous = pickle.loads(arguments)
-        with as_one_task(get_worker().memory_manager.memory_limit):
+        with on_one_core(), within_memory(get_worker().memory_manager.memory_limit):
             run = point.run()
             run.check_memory()
             outcome = run.compute(previous, no_progress)

@@ -12,7 +12,7 @@ from egm_cli.exact.basis import Group, Matrix
 from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, VECTOR_TOLERANCE, LanczosSearch
 from egm_cli.exact.operator import Hamiltonian
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import available_memory, require_memory
+from egm_cli.host.memory import available_memory, require_memory
 from egm_cli.host.threads import stoppable
 
 DENSE_UP_TO = 600  # states in a sector

@@ -13,7 +13,7 @@ from egm_cli.arrays import Array, blocks
 from egm_cli.exact.basis import Matrix
 from egm_cli.exact.operator import Rows, Term
 from egm_cli.host.compiled import compiled
-from egm_cli.host.machine import cores
+from egm_cli.host.cores import cores
 from egm_cli.host.threads import in_threads
 
 _GAP = 64  # multiplying so many zeros costs as much as starting another strip

@@ -20,6 +20,12 @@ def spin_variance(spin: Spin) -> Spin:
     return spin * (spin + 1) / 3
 
 
+def describe_dimension(spins: Array, counts: Array | int = 1) -> str:
+    """The number of states of so many of each spin, for a message."""
+    digits = float((counts * np.log10(2 * spins + 1)).sum())
+    return f"{np.prod((2 * spins + 1) ** counts):,.0f}" if digits < 15 else f"about 10^{digits:.0f}"
+
+
 def unit_near(energy: float) -> float:
     """A power of two, so that dividing by it is exact."""
     return math.ldexp(0.5, math.frexp(energy)[1]) if energy else 1.0
@@ -61,9 +67,7 @@ class Model:
         return self.log10_dimension < math.log10(states + 0.5)
 
     def describe_dimension(self) -> str:
-        """The number of states, for a message."""
-        digits = self.log10_dimension
-        return f"{self.dimension:,}" if digits < 15 else f"about 10^{digits:.0f}"
+        return describe_dimension(self.spins)
 
     @property
     def sectors(self) -> list[tuple[int, int]]:

@@ -17,7 +17,7 @@ from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 from egm_cli.host import blas
-from egm_cli.host.machine import cores
+from egm_cli.host.cores import cores
 
 Given = ParamSpec("Given")
 Task = TypeVar("Task")

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from egm_cli.errors import EgmError
 from egm_cli.host import notices
-from egm_cli.host.machine import THREAD_VARIABLES, cores
+from egm_cli.host.cores import THREAD_VARIABLES, cores
 
 Task = TypeVar("Task")
 Value = TypeVar("Value")

@@ -14,6 +14,10 @@ MIXED = Model(0.6, [0.5, 1.5, 1, 2, 0.5], [0, 0.3, 0.9, 1.4, 4], [1, 0, 0.3, -1,
 TIMES = [0, 0.03, 0.1, 0.3, 1, 2]
 
 
+def diagonal(result):
+    return np.array([result[key] for key in ("xx", "yy", "zz")])
+
+
 def assert_agree(first, second, tolerance=np.inf):
     assert np.all(np.abs(values(first) - values(second)) <= np.hypot(first["error"], second["error"]))
     assert max(first["error"].max(), second["error"].max()) <= tolerance
@@ -23,18 +27,14 @@ def assert_agree(first, second, tolerance=np.inf):
 def test_against_other_programs(case):
     system = CentralSpin(**case["acsm"]) if "acsm" in case else Model(**case["model"])
     result = dynamics(system, site=case["site"], field=case["field"], times=case["t"], tolerance=4e-3)
-    assert np.all(np.abs(values(result) - values(case)) <= result["error"] + NOISE[case["source"]])
+    assert np.all(np.abs(diagonal(result) - diagonal(case)) <= result["error"] + NOISE[case["source"]])
     assert result["error"].max() <= (1e-11 if case["source"] == "dense" else 4e-3)
 
 
 @pytest.mark.parametrize("field", [(0, 0, 0), (2, 0, 0), (0, -2, 0), (0, 0, 2), (1, 2, 0), (0, 1, -2), (1, -2, 3)])
 def test_exact_and_typicality_in_any_field(field):
-    matrices = [oracles.spin_matrices(spin) for spin in MIXED.spins]
-    probe = [
-        reduce(np.kron, [one[axis] if n == 1 else np.eye(len(one[0])) for n, one in enumerate(matrices)])
-        for axis in range(3)
-    ]
-    expected = oracles.autocorrelation(oracles.hamiltonian(**vars(MIXED)), probe, field, TIMES)
+    spin = oracles.on_whole_space(MIXED.spins)[1]
+    expected = oracles.autocorrelation(oracles.hamiltonian(**vars(MIXED)), spin, field, TIMES).reshape(9, -1)
     exact = dynamics(MIXED, site=2, field=field, times=TIMES)
     assert np.all(np.abs(values(exact) - expected) <= exact["error"] + 1e-14)
     assert_agree(exact, dynamics(MIXED, site=2, field=field, times=TIMES, method="typicality", tolerance=6e-3), 0.03)
@@ -71,7 +71,7 @@ def test_the_closed_form_for_equal_isotropic_couplings():
     weights, stays = -np.diff(along_z, append=0) * (2 * spins + 1), (1 + 2 / (2 * spins + 1) ** 2) / 3
     expected = (stays + (1 - stays) * np.cos(np.outer(times, J * (spins + 0.5)))) @ weights / 4
     result = dynamics(CentralSpin(k=0, a=1e-4 - 1e-10, b=1e-4 + 1e-10, n=count + 1), times=times)
-    assert np.all(np.abs(values(result) - expected) <= result["error"] + 1e-14)
+    assert np.all(np.abs(diagonal(result) - expected) <= result["error"] + 1e-14)
     assert result["error"].max() <= 2e-3
     assert result["zz"][-1] > 0.24  # the revival, which the large-N theory lacks
 
@@ -89,7 +89,7 @@ def test_a_million_spins_fall_as_in_a_frozen_gaussian_field():
     system, z = CentralSpin(k=0, a=1e-3, b=3e-3, n=10**6), np.linspace(1e-3, 3e-3, 10**6 - 1)
     sigma, x = np.sqrt(np.sum(z**-2) / 4), np.linspace(0, 5, 21)
     result = dynamics(system, times=x / sigma)
-    assert np.all(np.abs(values(result) - (1 + 2 * (1 - x**2) * np.exp(-(x**2) / 2)) / 12) <= result["error"] + 1e-14)
+    assert np.all(np.abs(diagonal(result) - (1 + 2 * (1 - x**2) * np.exp(-(x**2) / 2)) / 12) <= result["error"] + 1e-14)
     assert set(result["method"]) == {"large-n"}
 
 
@@ -101,7 +101,7 @@ def test_random_baths(seed):
 
 def test_a_listed_bath_is_a_central_spin_in_any_order_and_unit():
     z = np.linspace(0.2, 0.6, 2999)
-    listed = Model(0.5, 0.5, [*z[::-1], 0], [1e-20] * 2999 + [3e-20])
+    listed = Model(0.5, 0.5, [*z[::-1], 0], [3e-20] * 2999 + [1e-20])
     result = dynamics(listed, site=3000, times=np.array(TIMES) / 2e-20)
     assert values(result) == pytest.approx(values(dynamics(CentralSpin(n=3000), times=TIMES)), abs=1e-5)
 
@@ -109,6 +109,7 @@ def test_a_listed_bath_is_a_central_spin_in_any_order_and_unit():
 def test_a_spin_without_bonds_only_precesses():
     result = dynamics(Model(0.5, 1, np.arange(50) / 20, [2] * 50), field=(0, 0, 3), times=TIMES)
     assert result["xx"] == pytest.approx(np.cos(3 * np.array(TIMES)) * 2 / 3, abs=1e-13)
+    assert result["xy"] == pytest.approx(-np.sin(3 * np.array(TIMES)) * 2 / 3, abs=1e-13)
     assert result["zz"] == pytest.approx(2 / 3, abs=1e-13)
 
 

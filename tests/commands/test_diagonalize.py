@@ -1,5 +1,5 @@
 from egm_cli import CentralSpin, Model, diagonalize
-from egm_cli.host import machine
+from egm_cli.host import memory
 
 
 def test_tiny_spaces_and_defaults():
@@ -18,5 +18,5 @@ def test_half_integer_spin_has_no_m(egm):
 def test_what_memory_cannot_hold_is_refused(egm, monkeypatch):
     assert "memory" in egm.refused("diagonalize", "--set", "acsm.n=46")
     assert "memory" in egm.refused("diagonalize", "--set", "acsm.n=1e6")
-    monkeypatch.setattr(machine, "available_memory", lambda: 10**9)
+    monkeypatch.setattr(memory, "available_memory", lambda: 10**9)
     assert "--levels" in egm.refused("diagonalize", "--set", "acsm.n=16", "--levels", "all")

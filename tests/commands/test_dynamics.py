@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from oracles import ROOT
 
 from egm_cli import CentralSpin, Model, dynamics, load, plot
+from egm_cli.autocorrelation.sampling import SavedWork
 from egm_cli.autocorrelation.spectrum import side_lobes
-from egm_cli.autocorrelation.work import Work
 
 SMALL = "dynamics", "--set", "acsm.n=8"
 ROUTES = {"exact": 9, "typicality": 17, "groups": 40, "large-n": 5000}
@@ -18,7 +18,7 @@ ROUTES = {"exact": 9, "typicality": 17, "groups": 40, "large-n": 5000}
 
 def test_rows_and_spectrum(egm):
     rows = egm.rows(*SMALL, "--tmax", 2, "--points", 5, "--field", "0,0,4", "-o", "out.h5")
-    assert list(rows[0]) == ["t", "xx", "yy", "zz", "error", "method"]
+    assert list(rows[0]) == ["t", "xx", "yy", "zz", "error", "method", "xy", "xz", "yx", "yz", "zx", "zy"]
     assert [row["t"] for row in rows] == [0, 0.5, 1, 1.5, 2]
     spectrum = egm.rows(*SMALL, "--tmax", 2, "--points", 5, "--field", "0,0,4", "-o", "out.h5", "--spectrum")
     assert [row["omega"] for row in spectrum] == load("out.h5")["spectrum/omega"].tolist()
@@ -57,7 +57,7 @@ def test_the_seed_alone_decides_the_numbers(egm, monkeypatch, method, n):
 
 @pytest.mark.parametrize(("method", "n"), list(ROUTES.items())[1:])
 def test_an_interrupt_loses_no_finished_step(monkeypatch, method, n):
-    options, steps, step = {"tmax": 2, "points": 4, "method": method, "tolerance": 0.01}, [], Work.step
+    options, steps, step = {"tmax": 2, "points": 4, "method": method, "tolerance": 0.01}, [], SavedWork.step
 
     def counted(work, to_come):
         steps.append(None)
@@ -65,7 +65,7 @@ def test_an_interrupt_loses_no_finished_step(monkeypatch, method, n):
             raise KeyboardInterrupt
         step(work, to_come)
 
-    monkeypatch.setattr(Work, "step", counted)
+    monkeypatch.setattr(SavedWork, "step", counted)
     stop = None
     whole = dynamics(CentralSpin(n=n), **options)
     total, stop = len(steps), len(steps) + len(steps) // 2
@@ -83,6 +83,7 @@ def test_an_interrupt_loses_no_finished_step(monkeypatch, method, n):
         (8, "rows/yy", 1, -1e-3, "the term in t²"),
         (8, "rows/zz", 100, 1, "bounds"),
         (8, "rows/zz", 100, 1e-8, "repeat"),
+        (8, "rows/yx", 100, 1e-8, "repeat"),
         (8, "spectrum/zz", 3, 1e-4, "C(0)"),
         (8, "summary/final_level", 1, 1e-7, "repeat"),
         (8, "summary/first_decay", 0, 1e-4, "spectrum and summaries"),
@@ -203,3 +204,9 @@ def test_the_side_lobes_of_a_sharp_line_are_marked():
     omega, line, (resolution,) = result["spectrum/omega"], result["spectrum/xx"], result["summary/resolution"]
     marked, outside = side_lobes(omega, line[None], resolution), np.abs(omega - 40) > 1.3 * resolution
     assert 0.4 < (line / marked)[outside & (omega < 45)].max() <= 1
+
+
+@pytest.mark.parametrize(("field", "shown"), [("0,0,0", ""), ("0,3,0", "xz zx"), ("1,2,3", "xy xz yx yz zx zy")])
+def test_the_table_has_the_components_that_stand_out(egm, field, shown):
+    heading = egm(*SMALL, "--field", field).stdout.splitlines()[0]
+    assert heading.split() == f"t xx yy zz error method {shown}".split()

@@ -12,7 +12,7 @@ from oracles import CONFIGS, PATIENCE
 from egm_cli import load, scan
 from egm_cli.api import CentralSpin
 from egm_cli.engine import cluster as dask_cluster
-from egm_cli.host import machine
+from egm_cli.host import memory
 
 SWEEP = "sweep", "--config", CONFIGS / "sweep.yaml", "--set", "scan.nmax=40", "-o", "grid"
 
@@ -183,7 +183,7 @@ def test_on_dask_the_workers_version_and_memory_count(egm, cluster, monkeypatch)
     from distributed import Client
 
     address = cluster[0]
-    monkeypatch.setattr(machine, "available_memory", lambda: 0)
+    monkeypatch.setattr(memory, "available_memory", lambda: 0)
     assert statuses(egm.rows(*SWEEP, "--scheduler", address)) == ["ok"] * 6
     with Client(address, set_as_default=False) as client:
         assert not client.run_on_scheduler(eval, "'egm_cli' in __import__('sys').modules")

@@ -10,7 +10,7 @@ import scipy.linalg  # noqa: F401  (its BLAS has to be there before the first co
 import threadpoolctl
 
 from egm_cli import CentralSpin, dynamics
-from egm_cli.autocorrelation import exact
+from egm_cli.autocorrelation.averages import diagonalisation
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import stoppable
 
@@ -35,7 +35,7 @@ def two_threads():
 @pytest.mark.parametrize("first_to_end", [0, 1])
 def test_calls_that_overlap_are_both_limited_and_leave_blas_as_it_was(two_threads, monkeypatch, first_to_end):
     inside, go_on = threading.Semaphore(0), {2: threading.Event(), 3: threading.Event()}
-    seen, curves = [], exact.curves
+    seen, curves = [], diagonalisation.autocorrelation
 
     def held_up(system, *others):
         inside.release()
@@ -43,7 +43,7 @@ def test_calls_that_overlap_are_both_limited_and_leave_blas_as_it_was(two_thread
         seen.append(blas_threads())
         return curves(system, *others)
 
-    monkeypatch.setattr(exact, "curves", held_up)
+    monkeypatch.setattr(diagonalisation, "autocorrelation", held_up)
     with ThreadPoolExecutor(2) as pool:
         calls = []
         for n in (3, 4):

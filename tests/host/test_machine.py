@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from egm_cli.host import cgroup, machine
+from egm_cli.host import cgroup, cores, memory
 
 
 @pytest.mark.parametrize(
@@ -40,10 +40,10 @@ def test_the_limits_of_a_cgroup(monkeypatch, membership, files):
         Path(name).write_text(text + "\n")
     monkeypatch.setattr(cgroup, "MEMBERSHIP", Path("membership"))
     monkeypatch.setattr(cgroup, "MOUNT", Path())
-    monkeypatch.setattr(machine, "_cpu_quotas", cgroup.cpu_quotas)
+    monkeypatch.setattr(cores, "_cpu_quotas", cgroup.cpu_quotas)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    assert (machine.cores(), machine.available_memory()) == (2, 400)
+    assert (cores.cores(), memory.available_memory()) == (2, 400)
 
 
 def test_threads_follow_the_job(monkeypatch):
@@ -51,4 +51,4 @@ def test_threads_follow_the_job(monkeypatch):
     for settings, expected in [(("", ""), 8), (("4", ""), 4), (("4", "2,1"), 2), (("64", "many"), 8)]:
         for name, value in zip(("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"), settings, strict=True):
             monkeypatch.setenv(name, value)
-        assert machine.cores() == expected
+        assert cores.cores() == expected

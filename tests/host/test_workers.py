@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import egm_cli
-from egm_cli.host import machine
+from egm_cli.host.cores import cores
 from egm_cli.host.workers import in_a_process, in_processes
 
 
@@ -14,8 +14,8 @@ def test_workers_need_no_semaphore():
 
 
 def test_workers_share_the_cores():
-    ((_, share),) = in_processes(operator.call, [machine.cores], workers=2)
-    assert share == max(machine.cores() // 2, 1)
+    ((_, share),) = in_processes(operator.call, [cores], workers=2)
+    assert share == max(cores() // 2, 1)
 
 
 def test_a_worker_that_dies_while_sending_is_named():

@@ -10,7 +10,7 @@ from oracles import ROOT
 
 import egm_cli
 from egm_cli import CentralSpin, InputError, load
-from egm_cli.autocorrelation.work import Work
+from egm_cli.autocorrelation.sampling import SavedWork
 
 DATA = ROOT / "tests/data"
 RELEASED = [
@@ -102,7 +102,7 @@ def unfinished(request, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Work, "step", interrupted)
+        patch.setattr(SavedWork, "step", interrupted)
         egm_cli.dynamics(**SAMPLED, output="out.h5")
     return "out.h5"
 

@@ -23,7 +23,7 @@ from egm_cli.correlators.estimate import TOLERANCE, Estimate, at_given_sites
 from egm_cli.correlators.routes import METHOD_NAMES, NONE, Correlations, Correlator
 from egm_cli.engine.identity import model_arrays, model_identity, model_title
 from egm_cli.engine.run import Progress, Run
-from egm_cli.host.machine import require_memory
+from egm_cli.host.memory import require_memory
 from egm_cli.results.record import Result, text_column
 
 _BYTES_PER_ROW = 260

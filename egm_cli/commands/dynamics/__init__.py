@@ -4,17 +4,21 @@ from egm_cli.commands.dynamics import checks, pictures
 from egm_cli.commands.dynamics.notes import decimals_for
 from egm_cli.commands.dynamics.run import DynamicsRun
 from egm_cli.commands.dynamics.section import DynamicsSection
-from egm_cli.commands.dynamics.stored import AXES, caveats
+from egm_cli.commands.dynamics.stored import AXES, OFF_DIAGONAL, caveats
 from egm_cli.engine.command import Command
 from egm_cli.report.table import ROUGH, SIGNIFICANT, TableStyle
 from egm_cli.results.record import Result
 
 
 def _table(result: Result) -> TableStyle:
-    """The values have two digits beyond their usual error. The times have all, since C may change fast."""
+    """The values have two digits beyond their usual error. The times have all, since C may change fast.
+
+    A component off the diagonal is shown only if it stands out from the error.
+    """
     error = sorted(result["error"])[len(result) // 2] if len(result) else 0
-    formats = dict.fromkeys(AXES, f"{{:z.{decimals_for(error)}f}}".format)
-    return TableStyle(formats=formats | {"t": f"{{:.{SIGNIFICANT}g}}".format, "error": ROUGH})
+    formats = dict.fromkeys((*AXES, *OFF_DIAGONAL), f"{{:z.{decimals_for(error)}f}}".format)
+    small = [key for key in OFF_DIAGONAL if key in result.columns and not (abs(result[key]) > result["error"]).any()]
+    return TableStyle(hidden=tuple(small), formats=formats | {"t": f"{{:.{SIGNIFICANT}g}}".format, "error": ROUGH})
 
 
 SECTION = DynamicsSection

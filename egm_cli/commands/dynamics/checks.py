@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation.choice import EXACT, GROUPS, LARGE_N, METHODS, TYPICALITY
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.problem import Curves
-from egm_cli.autocorrelation.routes import EXACT, GROUPS, LARGE_N, METHODS, TYPICALITY, Outcome, why_not
-from egm_cli.autocorrelation.work import Work
+from egm_cli.autocorrelation.sampling import SavedWork
+from egm_cli.autocorrelation.solution import Solution, solve
 from egm_cli.commands.dynamics.run import DynamicsRun
-from egm_cli.commands.dynamics.stored import AXES, arrays_of, by_axis, stored_curve
+from egm_cli.commands.dynamics.stored import AXES, OFF_DIAGONAL, arrays_of, by_axis, entry_of, stored_curve
 from egm_cli.config.schema import Config
 from egm_cli.engine.checks import Check, differs, model_check
 from egm_cli.engine.run import Progress
@@ -19,22 +20,25 @@ from egm_cli.results.record import Result
 
 _ROUNDING = 1e-12  # of C(0)
 _SAME = 1e-6  # relative: the same formulas, on another machine
-_EXACT_UP_TO = 1 << 12  # states
+_EXACT_UP_TO, _TYPICALITY_UP_TO = 1 << 12, 1 << 20  # states, for which a repeat by that route is cheap
+_GROUPS_UP_TO = 200  # spins, likewise
 
 
 def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     run = DynamicsRun(config)
-    problem, times = run.problem, run.times * run.problem.unit
+    system, times = run.system, run.times * run.energy_unit
     if "model/z" in result.arrays:
         yield model_check(result, run.model)
     if differs(result["t"], run.times):
         yield Check("times", "against the config", ["the column t differs from the config"])
         return
-    top, values = problem.at_zero, by_axis(result)
+    top, values = system.at_zero, by_axis(result)
     allowed, everywhere = result["error"] + _ROUNDING * top, f"{times.size} times"
 
+    keys = [key for key in (*AXES, *OFF_DIAGONAL) if key in result.columns]  # egm 1.1 stored only the diagonal
+
     def faults(holds: Array, fault: str) -> list[str]:
-        return [f"t = {run.times[row]:.6g}, {AXES[axis]}: {fault}" for axis, row in np.argwhere(~holds)]
+        return [f"t = {run.times[row]:.6g}, {keys[axis]}: {fault}" for axis, row in np.argwhere(~holds)]
 
     omega, spectrum = result["spectrum/omega"], by_axis(result, "spectrum/")
     at_zero = faults((times > 0) | (np.abs(values - top) <= _ROUNDING * top), "not s(s + 1)/3")
@@ -44,9 +48,9 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
 
     # With no frequency above Ω, the term in t⁴ is at most (Ωt)²/12 of that in t².
     with np.errstate(over="ignore"):
-        fall = problem.curvature[:, None] * times**2 / 2
+        fall = system.curvature[:, None] * times**2 / 2
         beyond = top - fall - values
-        within = (beyond <= allowed) & (-beyond <= allowed + fall * (problem.highest_frequency * times) ** 2 / 12)
+        within = (beyond <= allowed) & (-beyond <= allowed + fall * (system.highest_frequency * times) ** 2 / 12)
     yield Check("the term in t²", everywhere, faults(within, "does not start to fall at the exact rate"))
 
     bounds = faults((np.abs(values) <= top * (1 + _ROUNDING)) & (result["error"] >= 0), "out of bounds")
@@ -60,17 +64,20 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
 
     again, how = _repeat(run, set(result["method"].tolist()), progress)
     rows = run.timeline.rows
-    agrees = np.abs(values - again.values[:, rows]) <= allowed + again.error[rows]
+    distance = np.abs([result[key] - again.values[entry_of(key)][rows] for key in keys])
+    agrees = distance <= allowed + again.error[rows]
     differing = faults(agrees, f"differs from the repeat {how}")
     # Without a curve, the level is a mean of samples, of which `caveats` warns. It is held to the tolerance.
-    slack = run.plan.request.tolerance if curve is None else _ROUNDING * top
-    differing += _level_faults(result, run.final_level(run.curve_of(again), again.level), slack, f"the repeat {how}")
+    slack = run.choice.target.tolerance if curve is None else _ROUNDING * top
+    differing += _level_faults(
+        result, run.final_level(run.curve_of(again), again.final_level), slack, f"the repeat {how}"
+    )
     yield Check("repeat", how, differing)
 
 
 def _against_curve(result: Result, run: DynamicsRun, curve: Curve) -> Iterator[str]:
     level = run.final_level(curve)
-    right, top = arrays_of(run.problem, curve, level), run.problem.at_zero
+    right, top = arrays_of(run.system, run.energy_unit, curve, level), run.system.at_zero
     rows = np.searchsorted(curve.times, result["t"]).clip(max=curve.times.size - 1)
     if differs(by_axis(result), curve.values[:, rows]) or differs(result["error"], curve.error[rows]):
         yield "the rows are not those of /curve"
@@ -92,17 +99,15 @@ def _level_faults(result: Result, other: Curves, slack: float, source: str) -> I
             yield f"the final level of {axis} is {stored:.9g}, but {source} gives {level:.9g}"
 
 
-def _repeat(run: DynamicsRun, used: set[str], progress: Progress) -> tuple[Outcome, str]:
+def _repeat(run: DynamicsRun, used: set[str], progress: Progress) -> tuple[Solution, str]:
     """By another route if one is cheap and about as sharp. Else with another seed."""
-    problem, plan = run.problem, run.plan
-    if EXACT not in used and problem.model.has_at_most(_EXACT_UP_TO):
-        plan = replace(plan, method=EXACT)
-    elif GROUPS in used and problem.model.has_at_most(1 << 20):
-        plan = replace(plan, method=TYPICALITY)
-    elif LARGE_N in used and problem.model.z.size <= 200 and not why_not(problem, GROUPS):
-        plan = replace(plan, method=GROUPS)
-    if not plan.routes(plan.request):  # there is not the memory for it
-        plan = run.plan
-    found = plan.carry_out(Work(run.section.seed + 1, progress))
+    choice = same = replace(run.choice, problem=run.choice.problem._replace(seed=run.section.seed + 1))
+    if EXACT not in used and run.model.has_at_most(_EXACT_UP_TO):
+        choice = replace(same, method=EXACT)
+    elif GROUPS in used and run.model.has_at_most(_TYPICALITY_UP_TO):
+        choice = replace(same, method=TYPICALITY)
+    elif LARGE_N in used and run.model.z.size <= _GROUPS_UP_TO:
+        choice = replace(same, method=GROUPS)
+    found = solve(choice if any(choice.methods()) else same, SavedWork(progress))
     taken = sorted({METHODS[method] for method in found.method})
     return found, f"by {' and '.join(taken)}" + (", with another seed" if set(taken) & used - {EXACT} else "")

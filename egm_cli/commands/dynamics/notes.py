@@ -8,11 +8,10 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.analysis import missed_swings
+from egm_cli.autocorrelation.choice import AUTO, EXACT, Choice
+from egm_cli.autocorrelation.controller import Shortage
 from egm_cli.autocorrelation.curve import Curve
-from egm_cli.autocorrelation.problem import SINGLE_PRECISION
-from egm_cli.autocorrelation.routes import EXACT, METHODS, MOST_EXACT, Plan
 from egm_cli.autocorrelation.spectrum import WINDOW
-from egm_cli.autocorrelation.work import Work
 from egm_cli.commands.dynamics.section import MOST_POINTS
 from egm_cli.commands.dynamics.stored import AXES
 from egm_cli.report.table import SIGNIFICANT
@@ -63,10 +62,12 @@ def on_coarse_rows(curve: Curve, rows: Array) -> Iterator[str]:
         )
 
 
-def on_missed_tolerance(columns: dict[str, Array], curve: Curve, plan: Plan, work: Work) -> Iterator[str]:
-    times, error, tolerance = columns["t"], columns["error"], plan.request.tolerance
+def on_missed_tolerance(
+    columns: dict[str, Array], curve: Curve, choice: Choice, shortages: set[Shortage]
+) -> Iterator[str]:
+    times, error, tolerance = columns["t"], columns["error"], choice.target.tolerance
     if (missed := error > tolerance).any():
-        advice = " ".join(_advice(plan, work, set(columns["method"][missed].tolist())))
+        advice = " ".join(_advice(choice, shortages, set(columns["method"][missed].tolist())))
         if times.max() > curve.end:
             advice = f"Past t = {curve.end:.3g} nothing was computed, and the rows repeat the level there. {advice}"
         yield (
@@ -76,18 +77,21 @@ def on_missed_tolerance(columns: dict[str, Array], curve: Curve, plan: Plan, wor
         )
 
 
-def _advice(plan: Plan, work: Work, routes: set[str]) -> Iterator[str]:
-    """Only what stood in the way of these `routes`."""
-    if routes == {EXACT}:
+def _advice(choice: Choice, shortages: set[Shortage], methods: set[str]) -> Iterator[str]:
+    """Only what stood in the way of these `methods`."""
+    if methods == {EXACT}:
         yield "That is the rounding of double precision, which grows with the time."
         return
-    if plan.request.tolerance < (least := SINGLE_PRECISION * plan.problem.at_zero):
+    from egm_cli.autocorrelation.averages.evolution import SINGLE_PRECISION
+    from egm_cli.autocorrelation.routes.exact import MOST_EXACT
+
+    if choice.target.tolerance < (least := SINGLE_PRECISION * choice.problem.system.at_zero):
         yield f"Only the exact route, for up to {MOST_EXACT:,} states, gets below {least:.0e}."
-    if work.lacked_time:
+    if Shortage.TIME in shortages:
         yield "A larger dynamics.effort allows more work."
-    if plan.method not in METHODS and plan.lacks_memory_for(EXACT):
+    if choice.method == AUTO and not (choice.route(EXACT).why_not() or choice.can_take(EXACT)):
         yield "There is not the memory for the exact route."
-    if work.lacked_memory:
+    if Shortage.MEMORY in shortages:
         yield "Some work was left out for want of memory."
-    if plan.method in METHODS and replace(plan, method="auto").routes(plan.request) != [plan.method]:
+    if choice.method != AUTO and list(replace(choice, method=AUTO).methods()) != [choice.method]:
         yield "With dynamics.method `auto`, another route is tried."

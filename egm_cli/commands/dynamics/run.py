@@ -7,14 +7,16 @@ import numpy as np
 from egm_cli import __version__
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation import analysis
+from egm_cli.autocorrelation.choice import AUTO, METHODS, Choice
 from egm_cli.autocorrelation.curve import Curve
-from egm_cli.autocorrelation.problem import Curves, Problem, Request
-from egm_cli.autocorrelation.routes import METHODS, Outcome, Plan, why_not
+from egm_cli.autocorrelation.problem import Curves, Problem, Target
+from egm_cli.autocorrelation.sampling import SavedWork
+from egm_cli.autocorrelation.solution import Solution, solve
+from egm_cli.autocorrelation.system.from_model import spin_system, why_no_system
 from egm_cli.autocorrelation.times import Timeline, usual_span, usual_times
-from egm_cli.autocorrelation.work import Work
 from egm_cli.commands.dynamics import notes
 from egm_cli.commands.dynamics.section import USUAL_POINTS, DynamicsSection
-from egm_cli.commands.dynamics.stored import AXES, arrays_of
+from egm_cli.commands.dynamics.stored import AXES, OFF_DIAGONAL, arrays_of, entry_of
 from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_model, central_spin_system, site_index, system_section
@@ -32,20 +34,22 @@ class DynamicsRun(Run):
 
     def __init__(self, config: Config) -> None:
         self.section = section = config.section(DynamicsSection)
-        self.model, system = build_model(config), central_spin_system(config)
+        self.model, acsm = build_model(config), central_spin_system(config)
         site = site_index(config, "dynamics.site", section.site, self.model.z.size)
-        self.problem = Problem.of(self.model, site, np.array(section.field, float))
-        if reason := why_not(self.problem, section.method):
-            raise config.refuse("dynamics.method" if section.method != "auto" else "dynamics.site", reason)
+        if reason := why_no_system(self.model, site):
+            raise config.refuse("dynamics.site", reason)
+        self.system, self.energy_unit = spin_system(self.model, site, np.array(section.field, float))
+        if reason := self.choice.why_not():
+            raise config.refuse("dynamics.site" if section.method == AUTO else "dynamics.method", reason)
         if section.times:
             self.unread = dict.fromkeys(("dynamics.tmax", "dynamics.points"), "dynamics.times lists the times")
         self.config = config_text(**system_section(config), dynamics=section)
-        self.title = f"{model_title(self.model, system)}_site{section.site}"
+        self.title = f"{model_title(self.model, acsm)}_site{section.site}"
         if any(section.field):
             self.title += "_field" + ",".join(f"{float(component):g}" for component in section.field)
-        self.key = self.identify(model_identity(self.model, system), config_text(dynamics=section))
+        self.key = self.identify(model_identity(self.model, acsm), config_text(dynamics=section))
         self._rounding = rounding_warnings(config, self.model, only_bonds=True) if config.model else ()
-        self._work = Work(section.seed)
+        self._saved = SavedWork()
 
     @cached_property
     def times(self) -> Array:
@@ -54,38 +58,38 @@ class DynamicsRun(Run):
         if section.times:
             return np.array(section.times, float)
         if section.tmax is None and section.points is None:
-            return usual_times(self.problem, USUAL_POINTS)
-        span, steps = section.tmax or usual_span(self.problem), (section.points or USUAL_POINTS) - 1
+            return usual_times(self.system, self.energy_unit, USUAL_POINTS)
+        span, steps = section.tmax or usual_span(self.system, self.energy_unit), (section.points or USUAL_POINTS) - 1
         return np.array([float(span * step / steps) for step in range(steps + 1)])
 
     @cached_property
     def timeline(self) -> Timeline:
-        return Timeline.around(self.problem, self.times * self.problem.unit)
+        return Timeline.around(self.system, self.times * self.energy_unit)
 
     @cached_property
-    def plan(self) -> Plan:
+    def choice(self) -> Choice:
         times, section = self.timeline.times, self.section
-        tolerance = float(section.tolerance) * 4 * self.problem.at_zero
+        tolerance = float(section.tolerance) * 4 * self.system.at_zero
         wanted = np.isin(np.arange(times.size), [*self.timeline.rows, times.size - 1])
-        request = Request(times, wanted, tolerance, self.timeline.end_of_record)
-        return Plan(self.problem, request, section.method, float(section.effort))
+        target = Target(times, wanted, tolerance, self.timeline.end_of_record)
+        return Choice(Problem.of(self.system, times, section.seed), target, section.method, float(section.effort))
 
     def check_memory(self) -> None:
-        self.plan.check_memory()
+        self.choice.check_memory()
 
     def compute(self, previous: Result | None, progress: Progress) -> Result:
-        self._work = Work(self.section.seed, progress)
+        self._saved = SavedWork(progress)
         # Another version may go another way.
         if previous is not None and previous.versions.startswith(f"egm-cli {__version__},"):
-            self._work.kept = {name.removeprefix("resume/"): array for name, array in previous.arrays.items()}
-        found = self.plan.carry_out(self._work)
+            self._saved.arrays = {name.removeprefix("resume/"): array for name, array in previous.arrays.items()}
+        found = solve(self.choice, self._saved)
         curve, columns = self.curve_of(found), self._columns(found, self.timeline.rows)
-        arrays = arrays_of(self.problem, curve, self.final_level(curve, found.level))
+        arrays = arrays_of(self.system, self.energy_unit, curve, self.final_level(curve, found.final_level))
         lines = (
             *self._rounding,
             *notes.summaries(arrays, curve),
             *notes.on_coarse_rows(curve, self.times),
-            *notes.on_missed_tolerance(columns, curve, self.plan, self._work),
+            *notes.on_missed_tolerance(columns, curve, self.choice, found.shortages),
         )
         if self.model.z.size <= _MOST_SITES_STORED:
             arrays |= model_arrays(self.model)
@@ -93,16 +97,16 @@ class DynamicsRun(Run):
 
     def so_far(self) -> Result | None:
         """No rows, but the sums of all tasks that are done."""
-        if not self._work.kept:
+        if not self._saved.arrays:
             return None
-        nothing = Outcome(np.zeros((3, 0)), np.zeros(0), np.zeros(0, int))
-        arrays = {f"resume/{name}": array for name, array in self._work.kept.items()}
+        nothing = Solution(np.zeros((3, 3, 0)), np.zeros(0), np.zeros(0, int))
+        arrays = {f"resume/{name}": array for name, array in self._saved.arrays.items()}
         return self.result(self._columns(nothing, nothing.method), arrays=arrays, complete=False)
 
-    def curve_of(self, found: Outcome) -> Curve:
-        """In the user's unit."""
-        times = self.timeline.times / self.problem.unit
-        return Curve(times, found.values, found.error, self.timeline.roles(found.computed))
+    def curve_of(self, found: Solution) -> Curve:
+        """Of the diagonal, in the user's unit."""
+        times = self.timeline.times / self.energy_unit
+        return Curve(times, found.values.diagonal().T, found.error, self.timeline.roles(found.computed))
 
     def final_level(self, curve: Curve, closed_form: Curves | None = None) -> Curves:
         if not self.times.any():  # there is no span, though the spectrum is given one
@@ -110,10 +114,11 @@ class DynamicsRun(Run):
         values, error = closed_form or analysis.final_level(curve)
         return Curves(values, np.minimum(error, curve.at_zero + np.abs(values).max()))
 
-    def _columns(self, found: Outcome, rows: Array) -> dict[str, Array]:
+    def _columns(self, found: Solution, rows: Array) -> dict[str, Array]:
         return {
             "t": self.times[: rows.size],
-            **dict(zip(AXES, found.values[:, rows], strict=True)),
+            **{key: found.values[entry_of(key)][rows] for key in AXES},
             "error": found.error[rows],
             "method": text_column(METHODS)[found.method[rows]],
+            **{key: found.values[entry_of(key)][rows] for key in OFF_DIAGONAL},
         }

@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar
 
 from pydantic import PlainValidator
 
+from egm_cli.autocorrelation.choice import AUTO, METHODS
 from egm_cli.config import fields
 from egm_cli.config.numbers import quoted, read_ratio
 from egm_cli.config.schema import Section
 
-METHODS = ("auto", "exact", "typicality", "groups", "large-n")
 USUAL_POINTS = 201
 MOST_POINTS = 100_001
 LARGEST_SEED = 2**128 - 1  # the entropy of a SeedSequence
@@ -19,7 +19,7 @@ _SMALLEST = Fraction(1, 10**100)
 
 def _time(value: object) -> Fraction:
     if (time := read_ratio(value)) < 0:
-        raise ValueError(f"{quoted(value)} is negative; the autocorrelation is even, so give times from 0 on")
+        raise ValueError(f"{quoted(value)} is negative; C(−t) is the transpose of C(t), so give times from 0 on")
     if 0 < time < _SMALLEST:
         raise ValueError(f"{quoted(value)} is out of range; times start at 1e-100")
     return time
@@ -59,8 +59,8 @@ def _effort(value: object) -> Fraction:
 
 
 def _method(value: object) -> str:
-    if fields.word(value) not in METHODS:
-        raise ValueError(f"{quoted(value)} is no method; they are {', '.join(METHODS)}")
+    if fields.word(value) not in (AUTO, *METHODS):
+        raise ValueError(f"{quoted(value)} is no method; they are {AUTO}, {', '.join(METHODS)}")
     return fields.word(value)
 
 
@@ -75,5 +75,5 @@ class DynamicsSection(Section):
     field: Annotated[list[Fraction], PlainValidator(_field)] = [Fraction(0)] * 3
     tolerance: Annotated[Fraction, PlainValidator(_tolerance)] = Fraction(1, 500)
     seed: Annotated[int, PlainValidator(fields.between(0, LARGEST_SEED))] = 0
-    method: Annotated[str, PlainValidator(_method)] = "auto"
+    method: Annotated[str, PlainValidator(_method)] = AUTO
     effort: Annotated[Fraction, PlainValidator(_effort)] = Fraction(1)

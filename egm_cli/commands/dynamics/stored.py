@@ -7,17 +7,24 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation import analysis
 from egm_cli.autocorrelation.curve import Curve
-from egm_cli.autocorrelation.problem import Curves, Problem
+from egm_cli.autocorrelation.problem import Curves
 from egm_cli.autocorrelation.spectrum import noise_spectrum
+from egm_cli.autocorrelation.system.spin_system import SpinSystem
 from egm_cli.errors import InputError
 from egm_cli.results.record import WARNING, Result
 
 AXES = ("xx", "yy", "zz")
+OFF_DIAGONAL = ("xy", "xz", "yx", "yz", "zx", "zy")
 
 
-def arrays_of(problem: Problem, curve: Curve, level: Curves) -> dict[str, Array]:
+def entry_of(key: str) -> tuple[int, int]:
+    """The row and the column of C, for a key such as "xy"."""
+    return "xyz".index(key[0]), "xyz".index(key[1])
+
+
+def arrays_of(system: SpinSystem, unit: float, curve: Curve, level: Curves) -> dict[str, Array]:
     spectrum = noise_spectrum(curve)
-    first_decay, its_error = analysis.first_decay(problem, replace(curve, times=curve.times * problem.unit))
+    first_decay, its_error = analysis.first_decay(system, replace(curve, times=curve.times * unit))
     return {
         "curve/t": curve.times,
         **{f"curve/{axis}": values for axis, values in zip(AXES, curve.values, strict=True)},
@@ -27,8 +34,8 @@ def arrays_of(problem: Problem, curve: Curve, level: Curves) -> dict[str, Array]
         **{f"spectrum/{axis}": values for axis, values in zip(AXES, spectrum.values, strict=True)},
         "spectrum/error": np.full(spectrum.omega.size, spectrum.error),
         "summary/resolution": np.array([spectrum.resolution]),
-        "summary/first_decay": first_decay / problem.unit,
-        "summary/first_decay_error": its_error / problem.unit,
+        "summary/first_decay": first_decay / unit,
+        "summary/first_decay_error": its_error / unit,
         "summary/final_level": level.values[:, 0],
         "summary/final_error": level.error,
     }
@@ -60,7 +67,8 @@ def caveats(result: Result) -> tuple[str, ...]:
         return ()
     return (
         f"{WARNING} egm 1.1 wrote this result. Its rows are right, though they may step over an oscillation. Its final "
-        "level is a mean of samples, which can be off by far more than its error. --force computes it again.",
+        "level is a mean of samples, which can be off by far more than its error. --force computes it again, with all "
+        "nine components.",
     )
 
 

@@ -16,7 +16,7 @@ from egm_cli.config.systems import build_system, system_section
 from egm_cli.engine.identity import system_identity, system_title
 from egm_cli.engine.run import Progress, Run
 from egm_cli.errors import SolverError
-from egm_cli.host.machine import require_memory
+from egm_cli.host.memory import require_memory
 from egm_cli.results.record import Result, columns_of
 
 _COLUMNS = (

@@ -19,7 +19,7 @@ from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, central_spin_system, require_distinct_sites, system_section
 from egm_cli.errors import InputError
 from egm_cli.gaudin.model import Model
-from egm_cli.host.machine import require_memory
+from egm_cli.host.memory import require_memory
 
 MOST_STATES = 1 << 21
 MOST_TRACKED = 2000  # sites and roots of a state that is found from its label, or refined to many digits

@@ -1,8 +1,8 @@
 """The compiled loops of `evolution.py`, in single precision.
 
-A state is one real vector over the sites [real or imaginary part, column, probe, the other spins]. The last few sites
+A state is one real vector over the sites [real or imaginary part, column, central spin, nuclei]. The last few sites
 make a row, padded with zeros to a length that the processor likes; the others number the rows. A term of H changes
-the levels of at most two sites, which shifts the index by a constant, so its loop reads memory in order.
+the levels of at most three sites, which shifts the index by a constant, so its loop reads memory in order.
 """
 
 import math
@@ -11,16 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation.averages.ladder import (
+    ALONG_Z,
+    CENTRE,
+    COLUMN,
+    LOWER,
+    NOTHING,
+    PART,
+    SOURCE,
+    Terms,
+    matrix_elements,
+)
 from egm_cli.host.compiled import compiled, inner
-from egm_cli.host.lanes import SINGLES, load, singles, store
-
-PART, COLUMN, PROBE = range(3)  # sites
-LOWER, ALONG_Z, RAISE, NOTHING = range(4)  # what a term does to a site
+from egm_cli.host.lanes import SINGLES, load, singles, store, total
 
 WIDTH = SINGLES
 
-_SOURCE = np.array([1, 0, -1, 0])  # the level that each action reads, from the one that it writes
-_SHORTEST_ROW = 300
+_SHORTEST_ROW = 300  # numbers. The set-up of a shorter row would cost as much as its loop
 
 
 class Operator(NamedTuple):
@@ -28,7 +35,7 @@ class Operator(NamedTuple):
 
     levels: Array  # of each site that numbers the rows
     elements: Array  # [site, action, level]: the matrix element that leads to this level
-    terms: Array  # (T, 4): site, action, site, action. Off the diagonal; a site within the row counts as NOTHING at 0
+    terms: Array  # (T, 3, 2): sites and actions. Off the diagonal; a site within the row counts as NOTHING at 0
     shifts: Array  # (T,): from the index of the result to that of the source
     within: Array  # (T, row): the strength, times the elements of the sites within the row
     diagonal: Array  # for one part and column
@@ -42,17 +49,11 @@ def aligned_zeros(rows: int, length: int) -> Array:
     return memory[start : start + rows * length].reshape(rows, length)
 
 
-def make_operator(spins: Array, terms: Array, strengths: Array) -> Operator:
-    """The terms that are diagonal come last."""
-    levels = (2 * spins + 1.5).astype(np.int64)
-    s, m = spins[:, None], np.arange(levels.max()) - spins[:, None]
-    elements = np.ones((spins.size, 4, m.shape[1]))
-    elements[:, LOWER] = np.sqrt(np.abs((s - m) * (s + m + 1)))
-    elements[:, ALONG_Z] = m
-    elements[:, RAISE] = np.sqrt(np.abs((s + m) * (s - m + 1)))
-
+def make_operator(spins: Array, ladder: Terms, scale: float) -> Operator:
+    """H times `scale`. `spins` has the first three sites too."""
+    levels, elements = (2 * spins + 1.5).astype(np.int64), matrix_elements(spins)
     strides, outer, filled = np.ones(spins.size, np.int64), spins.size, 1
-    while outer > PROBE + 1 and filled < _SHORTEST_ROW:
+    while outer > CENTRE + 1 and filled < _SHORTEST_ROW:
         outer -= 1
         strides[outer] = filled
         filled *= int(levels[outer])
@@ -60,9 +61,9 @@ def make_operator(spins: Array, terms: Array, strengths: Array) -> Operator:
     for site in reversed(range(outer)):
         strides[site] = row if site == outer - 1 else strides[site + 1] * levels[site + 1]
 
-    shifts = (_SOURCE[terms[:, 1::2]] * strides[terms[:, ::2]]).sum(axis=1)
-    moving = int(_SOURCE[terms[:, 1::2]].any(axis=1).sum())
-    terms, within, diagonal = terms.copy(), aligned_zeros(len(terms), row), np.zeros(strides[COLUMN], np.float32)
+    terms, strengths, moving = ladder.factors.copy(), scale * ladder.strengths, ladder.off_diagonal
+    shifts = (SOURCE[terms[:, :, 1]] * strides[terms[:, :, 0]]).sum(axis=1)
+    within, diagonal = aligned_zeros(len(terms), row), np.zeros(strides[COLUMN], np.float32)
     _fill_tables(levels, elements, terms, strengths, strides, outer, filled, moving, within, diagonal)
     return Operator(levels[:outer], elements, terms[:moving], shifts[:moving], within[:moving], diagonal, filled)
 
@@ -84,14 +85,14 @@ def _fill_tables(
     for t in range(count):
         for n in range(filled):
             within[t, n] = strengths[t]
-        for side in range(0, 4, 2):
-            site, action = terms[t, side], terms[t, side + 1]
+        for side in range(3):
+            site, action = terms[t, side, 0], terms[t, side, 1]
             if site >= outer:
                 for run in range(filled // strides[site]):
                     element = elements[site, action, run % levels[site]]
                     for n in range(run * strides[site], (run + 1) * strides[site]):
                         within[t, n] *= element
-                terms[t, side], terms[t, side + 1] = 0, NOTHING
+                terms[t, side, 0], terms[t, side, 1] = PART, NOTHING
 
     at = np.empty(outer, np.int64)
     for index in range(diagonal.size // row):
@@ -110,7 +111,11 @@ def _levels_of_row(index: int, levels: Array, at: Array) -> None:
 
 @inner
 def _factor(elements: Array, terms: Array, t: int, at: Array) -> float:
-    return elements[terms[t, 0], terms[t, 1], at[terms[t, 0]]] * elements[terms[t, 2], terms[t, 3], at[terms[t, 2]]]
+    factor = 1.0
+    for side in range(3):
+        site = terms[t, side, 0]
+        factor *= elements[site, terms[t, side, 1], at[site]]
+    return factor
 
 
 @compiled
@@ -133,10 +138,10 @@ def recur(H: Operator, basis: Array, order: int, first: int, last: int) -> None:
             active += factor != 0
 
         for n in range(0, row, WIDTH):
-            total = load(diagonal, own + n) * load(x, start + n)
+            image = load(diagonal, own + n) * load(x, start + n)
             for t in range(active):
-                total += singles(factors[t]) * load(within, tables[t] + n) * load(x, sources[t] + n)
-            store(out, start + n, forward * total + back * load(before, start + n))
+                image += singles(factors[t]) * load(within, tables[t] + n) * load(x, sources[t] + n)
+            store(out, start + n, forward * image + back * load(before, start + n))
 
         site = at.size - 1
         while site > 0 and at[site] == levels[site] - 1:
@@ -147,25 +152,25 @@ def recur(H: Operator, basis: Array, order: int, first: int, last: int) -> None:
 
 @compiled
 def observe(H: Operator, basis: Array, series: Array, first: int, last: int, sums: Array) -> None:
-    """Adds to sums[step, axis] the autocorrelations in a window, from the rows `first` to `last` of the other spins.
+    """Adds to sums[step] the nine `_add_overlaps` in a window, from the rows `first` to `last` of the nuclei.
 
     The state after step s is Σₙ series[s, n] (−i)^(n mod 2) basis[n]. That after the last one replaces basis[0].
     """
-    (steps, orders), row, d = series.shape, H.within.shape[1], H.levels[PROBE]
+    (steps, orders), row, d = series.shape, H.within.shape[1], H.levels[CENTRE]
     rows = H.diagonal.size // row // d
-    m, raising = H.elements[PROBE, ALONG_Z], H.elements[PROBE, LOWER]
+    m, raising = H.elements[CENTRE, ALONG_Z], H.elements[CENTRE, LOWER]
     length, of_part = basis.shape[1], d * d * rows * row
-    gathered, ψ, products = _scratch(2 * orders), _scratch(2 * steps * d * d), _scratch(3 * steps)
+    gathered, ψ, products = _scratch(2 * orders), _scratch(2 * steps * d * d), _scratch(9 * steps)
     needed = np.empty(steps, np.int64)  # early steps have short series
     for step in range(steps):
         for order in range(orders):
             if series[step, order]:
                 needed[step] = order + 1
     for index in range(first, last):
-        for place in range(0, 3 * steps * WIDTH, WIDTH):
+        for place in range(0, 9 * steps * WIDTH, WIDTH):
             store(products, place, singles(0))
         for n in range(0, row, WIDTH):
-            for entry in range(d * d):  # column and level of the probe
+            for entry in range(d * d):  # column and level of the central spin
                 start = (entry * rows + index + 1) * row + n
                 for order in range(orders):
                     real, imag = load(basis, order * length + start), load(basis, order * length + start + of_part)
@@ -182,22 +187,36 @@ def observe(H: Operator, basis: Array, series: Array, first: int, last: int, sum
                 store(basis, start + of_part, imag)
 
             for step in range(steps):
-                same = opposite = along = singles(0)
-                for c in range(d):
-                    for level in range(d):
-                        entry = (step * d + c) * d + level
-                        along += singles(m[c] * m[level]) * _overlap(ψ, entry, entry)
-                        if c + 1 < d and level + 1 < d:
-                            weight = singles(raising[c] * raising[level] / 2)
-                            same += weight * _overlap(ψ, entry + d + 1, entry)
-                            opposite += weight * _overlap(ψ, entry + 1, entry + d)
-                for axis, value in enumerate((same + opposite, same - opposite, along)):
-                    place = (axis * steps + step) * WIDTH
-                    store(products, place, load(products, place) + value)
-        for axis in range(3):
-            for step in range(steps):
-                for lane in range(WIDTH):
-                    sums[step, axis] += products[(axis * steps + step) * WIDTH + lane] / d
+                _add_overlaps(ψ[2 * step * d * d * WIDTH :], m, raising, d, products[9 * step * WIDTH :])
+        for step in range(steps):
+            for which in range(9):
+                sums[step, which] += total(load(products, (9 * step + which) * WIDTH)) / d
+
+
+@inner
+def _add_overlaps(ψ: Array, m: Array, raising: Array, d: int, products: Array) -> None:
+    """M_μν = Σ ⟨c|S_ν|c′⟩ ⟨ψ_c′|S_μ|ψ_c⟩.
+
+    First comes M_zz, and then the real and imaginary parts of M_+−, M_++, M_+z and M_z−.
+    """
+    for c in range(d):
+        for level in range(d):
+            entry = c * d + level
+            store(products, 0, load(products, 0) + singles(m[c] * m[level]) * _overlap(ψ, entry, entry)[0])
+            if c + 1 < d and level + 1 < d:
+                _add(products, 1, raising[c] * raising[level], _overlap(ψ, entry + d + 1, entry))
+                _add(products, 3, raising[c] * raising[level], _overlap(ψ, entry + 1, entry + d))
+            if level + 1 < d:
+                _add(products, 5, m[c] * raising[level], _overlap(ψ, entry + 1, entry))
+            if c + 1 < d:
+                _add(products, 7, raising[c] * m[level], _overlap(ψ, entry + d, entry))
+
+
+@inner
+def _add(products: Array, which: int, weight: float, overlap: Any) -> None:
+    place = which * WIDTH
+    store(products, place, load(products, place) + singles(weight) * overlap[0])
+    store(products, place + WIDTH, load(products, place + WIDTH) + singles(weight) * overlap[1])
 
 
 @inner
@@ -209,9 +228,10 @@ def _scratch(vectors: int) -> Array:
 
 @inner
 def _overlap(ψ: Array, left: int, right: int) -> Any:
-    """Re ψ[left]* ψ[right], lane by lane."""
-    left, right = 2 * left * WIDTH, 2 * right * WIDTH
-    return load(ψ, left) * load(ψ, right) + load(ψ, left + WIDTH) * load(ψ, right + WIDTH)
+    """The real and imaginary part of ψ[left]* ψ[right], lane by lane."""
+    a, b = load(ψ, 2 * left * WIDTH), load(ψ, (2 * left + 1) * WIDTH)
+    c, d = load(ψ, 2 * right * WIDTH), load(ψ, (2 * right + 1) * WIDTH)
+    return a * c + b * d, a * d - b * c
 
 
 @compiled
@@ -222,12 +242,15 @@ def run_windows(H: Operator, basis: Array, series: Array, samples: Array) -> Non
     for start in range(1, len(samples), steps):
         for order in range(1, orders):
             recur(H, basis, order, first, basis.shape[1] // row - 2)
-        observe(H, basis, series, first, H.diagonal.size // row // H.levels[PROBE], samples[start:])
+        observe(H, basis, series, first, H.diagonal.size // row // H.levels[CENTRE], samples[start:])
 
 
 @compiled
 def interpolate(samples: Array, positions: Array, kernel: Array, values: Array) -> None:
-    """Adds to `values` an even, band-limited function at `positions`, in steps. kernel[f] is for the fraction f."""
+    """Adds to `values` band-limited functions at `positions`, in steps. kernel[f] is for the fraction f.
+
+    Position 0 is the last sample of the first half of the kernel.
+    """
     fractions, taps = kernel.shape[0] - 1, kernel.shape[1]
     for n, position in enumerate(positions):
         whole = int(position)
@@ -235,5 +258,5 @@ def interpolate(samples: Array, positions: Array, kernel: Array, values: Array) 
         below = int(place)
         for tap in range(taps):
             weight = kernel[below, tap] + (place - below) * (kernel[below + 1, tap] - kernel[below, tap])
-            for axis in range(3):
-                values[axis, n] += weight * samples[abs(whole + tap + 1 - taps // 2), axis]
+            for component in range(len(values)):
+                values[component, n] += weight * samples[component, whole + tap]

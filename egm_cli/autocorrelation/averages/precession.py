@@ -12,6 +12,8 @@ from egm_cli.host.compiled import compiled, inner
 
 LANES = 128
 
+_PLACE_OF_PAIR = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])  # a(a + 1)/2 + b, for b ≤ a
+
 
 @inner
 def _direction(J: Array, field: Array, spins: Array, n: Array) -> None:
@@ -44,16 +46,16 @@ def _stage(
 
 
 def turning(J: Array, field: Array, start: Array, points: int, substeps: int) -> Array:
-    """The mean of ½ (n_α(τ) − n_α(0))² at τ = 0, 1, …, by fourth-order Runge–Kutta steps of 1/substeps.
+    """The mean of ½ δn_a δn_b, with δn = n(τ) − n(0), at τ = 0, 1, …; by fourth-order Runge–Kutta steps of 1/substeps.
 
-    J has the shape (3, G), and `start` (batches, G, 3, LANES).
+    J has the shape (3, G), `start` (batches, G, 3, LANES), and the result (3, 3, points).
     """
     h = 1 / substeps
     ahead, weights = np.array([[h / 2, h / 2, h, 0], [h / 6, h / 3, h / 3, h / 6]], np.float32)
-    sums, scratch = np.zeros((points, 3, LANES), np.float32), np.empty((3, *start.shape[1:]), np.float32)
+    sums, scratch = np.zeros((points, 6, LANES), np.float32), np.empty((3, *start.shape[1:]), np.float32)
     for spins in start:
         _follow(J, field, spins, substeps, ahead, weights, sums, scratch, np.empty((2, 3, LANES), np.float32))
-    return sums.mean(axis=2, dtype=float).T / (2 * len(start))
+    return sums.mean(axis=2, dtype=float).T[_PLACE_OF_PAIR] / (2 * len(start))
 
 
 @compiled
@@ -76,12 +78,18 @@ def _follow(
             probed = scratch[(stage + 1) % 2] if stage else spins
             _direction(J, field, probed, n)
             if stage == 0 and step % substeps == 0:
-                for axis in range(3):
-                    for lane in range(LANES):
-                        if step == 0:
-                            first[axis, lane] = n[axis, lane]
-                        sums[step // substeps, axis, lane] += (n[axis, lane] - first[axis, lane]) ** 2
+                if step == 0:
+                    _direction(J, field, probed, first)
+                _record(n, first, sums[step // substeps])
             _stage(J, n, spins, probed, ahead[stage], weights[stage], scratch[stage % 2], total)
+
+
+@inner
+def _record(n: Array, first: Array, sums: Array) -> None:
+    for a in range(3):
+        for b in range(a + 1):
+            for lane in range(LANES):
+                sums[a * (a + 1) // 2 + b, lane] += (n[a, lane] - first[a, lane]) * (n[b, lane] - first[b, lane])
 
 
 @inner

@@ -1,0 +1,146 @@
+"""The autocorrelation from one random state v of the nuclei.
+
+The 2s + 1 columns ψ_c = |c⟩ ⊗ v evolve together, and give all of C with an exact trace over the central spin:
+
+    C_ab(t) ≈ Σ_{c,c′} ⟨c|S_b|c′⟩ ⟨ψ_c′(t)|S_a|ψ_c(t)⟩ / (2s + 1)
+
+One Chebyshev series of the propagator serves a window of several steps. C has no frequency above 2‖H‖, so its values at
+steps of π/3‖H‖ give it at all times.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from operator import call
+
+import numpy as np
+from scipy.special import jv
+
+from egm_cli.arrays import Array, blocks
+from egm_cli.autocorrelation.averages import chebyshev
+from egm_cli.autocorrelation.averages.ladder import CENTRE, Terms
+from egm_cli.autocorrelation.estimate import Checkpoint
+from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
+from egm_cli.autocorrelation.system.symmetry import Symmetry
+from egm_cli.gaudin.model import spin_variance
+from egm_cli.host.threads import in_threads
+
+STEP = math.pi / 3  # times 1/‖H‖
+SINGLE_PRECISION = 2e-5  # of C(0): the least error of a state that is evolved, from rounding and interpolation
+
+_DRIFT = 2e-7  # of C(0), that rounding adds in a time of 1/‖H‖
+_TAPS = 22  # of the interpolation, which is then good to 2·10⁻⁶
+_TRUNCATION = 1e-7  # of the series: the rounding of single precision
+_SHORT_WINDOWS_FROM = 1 << 22  # states; they take more time and less memory
+_PIECES = 16  # of a large vector, for the threads. A fixed number, so that sums do not depend on the cores
+_SECONDS_PER_STATE, _SECONDS_PER_TERM = 2e-4, 3.5e-11  # the second for one number of a vector
+_OTHER_WORK = 16  # for one number, counted in terms: the diagonal, the recurrence and the overlaps
+
+
+@cache
+def _series(steps: int) -> Array:
+    """exp(−ixt) = Σₙ series[t, n] (−i)^(n mod 2) Tₙ(x) at the steps t of a window."""
+    orders = np.arange(100)
+    series = jv(orders, STEP * np.arange(1, steps + 1)[:, None]) * np.where(orders, 2, 1) * (-1) ** (orders // 2)
+    series[np.abs(series) < _TRUNCATION] = 0
+    return np.ascontiguousarray(series[:, : np.flatnonzero(series[-1])[-1] + 1], np.float32)
+
+
+@cache
+def _kernel() -> Array:
+    """sinc, under Kaiser's window."""
+    distance = np.linspace(0, 1, 1025)[:, None] - np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)
+    shape = _TAPS * math.pi / 6
+    return np.sinc(distance) * np.i0(shape * np.sqrt(1 - (2 * distance / _TAPS) ** 2)) / np.i0(shape)
+
+
+def _window(dimension: float) -> Array:
+    return _series(12 if dimension < _SHORT_WINDOWS_FROM else 4)
+
+
+def step_count(norm: float, last_time: float) -> float:
+    return norm * last_time / STEP + _TAPS // 2 + 1
+
+
+def seconds(H: SpinHamiltonian, terms: Terms, last_time: float) -> float:
+    """For one state."""
+    steps, orders = _window(H.dimension).shape
+    products = (step_count(H.norm, last_time) / steps + 0.5) * orders
+    numbers = 2 * (2 * H.spins[0] + 1) * (H.dimension + 100)  # with the padding of a short row
+    return float(_SECONDS_PER_STATE + _SECONDS_PER_TERM * products * numbers * (terms.off_diagonal + _OTHER_WORK))
+
+
+def memory(H: SpinHamiltonian) -> float:
+    """In bytes. Padding may add an eighth, and a saved state is held twice."""
+    columns, orders = 2 * H.spins[0] + 1, _window(H.dimension).shape[1]
+    return float(4 * 2 * columns * (orders + 3) * (1.15 * H.dimension + 500 * columns))
+
+
+def rounding(H: SpinHamiltonian, times: Array) -> Array:
+    """The error of single precision and of the interpolation."""
+    return spin_variance(float(H.spins[0])) * (SINGLE_PRECISION + _DRIFT * H.norm * times)
+
+
+class Evolution:
+    def __init__(self, H: SpinHamiltonian, terms: Terms, last_time: float, rng: np.random.Generator) -> None:
+        self.norm = H.norm * (1 + 1e-4) or 1.0  # with room for the rounding of H
+        spin, self.series = H.spins[0], _window(H.dimension)
+        self.H = chebyshev.make_operator(np.concatenate([[0.5, spin], H.spins]), terms, 2 / self.norm)
+
+        (steps, orders), columns, self._row = self.series.shape, round(2 * spin + 1), self.H.within.shape[1]
+        self.basis = chebyshev.aligned_zeros(orders, 2 * columns * self.H.diagonal.size + 2 * self._row)
+        state = self.basis[0, self._row : -self._row].reshape(2, columns, columns, -1, self._row)[..., : self.H.filled]
+        phases = rng.random(state.shape[3:], np.float32) * np.float32(2 * np.pi)
+        for part, wave in enumerate((np.cos, np.sin)):
+            state[part, range(columns), range(columns)] = wave(phases) / math.sqrt(phases.size)
+        # At each step, the overlaps of `chebyshev.observe`.
+        self.samples = np.zeros((1 + steps * math.ceil(step_count(self.norm, last_time) / steps), 9))
+        self.samples[0, :2] = spin_variance(spin), 2 * spin_variance(spin)
+
+    def run(self) -> None:
+        chebyshev.run_windows(self.H, self.basis, self.series, self.samples)
+
+    def run_on_all_cores(self, checkpoint: Checkpoint) -> None:
+        """After each window, the samples and the state that follows them are saved."""
+        (steps, orders), H, done = self.series.shape, self.H, 1
+        if saved := checkpoint.load():
+            done = len(saved["samples"])
+            self.samples[:done], self.basis[0] = saved["samples"], saved["state"]
+            del saved
+        all_rows = _pieces(self.basis.shape[1] // self._row - 2)
+        rows_of_nuclei = _pieces(H.diagonal.size // self._row // H.levels[CENTRE])
+        for start in range(done, len(self.samples), steps):
+            for order in range(1, orders):
+                _on_all_cores([partial(chebyshev.recur, H, self.basis, order, *rows) for rows in all_rows])
+            sums = np.zeros((len(rows_of_nuclei), steps, 9))
+            observe = partial(chebyshev.observe, H, self.basis, self.series)
+            _on_all_cores([partial(observe, *rows, own) for rows, own in zip(rows_of_nuclei, sums, strict=True)])
+            done = start + steps
+            self.samples[start:done] = sums.sum(axis=0)
+            arrays = {"samples": self.samples[:done], "state": self.basis[0].copy()}
+            checkpoint.save(arrays, (len(self.samples) - done) // steps)
+
+    def at(self, times: Array, symmetry: Symmetry) -> Array:
+        """The independent components. The interpolation reaches before 0, where C(−t) is the transpose of C(t)."""
+        after = _cartesian(self.samples)
+        before = after.transpose(1, 0, 2)[:, :, _TAPS // 2 - 1 : 0 : -1]
+        samples = symmetry.components(np.concatenate([before, after], axis=2))
+        values = np.zeros((len(samples), times.size))
+        chebyshev.interpolate(samples, times * (self.norm / STEP), _kernel(), values)
+        return values
+
+
+def _cartesian(overlaps: Array) -> Array:
+    """From the shape (steps, 9) to (3, 3, steps), with S± = Sˣ ± iSʸ."""
+    zz, (plus_minus, plus_plus, plus_z, z_minus) = overlaps[:, 0], (overlaps[:, 1::2] + 1j * overlaps[:, 2::2]).T
+    plus_x, plus_y = (plus_plus + plus_minus) / 2, (plus_plus - plus_minus) / 2j
+    first_two = np.array([plus_x, plus_y, plus_z])
+    return np.array([first_two.real, first_two.imag, [z_minus.real, -z_minus.imag, zz]])
+
+
+def _on_all_cores(tasks: Sequence[Callable[[], None]]) -> None:
+    list(in_threads(call, tasks))
+
+
+def _pieces(rows: int) -> list[tuple[int, int]]:
+    return [(part.start, part.stop) for part in blocks(rows, math.ceil(rows / _PIECES))]

@@ -1,0 +1,161 @@
+"""Which routes to try. A new one is a file in `routes/` with the name of its method, and a line in PREFERENCES."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from itertools import islice
+
+from egm_cli.autocorrelation.controller import Stage
+from egm_cli.autocorrelation.error import KNOWN_DEVIATIONS
+from egm_cli.autocorrelation.estimate import Route
+from egm_cli.autocorrelation.problem import Problem, Target
+from egm_cli.autocorrelation.sampling import Sampler, SavedWork
+from egm_cli.host.memory import MEMORY_OF_NUMBA, available_memory, require_memory
+
+AUTO, EXACT, TYPICALITY, GROUPS, LARGE_N = "auto", "exact", "typicality", "groups", "large-n"
+
+_ALLOWANCE = 60.0  # seconds of one core for a first attempt, at an effort of 1 and the usual tolerance
+_USUAL_TOLERANCE = 8e-3  # of C(0)
+_LONGEST = 4  # allowances, for a tighter tolerance, or for an exact result in place of an approximate one
+_CHEAP = 8.0  # seconds. An exact result that costs no more is taken without loading the other routes
+_ROUTES_TRIED = 2  # on one span. A third has not been seen to help
+_SHORT_SPAN = 8000  # radians of the highest frequency. One whole state is granted so many, whatever it costs
+_LARGE_BATH = 100  # the variance of a component of its total spin, from which `large-n` meets the usual tolerance
+_BYTES_PER_TIME = 2000  # for the solution, and for what is read off the curve
+
+
+@dataclass
+class Choice:
+    """Of routes, for one span."""
+
+    problem: Problem
+    target: Target
+    method: str  # or AUTO
+    effort: float
+    _routes: dict[str, Route] = field(default_factory=dict, init=False)
+
+    def until(self, horizon: float) -> "Choice":
+        target = self.target.until(horizon)
+        return replace(self, problem=self.problem._replace(times=target.times), target=target)
+
+    def methods(self) -> Iterator[str]:
+        """In the order in which they are tried, each looked at only when its turn comes."""
+        if self.method != AUTO:
+            return filter(self.can_take, [self.method])
+        return islice(self._preferred(), _ROUTES_TRIED)
+
+    def _preferred(self) -> Iterator[str]:
+        taken = set()
+        for method, condition in PREFERENCES:
+            if method not in taken and self.can_take(method) and condition(self):
+                taken.add(method)
+                yield method
+        if not taken:
+            yield from islice(filter(self.can_take, (TYPICALITY, EXACT)), 1)
+
+    def route(self, method: str) -> Route:
+        """Most routes need Numba and much of SciPy, so each is imported when it is first asked for."""
+        if method not in self._routes:
+            module = import_module(f"egm_cli.autocorrelation.routes.{method.replace('-', '_')}")
+            self._routes[method] = module.ROUTE(self.problem)
+        return self._routes[method]
+
+    def why_not(self) -> str | None:
+        """Why the method cannot work, on any machine. For AUTO, why none can."""
+        if self.method != AUTO:
+            return self.route(self.method).why_not()
+        if not all(self.route(method).why_not() for method in METHODS):
+            return None
+        reasons = dict.fromkeys(str(self.route(method).why_not()) for method in METHODS if method != EXACT)
+        return "no route reaches this model: " + "; ".join(reasons)
+
+    def can_take(self, method: str) -> bool:
+        return not self.route(method).why_not() and self.memory(method) <= available_memory()
+
+    def memory(self, method: str) -> float:
+        """The least that it needs, in bytes."""
+        route = self.route(method)
+        own = 0.0 if route.is_exact else MEMORY_OF_NUMBA
+        if math.isfinite(self.first_seconds(method)):  # or else it is for a shorter span
+            stage = Stage.first(route)
+            own += Sampler(SavedWork(), method).memory(stage.estimate.averages, stage.draws)
+        return own + _BYTES_PER_TIME * self.target.times.size
+
+    def check_memory(self) -> None:
+        """Refuse a run if no route has the memory."""
+        if any(self.methods()):
+            return
+        possible = [one for one in METHODS if self.method in (one, AUTO) and not self.route(one).why_not()]
+        method, has_other = min(possible, key=self.memory), any(replace(self, method=AUTO).methods())
+        cure = "dynamics.method `auto` takes a route that needs less" if has_other else "no route needs less"
+        spins = self.problem.system.nucleus_count + 1
+        require_memory(self.memory(method), f"the route `{method}` for {spins:,} spins", cure)
+
+    @property
+    def allowance(self) -> float:
+        """In seconds of one core."""
+        tighter = _USUAL_TOLERANCE * self.problem.system.at_zero / self.target.tolerance
+        return _ALLOWANCE * self.effort * min(max(tighter, 1), _LONGEST)
+
+    def granted_seconds(self, method: str) -> float:
+        """Beyond any allowance, so that a small effort does not leave a large model with no result at all."""
+        is_short = self.problem.system.highest_frequency * self.target.times[-1] <= _SHORT_SPAN
+        return self.first_seconds(method) if method == EXACT or (method == TYPICALITY and is_short) else 0.0
+
+    def first_seconds(self, method: str) -> float:
+        """The cost of its first stage."""
+        stage = Stage.first(self.route(method))
+        return Sampler(SavedWork(), method).seconds(stage.estimate.averages, stage.draws)
+
+    @property
+    def typicality_seconds(self) -> float:
+        """To the tolerance, at most."""
+        if not self.can_take(TYPICALITY):
+            return math.inf
+        (states,) = Stage.first(self.route(TYPICALITY)).estimate.averages
+        return states.seconds * math.ceil((KNOWN_DEVIATIONS * states.deviation / self.target.tolerance) ** 2)
+
+
+def _exact_is_cheapest(choice: Choice) -> bool:
+    seconds = choice.first_seconds(EXACT)
+    return seconds <= _CHEAP or seconds <= min(choice.typicality_seconds, _LONGEST * choice.allowance)
+
+
+def _typicality_meets_the_tolerance(choice: Choice) -> bool:
+    """Half of the allowance is kept back, since draws are doubled."""
+    return choice.typicality_seconds <= choice.allowance / 2
+
+
+def _has_few_couplings(choice: Choice) -> bool:
+    """Then grouping changes nothing."""
+    return not Stage.first(choice.route(GROUPS)).estimate.differences
+
+
+def _is_a_large_bath(choice: Choice) -> bool:
+    from egm_cli.autocorrelation.reductions.bath import Bath
+
+    bath = Bath.of(choice.problem.system)
+    return bool(bath.effective_count * bath.sizes.sum() / bath.counts.sum() > _LARGE_BATH)
+
+
+def _one_state_is_within_reach(choice: Choice) -> bool:
+    return choice.first_seconds(TYPICALITY) <= 2 * choice.allowance
+
+
+def _always(choice: Choice) -> bool:
+    return True
+
+
+PREFERENCES = (
+    (EXACT, _exact_is_cheapest),
+    (TYPICALITY, _typicality_meets_the_tolerance),
+    (GROUPS, _has_few_couplings),
+    (LARGE_N, _is_a_large_bath),
+    (GROUPS, _always),
+    (TYPICALITY, _one_state_is_within_reach),
+    (LARGE_N, _always),
+)
+"""`auto` tries the first two routes that can work, have the memory, and meet their condition."""
+
+METHODS = tuple(dict.fromkeys(method for method, _ in PREFERENCES))

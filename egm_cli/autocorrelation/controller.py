@@ -1,0 +1,122 @@
+"""Refining any route until its error is within the tolerance, or its allowance is spent.
+
+A step raises one setting by one, or doubles the draws of one stream. `_refinements` has the order of preference.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.error import Assessment, assess
+from egm_cli.autocorrelation.estimate import Estimate, Route
+from egm_cli.autocorrelation.problem import Curves, Target
+from egm_cli.autocorrelation.sampling import Draws, Sampler
+from egm_cli.host.memory import available_memory
+
+_CLEAR_BIAS = 0.4  # of the tolerance. With its noise, a larger one leaves too little room for the other parts
+_WORTH_LESSENING = 0.3  # of the error. A smaller part adds less than 5% to it
+_RESERVE = 2  # times its cost must be left for raising a setting, since its first draws are too few to help
+
+
+class Shortage(Enum):
+    TIME = auto()
+    MEMORY = auto()
+
+
+class Stage(NamedTuple):
+    settings: Mapping[str, int]
+    estimate: Estimate
+    draws: Draws
+
+    @staticmethod
+    def at(route: Route, settings: Mapping[str, int], draws: Draws) -> "Stage | None":
+        """Streams that are new start with their fewest draws."""
+        if (estimate := route.estimate(settings)) is None:
+            return None
+        return Stage(settings, estimate, {one.stream: one.fewest_draws for one in estimate.averages} | dict(draws))
+
+    @staticmethod
+    def first(route: Route) -> "Stage":
+        stage = Stage.at(route, route.first_settings(), {})
+        assert stage is not None
+        return stage
+
+
+class Attempt(NamedTuple):
+    curves: Curves  # of the independent components
+    final_level: Array | None  # if the route has it in closed form
+
+
+@dataclass
+class Controller:
+    route: Route
+    target: Target
+    sampler: Sampler
+    allowance: float  # the seconds of one core that are left, counted by formula
+    shortages: set[Shortage]  # gains what has ruled out a step
+
+    def run(self) -> Attempt | None:
+        """The stage with the least error. None if even the first is out of reach."""
+        best, first = None, Stage.first(self.route)
+        stage = first if self._affords(first) else None
+        while stage is not None:
+            self.allowance -= self._seconds(stage)
+            self.sampler.extend(stage.estimate.averages, stage.draws)
+            found = assess(self.route.problem, stage.estimate, self.sampler.statistics)
+            attempt = Attempt(found.curves, self.sampler.final_level(stage.estimate.value))
+            if self.target.excess(found.curves.error) <= 1:
+                return attempt
+            if best is None or self._total_error(attempt) < self._total_error(best):
+                best = attempt
+            stage = next(self._refinements(stage, found), None)
+        return best
+
+    def _refinements(self, stage: Stage, found: Assessment) -> Iterator[Stage]:
+        """Those that can be afforded, the most promising first."""
+        excess = self.target.excess
+        least = _WORTH_LESSENING * excess(found.curves.error)
+        settings = [name for name, bias in found.bias.items() if excess(bias) > least]
+        settings.sort(key=lambda name: -excess(found.clear_bias[name]))
+        clear = [name for name in settings if excess(found.clear_bias[name]) > _CLEAR_BIAS]
+
+        # No number of draws removes a bias that stands out from the noise.
+        yield from self._raised(stage, clear)
+
+        # Twice the draws halve a variance. The best stream has most of that for its cost.
+        doubled = {
+            stream: stage._replace(draws={**stage.draws, stream: 2 * stage.draws[stream]})
+            for stream, noise in found.noise.items()
+            if excess(noise) > least
+        }
+        for stream in sorted(doubled, key=lambda one: self._seconds(doubled[one]) / excess(found.noise[one]) ** 2):
+            if self._affords(doubled[stream]):
+                yield doubled[stream]
+
+        yield from self._raised(stage, [name for name in settings if name not in clear])
+
+    def _raised(self, stage: Stage, settings: list[str]) -> Iterator[Stage]:
+        for name in settings:
+            raised = Stage.at(self.route, {**stage.settings, name: stage.settings[name] + 1}, stage.draws)
+            if raised is not None and self._affords(raised, _RESERVE):
+                yield raised
+
+    def _affords(self, stage: Stage, times: float = 1) -> bool:
+        seconds = times * self._seconds(stage)
+        if math.isinf(seconds):  # no effort would make it possible
+            return False
+        if seconds > self.allowance:
+            self.shortages.add(Shortage.TIME)
+            return False
+        if self.sampler.memory(stage.estimate.averages, stage.draws) > available_memory():
+            self.shortages.add(Shortage.MEMORY)
+            return False
+        return True
+
+    def _seconds(self, stage: Stage) -> float:
+        return self.sampler.seconds(stage.estimate.averages, stage.draws)
+
+    def _total_error(self, attempt: Attempt) -> float:
+        return float(attempt.curves.error[self.target.wanted].sum())

@@ -1,0 +1,89 @@
+"""The one rule by which replicas and differences become `error`:
+
+    error(t) = bound + √( Σ_streams noise² + Σ_settings bias² )
+
+    noise = 3.5 standard errors of the mean of 8 replicas, or 3 of a known standard deviation if that is less
+    bias  = the largest of that setting's differences, each times its weight
+
+A standard error or a difference counts with its largest size in any component, up to a little after t, since its
+zeros say nothing. All but the bound are estimates; tests/random_dynamics.py measures how often they hold.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.estimate import REPLICAS, Estimate, Sum
+from egm_cli.autocorrelation.problem import Curves, Problem
+
+STANDARD_ERRORS = 3.5  # Student's t for 8 replicas, at 99%
+KNOWN_DEVIATIONS = 3.0  # a Gaussian at 99.7%
+_LATER = 1.2  # the size at t is the largest until this times t, and one first decay more: a small shift in time
+
+
+class Statistics(NamedTuple):
+    """Of the part of a sum that comes from one stream of random numbers."""
+
+    times: Array
+    mean: Array  # (components, times)
+    standard_error: Array  # (times,): the largest of any component
+    known_deviation: float  # a bound on that, or infinite
+
+    @staticmethod
+    def of(times: Array, replicas: Array, known_deviation: float) -> "Statistics":
+        scatter = np.full(times.size, np.inf)
+        if len(replicas) == REPLICAS:
+            scatter = replicas.std(axis=0, ddof=1).max(axis=0) / np.sqrt(REPLICAS)
+        return Statistics(times, replicas.mean(axis=0), scatter, known_deviation)
+
+
+class Assessment(NamedTuple):
+    """C with its error, and for the controller what that is made of."""
+
+    curves: Curves
+    noise: dict[str, Array]  # by stream: that of the value, and that which blurs the differences
+    bias: dict[str, Array]  # by setting
+    clear_bias: dict[str, Array]  # by setting: as far as it stands out from the noise
+
+
+def assess(problem: Problem, estimate: Estimate, sampled: Callable[[Sum], dict[str, Statistics]]) -> Assessment:
+    """`sampled` gives the statistics of a sum, by stream."""
+    first_decay = 1 / problem.system.fast_rate if problem.system.fast_rate else 0
+
+    def until_each_time(size: Array, times: Array, lead: float) -> Array:
+        last = np.searchsorted(times, _LATER * problem.times + first_decay + lead, side="right") - 1
+        return np.maximum.accumulate(size)[last]
+
+    def noise_of(part: Statistics, lead: float = 0.0) -> Array:
+        estimated = STANDARD_ERRORS * until_each_time(part.standard_error, part.times, lead)
+        return np.minimum(estimated, KNOWN_DEVIATIONS * part.known_deviation)
+
+    value = sampled(estimate.value)
+    noise = {stream: noise_of(part) for stream, part in value.items()}
+    sampling_error = _in_quadrature(*noise.values())
+
+    nothing = np.zeros(problem.times.size)
+    bias: dict[str, Array] = defaultdict(nothing.copy)
+    clear_bias: dict[str, Array] = defaultdict(nothing.copy)
+    for setting, change, weight, lead in estimate.differences:
+        parts = sampled(change)
+        times = next(iter(parts.values())).times
+        size = weight * until_each_time(np.abs(_mean(parts)).max(axis=0), times, lead)
+        blur = {stream: weight * noise_of(part, lead) for stream, part in parts.items()}
+        bias[setting] = np.maximum(bias[setting], size)
+        clear_bias[setting] = np.maximum(clear_bias[setting], size - _in_quadrature(*blur.values()))
+        noise |= {stream: _in_quadrature(noise.get(stream, nothing), one) for stream, one in blur.items()}
+
+    error = estimate.bound + _in_quadrature(sampling_error, *bias.values())
+    return Assessment(Curves(_mean(value), error), noise, bias, clear_bias)
+
+
+def _mean(parts: dict[str, Statistics]) -> Array:
+    return np.sum([part.mean for part in parts.values()], axis=0)
+
+
+def _in_quadrature(*errors: Array) -> Array:
+    return np.linalg.norm(errors, axis=0)

@@ -1,0 +1,111 @@
+"""What a route is: a formula for C in terms of averages, and the differences that tell how far off it may be.
+
+A route only describes. It draws nothing, keeps nothing, and knows neither the tolerance nor how `error` is made.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import ClassVar, NamedTuple, Protocol
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.problem import Problem
+
+REPLICAS = 8  # independent repeats of an average, whose scatter gives the error of sampling
+
+
+class Checkpoint(Protocol):
+    """For a single draw that takes long."""
+
+    def load(self) -> Mapping[str, Array]:
+        """What an interrupted run had saved, if anything."""
+
+    def save(self, arrays: Mapping[str, Array], steps_to_come: int) -> None:
+        """Keep these in place of the earlier ones, and report progress."""
+
+
+class Sum:
+    """Of averages over the same times. `terms` has each with its factor."""
+
+    def __init__(self, terms: Iterable[tuple[float, "Average"]]) -> None:
+        self.terms = list(terms)
+
+    def __add__(self, other: "Sum") -> "Sum":
+        by_name = {average.name: (factor, average) for factor, average in self.terms}
+        for factor, average in other.terms:
+            by_name[average.name] = factor + by_name.get(average.name, (0,))[0], average
+        return Sum(term for term in by_name.values() if term[0])
+
+    def __sub__(self, other: "Sum") -> "Sum":
+        return self + Sum((-factor, average) for factor, average in other.terms)
+
+
+class Average(Sum, ABC):
+    """The mean of random draws. Draw number n of replica r depends on nothing but the seed, `stream`, r and n."""
+
+    fewest_draws = REPLICAS  # of all replicas together; a power of two. Fewer than REPLICAS need a `deviation`
+    deviation = math.inf  # a bound on the standard deviation of one draw, if there is one
+    uses_all_cores = False  # for one draw; otherwise each core makes draws of its own
+
+    def __init__(self, problem: Problem, name: str, stream: str, seconds: float) -> None:
+        """Averages with one `name` are the same. Those of one `stream` share their random numbers and number of draws.
+
+        `seconds` is the cost of a draw on one core, by a formula. It is infinite for work that is out of reach.
+        """
+        super().__init__([(1, self)])
+        self.problem, self.name, self.stream, self.seconds = problem, name, stream, seconds
+
+    @abstractmethod
+    def memory(self, draws: int) -> float:
+        """In bytes, of the largest among so many draws."""
+
+    @abstractmethod
+    def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
+        """The sum of these draws, in whatever form `curve` takes."""
+
+    def curve(self, mean: Array) -> Array:
+        """From the mean of draws to the shape (independent components, times). It must be linear."""
+        return mean
+
+    def final_level(self, mean: Array) -> Array | None:
+        """The mean of that curve over the last part of the span, if there is a closed form."""
+        return None
+
+
+class Difference(NamedTuple):
+    """Evidence for the bias that is left at the present value of a setting: mostly, the change from the one before."""
+
+    setting: str
+    change: Sum  # may have times of its own
+    weight: float | Array = 1.0  # the bias is taken as this times the change; at each time of the problem
+    lead: float = 0.0  # by how much the change may come later than the bias
+
+
+class Estimate(NamedTuple):
+    value: Sum
+    bound: Array  # at each time: rounding, and whatever else has a strict bound
+    differences: tuple[Difference, ...] = ()
+
+    @property
+    def averages(self) -> list[Average]:
+        sums = [self.value, *(difference.change for difference in self.differences)]
+        return list({average.name: average for one in sums for _, average in one.terms}.values())
+
+
+class Route(ABC):
+    is_exact: ClassVar = False  # whether nothing but rounding is left, so that no other route can do better
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @abstractmethod
+    def why_not(self) -> str | None:
+        """Why it cannot work for this system, on any machine."""
+
+    def first_settings(self) -> dict[str, int]:
+        """A setting is a whole number, which the controller raises by one to lessen its bias."""
+        return {}
+
+    @abstractmethod
+    def estimate(self, settings: Mapping[str, int]) -> Estimate | None:
+        """None if a setting is past its last value."""

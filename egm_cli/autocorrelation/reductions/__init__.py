@@ -1,0 +1,1 @@
+"""How one spin system stands for another."""

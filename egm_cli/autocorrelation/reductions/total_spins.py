@@ -1,0 +1,85 @@
+"""Nuclei with equal tensors and no quadrupole act only through their total spin, which is conserved.
+
+So C is the mean over all values of the total spins, each with its share of the states. This is exact.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array, groups
+from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
+from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
+
+_RAREST = 8.5  # standard deviations. A share of 10⁻¹⁵ of the states has a larger total spin
+
+
+class Distribution(NamedTuple):
+    spins: Array
+    shares: Array
+
+
+@dataclass(frozen=True, eq=False)
+class TotalSpins:
+    system: SpinSystem
+    members: list[Array]  # for each total spin, the entries that add up to it
+
+    @staticmethod
+    def of(system: SpinSystem) -> "TotalSpins":
+        nuclei = system.nuclei
+        is_alone = np.logical_or(nuclei.quadrupole.any(axis=(1, 2)), system.bonds is not None)
+        entries = np.repeat(np.arange(is_alone.size), np.where(is_alone, nuclei.counts, 1).astype(int))
+        nuclei = nuclei._replace(counts=np.where(is_alone, 1, nuclei.counts)).select(entries)
+        own_number = np.where(is_alone[entries], np.arange(entries.size), -1)  # sorts last, so bonds keep their order
+        members = groups(*nuclei.hyperfine.reshape(-1, 9).T, *nuclei.zeeman.T, own_number)
+        return TotalSpins(replace(system, nuclei=nuclei), list(members))
+
+    @cached_property
+    def largest(self) -> Array:
+        """Of each total spin."""
+        return np.array([_largest(self.system.nuclei.select(entries)) for entries in self.members])
+
+    @cached_property
+    def distributions(self) -> list[Distribution]:
+        return [_distribution(self.system.nuclei.select(entries)) for entries in self.members]
+
+    @property
+    def means(self) -> Array:
+        return np.array([spins @ shares for spins, shares in self.distributions])
+
+    @property
+    def rounding(self) -> float:
+        """Of the shares, summed. The characteristic function is a high power."""
+        counts = np.array([self.system.nuclei.counts[entries].sum() for entries in self.members])
+        return float(16 * EPSILON * (counts[counts > 1] ** 1.5).sum())
+
+    def hamiltonian(self, total_spins: Array) -> SpinHamiltonian:
+        return self._hamiltonian._replace(spins=np.append(self.system.spin, total_spins))
+
+    @cached_property
+    def _hamiltonian(self) -> SpinHamiltonian:
+        first = self.system.nuclei.select(np.array([entries[0] for entries in self.members], int))
+        return replace(self.system, nuclei=first._replace(counts=np.ones(len(self.members)))).hamiltonian
+
+
+def _largest(nuclei: Nuclei) -> float:
+    aligned = nuclei.counts @ nuclei.spins
+    return float(min(aligned, aligned % 1 + math.ceil(_RAREST * math.sqrt(nuclei.variances.sum()))))
+
+
+def _distribution(nuclei: Nuclei) -> Distribution:
+    """A share (2I + 1) (p(I) − p(I + 1)) has the total spin I, where p is the distribution of Iᶻ."""
+    if nuclei.counts.sum() == 1:
+        return Distribution(nuclei.spins, np.ones(1))
+    largest, levels = _largest(nuclei), 2 * nuclei.spins[:, None] + 1
+    m = np.arange(largest % 1, largest + 1.5)
+    angle = np.pi * (np.arange(2 * m.size) + 0.5) / (2 * m.size)
+    each = np.sin(levels * angle / 2) / np.sin(angle / 2) / levels
+    characteristic = np.prod(each ** nuclei.counts[:, None], axis=0)
+    p = np.cos(m[:, None] * angle) @ characteristic / angle.size
+    shares = (2 * m[:-1] + 1) * -np.diff(p)
+    occurs = shares > 16 * EPSILON
+    return Distribution(m[:-1][occurs], shares[occurs] / shares[occurs].sum())

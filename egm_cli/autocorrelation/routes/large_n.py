@@ -1,0 +1,103 @@
+"""`large-n`: the bath's field B is Gaussian, strong and slow, and the central spin keeps its projection on it.
+
+    C ≈ (the precession in a frozen field) − (the slow loss as that field turns)
+
+The settings are the `bins` of the first, the `steps` of the second, and the size of a smaller `copy` of the bath that
+is solved both in this theory and in full. The theory errs by no more than terms in 1/√N, so its distance on N′ spins
+counts with the weight √(N′/N). The exception is a revival: a nearly uniform bath comes back into phase at any N.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.averages.frozen_field import FINEST_BINS, INTERPOLATION, FrozenField
+from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins
+from egm_cli.autocorrelation.averages.slow_loss import FINEST_STEPS, SlowLoss
+from egm_cli.autocorrelation.estimate import Difference, Estimate, Route
+from egm_cli.autocorrelation.reductions.bath import Bath, why_no_bath
+from egm_cli.autocorrelation.reductions.grouping import clusters, gauss_groups, rounded
+from egm_cli.autocorrelation.system.spin_system import SpinSystem
+
+_FEWEST_NUCLEI = 8  # the field of fewer is nothing like a Gaussian
+_GROUPS = 3  # of the copy: enough for its spins to fall out of phase, and cheap
+_FIRST_COPY = 30  # spins, counted as in `Bath.effective_count`
+_GROWTH = 3  # from one copy to the next
+_OUTWEIGHS = 3  # the total spin of a copy over the central spin, at least. Else its error is too large to scale
+_STRONGEST_FIELD = 30  # on the copy, over that of its bath. A stronger one would cost more and show nothing new
+_SAFETY = 1.3  # three groups are not quite the bath
+_FIRST_DECAY = 6  # its length, over the rate
+_MOST_TIMES = 4000  # of the copy. Its distance is wanted only as a running maximum
+
+
+class LargeN(Route):
+    @cached_property
+    def bath(self) -> Bath:
+        return Bath.of(self.problem.system)
+
+    def why_not(self) -> str | None:
+        if self.problem.system.nucleus_count >= _FEWEST_NUCLEI:
+            return why_no_bath(self.problem.system)
+        return why_no_bath(self.problem.system) or f"`large-n` needs a bath of at least {_FEWEST_NUCLEI} spins"
+
+    def first_settings(self) -> dict[str, int]:
+        return {"bins": 1, "steps": 1, "copy": 0}
+
+    def estimate(self, settings: Mapping[str, int]) -> Estimate | None:
+        problem, bins, steps, size = self.problem, settings["bins"], settings["steps"], settings["copy"]
+        if bins > FINEST_BINS or steps > FINEST_STEPS or (size and self._fraction(size - 1) == 1):
+            return None
+        frozen, loss = FrozenField(problem, bins), SlowLoss(problem, self.bath, steps)
+        differences = (
+            Difference("bins", frozen - FrozenField(problem, bins - 1)),
+            Difference("steps", loss - SlowLoss(problem, self.bath, steps - 1)),
+            self._error_of_theory(size, bins, steps),
+        )
+        return Estimate(frozen - loss, np.full(problem.times.size, INTERPOLATION * problem.system.at_zero), differences)
+
+    def _error_of_theory(self, size: int, bins: int, steps: int) -> Difference:
+        copy = self._smaller_copy(self._fraction(size))
+        lead = _FIRST_DECAY / copy.fast_rate  # the copy's first decay stands for the bath's, which is over sooner
+        last = max(self.problem.times[-1], lead)
+        points = min(int(last * copy.highest_frequency / 2), _MOST_TIMES)
+        times = np.union1d(np.linspace(0, lead, 64), np.linspace(0, last, points + 2))
+
+        problem, name = self.problem._replace(system=copy, times=times), f"copy {size}"
+        theory = FrozenField(problem, bins, name) - SlowLoss(problem, Bath.of(copy), steps, name=name)
+        return Difference("copy", DrawnTotalSpins(problem, name) - theory, self._weight(copy), lead)
+
+    def _fraction(self, size: int) -> float:
+        """Of the bath's spins, that a copy has."""
+        least = (_OUTWEIGHS * self.problem.system.spin) ** 2 / gauss_groups(self.bath, 1).sizes[0]
+        return float(min(max(_FIRST_COPY / self.bath.effective_count, least) * _GROWTH**size, 1))
+
+    def _smaller_copy(self, fraction: float) -> SpinSystem:
+        """With the same couplings, and the same ratio of the field to that of the bath."""
+        system, groups = self.problem.system, gauss_groups(self.bath, _GROUPS)
+        groups = rounded(replace(groups, counts=fraction * groups.counts, variances=fraction * groups.variances))
+        too_strong = np.linalg.norm(system.field) / system.fast_rate / _STRONGEST_FIELD
+        return replace(groups.in_place_of(system), field=system.field * math.sqrt(fraction) / max(too_strong, 1))
+
+    def _weight(self, copy: SpinSystem) -> Array:
+        """Of the copy's distance, at each time."""
+        system, times = self.problem.system, self.problem.times
+        usual = math.sqrt(Bath.of(copy).effective_count / self.bath.effective_count)
+        may_revive = times * np.abs(gauss_groups(self.bath, 1).couplings).max() > math.pi
+        weight = np.where(may_revive, max(usual, _dephasing(copy) / _dephasing(system)), usual)
+        return _SAFETY * np.minimum(weight, 1)
+
+
+def _dephasing(system: SpinSystem) -> float:
+    """By how much the bath is out of phase at the time of the first revival, roughly. A field hides the anisotropy."""
+    bath, rate = Bath.of(system), system.fast_rate
+    spread = clusters(bath, 1)[1] / rate
+    field, anisotropy = float(np.linalg.norm(system.field)) / rate, np.ptp(np.sqrt(bath.variances)) / rate
+    squares = spread**2 / 3 + 1 / (1 / (anisotropy**2 + field**2 + 1e-300) + field**2)
+    return math.sqrt(1 + squares * gauss_groups(bath, 1).sizes[0])
+
+
+ROUTE = LargeN

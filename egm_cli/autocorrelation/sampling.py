@@ -1,0 +1,144 @@
+"""Making the draws of averages, in small tasks on all cores, and keeping their sums for a run that is interrupted.
+
+Nothing here depends on the clock or on the number of cores.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from operator import call
+
+import numpy as np
+
+from egm_cli.arrays import Array, blocks
+from egm_cli.autocorrelation.error import Statistics
+from egm_cli.autocorrelation.estimate import REPLICAS, Average, Sum
+from egm_cli.host.memory import available_memory
+from egm_cli.host.threads import in_threads, stoppable
+
+_TASK_SECONDS = 0.2  # long enough to hide the cost of a thread, and short enough to stop at once
+_COPIES_OF_CURVES = 5  # while they are added to, kept, and turned into a mean and its error
+
+Draws = Mapping[str, int]  # the number for each stream
+
+
+@dataclass
+class SavedWork:
+    """The sums so far, by name. A run that starts with those of another goes the same way, and skips their tasks."""
+
+    report: Callable[[int, int], None] = lambda done, total: None
+    arrays: dict[str, Array] = field(default_factory=dict)
+    steps: int = 0
+
+    def step(self, to_come: int) -> None:
+        self.steps += 1
+        self.report(self.steps, self.steps + to_come + 1)
+
+
+@dataclass
+class _Checkpoint:
+    saved: SavedWork
+    prefix: str
+
+    def load(self) -> dict[str, Array]:
+        arrays = self.saved.arrays
+        return {name.removeprefix(self.prefix): arrays[name] for name in arrays if name.startswith(self.prefix)}
+
+    def save(self, arrays: Mapping[str, Array], steps_to_come: int) -> None:
+        # In one assignment, so that an interrupt finds the old arrays or the new ones.
+        others = {name: array for name, array in self.saved.arrays.items() if not name.startswith(self.prefix)}
+        self.saved.arrays = others | {self.prefix + name: array for name, array in arrays.items()}
+        self.saved.step(steps_to_come)
+
+
+class Sampler:
+    """For one route on one span, which `label` names. Draw i of an average belongs to replica i mod REPLICAS."""
+
+    def __init__(self, saved: SavedWork, label: str) -> None:
+        self._saved, self._label = saved, label
+        self._draws: dict[str, int] = {}
+        self._sums: dict[str, Array] = {}  # of shape (REPLICAS, …)
+        self._statistics: dict[tuple[tuple[float, str, int], ...], Statistics] = {}
+
+    def seconds(self, averages: list[Average], draws: Draws) -> float:
+        """What `extend` would cost."""
+        return sum(missing * one.seconds for one in averages if (missing := self._missing(one, draws)))
+
+    def memory(self, averages: list[Average], draws: Draws) -> float:
+        """What `extend` would need, in bytes."""
+        return max((_memory(one, draws[one.stream]) for one in averages if self._missing(one, draws)), default=0)
+
+    def extend(self, averages: list[Average], draws: Draws) -> None:
+        for average in averages:
+            if self._missing(average, draws):
+                added = self._new_sums(average, self._draws.get(average.name, 0), draws[average.stream])
+                self._sums[average.name] = added + self._sums.get(average.name, 0)
+                self._draws[average.name] = draws[average.stream]
+        current = {(average.name, self._draws[average.name]) for average in averages}
+        self._statistics = {key: one for key, one in self._statistics.items() if {term[1:] for term in key} <= current}
+
+    def statistics(self, total: Sum) -> dict[str, Statistics]:
+        """By stream."""
+        found = {}
+        for stream in dict.fromkeys(average.stream for _, average in total.terms):
+            terms = [(factor, average) for factor, average in total.terms if average.stream == stream]
+            key = tuple((factor, average.name, self._draws[average.name]) for factor, average in terms)
+            if key not in self._statistics:
+                self._statistics[key] = stoppable(self._statistics_of)(terms)
+            found[stream] = self._statistics[key]
+        return found
+
+    def final_level(self, total: Sum) -> Array | None:
+        levels = [(factor, average.final_level(self._means(average).mean(axis=0))) for factor, average in total.terms]
+        known = [factor * level for factor, level in levels if level is not None]
+        return np.sum(known, axis=0) if len(known) == len(levels) else None
+
+    def _statistics_of(self, terms: list[tuple[float, Average]]) -> Statistics:
+        first = terms[0][1]
+        replicas = np.zeros((len(self._means(first)), len(first.problem.symmetry.patterns), first.problem.times.size))
+        for factor, average in terms:
+            for replica, mean in zip(replicas, self._means(average), strict=True):
+                replica += factor * average.curve(mean)
+        deviation = sum(abs(factor) * average.deviation for factor, average in terms)
+        return Statistics.of(first.problem.times, replicas, deviation / math.sqrt(self._draws[first.name]))
+
+    def _means(self, average: Average) -> Array:
+        draws = self._draws[average.name]
+        return self._sums[average.name][:draws] / max(draws // REPLICAS, 1)
+
+    def _missing(self, average: Average, draws: Draws) -> int:
+        return draws[average.stream] - self._draws.get(average.name, 0)
+
+    def _new_sums(self, average: Average, start: int, stop: int) -> Array:
+        """Of the draws from `start` to `stop`, by replica."""
+        saved, name = self._saved, f"{self._label} {average.name} {stop}"
+        tasks = _tasks(start, stop, per_task=1 if average.uses_all_cores else int(_TASK_SECONDS / average.seconds))
+        done = int(saved.arrays[f"{name} tasks"][0]) if f"{name} tasks" in saved.arrays else 0
+        saved.steps += done
+
+        checkpoint = _Checkpoint(saved, f"{name} under way ")
+        calls = [partial(average.total, replica, numbers, checkpoint) for replica, numbers in tasks[done:]]
+        at_once = max(int(available_memory() // _memory(average, stop)), 1)
+        totals = map(call, calls) if average.uses_all_cores else in_threads(stoppable(call), calls, at_once)
+        for index, total in enumerate(totals, done):
+            sums = saved.arrays[name].copy() if index else np.zeros((min(stop, REPLICAS), *total.shape))
+            sums[tasks[index][0]] += total
+            # In one assignment, so that an interrupt finds the sums, their count and the checkpoint in step.
+            others = {key: array for key, array in saved.arrays.items() if not key.startswith(checkpoint.prefix)}
+            saved.arrays = others | {name: sums, f"{name} tasks": np.array([index + 1])}
+            saved.step(len(tasks) - index - 1)
+        sums = saved.arrays[name]
+        return np.concatenate([sums, np.zeros((REPLICAS - len(sums), *sums.shape[1:]))])
+
+
+def _tasks(start: int, stop: int, per_task: int) -> list[tuple[int, range]]:
+    """For each a replica, and the numbers of its draws."""
+    numbers = [
+        range(math.ceil((start - one) / REPLICAS), math.ceil((stop - one) / REPLICAS)) for one in range(REPLICAS)
+    ]
+    return [(replica, own[part]) for replica, own in enumerate(numbers) for part in blocks(len(own), per_task)]
+
+
+def _memory(average: Average, draws: int) -> float:
+    return average.memory(draws) + _COPIES_OF_CURVES * min(draws, REPLICAS) * 8 * average.problem.curve_size

@@ -1,0 +1,105 @@
+"""C at all times of a run, from the attempts of one route after another.
+
+If none meets the tolerance on the whole span, they try again on a quarter of it. Each time keeps the value with the
+smallest error.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array
+from egm_cli.autocorrelation.choice import METHODS, Choice
+from egm_cli.autocorrelation.controller import Attempt, Controller, Shortage
+from egm_cli.autocorrelation.problem import Curves, Problem
+from egm_cli.autocorrelation.sampling import Sampler, SavedWork
+from egm_cli.autocorrelation.system.symmetry import LEVI_CIVITA
+from egm_cli.autocorrelation.times import LAST_PART
+from egm_cli.host.blas import one_blas_thread
+
+_SHORTER = 4  # the ratio of one span to the next
+_LEAST_GAIN = 0.7  # a shorter span has to bring the error down to this share, or no still shorter one is tried
+_SHARES_OF_ALLOWANCE = (1, 0.5, 0.25)  # for the first attempt, the second, and each later one
+
+
+@dataclass
+class Solution:
+    values: Array  # (3, 3, times), in the given axes
+    error: Array  # (times,), for all nine
+    method: Array  # indices into METHODS
+    computed: int = 0  # of the first times. At the others, the last level goes on
+    final_level: Curves | None = None  # of the diagonal, if a route has it in closed form
+    shortages: set[Shortage] = field(default_factory=set)
+
+
+def solve(choice: Choice, saved: SavedWork) -> Solution:
+    while (first := next(choice.methods(), None)) is None:  # the memory that is free changes from moment to moment
+        choice.check_memory()
+    count = choice.target.times.size
+    best = Solution(np.zeros((3, 3, count)), np.full(count, np.inf), np.full(count, METHODS.index(first)))
+    with one_blas_thread():
+        _improve(best, choice, saved)
+    return _within_bounds(best, choice.problem)
+
+
+def _improve(best: Solution, whole: Choice, saved: SavedWork) -> None:
+    attempts = 0
+    for choice in _ever_shorter(whole):
+        target, before = choice.target, choice.target.excess(best.error)
+        if attempts and target.excess(_within_bounds(best, whole.problem).error) <= 1:
+            return
+        for method in choice.methods():
+            share = _SHARES_OF_ALLOWANCE[min(attempts, len(_SHARES_OF_ALLOWANCE) - 1)]
+            allowance = max(share * choice.allowance, choice.granted_seconds(method))
+            route, sampler = choice.route(method), Sampler(saved, f"{method} {target.times.size}")
+            if attempt := Controller(route, target, sampler, allowance, best.shortages).run():
+                attempts += 1
+                _keep_what_is_better(best, attempt, method, choice.problem)
+                if route.is_exact or target.excess(best.error) <= 1:
+                    return
+        if math.isfinite(before) and target.excess(best.error) > _LEAST_GAIN * before:
+            return
+
+
+def _ever_shorter(whole: Choice) -> Iterator[Choice]:
+    choice = whole
+    while choice.target.times.size > 1:
+        yield choice
+        choice = whole.until(choice.target.times[-1] / _SHORTER)
+
+
+def _keep_what_is_better(best: Solution, attempt: Attempt, method: str, problem: Problem) -> None:
+    values, error = attempt.curves
+    better = np.flatnonzero(error < best.error[: error.size])
+    best.values[:, :, better] = problem.symmetry.matrices(values[:, better])
+    best.error[better], best.method[better] = error[better], METHODS.index(method)
+    best.computed = max(best.computed, error.size)
+    if attempt.final_level is not None and error.size == best.error.size:
+        best.final_level = Curves(problem.symmetry.matrices(attempt.final_level).diagonal()[:, None], error[-1:])
+
+
+def _within_bounds(found: Solution, problem: Problem) -> Solution:
+    """Past the last time that was computed, its level goes on. No error is larger than the range that C can have."""
+    times, computed = problem.times, found.computed
+    values, method = found.values.copy(), found.method.copy()
+    if computed:
+        last_part = slice(np.searchsorted(times, (1 - LAST_PART) * times[computed - 1]), computed)
+        values[:, :, computed:] = values[:, :, last_part].mean(axis=2, keepdims=True)
+        method[computed:] = method[computed - 1]
+    lowest, highest = _range_of_values(problem)
+    values = np.clip(values, lowest, highest)
+    widest = np.maximum(highest - values, values - lowest).max(axis=(0, 1)) + 16 * EPSILON * problem.system.at_zero
+    return Solution(values, np.minimum(found.error, widest), method, computed, found.final_level, found.shortages)
+
+
+def _range_of_values(problem: Problem) -> tuple[Array, Array]:
+    """|C_ab| ≤ C(0), and by Taylor's theorem  |C_ab − C(0) (δ_ab − ε_abc b_c t)| ≤ ½ √(C_aa″(0) C_bb″(0)) t²."""
+    system, times = problem.system.turned(problem.symmetry.axes.T), problem.times
+    top, is_free = system.at_zero, problem.symmetry.matrices(np.ones(len(problem.symmetry.patterns))) != 0
+    start = top * (np.eye(3)[:, :, None] - (LEVI_CIVITA @ system.field)[:, :, None] * times)
+    curvature = np.sqrt(system.curvature)
+    with np.errstate(over="ignore", invalid="ignore"):
+        radius = np.nan_to_num((np.outer(curvature, curvature) * is_free)[:, :, None] * times**2 / 2, posinf=np.inf)
+    return np.clip(start - radius, -top, top), np.clip(start + radius, -top, top)

@@ -1,0 +1,1 @@
+"""The description of the problem. Only `from_model.py` knows of k and z."""

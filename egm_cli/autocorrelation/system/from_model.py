@@ -1,0 +1,74 @@
+"""A site of a Gaudin model as the central spin of a spin system, and all other sites as its nuclei."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from egm_cli.arrays import Array, blocks
+from egm_cli.autocorrelation.system.spin_system import MOST_STATES, Nuclei, SpinSystem
+from egm_cli.gaudin.elliptic import couplings
+from egm_cli.gaudin.model import Model, spin_variance, unit_near
+
+_BINS = 4096  # a bath with more distinct couplings is binned, far more finely than any set of groups resolves it
+
+
+def why_no_system(model: Model, site: int) -> str | None:
+    if _is_central(model, site) or model.has_at_most(MOST_STATES):
+        return None
+    return (
+        f"no route reaches this model: it has {model.describe_dimension()} states, and past {MOST_STATES:,} the site "
+        "must be a central spin, with all other weights equal"
+    )
+
+
+def spin_system(model: Model, site: int, field: Array) -> tuple[SpinSystem, float]:
+    """And its unit of energy, which makes the weights and the field of order one."""
+    weights = model.weights - model.weights[site]
+    unit = unit_near(max(np.abs(weights).max(), np.abs(field).max()))
+    model, spin, field = replace(model, weights=weights / unit), float(model.spins[site]), field / unit
+    if not weights.any():  # H = 0, so the other spins do not matter
+        return SpinSystem(spin, field, Nuclei.with_couplings(np.zeros(0), np.zeros(0), np.zeros((3, 0)))), unit
+    others = np.flatnonzero(np.arange(model.z.size) != site)
+    if _is_central(model, site):
+        nuclei, omitted_field = _bath(model, site, others)
+        return SpinSystem(spin, field, nuclei, omitted_field=omitted_field), unit
+    exchange = model.exchange()[:, others]
+    nuclei = Nuclei.with_couplings(model.spins[others], np.ones(others.size), exchange[:, :, site])
+    bonds = np.einsum("aij,ab->ijab", np.triu(exchange[:, :, others]), np.eye(3))
+    return SpinSystem(spin, field, nuclei, bonds), unit
+
+
+def _is_central(model: Model, site: int) -> bool:
+    """Sites of one weight have no bonds among themselves."""
+    return bool(np.ptp(np.delete(model.weights, site)) == 0)
+
+
+def _bath(model: Model, site: int, others: Array) -> tuple[Nuclei, float]:
+    """One entry for each spin and value of x = Jᶻ, and the field that binning has left out.
+
+    Jˣ and Jʸ have one sign, so turning a nucleus by π about z makes both positive. They are then √(x² + (1 ± k)²).
+    """
+    spins, weight, x = model.spins[others], model.weights[others[0]], np.empty(others.size)
+    for part in blocks(others.size, 1 << 14):
+        x[part] = couplings(model.z[others[part]] - model.z[site], model.k)[2]
+    values, bins = _binned(x)
+    # No coupling changes faster than x does.
+    omitted_field = abs(weight) * math.sqrt(3 * spin_variance(spins) @ (x - values[bins]) ** 2)
+
+    species = np.flatnonzero(np.bincount((2 * spins).astype(int))) / 2
+    counts = np.array([np.bincount(bins[spins == spin], minlength=values.size) for spin in species], float)
+    kind, filled = np.nonzero(counts)
+    x = values[filled]
+    J = np.array([np.hypot(x, 1 + model.k), np.hypot(x, 1 - model.k), x])
+    return Nuclei.with_couplings(species[kind], counts[kind, filled], weight * J), omitted_field
+
+
+def _binned(x: Array) -> tuple[Array, Array]:
+    """The value of each bin, and the bin of each x."""
+    if (distinct := np.unique(x)).size <= _BINS:
+        return distinct, np.searchsorted(distinct, x)
+    del distinct
+    scaled = np.arcsinh(x)
+    bins = ((scaled - scaled.min()) * (_BINS / (np.ptp(scaled) or 1))).astype(int)
+    return np.bincount(bins, x) / np.maximum(np.bincount(bins), 1), bins

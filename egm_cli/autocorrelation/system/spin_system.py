@@ -1,0 +1,130 @@
+"""A central spin S in a field b, among nuclei Iⱼ. With ħ = 1, and in any one unit of energy,
+
+H = b·S + Σⱼ (S·Aⱼ·Iⱼ + hⱼ·Iⱼ + Iⱼ·Qⱼ·Iⱼ) + Σ_{i<j} Iᵢ·Tᵢⱼ·Iⱼ
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian, strength
+from egm_cli.gaudin.model import describe_dimension, spin_variance
+
+MOST_STATES = 1 << 32  # of a state vector
+
+_RAREST_FIELD = 6  # standard deviations. A share of 10⁻⁷ of a Gaussian field in three dimensions is stronger
+
+
+class Nuclei(NamedTuple):
+    """G entries, each of which stands for `counts` equal nuclei."""
+
+    spins: Array  # (G,)
+    counts: Array  # (G,), whole numbers
+    hyperfine: Array  # (G, 3, 3): A
+    zeeman: Array  # (G, 3): h
+    quadrupole: Array  # (G, 3, 3): Q, symmetric
+
+    @staticmethod
+    def with_couplings(spins: Array, counts: Array, couplings: Array) -> "Nuclei":
+        """With no Hamiltonian of their own. `couplings`, of shape (3, G), are the diagonals of A."""
+        hyperfine = couplings.T[:, :, None] * np.eye(3)
+        return Nuclei(spins, counts, hyperfine, np.zeros((spins.size, 3)), np.zeros_like(hyperfine))
+
+    def select(self, entries: Array) -> "Nuclei":
+        return Nuclei(*(array[entries] for array in self))
+
+    @property
+    def variances(self) -> Array:
+        """Of a component of each entry's total spin."""
+        return self.counts * spin_variance(self.spins)
+
+
+@dataclass(frozen=True, eq=False)
+class SpinSystem:
+    spin: float
+    field: Array  # (3,): b
+    nuclei: Nuclei
+    bonds: Array | None = None  # (G, G, 3, 3): T, zero for i ≥ j. All counts are 1 if there are any
+    omitted_field: float = 0.0  # the root mean square of what was lost where nearly equal nuclei became one entry
+
+    def turned(self, rotation: Array) -> "SpinSystem":
+        """The same system in other axes, in which a vector v has the components `rotation @ v`."""
+
+        def turn(tensors: Array) -> Array:
+            return rotation @ tensors @ rotation.T
+
+        spins, counts, hyperfine, zeeman, quadrupole = self.nuclei
+        nuclei = Nuclei(spins, counts, turn(hyperfine), zeeman @ rotation.T, turn(quadrupole))
+        bonds = None if self.bonds is None else turn(self.bonds)
+        return replace(self, field=rotation @ self.field, nuclei=nuclei, bonds=bonds)
+
+    def reversed_in_time(self) -> "SpinSystem":
+        return replace(self, field=-self.field, nuclei=self.nuclei._replace(zeeman=-self.nuclei.zeeman))
+
+    @cached_property
+    def hamiltonian(self) -> SpinHamiltonian:
+        """For a system that `is_small`."""
+        nuclei = self.nuclei.select(np.repeat(np.arange(self.nuclei.spins.size), self.nuclei.counts.astype(int)))
+        sites = 1 + np.arange(nuclei.spins.size)
+        tensors = np.zeros((1 + sites.size, 1 + sites.size, 3, 3))
+        if self.bonds is not None:
+            tensors[1:, 1:] = self.bonds
+        tensors[0, sites], tensors[sites, sites] = nuclei.hyperfine, nuclei.quadrupole
+        return SpinHamiltonian(np.append(self.spin, nuclei.spins), np.vstack([self.field, nuclei.zeeman]), tensors)
+
+    @property
+    def nucleus_count(self) -> int:
+        return round(self.nuclei.counts.sum())
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a route may hold a whole state."""
+        bits = math.log2(2 * self.spin + 1) + self.nuclei.counts @ np.log2(2 * self.nuclei.spins + 1)
+        return bool(bits <= math.log2(MOST_STATES + 0.5))
+
+    def describe_dimension(self) -> str:
+        return describe_dimension(np.append(self.spin, self.nuclei.spins), np.append(1, self.nuclei.counts))
+
+    @property
+    def at_zero(self) -> float:
+        """C_aa(0)."""
+        return spin_variance(self.spin)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the field Σ Aⱼ·Iⱼ that the nuclei put on the central spin."""
+        hyperfine = self.nuclei.hyperfine
+        return np.einsum("g,gac,gbc->ab", self.nuclei.variances, hyperfine, hyperfine)
+
+    @property
+    def curvature(self) -> Array:
+        """−C_aa″(0) for each axis: C(0) times the mean square of the field across it."""
+        squares = self.covariance.diagonal() + self.field**2
+        return self.at_zero * (squares[[1, 2, 0]] + squares[[2, 0, 1]])
+
+    @cached_property
+    def fast_rate(self) -> float:
+        """Of the first decay."""
+        return math.sqrt(strength(self.covariance))
+
+    @property
+    def slow_rate(self) -> float:
+        """At which the central spin turns a typical nucleus."""
+        squares = (self.nuclei.hyperfine**2).sum(axis=(1, 2))
+        shares = self.nuclei.variances * squares
+        return self.spin * math.sqrt(shares @ squares / shares.sum() / 3) if shares.any() else 0.0
+
+    @cached_property
+    def highest_frequency(self) -> float:
+        """A strict bound for a small system. In a large one, the weight above it is far below any route's error."""
+        if self.is_small:
+            return 2 * self.hamiltonian.norm
+        spins, counts, hyperfine, zeeman, quadrupole = self.nuclei
+        couplings = strength(hyperfine)
+        nuclear_field = min(couplings @ (counts * spins), _RAREST_FIELD * self.fast_rate)
+        own = np.linalg.norm(zeeman, axis=1) + 2 * strength(quadrupole) * spins * (spins + 1)
+        return float(np.linalg.norm(self.field) + nuclear_field + ((2 * self.spin + 1) * couplings + own).max())

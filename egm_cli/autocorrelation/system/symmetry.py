@@ -1,0 +1,66 @@
+"""What the tensors of a system say about C, and the axes in which it is cheapest to solve.
+
+If a rotation R of all spins leaves H as it is, then C = R C Rᵀ. If it does so together with the reversal of time, then
+C = R Cᵀ Rᵀ. The rotations that are tried are those of a cube, so each makes components of C equal, opposite or zero.
+"""
+
+from dataclasses import dataclass
+from itertools import permutations, product
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.system.spin_system import SpinSystem
+
+LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))
+
+_ROTATIONS = [  # the identity is first
+    matrix
+    for order, signs in product(permutations(range(3)), product((1, -1), repeat=3))
+    if np.linalg.det(matrix := np.eye(3)[list(order)] * signs) > 0
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    axes: Array  # the rotation from the given axes to those in which routes work. All below is in the latter
+    patterns: Array  # (n, 3, 3), of 0 and ±1. C is the sum of its n independent components times these
+    has_parity: bool  # whether the rotation by π about z is a symmetry
+    is_real: bool  # whether H is, in the basis of Sᶻ
+
+    @staticmethod
+    def of(system: SpinSystem) -> "Symmetry":
+        axes = max(_ROTATIONS, key=lambda rotation: _parity_and_reality(system.turned(rotation)))
+        system = system.turned(axes)
+        return Symmetry(axes, _patterns(system), *_parity_and_reality(system))
+
+    def components(self, matrices: Array) -> Array:
+        """From the shape (3, 3, …) to (n, …). Each is the mean of the entries that should be equal."""
+        return np.tensordot(self.patterns / np.abs(self.patterns).sum(axis=(1, 2), keepdims=True), matrices, 2)
+
+    def matrices(self, components: Array) -> Array:
+        """From the shape (n, …) to (3, 3, …), in the given axes."""
+        return np.tensordot(self.axes.T @ self.patterns @ self.axes, components, (0, 0))
+
+
+def _parity_and_reality(system: SpinSystem) -> tuple[bool, bool]:
+    """Complex conjugation is the reversal of time with a rotation by π about y."""
+    about_z, about_y = np.diag([-1.0, -1, 1]), np.diag([-1.0, 1, -1])
+    return _are_same(system, system.turned(about_z)), _are_same(system, system.turned(about_y).reversed_in_time())
+
+
+def _are_same(first: SpinSystem, second: SpinSystem) -> bool:
+    arrays = [(one.field, *one.nuclei, one.bonds) for one in (first, second)]
+    return all(map(np.array_equal, *arrays))
+
+
+def _patterns(system: SpinSystem) -> Array:
+    """The sum of a single entry over all symmetries is the pattern that it belongs to, or zero."""
+    entries, sums = np.eye(9).reshape(9, 3, 3), np.zeros((9, 3, 3))
+    for rotation in _ROTATIONS:
+        turned = system.turned(rotation)
+        if _are_same(system, turned):
+            sums += rotation @ entries @ rotation.T
+        if _are_same(system, turned.reversed_in_time()):
+            sums += rotation @ entries.transpose(0, 2, 1) @ rotation.T
+    return np.array([np.sign(one) for entry, one in enumerate(sums) if np.flatnonzero(one)[:1].tolist() == [entry]])
