@@ -4,6 +4,8 @@ import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -79,7 +81,7 @@ def test_the_public_names():
     expected += "classical dynamics correlations hamiltonian diagonalize extrapolate load plot scan solve"
     assert set(egm_cli.__all__) >= set(expected.split())
     assert all(getattr(egm_cli, name).__doc__ for name in egm_cli.__all__)
-    assert not set(egm_cli.__all__) & set(FLOOR_OF)  # importing a package of that name would hide the function
+    assert not set(egm_cli.__all__) & set(LAYER_OF)  # importing a package of that name would hide the function
 
 
 def test_the_api_writes_only_when_asked():
@@ -88,7 +90,7 @@ def test_the_api_writes_only_when_asked():
     assert egm_cli.load(egm_cli.scan(nmax=20, output="scan.h5").path).rows == result.rows
 
 
-FLOORS = [
+LAYERS = [
     {"arrays", "errors"},
     {"gaudin", "host"},
     {"bethe", "exact"},
@@ -97,7 +99,7 @@ FLOORS = [
     {"commands"},
     {"api", "cli", "__main__", "__init__"},
 ]
-FLOOR_OF = {room: floor for floor, rooms in enumerate(FLOORS) for room in rooms}
+LAYER_OF = {package: layer for layer, packages in enumerate(LAYERS) for package in packages}
 PACKAGE = Path(egm_cli.__file__).parent
 
 
@@ -106,24 +108,50 @@ def modules():
         yield path, path.relative_to(PACKAGE).parts[0].removesuffix(".py"), ast.parse(path.read_text(encoding="utf-8"))
 
 
-def imported_rooms(tree):
+def name_of(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+NAMES = {name_of(path) for path in PACKAGE.rglob("*.py")}
+
+
+def imported_modules(tree):
+    """Also within functions, and for types alone."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
+            module = getattr(node, "module", "")
             for alias in node.names:
-                parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
-                if parts[0] == "egm_cli" and parts[1:2] not in ([], ["__version__"]):
-                    yield parts[1]
+                name = f"{module}.{alias.name}".strip(".")
+                if alias.name != "__version__" and name.startswith("egm_cli"):
+                    yield name if name in NAMES else module
+
+
+def imported_packages(tree):
+    return {name.split(".")[1] for name in imported_modules(tree) if "." in name}
+
+
+def test_no_import_goes_in_a_circle():
+    imports = {name_of(path): set(imported_modules(tree)) for path, _, tree in modules()}
+    assert set(TopologicalSorter(imports).static_order()) == NAMES
+
+    # Importing a module of a command runs that command's `__init__`, so each counts as a whole too.
+    of_commands = defaultdict(set)
+    for name, others in imports.items():
+        if name.startswith("egm_cli.commands."):
+            own = name.split(".")[2]
+            of_commands[own] |= {one.split(".")[2] for one in others if one.startswith("egm_cli.commands.")} - {own}
+    assert len(list(TopologicalSorter(of_commands).static_order())) == len(of_commands)
 
 
 def test_imports_point_downward_and_the_two_solvers_stay_apart():
-    for path, room, tree in modules():
-        for other in imported_rooms(tree):
-            assert FLOOR_OF[other] <= FLOOR_OF[room], (path, other)
-            assert {room, other} != {"bethe", "exact"}, path
+    for path, package, tree in modules():
+        for other in imported_packages(tree):
+            assert LAYER_OF[other] <= LAYER_OF[package], (path, other)
+            assert {package, other} != {"bethe", "exact"}, path
 
 
 def test_the_shared_machinery_names_no_command():
-    for path, room, tree in modules():
-        if FLOOR_OF[room] == FLOOR_OF["engine"]:
+    for path, package, tree in modules():
+        if LAYER_OF[package] == LAYER_OF["engine"]:
             words = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
             assert not words & {*group.commands, *SECTIONS}, path

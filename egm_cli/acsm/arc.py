@@ -7,7 +7,7 @@ from egm_cli.acsm.detached import bound_start, loose_start
 from egm_cli.acsm.system import System, panels
 from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.equations.arithmetic import Arithmetic
-from egm_cli.bethe.equations.summation import NODES, ORDER, site_sums, stand_in_charges
+from egm_cli.bethe.equations.summation import NODES, ORDER, equivalent_charges, site_sums
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
@@ -25,14 +25,14 @@ class ArcSolution:
         self.on_arc = system.top_spin(system.size(model)) - top // 2  # roots in one period iK′
         self.line = self.torus.K + float(system.bath(system.size(model)).mean()) if self.torus.closed else 0.0
         widest = min(0.4, self.line - bath[-1]) if self.torus.closed else 0.4
-        self.z, self.charges = stand_ins(model, widest)
+        self.z, self.charges = representatives(model, widest)
         bound = bound_start(self.torus, self.z, self.charges, system.bound_count(system.size(model)))
         loose = loose_start(self.torus, self.z, self.charges, top // 2)
         numbers = Arithmetic(model.k, self.torus)
         self.arc = ArcDensity(numbers, self.z, self.charges, np.concatenate([bound, loose]), self.on_arc, self.line)
 
     def for_sites(self, numbers: Arithmetic, z: Array, charges: Array) -> ArcDensity:
-        """The same state, for other stand-ins of the same sites or in other numbers."""
+        """The same state, for other representatives of the same sites or in other numbers."""
         return ArcDensity(numbers, z, charges, self.arc.detached, self.on_arc, self.line)
 
     def energy(self) -> float:
@@ -78,7 +78,7 @@ class ArcSolution:
         return self.line + np.concatenate([lower, np.where(upper > 0, w, w.real)])
 
 
-def stand_ins(model: Model, widest: float) -> tuple[Array, Array]:
+def representatives(model: Model, widest: float) -> tuple[Array, Array]:
     """A few sites and charges with the same field, away from the bath, as the model's. Site 0 stays."""
     bath, spins = model.z[1:], model.spins[1:]
     edges = panels(bath[0], bath[-1], widest)
@@ -88,7 +88,7 @@ def stand_ins(model: Model, widest: float) -> tuple[Array, Array]:
         sites, weights = bath[first:last], spins[first:last]
         if sites.size > ORDER:
             x = (sites - low) * (2 / (high - low)) - 1
-            parts = [stand_in_charges(x[part], weights[part]) for part in blocks(x.size, _BLOCK)]
+            parts = [equivalent_charges(x[part], weights[part]) for part in blocks(x.size, _BLOCK)]
             sites, weights = low + (high - low) * (NODES + 1) / 2, np.sum(parts, axis=0)
         z.append(sites)
         charges.append(weights)

@@ -9,8 +9,9 @@ from egm_cli.acsm.detached import bound_start, is_crowded
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.torus import Torus
-from egm_cli.bethe.paths.motion import Motion, SitePath
+from egm_cli.bethe.paths.motion import Motion
 from egm_cli.bethe.paths.opening import open_cluster, usual_bend
+from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.elliptic import couplings, incomplete_integral, jacobi, periods, wrap
 from egm_cli.gaudin.model import Model

@@ -1,6 +1,6 @@
 """Starts for the roots off the arc. Seen from them, the arc turns the kernel φ into the coupling Jˣ.
 
-`z` and `charges` are the sites and their spins, the central one first, or stand-ins for them.
+`z` and `charges` are the sites and their spins, the central one first, or representatives of them.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.polynomial import hermite
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.newton import SEARCH, Linearisation, newton
 from egm_cli.bethe.equations.torus import Torus, forces
-from egm_cli.bethe.paths.motion import SitePath
+from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.tracking import ATTEMPTS, follow
 from egm_cli.gaudin.kernel import StrongCoupling
 

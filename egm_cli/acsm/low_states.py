@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from egm_cli.acsm.arc import ArcSolution, stand_ins
+from egm_cli.acsm.arc import ArcSolution, representatives
 from egm_cli.acsm.classical import classical_energy
 from egm_cli.acsm.continuation import from_label, from_smaller, has_usual_pattern, similar_system, sort_by_kind
 from egm_cli.acsm.panels import PanelledArc, all_integrals
@@ -166,7 +166,7 @@ class LowStateSolver:
         model, pattern = checks.model, self.system.pattern(self.system.size(checks.model), self.top)
         torus = checks.torus
         widest = max(min(0.4, guess[-pattern.arc :].real.min() - model.z[-1]), 0.01)
-        panels = PanelledArc(torus, *stand_ins(model, widest), guess, pattern.bound + pattern.loose)
+        panels = PanelledArc(torus, *representatives(model, widest), guess, pattern.bound + pattern.loose)
         if (solution := panels.solve()) is None:
             return None
         roots = fold(torus, panels.symmetrised(solution)[None])[0]

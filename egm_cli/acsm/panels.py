@@ -45,19 +45,18 @@ def _grading(length: int) -> list[int]:
 
 
 def _lagrange(nodes: Array, points: Array) -> Array:
-    """By the barycentric formula."""
-    scale = np.longdouble(max(np.ptp(nodes), 1))
-    barycentric = 1 / ((nodes[:, None] - nodes) / scale + np.eye(nodes.size)).prod(axis=1)
-    distances = points[:, None] - nodes
-    terms = np.where(np.isin(points, nodes)[:, None], distances == 0, barycentric / np.where(distances, distances, 1))
-    return terms / terms.sum(axis=1, keepdims=True)
+    """Each row adds up to 1 in extended precision, so that the arc's distance from 0 adds no rounding."""
+    from scipy.interpolate import BarycentricInterpolator
+
+    weights = BarycentricInterpolator(nodes, np.eye(nodes.size), rng=0)(points).astype(np.longdouble)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)
 class PanelledArc:
     """`guess` has the `detached` roots off the arc, and then the arc from the bottom up.
 
-    `z` and `charges` are the sites and their spins, or stand-ins for them.
+    `z` and `charges` are the sites and their spins, or representatives of them.
     """
 
     torus: Torus

@@ -63,9 +63,12 @@ class Choice:
 
     def why_not(self) -> str | None:
         """Why the method cannot work, on any machine. For AUTO, why none can."""
+        if self.method != AUTO and not self.route(self.method).why_not():
+            return None
+        possible = next((method for method in METHODS if not self.route(method).why_not()), None)
         if self.method != AUTO:
-            return self.route(self.method).why_not()
-        if not all(self.route(method).why_not() for method in METHODS):
+            return f"{self.route(self.method).why_not()}" + (f"; `{possible}` can take it" if possible else "")
+        if possible:
             return None
         reasons = dict.fromkeys(str(self.route(method).why_not()) for method in METHODS if method != EXACT)
         return "no route reaches this model: " + "; ".join(reasons)

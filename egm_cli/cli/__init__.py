@@ -1,6 +1,6 @@
 """The `egm` command. Errors become messages and exit codes here, and nowhere else.
 
-Nothing on this floor imports NumPy before a command runs: `--help` stays instant, and the thread limits are
+Nothing in this layer imports NumPy before a command runs: `--help` stays instant, and the thread limits are
 set before BLAS reads them.
 """
 
@@ -17,7 +17,7 @@ from egm_cli import __version__, commands
 from egm_cli.errors import EgmError
 from egm_cli.host import interrupts
 from egm_cli.host.cores import limit_library_threads
-from egm_cli.host.streams import steady_streams
+from egm_cli.host.streams import make_streams_safe
 from egm_cli.host.threads import any_abandoned
 
 
@@ -67,7 +67,7 @@ for _entry in commands.LIST.values():
 def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(100_000)  # searching for cycles among the objects of the imports would take a tenth of a short run
     limit_library_threads()
-    steady_streams()
+    make_streams_safe()
     try:
         egm(arguments, prog_name="egm")
     except SystemExit as end:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Entry(NamedTuple):
-    module: str  # here, and of its door in `cli`
+    module: str  # here, and of its entry point in `cli`
     has_section: bool = False  # of the same name, as SECTION in the module
     stores: bool = False  # results; the module then has a COMMAND
 

@@ -47,11 +47,12 @@ def _pictures(paths: Sequence[Path], kind: str | None, notes: list[str]) -> list
     if not results:
         raise InputError(f"no result files in {', '.join(map(str, paths))}")
     for name in commands.STORING:
-        own = [result for result in results if result.command == name]
+        command = commands.named(name)
+        own = [result for result in results if result.command == (command.overview_of or name)]
         # In a folder, the results of other commands are passed over.
         if not own or (len(own) < len(results) and not of_folder):
             continue
-        if overview := commands.named(name).overview(own, kind, of_folder):
+        if overview := command.overview(own, kind, of_folder):
             return [overview]
     return _one_by_one(results, kind)
 

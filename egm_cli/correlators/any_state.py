@@ -1,26 +1,63 @@
 """The dense system for any Bethe states, in doubles or in multiple precision, at the reduced sites."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from egm_cli.arrays import Array, blocks, groups, size_of
+from egm_cli.arrays import blocks, groups, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import OK, SINGULAR, States
+from egm_cli.correlators.axial import signs_of_splitting
 from egm_cli.correlators.dense import DenseSystem
-from egm_cli.correlators.estimate import Estimate
-from egm_cli.correlators.root_data import RootData, breaks_symmetry, from_circle, root_data, with_errors
+from egm_cli.correlators.estimate import Estimate, at_given_sites
+from egm_cli.correlators.root_data import RootData, from_circle, root_data, with_errors
+from egm_cli.correlators.task import Missing, Task
 from egm_cli.gaudin.model import Model
 
 _ENTRIES_AT_A_TIME = 1 << 19
+_SAME_STATE = 0.1  # roots that move farther as they are refined may have become those of another
 
 
-def in_doubles(model: Model, site: int, states: States, labels: Labels) -> Estimate:
+def in_doubles(task: Task, missing: Missing) -> Estimate:
+    return _by_half_spins(task, missing, _in_doubles)
+
+
+def in_many_digits(task: Task, missing: Missing) -> Estimate:
+    return _with_digits(task, missing, task.digits)
+
+
+def in_twice_the_digits(task: Task, missing: Missing) -> Estimate:
+    return _with_digits(task, missing, 2 * task.digits + 20)
+
+
+def _with_digits(task: Task, missing: Missing, digits: int) -> Estimate:
+    from egm_cli.bethe.precision.torus import bits_to_resolve
+
+    with task.many_digits(digits, bits_to_resolve(task.model)) as numbers:
+        return _by_half_spins(task, missing, partial(_in_many_digits, numbers))
+
+
+def _by_half_spins(task: Task, missing: Missing, solve: Callable[[Model, int, States, Labels], Estimate]) -> Estimate:
+    """The system of site j gives all partners. If that is a larger spin, the system of each partner gives one."""
+    model, states = task.model, missing.states()
+    estimate = Estimate.unknown(len(missing.labels), model.z.size)
+    for half in np.intersect1d(task.half_spins, [task.site, *missing.partners]):
+        found = solve(model, half, states, missing.labels)
+        target, source = (slice(None), slice(None)) if half == task.site else (half, task.site)
+        estimate.values[:, :, target] = at_given_sites(model.turns, half, found.values)[:, :, source]
+        estimate.error[:, target] = found.error[:, source]
+    return estimate
+
+
+def _in_doubles(model: Model, site: int, states: States, labels: Labels) -> Estimate:
     site_error = np.abs(model.z).max() if model.turns.any() else 0.0
     system = DenseSystem(Arithmetic(model.k, Torus.of(model)), model.spins, model.reduced_z, site, site_error)
     estimate = Estimate.unknown(len(labels), model.z.size)
     counts = np.isfinite(states.roots).sum(axis=1)
-    signs = _splitting_signs(model, counts, labels)
+    signs = signs_of_splitting(model, labels, counts)
     regular = np.flatnonzero(states.status == OK)
     for group in groups(counts[regular]):
         for part in blocks(group.size, _ENTRIES_AT_A_TIME // (3 * system.size) ** 2):
@@ -33,27 +70,18 @@ def in_doubles(model: Model, site: int, states: States, labels: Labels) -> Estim
     return estimate
 
 
-def in_many_digits(numbers: Arithmetic, model: Model, site: int, states: States, labels: Labels) -> Estimate:
+def _in_many_digits(numbers: Arithmetic, model: Model, site: int, states: States, labels: Labels) -> Estimate:
     """The roots are refined with far more digits than `numbers.epsilon` asks for, so their errors do not count."""
-    K = numbers.torus.constants[0]
-    z = numbers.lift(model.z) - (0 if K is None else 2 * model.turns * K)
+    z = numbers.lift(model.z) - (2 * model.turns * numbers.torus.constants[0] if model.turns.any() else 0)
     system = DenseSystem(numbers, model.spins, z, site)
     estimate = Estimate.unknown(len(labels), model.z.size)
     counts = np.isfinite(states.roots).sum(axis=1)
-    signs = _splitting_signs(model, counts, labels)
+    signs = signs_of_splitting(model, labels, counts)
     for row in np.flatnonzero(states.status == OK):
         outcome = numbers.torus.refine(states.roots[[row], : counts[row]], model.spins, z)
-        if outcome.converged[0] and outcome.moved[0] < 0.1:
+        if outcome.converged[0] and outcome.moved[0] < _SAME_STATE:
             data = root_data(numbers, numbers.lift(outcome.points), model.spins, z, site)
             data = RootData(*map(numbers.real, data))
             errors = RootData(*(numbers.epsilon * size_of(part) for part in data))
             estimate.values[[row]], estimate.error[[row]] = system.solve(data, errors, signs[[row]])
     return estimate
-
-
-def _splitting_signs(model: Model, counts: Array, labels: Labels) -> Array:
-    """0, or the sign of `root_data.splitting`, which takes the sector at the reduced sites."""
-    l, m = labels.sectors(model)
-    parity = l if model.k == 1 else m + round(2 * model.spins @ model.turns)
-    breaks = [breaks_symmetry(model.k, model.total_spin, count) for count in counts]
-    return np.where(breaks, 1 - 2 * (parity % 2), 0)

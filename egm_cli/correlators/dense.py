@@ -18,6 +18,7 @@ import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
+from egm_cli.correlators.axial import LIMITS, AxialLimit
 from egm_cli.correlators.estimate import SAFETY, Estimate
 from egm_cli.correlators.root_data import RootData
 from egm_cli.correlators.series import LAST, NEXT, coupling_series, field_series
@@ -54,11 +55,11 @@ class DenseSystem:
         self.order_of = np.arange(self.size) - self.first[self.site_of]
 
     def solve(self, data: RootData, errors: RootData, splitting_sign: Array) -> Estimate:
-        """`splitting_sign` is 0 for states that do not break the symmetry of k = 0 or 1."""
+        """`splitting_sign` is that of `axial.signs_of_splitting`."""
         parts = [self._identity_rows(data, errors), self._response_rows(data, errors)]
         row_sites = [np.tile(self.site_of, 3), self.partners]
-        if self.numbers.k in (0, 1):
-            parts.append(self._symmetry_rows(data, errors, splitting_sign))
+        if limit := LIMITS.get(self.numbers.k):
+            parts.append(self._symmetry_rows(limit, data, errors, splitting_sign))
             row_sites.append(self.partners)
         augmented, error = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
 
@@ -127,20 +128,17 @@ class DenseSystem:
         # φ′ is rounded as a number of size 1, even where the couplings have died out.
         return Rows(augmented, errors.response[:, i] + self.numbers.epsilon * self.spins[i] * self.spins.sum())
 
-    def _symmetry_rows(self, data: RootData, errors: RootData, sign: Array) -> Rows:
-        """Two axes have the same couplings, so the rows above cannot tell them apart. They are equal, but in a state
-        that breaks the symmetry. That has one row for `root_data.splitting` instead.
-        """
-        i, k = self.partners, self.numbers.k
-        one, other = (self.size * axis + self.first[i] for axis in ((0, 1) if k == 0 else (1, 2)))
+    def _symmetry_rows(self, limit: AxialLimit, data: RootData, errors: RootData, sign: Array) -> Rows:
+        """The two equal axes have the same correlations, or else one row says how they differ."""
+        i = self.partners
+        one, other = (self.size * axis + self.first[i] for axis in limit.equal_axes)
         augmented = self._empty(len(sign), i.size)
         error = np.zeros(augmented.shape[:2])
         equal, split = np.flatnonzero(sign == 0)[:, None], np.flatnonzero(sign)[:, None]
         augmented[equal, np.arange(i.size), one] = 1
         augmented[equal, np.arange(i.size), other] = -1
         if split.size:
-            distances = self.z[self.site] - self.z[i]
-            weights = (np.sin(distances) if k == 0 else np.sinh(2 * distances)) * self.orders[i]
+            weights = limit.weight(self.z[self.site] - self.z[i]) * self.orders[i]
             augmented[split, 0, one] = weights
             augmented[split, 0, other] = -weights
             augmented[split, 0, -1] = sign[split] * data.splitting[split, 0]

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, blocks
+from egm_cli.arrays import EPSILON, Array, blocks, groups
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.states import States
 from egm_cli.correlators.estimate import SAFETY, Estimate
+from egm_cli.correlators.task import Missing, Task
 from egm_cli.exact.basis import Group, Matrix, symmetry_of_sector
 from egm_cli.exact.levels import Sector, lowest_levels, norm_bound
 from egm_cli.exact.tensors import apply_hamiltonian, pair_correlations
@@ -73,12 +74,12 @@ class CommonBasis:
         elements = np.array([self.vectors.T @ (operator @ chosen) for operator in self.operators])
         squared = (gaps**2).sum(axis=0) + EPSILON**2
         angles = (gaps * elements).sum(axis=0) / squared
-        doubt = np.minimum(self.rounding / np.sqrt(squared) + angles**2, 1)
-        doubt[(distances <= 2 * distances.min(axis=1, keepdims=True)).T] = 1  # the roots fit these as well
-        angles[doubt > _SMALL_ANGLE] = 0
-        doubt[which, np.arange(which.size)] = 0
-        noise = np.random.default_rng(0).standard_normal((2, len(doubt), 1))
-        columns = [chosen + self.vectors @ turn for turn in (angles, *(angles + noise * doubt))]
+        uncertainty = np.minimum(self.rounding / np.sqrt(squared) + angles**2, 1)
+        uncertainty[(distances <= 2 * distances.min(axis=1, keepdims=True)).T] = 1  # the roots fit these as well
+        angles[uncertainty > _SMALL_ANGLE] = 0
+        uncertainty[which, np.arange(which.size)] = 0
+        noise = np.random.default_rng(0).standard_normal((2, len(uncertainty), 1))
+        columns = [chosen + self.vectors @ turn for turn in (angles, *(angles + noise * uncertainty))]
         return [vectors / np.linalg.norm(vectors, axis=0) for vectors in columns]
 
 
@@ -104,10 +105,27 @@ def _generating_eigenvalues(model: Model, roots: Array) -> Array:
     return field**2 - slope
 
 
-def of_low_state(model: Model, site: int, sector: Sector, energy: float, most_below: int) -> Estimate:
-    """By Lanczos, for a state that has at most `most_below` levels of its sector below it."""
-    energy, model = energy / model.energy_unit, model.dimensionless()
-    levels = lowest_levels(model, most_below + 2, [sector], vectors=True)
+def from_basis(task: Task, missing: Missing) -> Estimate:
+    model, states = task.model, missing.states()
+    l, m = missing.labels.sectors(model)
+    if model.half_integer:
+        l = np.zeros_like(l)  # the two members of a Kramers pair have the same values
+    estimate = Estimate.unknown(*states.integrals.shape)
+    for rows in groups(l, m):
+        sector = int(l[rows[0]]), int(m[rows[0]])
+        if sector not in task.bases:
+            task.bases[sector] = CommonBasis(model, sector)
+        estimate.values[rows], estimate.error[rows] = task.bases[sector].correlations(task.site, states[rows])
+    return estimate
+
+
+def by_lanczos(task: Task, missing: Missing) -> Estimate:
+    """For a low state, which has at most `top` levels of its sector below it."""
+    state, most_below, site = missing.low_state, task.top, task.site
+    assert state is not None
+    assert most_below is not None
+    energy, model = state.energy / task.model.energy_unit, task.model.dimensionless()
+    levels = lowest_levels(model, most_below + 2, [(state.l, state.m)], vectors=True)
     assert levels.vectors is not None
     nearest, rival = np.argsort(np.abs(levels.energy - energy))[:2]
     estimate = Estimate.unknown(1, model.z.size)

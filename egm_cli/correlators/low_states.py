@@ -8,13 +8,15 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from egm_cli.acsm.arc import stand_ins
+from egm_cli.acsm.arc import representatives
 from egm_cli.acsm.low_states import LowState
 from egm_cli.arrays import Array, blocks, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
+from egm_cli.correlators.axial import breaks_symmetry, kernel_less_coupling, sign_of_splitting, splitting
 from egm_cli.correlators.estimate import SAFETY, TOLERANCE, Estimate
-from egm_cli.correlators.root_data import breaks_symmetry, root_velocity, splitting
+from egm_cli.correlators.root_data import root_velocity
 from egm_cli.correlators.smooth import Interval, RootField, Series, SmoothSystem
+from egm_cli.correlators.task import Missing, Task
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
 
@@ -30,8 +32,17 @@ def can_solve(model: Model, site: int) -> bool:
     return bool(model.spins[site] == 0.5 or (site == 0 and np.all(model.spins[1:] == 0.5)))
 
 
-def correlations(numbers: Arithmetic, model: Model, state: LowState, site: int) -> Estimate:
-    """For a model with the central spin first, at 0, and the bath in order."""
+def in_doubles(task: Task, missing: Missing) -> Estimate:
+    return correlations(task.doubles, task.model, missing.low_state, task.site)
+
+
+def in_many_digits(task: Task, missing: Missing) -> Estimate:
+    with task.many_digits(task.digits) as numbers:
+        return correlations(numbers, task.model, missing.low_state, task.site)
+
+
+def correlations(numbers: Arithmetic, model: Model, state: LowState | None, site: int) -> Estimate:
+    assert state is not None
     estimate = Estimate.unknown(1, model.z.size)
     interval = Interval.around(model.z[1:])
     with suppress(SolverError), np.errstate(all="ignore"):
@@ -48,7 +59,7 @@ def correlations(numbers: Arithmetic, model: Model, state: LowState, site: int) 
 
 def _best_series(numbers: Arithmetic, model: Model, state: LowState, interval: Interval, site: int) -> Series:
     """The degree rises while that helps. A series counts only if that of the degree before agrees with it."""
-    z, charges = map(numbers.lift, stand_ins(model, widest=0.4))
+    z, charges = map(numbers.lift, representatives(model, widest=0.4))
     charges[1:] *= float(model.total_spin - model.spins[0]) / charges[1:].sum()  # exactly, in any precision
     field = _field(numbers, z, charges, state, model.total_spin)
     found: list[Series] = []
@@ -70,8 +81,8 @@ def _best_series(numbers: Arithmetic, model: Model, state: LowState, interval: I
 
 
 def _degrees(numbers: Arithmetic) -> Iterator[int]:
-    in_doubles = not numbers.torus.polish.multiple_precision
-    return (degree for degree in _DEGREES if in_doubles or degree <= _MOST_PRECISE_DEGREE)
+    most = _MOST_PRECISE_DEGREE if numbers.torus.polish.multiple_precision else math.inf
+    return (degree for degree in _DEGREES if degree <= most)
 
 
 def _exchanged(system: SmoothSystem, field: RootField) -> Series:
@@ -114,7 +125,7 @@ def _nearest_root(numbers: Arithmetic, state: LowState) -> float:
 def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: LowState, total_spin: float) -> RootField:
     """Q = Σₖ sₖ (φ − Jˣ)(u − zₖ) − Σ_α φ(u − λ_α) + iπl/2K."""
     torus = numbers.torus
-    K, root_kernel = torus.constants[0], torus.kernels[1]
+    root_kernel = torus.kernels[1]
     roots = state.roots if state.panels is None else state.panels.guess
     if torus.polish.multiple_precision:
         if roots.size > _MOST_PRECISE_ROOTS:
@@ -124,23 +135,18 @@ def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: Lo
             raise SolverError("Newton's method did not converge at high precision")
         roots = numbers.lift(outcome.points[0])
 
-    def difference(u: Array) -> tuple[Array, Array]:
-        """φ − Jˣ and its slope. It has no pole at 0, and vanishes at k = 1."""
-        if math.isinf(torus.K):
-            return 0 * u, 0 * u
-        value, slope = numbers.long_kernel.with_slope(u - 2 * K)
-        return 2 * value, 2 * slope
-
     def over_roots(u: Array, which: int, weights: Array) -> Array:
         parts = blocks(roots.size, 1 << 11)
         return sum((root_kernel.with_slope(u[:, None] - roots[part])[which] @ weights[part] for part in parts), 0 * u)
 
     def value(u: Array) -> Array:
         from_roots = over_roots(u, 0, np.ones(roots.size))
-        return difference(u[:, None] - z)[0] @ charges - from_roots  # but for the term in l, an imaginary constant
+        return (
+            kernel_less_coupling(numbers, u[:, None] - z)[0] @ charges - from_roots
+        )  # but for the term in l, an imaginary constant
 
     def with_site(site: Array) -> tuple[Array, Array]:
-        """The moving spin is added to the stand-ins, which hold it already, together with a negative one that rests."""
+        """The representatives hold the moving spin already, so it is added together with a negative one that rests."""
         return np.append(charges, [-0.5, 0.5]), np.concatenate([z, site, site])
 
     def velocity(site: Array) -> Array:
@@ -149,10 +155,10 @@ def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: Lo
         return root_velocity(numbers, roots[None], *with_site(site), z.size + 1)[0]
 
     def response(u: Array, site: Array) -> Array:
-        return numbers.real(over_roots(u, 1, velocity(site)) - difference(u - site)[1] / 2)
+        return numbers.real(over_roots(u, 1, velocity(site)) - kernel_less_coupling(numbers, u - site)[1] / 2)
 
     def split(site: Array) -> Array:
-        sign = (-1) ** (state.m if numbers.k == 0 else state.l)
+        sign = sign_of_splitting(numbers.k, state.l, state.m)
         return sign * numbers.real(
             splitting(numbers.k, roots[None], velocity(site)[None], *with_site(site), z.size + 1)
         )

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, size_of
+from egm_cli.arrays import EPSILON, Array
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.singular import round_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS
+from egm_cli.correlators.axial import splitting
 from egm_cli.gaudin.model import Model
 
 _MAGNIFIED = 64  # rounding errors are tried out this many times too large, so that they are not rounded away
@@ -25,7 +26,7 @@ class RootData(NamedTuple):
     integrals: Array  # rᵢ
     slopes: Array  # P′ at each site, without the pole
     response: Array  # ∂rᵢ/∂zⱼ
-    splitting: Array  # (B, 1): see `splitting`
+    splitting: Array  # (B, 1): see `axial.splitting`
 
 
 def root_data(
@@ -63,29 +64,6 @@ def _own_slope(numbers: Arithmetic) -> Array:
     """The slope of φ(x) − 1/x at 0. φ′ + Jˣ² is a constant, and Jˣ² = 1/x² + (1 + k²)/3 + 2k + …."""
     u, k = numbers.lift(np.array([[1.0], [numbers.k]]))
     return numbers.torus.kernels[0].with_slope(u)[1] + numbers.couplings(u)[0] ** 2 - (1 + k * k) / 3 - 2 * k
-
-
-def breaks_symmetry(k: float, total_spin: float, finite_roots: int) -> bool:
-    """At k = 0 and 1, whether the state joins the projections +1 and −1, so that its two equal axes differ."""
-    return k in (0, 1) and finite_roots == total_spin - 1
-
-
-def splitting(k: float, roots: Array, velocity: Array, spins: Array, z: Array, site: int) -> Array:
-    """For a state that `breaks_symmetry`: by how much rⱼ splits as k leaves its end, in the unit of that change of Rⱼ.
-
-        k = 0:  Σᵢ sin(zⱼ − zᵢ) ⟨SⱼˣSᵢˣ − SⱼʸSᵢʸ⟩          k = 1:  Σᵢ sinh 2(zⱼ − zᵢ) ⟨SⱼʸSᵢʸ − SⱼᶻSᵢᶻ⟩
-
-    The root at infinity comes in, at the place that the sum rule gives it, and adds a small field to P. This is for
-    the sector with m = 0 at k = 0 and l = 0 at k = 1. The other has the opposite sign.
-    """
-    if not breaks_symmetry(k, round(2 * size_of(spins.sum(keepdims=True))[0]) / 2, roots.shape[1]):
-        return np.zeros(len(roots))
-    incoming = (z @ spins - roots.sum(axis=1))[:, None]
-
-    def field(u: Array) -> Array:
-        return -np.sin(2 * (u - incoming)) if k == 0 else np.sinh(4 * (u - incoming))
-
-    return spins[site] * field(z[site : site + 1])[:, 0] - (velocity * field(roots)).sum(axis=1)
 
 
 def with_errors(model: Model, roots: Array, site: int) -> tuple[RootData, RootData]:

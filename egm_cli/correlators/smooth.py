@@ -6,7 +6,7 @@ P = Σₖ sₖ Jˣ(u − zₖ) + Q, so that Q is what the roots add. The poles a
     (Q + s₁Jˣ(u)) Cᵅ − ½ Cᵅ′ + Σ_bath sₖ [Jˣ(u − zₖ) Cᵅ(u) − Jᵅ(u − zₖ) Cᵅ(zₖ)] + (the terms at zⱼ) = 0
     ∂Q/∂zⱼ − ½ Jˣ′(u − zⱼ) = −2 Σ_α Jᵅ′(u − zⱼ) Cᵅ(u)
 
-The Cᵅ are Chebyshev series, and the bath is replaced by a few stand-in charges.
+The Cᵅ are Chebyshev series, and the bath is replaced by a few representative charges.
 """
 
 import math
@@ -20,6 +20,7 @@ from numpy.polynomial import chebyshev
 
 from egm_cli.arrays import EPSILON, Array, blocks, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
+from egm_cli.correlators.axial import LIMITS, AxialLimit
 from egm_cli.correlators.dense import LARGEST
 from egm_cli.correlators.estimate import SAFETY
 from egm_cli.correlators.series import LAST, NEXT, laurent_series, taylor_series
@@ -79,7 +80,7 @@ class Series(NamedTuple):
 
 
 class SmoothSystem:
-    """`z` and `charges` are the sites, the central spin first, or stand-ins for them."""
+    """`z` and `charges` are the sites, the central spin first, or representatives of them."""
 
     def __init__(self, numbers: Arithmetic, interval: Interval, degree: int, z: Array, charges: Array) -> None:
         self.numbers, self.interval, self.degree = numbers, interval, degree
@@ -120,8 +121,8 @@ class SmoothSystem:
         parts = [self._identity_rows(field, site, orders), self._response_rows(field, site, orders)]
         if orders:
             parts.append(self._central_rows(field, site, orders))
-        if numbers.k in (0, 1):
-            parts.append(self._symmetry_rows(field, site, orders))
+        if limit := LIMITS.get(numbers.k):
+            parts.append(self._symmetry_rows(limit, field, site, orders))
         augmented = np.concatenate([rows.augmented() for rows in parts])
         errors = numbers.epsilon * np.concatenate([rows.error for rows in parts])
         fit = numbers.least_squares(augmented[None], errors[None])
@@ -197,20 +198,19 @@ class SmoothSystem:
             rows.error[row] = (size_of(to_bath[0, 0]).sum() + field.error + spin / radius) / radius**n
         return rows
 
-    def _symmetry_rows(self, field: RootField, site: Array, orders: int) -> "_Rows":
+    def _symmetry_rows(self, limit: AxialLimit, field: RootField, site: Array, orders: int) -> "_Rows":
         """As in `dense.py`: the two axes with the same couplings are equal, or else one row says how they differ."""
-        k = self.numbers.k
         if field.splitting is None:
             rows = self._blank(self.degree, orders)
             series, central = np.eye(self.degree), 0
             rows.error[:] = 1
         else:
             rows = self._blank(1, orders)
-            weights = 2 * self.charges * (np.sin(site - self.z) if k == 0 else np.sinh(2 * (site - self.z)))
+            weights = 2 * self.charges * limit.weight(site - self.z)
             series, central = weights[1:] @ self._at_nodes, weights[0]
             rows.side[:] = field.splitting(site)
             rows.error[:] = size_of(weights).sum() + field.error
-        for axis, sign in zip((0, 1) if k == 0 else (1, 2), (1, -1), strict=True):
+        for axis, sign in zip(limit.equal_axes, (1, -1), strict=True):
             rows.series[:, axis] = sign * series
             rows.central[:, axis, :1] = sign * central
         return rows

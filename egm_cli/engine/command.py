@@ -28,6 +28,8 @@ class Command:
     table: Callable[[Result], TableStyle] = lambda result: TableStyle()
     overview: Callable[[Sequence[Result], str | None, bool], Picture | None] = lambda results, kind, of_folder: None
     """One picture of many results, such as those of a sweep. None if they are better drawn one by one."""
+    overview_of: str | None = None
+    """The command whose results that picture is of, if it is another."""
     caveats: Callable[[Result], tuple[str, ...]] = lambda result: ()
     """Warnings on a stored result, of what the release that wrote it got wrong."""
     can_sweep: bool = True

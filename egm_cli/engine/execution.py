@@ -20,7 +20,7 @@ _LEAST_PAUSE = 0.2  # seconds between saves
 _WORK_PER_SAVE = 20  # the pause is also this many times as long as the last save took
 
 
-class Outcome(NamedTuple):
+class Execution(NamedTuple):
     result: Result
     reused: bool  # the file held it already
 
@@ -36,10 +36,10 @@ def in_memory(run: Run) -> Result:
 
 def execute(
     run: Run, path: Path, force: bool = False, progress: Progress = no_progress, again: bool = False
-) -> Outcome:
+) -> Execution:
     """`force` replaces whatever the file holds. `again` computes afresh, but only over a result of this run."""
     if not (force or again) and (finished := finished_result(run, path)) is not None:
-        return Outcome(replace(run.asked_for(finished), path=path), reused=True)
+        return Execution(replace(run.asked_for(finished), path=path), reused=True)
     run.check_memory()
     with claim(path.resolve(), run.blocks_threads) as held:  # a link stays a link
         previous = None if force else earlier_result(run, path)
@@ -61,7 +61,7 @@ def execute(
             elif not again:
                 stop.advice = "nothing new was saved"
             raise
-    return Outcome(replace(run.asked_for(result), path=path), reused=False)
+    return Execution(replace(run.asked_for(result), path=path), reused=False)
 
 
 def finished_result(run: Run, path: Path) -> Result | None:
@@ -93,7 +93,7 @@ def _compute(run: Run, previous: Result | None, store: Callable[[Result], None],
     def checkpoint() -> None:
         nonlocal due
         start = time.monotonic()
-        if (partial := run.so_far()) is not None:
+        if (partial := run.partial_result()) is not None:
             store(partial)
         due = time.monotonic() + max(_LEAST_PAUSE, _WORK_PER_SAVE * (time.monotonic() - start))
 

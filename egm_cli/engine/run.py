@@ -37,7 +37,7 @@ class Run(ABC):
     def check_memory(self) -> None:  # noqa: B027  (most runs need little)
         """Refuse a run that the machine which is about to compute it cannot hold."""
 
-    def so_far(self) -> Result | None:
+    def partial_result(self) -> Result | None:
         """What is worth saving while `compute` is under way."""
         return None
 

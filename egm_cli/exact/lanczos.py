@@ -36,10 +36,10 @@ class LanczosSearch:
     @property
     def levels(self) -> list[float]:
         """The levels found, and the lowest of the others."""
-        return [*self._found, self.floor] if len(self._found) < self._size else self._found
+        return [*self._found, self.lower_bound] if len(self._found) < self._size else self._found
 
     @property
-    def floor(self) -> float:
+    def lower_bound(self) -> float:
         """Nothing that has not been found lies below this."""
         return self._lowest[0] if len(self._found) < self._size else np.inf
 

@@ -173,8 +173,8 @@ def _iterate(
     progress(0, count)
     while True:
         known = np.sort(np.concatenate([search.levels for search in searches]))
-        lowest = min(searches, key=lambda search: search.floor)
-        certain = int(np.sum(known <= lowest.floor + TOLERANCE * norm))
+        lowest = min(searches, key=lambda search: search.lower_bound)
+        certain = int(np.sum(known <= lowest.lower_bound + TOLERANCE * norm))
         progress(min(certain, count), count)
         if certain >= count:
             return [_SectorLevels(np.array(search.levels), search.state) for search in searches]

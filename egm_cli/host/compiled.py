@@ -25,7 +25,7 @@ def compiled(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """For a function that only compiled code calls. It needs no door to Python, which halves its compilation."""
+    """For a function that only compiled code calls. It needs no wrapper for Python, which halves its compilation."""
     return numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
 
 

@@ -16,7 +16,7 @@ class _Lossy(io.FileIO):
             return len(data)
 
 
-def steady_streams() -> None:
+def make_streams_safe() -> None:
     for descriptor in range(3):
         try:
             os.fstat(descriptor)

@@ -8,7 +8,7 @@ from oracles import CONFIGS
 
 from egm_cli import CentralSpin, Model, correlations, load, plot
 from egm_cli.commands.correlations import run
-from egm_cli.correlators.routes import Correlator
+from egm_cli.correlators.correlator import Correlator
 
 ALL = "correlations", "--set", "acsm.n=6", "--set", "correlations.states=all"
 

@@ -6,7 +6,7 @@ from oracles import OTHER_PROGRAMS
 from random_correlations import compare, random_case
 
 from egm_cli import CentralSpin, InputError, Model, SolverError, correlations, solve
-from egm_cli.correlators import routes
+from egm_cli.correlators import any_state, low_states, routes
 from egm_cli.gaudin.elliptic import couplings
 
 AXES = ("xx", "yy", "zz")
@@ -64,6 +64,18 @@ def test_two_large_spins_take_the_eigenvector_even_where_energies_coincide():
     assert set(result["method"][result["partner"] == 3]) == {"roots"}
 
 
+def by_one_route(monkeypatch, solve, *arguments, **options):
+    """With all others out of reach, and this one tried whatever the size."""
+    route = next(route for route in routes.ROUTES if route.solve is solve)
+    with monkeypatch.context() as patch:
+        patch.setattr(routes, "ROUTES", [route._replace(applies=lambda task: True)])
+        return correlations(*arguments, **options)
+
+
+def low_label(system, top):
+    return {"bound": {1: round(2 * system.get("central_spin", 0.5))}, "top": top}
+
+
 @pytest.mark.parametrize(
     ("system", "top", "site"),
     [
@@ -71,23 +83,36 @@ def test_two_large_spins_take_the_eigenvector_even_where_energies_coincide():
         ({"n": 151, "k": 0.9, "b": "K"}, 5, 1),
         ({"n": 90, "bath_spin": 1.5, "density": [[0.2, 0], [0.3, 2], [0.6, 1]]}, 2, 1),
         ({"n": 200}, 1, 77),
+        ({"n": 100, "central_spin": 1.5}, 0, 30),
         ({"n": 100, "k": 0}, 2, 1),
         ({"n": 100, "k": 1}, 3, 1),
-        ({"n": 20, "central_spin": 1}, 0, 1),
     ],
 )
-def test_the_dense_and_the_linear_route_agree(monkeypatch, system, top, site):
-    label = {"bound": {1: round(2 * system.get("central_spin", 0.5))}, "top": top}
-    with monkeypatch.context() as patch:
-        patch.setattr(routes, "MOST_UNKNOWNS", 0)
-        patch.setattr(routes, "SMOOTH_FROM", 0)
-        patch.setattr(routes, "LANCZOS_UP_TO", 0)
-        linear = correlations(CentralSpin(**system), label, site=site)
-    monkeypatch.setattr(routes, "SMOOTH_FROM", 10**9)
-    assert_same(linear, correlations(CentralSpin(**system), label, site=site))
+def test_the_dense_and_the_smooth_system_agree(monkeypatch, system, top, site):
+    state = CentralSpin(**system), low_label(system, top)
+    smooth = by_one_route(monkeypatch, low_states.in_doubles, *state, site=site)
+    assert_same(smooth, by_one_route(monkeypatch, any_state.in_doubles, *state, site=site))
 
 
-def test_a_low_state_by_lanczos(monkeypatch):
+@pytest.mark.parametrize(("system", "site"), [({"n": 20, "central_spin": 1}, 1), ({"n": 80}, 30)])
+def test_the_smooth_system_in_many_digits(monkeypatch, system, site):
+    state = CentralSpin(**system), low_label(system, 0)
+    smooth = by_one_route(monkeypatch, low_states.in_many_digits, *state, site=site)
+    assert_same(smooth, by_one_route(monkeypatch, any_state.in_doubles, *state, site=site))
+
+
+@pytest.mark.parametrize("solve", [route.solve for route in routes.ROUTES[3:]], ids=lambda one: one.__name__)
+@pytest.mark.parametrize(
+    ("system", "top", "site"),
+    [({"n": 8}, 0, 1), ({"n": 7, "central_spin": 1}, 1, 4), ({"n": 8, "k": 0}, 4, 1), ({"n": 8, "k": 1}, 5, 3)],
+)
+def test_each_other_route_alone(monkeypatch, solve, system, top, site):
+    state = CentralSpin(**system), low_label(system, top)
+    other = any_state.in_doubles if solve is routes.from_basis else routes.from_basis
+    assert_same(*(by_one_route(monkeypatch, one, *state, site=site) for one in (solve, other)))
+
+
+def test_a_low_state_of_large_spins_by_lanczos(monkeypatch):
     system, label = CentralSpin(n=6, central_spin=1, bath_spin=1), {"bound": {1: 2}, "top": 3}
     dense = correlations(system, label)
     monkeypatch.setattr(routes, "BASIS_UP_TO", 0)
@@ -106,8 +131,8 @@ def test_what_no_route_reaches_is_refused():
 
 
 def test_values_that_miss_the_integral_are_never_given(monkeypatch):
-    right = routes.at_given_sites
-    monkeypatch.setattr(routes, "at_given_sites", lambda *given: right(*given) * (1 + 1e-7))
+    right = any_state.at_given_sites
+    monkeypatch.setattr(any_state, "at_given_sites", lambda *given: right(*given) * (1 + 1e-7))
     model = Model(0.5, 0.5, [0, -0.3, 0.7, 1.2])
     assert set(correlations(model)["method"]) == {"exact"}
     monkeypatch.setattr(routes, "BASIS_UP_TO", 0)

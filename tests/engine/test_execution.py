@@ -68,7 +68,7 @@ def test_a_stopped_scan_carries_on_to_the_same_numbers(egm, scan_under_way, unin
 
 
 def test_a_killed_spectrum_carries_on_and_leaves_no_worker(egm, gate, uninterrupted, monkeypatch):
-    gate.close("egm_cli.commands.solve.run.SolveRun.so_far", "calls == 3", SAVE_AT_EVERY_STEP)
+    gate.close("egm_cli.commands.solve.run.SolveRun.partial_result", "calls == 3", SAVE_AT_EVERY_STEP)
     process = egm.start(*SPECTRUM, "-o", OUT)
     egm.wait_for(gate.waiting, process)
     process.kill()

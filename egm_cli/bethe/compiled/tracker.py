@@ -10,8 +10,9 @@ from egm_cli.arrays import EPSILON, Array
 from egm_cli.bethe.compiled.equations import Constants, Workspace, eliminate, linearise
 from egm_cli.bethe.compiled.kernel import size
 from egm_cli.bethe.compiled.torus import CompiledTorus, plain
+from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths import tracking
-from egm_cli.bethe.paths.motion import STRIDE, Motion
+from egm_cli.bethe.paths.site_path import STRIDE, SitePath
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.threads import stoppable
 
@@ -47,23 +48,22 @@ class _Settings(NamedTuple):
     last_stretch: float
 
 
-def _unpacked(motion: Motion, roots: Array) -> tuple[Constants, _Path, Array]:
-    torus, path = motion.torus, motion.path
+def _unpacked(torus: Torus, spins: Array, path: SitePath, roots: Array) -> tuple[Constants, _Path, Array]:
     assert isinstance(torus, CompiledTorus)
     end, way, bow, sites, velocities = np.array([path.end, path.way, path.bow, path.end, path.way], complex)
-    offsets = torus.offsets(torus.windings(roots, motion.spins @ path.start))
-    return torus.compiled, _Path(plain(motion.spins, float), end, way, bow, sites, velocities), offsets
+    offsets = torus.offsets(torus.windings(roots, spins @ path.start))
+    return torus.compiled, _Path(plain(spins, float), end, way, bow, sites, velocities), offsets
 
 
 def _interruptible(loop: Callable[..., None], roots: Array) -> Callable[..., None]:
     return stoppable(loop) if roots.size * roots.shape[1] ** 2 >= _LONG_FROM else loop
 
 
-def velocity_at_start(motion: Motion, roots: Array) -> Array:
+def velocity_at_start(torus: Torus, spins: Array, path: SitePath, roots: Array) -> Array:
     velocity = np.empty(roots.shape, complex)
     if roots.size:
-        work = Workspace.of(roots.shape[1], motion.spins.size)
-        _interruptible(_velocities, roots)(*_unpacked(motion, roots), plain(roots), velocity, work)
+        work = Workspace.of(roots.shape[1], spins.size)
+        _interruptible(_velocities, roots)(*_unpacked(torus, spins, path, roots), plain(roots), velocity, work)
     return velocity
 
 
@@ -78,9 +78,16 @@ def _velocities(torus: Constants, path: _Path, offsets: Array, roots: Array, vel
             velocity[state, a] = -complex(work.real[a, count + 1], work.imag[a, count + 1])
 
 
-def track(motion: Motion, start: Array, velocity: Array, separating: bool) -> Array:
-    """The roots at the end of the motion, from those at its start and their derivative. NaN where lost."""
-    given = motion.settings
+def track(
+    torus: Torus,
+    spins: Array,
+    path: SitePath,
+    given: tracking.TrackerSettings,
+    start: Array,
+    velocity: Array,
+    separating: bool,
+) -> Array:
+    """The roots at the end of the path, from those at its start and their derivative. NaN where lost."""
     assert not given.corrector.damped
     settings = _Settings(
         given.error,
@@ -95,11 +102,11 @@ def track(motion: Motion, start: Array, velocity: Array, separating: bool) -> Ar
         tracking.LAST_STRETCH,
     )
     points, count = np.array(start, complex, order="C"), start.shape[1]
-    torus, sites, offsets = _unpacked(motion, points)
+    constants, sites, offsets = _unpacked(torus, spins, path, points)
     if count:
         vectors = np.zeros((5, count), complex)
-        work = Workspace.of(count, motion.spins.size)
-        _interruptible(_track_all, points)(torus, sites, settings, offsets, points, plain(velocity), vectors, work)
+        work = Workspace.of(count, spins.size)
+        _interruptible(_track_all, points)(constants, sites, settings, offsets, points, plain(velocity), vectors, work)
     return points
 
 
@@ -204,9 +211,9 @@ def _longest_step(torus: Constants, path: _Path, stride: float) -> float:
         sites, period, per_period = path.sites, torus.sites.width, torus.sites.per_width
         apart = abs(sites[0].real - sites[1].real)
         for moving in range(2):
-            room = min(period - apart if period else math.inf, 1 + apart / 4)
+            clearance = min(period - apart if period else math.inf, 1 + apart / 4)
             for resting in range(2, sites.size):
                 distance = sites[moving].real - sites[resting].real
-                room = min(room, abs(distance - period * np.rint(distance * per_period)))
-            longest = min(longest, stride * room / size(path.velocities[moving]))
+                clearance = min(clearance, abs(distance - period * np.rint(distance * per_period)))
+            longest = min(longest, stride * clearance / size(path.velocities[moving]))
     return longest

@@ -51,7 +51,7 @@ class Iteration(NamedTuple):
     multiple_precision: bool = False
 
 
-class Outcome(NamedTuple):
+class NewtonResult(NamedTuple):
     points: Array
     converged: Array
     moved: Array  # how far the start was off, in units of the spacing
@@ -63,7 +63,7 @@ POLISH = Iteration(tolerance=1e-9, limit=12)
 SEARCH = Iteration(tolerance=1e-9, limit=100)
 
 
-def newton(system: System, start: Array, iteration: Iteration) -> Outcome:
+def newton(system: System, start: Array, iteration: Iteration) -> NewtonResult:
     """Iterate each system from `start`, shape (B, M), until it converges or fails."""
     points = start.astype(object if iteration.multiple_precision else start.dtype)
     velocity = np.zeros(start.shape, complex)
@@ -94,7 +94,7 @@ def newton(system: System, start: Array, iteration: Iteration) -> Outcome:
             done = on_course & (at_rounding_level | is_short)
             converged[active[done]] = True
             active = active[on_course & ~done]
-    return Outcome(points, converged, moved, velocity)
+    return NewtonResult(points, converged, moved, velocity)
 
 
 def _length(vectors: Array, spacing: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Σ_{j≠i} sⱼ φ(zᵢ − zⱼ) for all i, and Chebyshev stand-ins for many real sites."""
+"""Σ_{j≠i} sⱼ φ(zᵢ − zⱼ) for all i, and Chebyshev representatives of many real sites."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,7 @@ _DIRECT_UP_TO = 1000
 _LEAF = 32
 
 
-def stand_in_charges(x: Array, charges: Array) -> Array:
+def equivalent_charges(x: Array, charges: Array) -> Array:
     """Charges on NODES that act, from afar, like `charges` at x in [−1, 1]. Works along the last axis."""
     moments = np.empty((*x.shape[:-1], ORDER))
     previous, current = charges * x, charges
@@ -58,7 +58,7 @@ def _tree_sums(kernel: Callable[[Array], Array], z: Array, spins: Array, period:
         radius = (high - low)[:, None] / 2
         x = (boxes - low[:, None]) / np.where(radius > 0, radius, 1) - 1
         nodes = radius * (NODES + 1)
-        field = _exchange(kernel, low, nodes, stand_in_charges(x, charges), left[far], right[far])
+        field = _exchange(kernel, low, nodes, equivalent_charges(x, charges), left[far], right[far])
         sums += chebyshev.chebval(x, (_CARDINAL @ field.T)[..., None], tensor=False).ravel()
         left, right = left[~far], right[~far]
     sums += _exchange(kernel, np.zeros(len(boxes)), boxes, charges, left, right).ravel()

@@ -17,7 +17,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks, size_of
-from egm_cli.bethe.equations.newton import POLISH, Iteration, Linearisation, Outcome, newton, solve
+from egm_cli.bethe.equations.newton import POLISH, Iteration, Linearisation, NewtonResult, newton, solve
 from egm_cli.bethe.equations.summation import site_sums
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.gaudin.kernel import Kernel, Phi
@@ -189,7 +189,7 @@ class Torus:
     def solve(self, matrices: Array, sides: Array) -> Array:
         return solve(matrices, sides)
 
-    def refine(self, roots: Array, spins: Array, z: Array, iteration: Iteration | None = None) -> Outcome:
+    def refine(self, roots: Array, spins: Array, z: Array, iteration: Iteration | None = None) -> NewtonResult:
         """Newton's method, pinned to the sum rule that the roots are nearest to. By default, to rounding."""
         windings = self.windings(roots, z @ spins)
         return newton(lambda x, among: self.equations(x, windings[among], spins, z), roots, iteration or self.polish)

@@ -1,7 +1,6 @@
 """The Bethe roots while the sites move."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,33 +8,9 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.equations.newton import Linearisation
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths import tracking
+from egm_cli.bethe.paths.site_path import STRIDE, SitePath
 from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.elliptic import wrap
-
-STRIDE = 0.6  # the part of the distance to the next site that a site may move in one step
-
-
-@dataclass(frozen=True, eq=False)
-class SitePath:
-    """From `start` to `end` on a shallow parabola. On a real path, 2s + 1 roots can meet on a site."""
-
-    start: Array
-    end: Array
-    bend: float = 0.0
-
-    @cached_property
-    def way(self) -> Array:
-        return self.end - self.start
-
-    @cached_property
-    def bow(self) -> Array:
-        return 1j * self.bend * self.way / max(1.0, np.abs(self.way).max())
-
-    def at(self, t: Array) -> tuple[Array, Array]:
-        """The sites and their velocities, of shape (B, N) for t of shape (B, 1)."""
-        sites = self.end - (1 - t) * (self.way - t * self.bow)
-        velocities = self.way + (1 - 2 * t) * self.bow
-        return sites, velocities
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +27,7 @@ class Motion:
         if self.torus.is_compiled:
             from egm_cli.bethe.compiled.tracker import velocity_at_start
 
-            return velocity_at_start(self, roots)
+            return velocity_at_start(self.torus, self.spins, self.path, roots)
         return tracking.velocity_at_start(self._family(roots), roots, self.settings)
 
     def follow(self, roots: Array) -> Array:
@@ -67,7 +42,7 @@ class Motion:
         if self.torus.is_compiled:
             from egm_cli.bethe.compiled.tracker import track
 
-            return track(self, roots, velocity, separating)
+            return track(self.torus, self.spins, self.path, self.settings, roots, velocity, separating)
         longest_step = self._longest_step if separating else np.ones_like
         return tracking.track(self._family(roots), roots, velocity, self.settings, longest_step)
 
@@ -88,5 +63,5 @@ class Motion:
         period = 2 * self.torus.K
         to_others = np.abs(wrap(moving[:, :, None] - resting[:, None, :], period)).min(axis=2, initial=np.inf)
         apart = np.abs(moving[:, :1] - moving[:, 1:])
-        room = np.minimum(np.minimum(to_others, period - apart), 1 + apart / 4)
-        return np.minimum(STRIDE / (np.abs(velocities[:, :2]) / room).max(axis=1), 1)
+        clearance = np.minimum(np.minimum(to_others, period - apart), 1 + apart / 4)
+        return np.minimum(STRIDE / (np.abs(velocities[:, :2]) / clearance).max(axis=1), 1)

@@ -13,7 +13,8 @@ import numpy as np
 from egm_cli.arrays import Array, groups
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels, coupling_order
-from egm_cli.bethe.paths.motion import Motion, SitePath
+from egm_cli.bethe.paths.motion import Motion
+from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.start import bound_roots, top_roots
 from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.model import Model
@@ -59,12 +60,16 @@ def open_cluster(
     z, spins = model.reduced_z[order], model.spins[order]
     bend = settings.bend * usual_bend(model)
     gaps = -np.diff(z)
-    room = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
+    clearance = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
     on_axis = z
     if z.size >= _MANY_SITES:
         uneven = np.sin(np.arange(z.size) ** 2 * 2.4 + 7 * settings.bend)
-        z = z + 1j * settings.bend * _OFF_AXIS / spins.max() * np.pad(room, 1) * np.copysign(1 + np.abs(uneven), uneven)
-    waiting = z + np.pad(room, 1) * (_ASIDE * abs(settings.bend) + 1j * bend)  # where the cluster is, stage by stage
+        z = z + 1j * settings.bend * _OFF_AXIS / spins.max() * np.pad(clearance, 1) * np.copysign(
+            1 + np.abs(uneven), uneven
+        )
+    waiting = z + np.pad(clearance, 1) * (
+        _ASIDE * abs(settings.bend) + 1j * bend
+    )  # where the cluster is, stage by stage
 
     # The second of a Kramers pair is the first, moved by iK′.
     partner = labels.top % torus.sheets

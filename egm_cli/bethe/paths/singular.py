@@ -14,8 +14,9 @@ from egm_cli.bethe.equations.checks import allowed_error
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.paths.motion import Motion, SitePath
+from egm_cli.bethe.paths.motion import Motion
 from egm_cli.bethe.paths.opening import open_cluster, usual_bend
+from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.model import Model
 

@@ -73,7 +73,9 @@ def _take_partner(model: Model, found: dict[str, Array], label: Array) -> None:
 def _by_state(result: Result, partners: int) -> dict[str, Array]:
     if len(result) % partners:
         raise IndexError("the rows of a state")
-    return {key: column.reshape(-1, partners) for key, column in result.columns.items()}
+    # NumPy before 2.2 spoils its own text if that has two axes and is indexed by an array.
+    columns = result.columns | {"label": result["label"].astype(object)}
+    return {key: column.reshape(-1, partners) for key, column in columns.items() if key != "method"}
 
 
 def _apart(stored: dict[str, Array], values: Array, error: Array) -> Array:

@@ -1,7 +1,8 @@
 """The `correlations` section of a config, and its run."""
 
 from dataclasses import fields as dataclass_fields
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -19,8 +20,10 @@ from egm_cli.config import fields
 from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.schema import Config, Section, config_text
 from egm_cli.config.systems import site_index, system_section
+from egm_cli.correlators.correlator import Correlations, Correlator
 from egm_cli.correlators.estimate import TOLERANCE, Estimate, at_given_sites
-from egm_cli.correlators.routes import METHOD_NAMES, NONE, Correlations, Correlator
+from egm_cli.correlators.routes import METHOD_NAMES, NONE, from_basis, least_memory, why_out_of_reach
+from egm_cli.correlators.task import Missing, Task
 from egm_cli.engine.identity import model_arrays, model_identity, model_title
 from egm_cli.engine.run import Progress, Run
 from egm_cli.host.memory import require_memory
@@ -50,14 +53,13 @@ class CorrelationsRun(Run):
         self.model, low = self.request.model, self.request.low
         self.site = site_index(config, "correlations.site", section.site, self.model.z.size)
         frame = self.request.frame
-        self.correlator = (
-            Correlator(frame.model, frame.own_site(self.site)) if frame else Correlator(self.model, self.site)
-        )
+        task = Task(frame.model, frame.own_site(self.site)) if frame else Task(self.model, self.site)
+        self.correlator = Correlator(task)
+        self._tasks = [replace(task, top=0) if is_low else task for is_low in set(low.tolist())]
         if self.request.labels and not low.all():
             self.unit = "steps"
-        for kind in set(low.tolist()):
-            if reason := self.correlator.why_out_of_reach(low=kind):
-                raise config.refuse("correlations.site", reason)
+        for reason in filter(None, map(why_out_of_reach, self._tasks)):
+            raise config.refuse("correlations.site", reason)
         self.config = config_text(**system_section(config), correlations=section)
         states = "labels" if isinstance(section.states, list) else section.states
         self.title = f"{model_title(self.model, self.request.system)}_{states}_site{section.site}"
@@ -70,7 +72,7 @@ class CorrelationsRun(Run):
         states = len(self.request.labels) if self.request.labels else self.model.dimension
         rows = states * self.model.z.size
         needed: float = rows * (_BYTES_PER_ROW if self.request.states != "ground" or states == 1 else 40)
-        needed += self.correlator.working_memory(low=bool(self.request.low.all()))
+        needed += max(map(least_memory, self._tasks))
         require_memory(needed, f"finding {rows:,} correlations", "ask for fewer states, by label, or fewer spins")
 
     @cached_property
@@ -114,7 +116,7 @@ class CorrelationsRun(Run):
             failures=(*finder.failures, *failures),
         )
 
-    def so_far(self) -> Result | None:
+    def partial_result(self) -> Result | None:
         """Of a spectrum: the rows that are done, and beside them all that is needed to carry on."""
         if self.request.labels is not None or not self._finder.states.found.any():
             return None
@@ -125,7 +127,8 @@ class CorrelationsRun(Run):
 
     def from_eigenvectors(self, labels: Labels) -> Estimate:
         """By diagonalisation, for checking. The roots only tell which vector is meant."""
-        return Correlator(self.model, self.site).from_basis(find_states(self.model, labels), labels)
+        everything = Missing(labels, np.arange(self.model.z.size), partial(find_states, self.model, labels), None)
+        return from_basis(Task(self.model, self.site), everything)
 
     def _of_low_state(self, frame: Frame, state: LowState, label: Labels) -> Correlations:
         values, error, method = map(frame.by_given_site, self.correlator.of_low_state(state, frame.own_label(label)))
@@ -138,7 +141,7 @@ class CorrelationsRun(Run):
     def _correlate(self, rows: Array, progress: Progress) -> None:
         """The batches do not depend on what is done already, so neither do the numbers."""
         finder = self._finder
-        for part in blocks(rows.size, min(_STATES_AT_A_TIME, 10**7 // self.correlator.unknowns**2)):
+        for part in blocks(rows.size, min(_STATES_AT_A_TIME, 10**7 // self.correlator.task.unknowns**2)):
             progress(part.start, rows.size)
             batch = rows[part]
             if not self._is_done(batch).all():

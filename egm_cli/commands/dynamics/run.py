@@ -95,7 +95,7 @@ class DynamicsRun(Run):
             arrays |= model_arrays(self.model)
         return self.result(columns, arrays=arrays, notes=lines)
 
-    def so_far(self) -> Result | None:
+    def partial_result(self) -> Result | None:
         """No rows, but the sums of all tasks that are done."""
         if not self._saved.arrays:
             return None

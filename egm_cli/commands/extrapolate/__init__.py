@@ -1,10 +1,16 @@
 """`extrapolate`: the limits N → ∞ from stored scans."""
 
+from collections.abc import Sequence
+
 from egm_cli.commands.extrapolate import checks, pictures
 from egm_cli.commands.extrapolate.run import ExtrapolateRun, ExtrapolateSection
+from egm_cli.config.schema import Config
 from egm_cli.config.syntax import flow
 from egm_cli.engine.command import Command
+from egm_cli.engine.execution import in_memory
+from egm_cli.report.figures import Picture
 from egm_cli.report.table import AS_GIVEN, ROUGH, TableStyle
+from egm_cli.results.record import Result
 
 
 def _density_text(corners: list[list[float]]) -> str:
@@ -21,12 +27,24 @@ _TABLE = TableStyle(
     },
 )
 
+
+def _limits_of_scans(scans: Sequence[Result], kind: str | None, of_folder: bool) -> Picture | None:
+    if kind not in (None, *COMMAND.pictures):
+        return None
+    if not (of_folder or kind == "limits" or (not kind and pictures.lie_along_a_parameter(scans))):
+        return None
+    limits = in_memory(ExtrapolateRun(Config(), scans))
+    return COMMAND.picture(limits, COMMAND.kinds_to_draw(limits, kind)[0])
+
+
 SECTION = ExtrapolateSection
-COMMAND = Command(
+COMMAND: Command = Command(
     run=ExtrapolateRun,
     checks=checks.check,
     pictures={"energy": pictures.draw_energy, "limits": pictures.draw_limits},
     usual_pictures=pictures.usual_pictures,
+    overview=_limits_of_scans,
+    overview_of="acsm-scan",
     table=lambda result: _TABLE,
     can_sweep=False,
 )

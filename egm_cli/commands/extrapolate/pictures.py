@@ -1,11 +1,13 @@
 """The pictures of an extrapolation."""
 
 import textwrap
+from collections.abc import Sequence
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from egm_cli.commands.extrapolate.run import system_of_row
+from egm_cli.commands.extrapolate.run import merge, system_of_row
 from egm_cli.commands.scan.pictures import QUANTITIES
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.report.pictures.energies import Curve, draw_curves
@@ -28,6 +30,18 @@ _PARAMETERS = {
 
 def usual_pictures(result: Result) -> list[str]:
     return ["limits" if len({system_of_row(row) for row in result}) > 1 else "energy"]
+
+
+def lie_along_a_parameter(scans: Sequence[Result]) -> bool:
+    """Whether two of the systems differ in one parameter alone, or in k and a b that may be K."""
+    systems = [system for system, _ in merge(scans)]
+    parameters = {"k", "a", "b", "central_spin", "bath_spin"}
+
+    def distinct(keys: set[str]) -> int:
+        return len({attrgetter(*keys)(system) for system in systems})
+
+    choices = [*({key} for key in parameters), {"k", "b"}]
+    return any(distinct(parameters - varying) < distinct(parameters) for varying in choices)
 
 
 def draw_energy(axes: "Axes", result: Result) -> None:
@@ -56,10 +70,10 @@ def draw_limits(axes: "Axes", result: Result) -> None:
         series.setdefault(", ".join(parts) or "extrapolated", []).append(row)
     names = [textwrap.fill(name, 50) for name in series]
     columns = 2 if max(map(len, names)) <= 24 else 1
-    room = sum(name.count("\n") + 1 for name in names) <= _LEGEND_LINES * columns
+    fits_legend = sum(name.count("\n") + 1 for name in names) <= _LEGEND_LINES * columns
     for name, points, style in zip(names, series.values(), styles(), strict=False):
         x, limit, error, exact = np.array(sorted((p[along], p["limit"], p["error"], p["exact"]) for p in points)).T
-        axes.errorbar(x, limit, error, **style, label=name if room else None)
+        axes.errorbar(x, limit, error, **style, label=name if fits_legend else None)
         axes.plot(x, exact, color=style["color"], linewidth=0.6)
     axes.plot([], [], color=GREY, linewidth=0.6, label="exact values, joined")
     axes.set(xlabel=_PARAMETERS[along], ylabel=r"$E/N$ as $N \to \infty$")

@@ -12,6 +12,5 @@ COMMAND = Command(
     checks=checks.check,
     pictures=pictures.PICTURES,
     usual_pictures=pictures.usual_pictures,
-    overview=pictures.overview,
     table=lambda result: TableStyle(hidden=("fit", "fit_error", "l", "m"), formats={"residual": ROUGH}),
 )

@@ -1,8 +1,7 @@
 """The pictures of a scan."""
 
 import math
-from collections.abc import Callable, Sequence
-from operator import attrgetter
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,16 +10,12 @@ from egm_cli.acsm.classical import classical_limit
 from egm_cli.acsm.extrapolation import FEWEST_SIZES, extrapolate
 from egm_cli.acsm.fit import arc_curve
 from egm_cli.acsm.observables import arc_of
-from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.commands import stored_config
 from egm_cli.commands.scan.section import ScanSection
-from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_system
-from egm_cli.engine.execution import in_memory
 from egm_cli.errors import InputError
 from egm_cli.gaudin.elliptic import periods, wrap
-from egm_cli.report.figures import Picture
 from egm_cli.report.pictures.couplings import draw_model_couplings
 from egm_cli.report.pictures.energies import Curve, draw_curves
 from egm_cli.report.pictures.roots import draw_root_series
@@ -37,30 +32,6 @@ QUANTITIES = {"quantum": "energy_per_spin", "classical": "classical_per_spin"}
 def usual_pictures(result: Result) -> list[str]:
     empty = {"energy": len(result) == 1, "arc": np.isnan(result["re_min"][-1])}
     return [kind for kind in PICTURES if not empty.get(kind)]
-
-
-def overview(results: Sequence[Result], kind: str | None, of_folder: bool) -> Picture | None:
-    """The limits of scans that lie along a parameter."""
-    from egm_cli.commands import extrapolate
-    from egm_cli.commands.extrapolate.run import ExtrapolateRun, merge
-
-    if kind not in (None, *extrapolate.COMMAND.pictures):
-        return None
-    if not (of_folder or kind == "limits" or (not kind and _along_a_parameter([one for one, _ in merge(results)]))):
-        return None
-    limits = in_memory(ExtrapolateRun(Config(), results))
-    return extrapolate.COMMAND.picture(limits, extrapolate.COMMAND.kinds_to_draw(limits, kind)[0])
-
-
-def _along_a_parameter(systems: list[System]) -> bool:
-    """Whether two of the systems differ in one parameter alone, or in k and a b that may be K."""
-    parameters = {"k", "a", "b", "central_spin", "bath_spin"}
-
-    def distinct(keys: set[str]) -> int:
-        return len({attrgetter(*keys)(system) for system in systems})
-
-    choices = [*({key} for key in parameters), {"k", "b"}]
-    return any(distinct(parameters - varying) < distinct(parameters) for varying in choices)
 
 
 def draw_energy(axes: "Axes", result: Result, degree: int | None = None) -> None:

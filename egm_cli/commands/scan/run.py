@@ -84,7 +84,7 @@ class ScanRun(Run):
         progress(len(self.sizes), len(self.sizes))
         return self._result()
 
-    def so_far(self) -> Result | None:
+    def partial_result(self) -> Result | None:
         return self._result() if len(self._rows) > self._stored else None
 
     def is_done_in(self, previous: Result) -> bool:

@@ -73,7 +73,7 @@ class SolveRun(Run):
             columns, arrays=model_arrays(self.model), notes=tuple(notes), failures=tuple(finder.failures)
         )
 
-    def so_far(self) -> Result | None:
+    def partial_result(self) -> Result | None:
         finder = self._finder
         if not finder.is_under_way or not finder.states.found.any():
             return None

@@ -1,0 +1,33 @@
+"""The way that the sites take."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from egm_cli.arrays import Array
+
+STRIDE = 0.6  # the part of the distance to the next site that a site may move in one step
+
+
+@dataclass(frozen=True, eq=False)
+class SitePath:
+    """From `start` to `end` on a shallow parabola. On a real path, 2s + 1 roots can meet on a site."""
+
+    start: Array
+    end: Array
+    bend: float = 0.0
+
+    @cached_property
+    def way(self) -> Array:
+        return self.end - self.start
+
+    @cached_property
+    def bow(self) -> Array:
+        return 1j * self.bend * self.way / max(1.0, np.abs(self.way).max())
+
+    def at(self, t: Array) -> tuple[Array, Array]:
+        """The sites and their velocities, of shape (B, N) for t of shape (B, 1)."""
+        sites = self.end - (1 - t) * (self.way - t * self.bow)
+        velocities = self.way + (1 - 2 * t) * self.bow
+        return sites, velocities
