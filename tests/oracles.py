@@ -115,11 +115,13 @@ def equal_couplings(centre, groups, field, times):
     total = 0
     for sector in product(*(total_spins(spin, count) for _, spin, count in groups)):
         values, shares = zip(*sector, strict=True)
-        own, *others = on_whole_space([centre, *values])
-        H = sum(
-            sign * J[axis] * own[axis] @ other[axis]
-            for (J, _, _), other in zip(groups, others, strict=True)
-            for axis, sign in enumerate((1, -1, 1))
-        )
+        matrices = [spin_matrices(spin) for spin in (centre, *values)]
+
+        def on(sites, axis, matrices=matrices):
+            return reduce(np.kron, [own[axis] if n in sites else np.eye(len(own[0])) for n, own in enumerate(matrices)])
+
+        bonds = product(enumerate(groups, 1), enumerate((1, -1, 1)))
+        H = sum(sign * J[axis] * on((0, site), axis) for (site, (J, _, _)), (axis, sign) in bonds)
+        own = [on((0,), axis) for axis in range(3)]
         total += np.prod(shares) * autocorrelation(H, own, field, times)
     return total

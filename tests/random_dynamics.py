@@ -1,11 +1,13 @@
 """Dynamics of seeded random baths by the approximate routes, against exact results.
 
-For the long run:  python tests/random_dynamics.py 240
+For the long run, give the first seed and their number:  python tests/random_dynamics.py 0 300
 """
 
+import os
 import sys
 import time
 from collections import defaultdict
+from multiprocessing import get_context
 
 import numpy as np
 import oracles
@@ -13,6 +15,7 @@ from random_models import random_model
 
 from egm_cli import CentralSpin, InputError, Model, dynamics
 from egm_cli.gaudin.elliptic import periods
+from egm_cli.host.cores import THREAD_VARIABLES, cores
 
 KEYS = [a + b for a in "xyz" for b in "xyz"]
 
@@ -74,22 +77,22 @@ def spread_bath(rng):
     )
 
 
-def equal_couplings(rng):
-    """Up to 4,000 spins by whatever route. The reference is the sum over the bath's total spin."""
-    k, spin, centre = _modulus(rng), rng.choice([0.5, 0.5, 1, 1.5]), rng.choice([0.5, 0.5, 0.5, 1])
-    z, count = (
-        min(periods(k)[0], 3) * 10 ** rng.uniform(-1.5, -0.01),
-        int(10 ** rng.uniform(1.3, 3.5) / (2 * spin) ** 2) + 9,
-    )
-    J = [float(one) for one in oracles.couplings(z, k)]
+def few_couplings(rng):
+    """Up to 4,000 equal spins, and maybe a few others. The reference is the sum over their total spins."""
+    k, spin, centre = _modulus(rng), rng.choice([0.5, 0.5, 1, 1.5]), rng.choice([0.5, 0.5, 0.5, 1, 1.5])
+    z, others = min(periods(k)[0], 3) * 10 ** rng.uniform([-1.5, -1.7], -0.01), rng.choice([0, 0, 1, 1, 2])
+    count = int(10 ** rng.uniform(1.3, 3.5) / (2 * spin * (centre + 0.5) * (1 + others / 2)) ** 2) + 9
+    J = np.array([oracles.couplings(one, k) for one in z], float)
     options = {
-        "field": random_field(rng, J[0] * np.sqrt(count) * spin),
-        "times": random_times(rng, J[0], J[0] * count**0.5),
+        "field": random_field(rng, J[0, 0] * np.sqrt(count) * spin),
+        "times": random_times(rng, J[0, 0], J[0, 0] * count**0.5),
     }
-    system = CentralSpin(k=k, a=z - 5e-9, b=z + 5e-9, n=count + 1, central_spin=centre, bath_spin=spin)
+    sites = [0, *(z[0] + np.linspace(-5e-9, 5e-9, count)), *[z[1]] * others]
+    system = Model(k, [centre, *[spin] * count, *[0.5] * others], sites)
 
     def exact():
-        curves = oracles.equal_couplings(centre, [(J, spin, count)], options["field"], options["times"])
+        groups = [(J[0], spin, count), (J[1], 0.5, others)]
+        curves = oracles.equal_couplings(centre, groups, options["field"], options["times"])
         return dict(zip(KEYS, curves.reshape(9, -1), strict=True)) | {"error": 1e-5}
 
     return system, options, rng.choice(["auto", "large-n", "large-n"]), exact
@@ -98,29 +101,39 @@ def equal_couplings(rng):
 def compare(seed, effort=0.03):
     """The result, its distance from the reference at each time, and the error of the reference."""
     rng = np.random.default_rng(seed)
-    system, options, method, reference = (small_model, spread_bath, spread_bath, equal_couplings)[seed % 4](rng)
+    system, options, method, reference = (small_model, spread_bath, spread_bath, few_couplings)[seed % 4](rng)
     result, exact = dynamics(system, method=method, seed=seed, effort=effort, **options), reference()
     return result, np.abs(values(result) - values(exact)).max(axis=0), exact["error"]
 
 
+def tally(seed):
+    """For each route: its times, those at which `error` held, and its largest error over the largest distance."""
+    begun, found = time.monotonic(), {}
+    try:
+        result, distance, its_error = compare(seed)
+    except InputError as error:
+        print(f"seed {seed}: {error}", flush=True)
+        return found
+    held = distance <= np.hypot(result["error"], its_error) + 1e-14
+    for method in set(result["method"]):
+        if (rows := (result["method"] == method) & (result["t"] > 0)).any():
+            found[method] = rows.sum(), held[rows].sum(), result["error"][rows].max() / distance[rows].max()
+    print(
+        f"seed {seed}: {'/'.join(sorted(found))}, error {result['error'].max():.1e}, distance "
+        f"{distance.max():.1e} ± {np.max(its_error):.0e}, missed {np.sum(~held)}, {time.monotonic() - begun:.0f} s",
+        flush=True,
+    )
+    return found
+
+
 if __name__ == "__main__":
+    (first, count), workers = map(int, sys.argv[1:]), cores()
     by_route, start = defaultdict(list), time.monotonic()
-    for seed in range(*map(int, sys.argv[1:])):
-        begun = time.monotonic()
-        try:
-            result, distance, doubt = compare(seed)
-        except InputError as error:
-            print(f"seed {seed}: {error}", flush=True)
-            continue
-        held = distance <= np.hypot(result["error"], doubt) + 1e-14
-        for method in set(result["method"]):
-            rows = (result["method"] == method) & (result["t"] > 0)
-            by_route[method].append((rows.sum(), held[rows].sum(), result["error"][rows].max() / distance[rows].max()))
-        print(
-            f"seed {seed}: {'/'.join(sorted(set(result['method'])))}, error {result['error'].max():.1e}, distance "
-            f"{distance.max():.1e} ± {np.max(doubt):.0e}, missed {np.sum(~held)}, {time.monotonic() - begun:.0f} s",
-            flush=True,
-        )
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    with get_context("spawn").Pool(workers) as pool:
+        for found in pool.imap_unordered(tally, range(first, first + count)):
+            for method, numbers in found.items():
+                by_route[method].append(numbers)
     print("| Route | Runs | Times | `error` held | Median of the largest `error` over the largest distance |")
     for method, runs in sorted(by_route.items()):
         times, held, ratios = np.array(runs).T

@@ -7,7 +7,7 @@ from importlib import import_module
 from itertools import islice
 
 from egm_cli.autocorrelation.controller import Stage
-from egm_cli.autocorrelation.error import KNOWN_DEVIATIONS
+from egm_cli.autocorrelation.error import STANDARD_ERRORS
 from egm_cli.autocorrelation.estimate import Route
 from egm_cli.autocorrelation.problem import Problem, Target
 from egm_cli.autocorrelation.sampling import Sampler, SavedWork
@@ -117,7 +117,7 @@ class Choice:
         if not self.can_take(TYPICALITY):
             return math.inf
         (states,) = Stage.first(self.route(TYPICALITY)).estimate.averages
-        return states.seconds * math.ceil((KNOWN_DEVIATIONS * states.deviation / self.target.tolerance) ** 2)
+        return states.seconds * math.ceil((STANDARD_ERRORS * states.deviation / self.target.tolerance) ** 2)
 
 
 def _exact_is_cheapest(choice: Choice) -> bool:

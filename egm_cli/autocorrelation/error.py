@@ -2,7 +2,7 @@
 
     error(t) = bound + √( Σ_streams noise² + Σ_settings bias² )
 
-    noise = 3.5 standard errors of the mean of 8 replicas, or 3 of a known standard deviation if that is less
+    noise = 3 standard errors of the mean of 8 replicas, or 3 of a known bound on that if it is less
     bias  = the largest of that setting's differences, each times its weight
 
 A standard error or a difference counts with its largest size in any component, up to a little after t, since its
@@ -19,8 +19,7 @@ from egm_cli.arrays import Array
 from egm_cli.autocorrelation.estimate import REPLICAS, Estimate, Sum
 from egm_cli.autocorrelation.problem import Curves, Problem
 
-STANDARD_ERRORS = 3.5  # Student's t for 8 replicas, at 99%
-KNOWN_DEVIATIONS = 3.0  # a Gaussian at 99.7%
+STANDARD_ERRORS = 3.0  # Student's t for 8 replicas is within it at 98%. The largest so far brings that above 99%
 _LATER = 1.2  # the size at t is the largest until this times t, and one first decay more: a small shift in time
 
 
@@ -58,8 +57,8 @@ def assess(problem: Problem, estimate: Estimate, sampled: Callable[[Sum], dict[s
         return np.maximum.accumulate(size)[last]
 
     def noise_of(part: Statistics, lead: float = 0.0) -> Array:
-        estimated = STANDARD_ERRORS * until_each_time(part.standard_error, part.times, lead)
-        return np.minimum(estimated, KNOWN_DEVIATIONS * part.known_deviation)
+        scatter = until_each_time(part.standard_error, part.times, lead)
+        return STANDARD_ERRORS * np.minimum(scatter, part.known_deviation)
 
     value = sampled(estimate.value)
     noise = {stream: noise_of(part) for stream, part in value.items()}

@@ -77,13 +77,13 @@ class Difference(NamedTuple):
 
     setting: str
     change: Sum  # may have times of its own
-    weight: float | Array = 1.0  # the bias is taken as this times the change; at each time of the problem
+    weight: float = 1.0  # the bias is taken as this times the change
     lead: float = 0.0  # by how much the change may come later than the bias
 
 
 class Estimate(NamedTuple):
     value: Sum
-    bound: Array  # at each time: rounding, and whatever else has a strict bound
+    bound: Array  # at each time: what is known beforehand, such as rounding. No draw and no setting lessens it
     differences: tuple[Difference, ...] = ()
 
     @property

@@ -95,8 +95,8 @@ def test_a_million_spins_fall_as_in_a_frozen_gaussian_field():
 
 @pytest.mark.parametrize("seed", [1000, 1001, 1002, 1004])
 def test_random_baths(seed):
-    result, distance, doubt = compare(seed, effort=0.02)
-    assert np.all(distance <= np.hypot(result["error"], doubt) + 1e-14)
+    result, distance, its_error = compare(seed, effort=0.02)
+    assert np.all(distance <= np.hypot(result["error"], its_error) + 1e-14)
 
 
 def test_a_listed_bath_is_a_central_spin_in_any_order_and_unit():

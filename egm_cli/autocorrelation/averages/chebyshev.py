@@ -187,36 +187,39 @@ def observe(H: Operator, basis: Array, series: Array, first: int, last: int, sum
                 store(basis, start + of_part, imag)
 
             for step in range(steps):
-                _add_overlaps(ψ[2 * step * d * d * WIDTH :], m, raising, d, products[9 * step * WIDTH :])
+                _add_overlaps(ψ, step, m, raising, d, products)
         for step in range(steps):
             for which in range(9):
                 sums[step, which] += total(load(products, (9 * step + which) * WIDTH)) / d
 
 
 @inner
-def _add_overlaps(ψ: Array, m: Array, raising: Array, d: int, products: Array) -> None:
+def _add_overlaps(ψ: Array, step: int, m: Array, raising: Array, d: int, products: Array) -> None:
     """M_μν = Σ ⟨c|S_ν|c′⟩ ⟨ψ_c′|S_μ|ψ_c⟩.
 
     First comes M_zz, and then the real and imaginary parts of M_+−, M_++, M_+z and M_z−.
     """
+    z_z = singles(0)
+    plus_minus = plus_plus = plus_z = z_minus = (z_z, z_z)
     for c in range(d):
         for level in range(d):
-            entry = c * d + level
-            store(products, 0, load(products, 0) + singles(m[c] * m[level]) * _overlap(ψ, entry, entry)[0])
+            entry = (step * d + c) * d + level
+            z_z += singles(m[c] * m[level]) * _overlap(ψ, entry, entry)[0]
             if c + 1 < d and level + 1 < d:
-                _add(products, 1, raising[c] * raising[level], _overlap(ψ, entry + d + 1, entry))
-                _add(products, 3, raising[c] * raising[level], _overlap(ψ, entry + 1, entry + d))
+                plus_minus = _added(plus_minus, raising[c] * raising[level], _overlap(ψ, entry + d + 1, entry))
+                plus_plus = _added(plus_plus, raising[c] * raising[level], _overlap(ψ, entry + 1, entry + d))
             if level + 1 < d:
-                _add(products, 5, m[c] * raising[level], _overlap(ψ, entry + 1, entry))
+                plus_z = _added(plus_z, m[c] * raising[level], _overlap(ψ, entry + 1, entry))
             if c + 1 < d:
-                _add(products, 7, raising[c] * m[level], _overlap(ψ, entry + d, entry))
+                z_minus = _added(z_minus, raising[c] * m[level], _overlap(ψ, entry + d, entry))
+    for which, value in enumerate((z_z, *plus_minus, *plus_plus, *plus_z, *z_minus)):
+        place = (9 * step + which) * WIDTH
+        store(products, place, load(products, place) + value)
 
 
 @inner
-def _add(products: Array, which: int, weight: float, overlap: Any) -> None:
-    place = which * WIDTH
-    store(products, place, load(products, place) + singles(weight) * overlap[0])
-    store(products, place + WIDTH, load(products, place + WIDTH) + singles(weight) * overlap[1])
+def _added(before: Any, weight: float, overlap: Any) -> Any:
+    return before[0] + singles(weight) * overlap[0], before[1] + singles(weight) * overlap[1]
 
 
 @inner

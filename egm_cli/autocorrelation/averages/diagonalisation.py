@@ -1,8 +1,10 @@
 """From all eigenvectors:  C_ab(t) = Σₘₙ ⟨m|S_a|n⟩ ⟨n|S_b|m⟩ exp(i(Eₘ − Eₙ)t) / dimension."""
 
 import math
+from collections.abc import Sequence
 from importlib import import_module
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +24,7 @@ _PHASES = (1, -1j, 1)  # of Sˣ, Sʸ and Sᶻ over the real matrices Sˣ, iSʸ a
 _MATRICES_OF_LAPACK = 5  # for one block
 
 # The seconds of one core for a block of size n and for T times are these, times 1, n³, n² T and n T.
-_SETTING_UP, _EIGENVECTORS, _PRODUCTS, _WAVES = 4e-3, 2.5e-10, 5e-11, 3e-8
+_SETTING_UP, _EIGENVECTORS, _PRODUCTS, _WAVES = 4e-3, 2.5e-10, 7e-11, 8e-8
 
 
 class Diagonalisation(Average):
@@ -39,7 +41,10 @@ class Diagonalisation(Average):
             return float(self._blocks * ((2 * problem.system.spin + 1) / self._blocks) ** power * of_nuclei)
 
         seconds = _SETTING_UP * sum_of_sizes(0) + _EIGENVECTORS * sum_of_sizes(3) * self._words**2
-        seconds += (_PRODUCTS * sum_of_sizes(2) * self._words + _WAVES * sum_of_sizes(1)) * problem.curve_size
+        seconds += (
+            _PRODUCTS * sum_of_sizes(2) * self._words * problem.curve_size
+            + _WAVES * sum_of_sizes(1) * problem.times.size
+        )
         super().__init__(problem, "exact", "none", seconds)
         self._largest = total_spins.hamiltonian(total_spins.largest)
 
@@ -94,19 +99,56 @@ def autocorrelation(H: SpinHamiltonian, symmetry: Symmetry, times: Array) -> Arr
     keys = [(axis, *pair) for axis in range(3) for pair in joined[axis]]
     elements = dict(zip(keys, in_threads(lambda key: between(*key), keys), strict=True))
 
-    @stoppable
-    def part(a: int, b: int, left: int, right: int) -> Array:
-        lines = _sum_of_lines(
-            elements[a, left, right], elements[b, left, right], energies[left], energies[right], times
-        )
-        return (_PHASES[a] * np.conj(_PHASES[b]) * lines).real * (1 if left == right else 2) / space.dimension
+    lines = []
+    for component, pattern in enumerate(symmetry.patterns):
+        a, b = np.argwhere(pattern == 1)[0]
+        for left, right in joined[a]:
+            factor = _PHASES[a] * np.conj(_PHASES[b]) * (1 if left == right else 2)
+            lines.append(_Lines(component, factor, left, right, elements[a, left, right], elements[b, left, right]))
 
-    entries = [np.argwhere(pattern == 1)[0] for pattern in symmetry.patterns]
-    tasks = [(component, a, b, *pair) for component, (a, b) in enumerate(entries) for pair in joined[a]]
-    values = np.zeros((len(entries), times.size + 1))
-    for task, found in zip(tasks, in_threads(lambda task: part(*task[1:]), tasks), strict=True):
-        values[task[0]] += found
-    return values
+    @stoppable
+    def at(part: slice) -> Array:
+        waves = [np.exp(-1j * np.outer(levels, times[part])) for levels in energies]
+        values = np.zeros((len(symmetry.patterns), times[part].size))
+        for one in lines:
+            values[one.component] += one.at(waves)
+        return values
+
+    parts = list(blocks(times.size, min(_AT_ONCE, math.ceil(times.size / 4))))
+    means = list(in_threads(stoppable(lambda one: one.mean_of_last_part(energies, times[-1])), lines))
+    level = np.bincount([one.component for one in lines], means)
+    return np.column_stack([*in_threads(at, parts), level]) / space.dimension
+
+
+class _Lines(NamedTuple):
+    """A part of a component:  Re factor Σₘₙ firstₘₙ secondₘₙ* exp(i(Eₘ − Eₙ)t), with m and n in the two blocks."""
+
+    component: int
+    factor: complex
+    left: int
+    right: int
+    first: Array
+    second: Array
+
+    def at(self, waves: list[Array]) -> Array:
+        """`waves` has exp(−iEt) for each block, with a column for each time."""
+        parts = blocks(len(self.first), _AT_ONCE)
+        return np.sum([self._of_rows(rows, self.first[rows], waves) for rows in parts], axis=0)
+
+    def mean_of_last_part(self, energies: Sequence[Array], span: float) -> float:
+        """Within h of the time c, the mean of exp(iωt) is exp(iωc) sin(ωh)/ωh."""
+        half_width, total = LAST_PART * span / 2, 0.0
+        waves = [np.exp(-1j * (span - half_width) * levels[:, None]) for levels in energies]
+        for rows in blocks(len(self.first), _AT_ONCE // 8):
+            omega = energies[self.left][rows, None] - energies[self.right]
+            total += self._of_rows(rows, self.first[rows] * np.sinc(omega * (half_width / np.pi)), waves)[0]
+        return total
+
+    def _of_rows(self, rows: slice, first: Array, waves: list[Array]) -> Array:
+        weights, right = first * self.second[rows].conj(), waves[self.right]
+        # A real matrix takes the real and imaginary parts side by side, at half the cost.
+        products = weights @ right if np.iscomplexobj(weights) else (weights @ right.view(float)).view(complex)
+        return (self.factor * (waves[self.left][rows].conj() * products).sum(axis=0)).real
 
 
 def _matrix(H: SpinHamiltonian, space: Group) -> Matrix:
@@ -121,27 +163,3 @@ def _matrix(H: SpinHamiltonian, space: Group) -> Matrix:
         unit[site, axis] = 1
         matrix = matrix + along(unit) @ along(H.tensors[site, :, axis])
     return matrix
-
-
-def _sum_of_lines(first: Array, second: Array, left: Array, right: Array, times: Array) -> Array:
-    """Σₘₙ firstₘₙ secondₘₙ* exp(iωt) with ω = leftₘ − rightₙ, at each time; and last its mean over the last part."""
-    total = np.zeros(times.size + 1, complex)
-    for part in blocks(times.size, _AT_ONCE):
-        waves = np.exp(-1j * np.outer(right, times[part]))
-        for rows in blocks(left.size, _AT_ONCE):
-            products = _product(first[rows] * second[rows].conj(), waves)
-            total[part] += (np.exp(1j * np.outer(left[rows], times[part])) * products).sum(axis=0)
-
-    # Within h of the time c, the mean of exp(iωt) is exp(iωc) sin(ωh)/ωh.
-    half_width = LAST_PART * times[-1] / 2
-    middle = times[-1] - half_width
-    waves = np.exp(-1j * middle * right[:, None])
-    for rows in blocks(left.size, (1 << 16) // right.size):
-        weights = first[rows] * second[rows].conj() * np.sinc((left[rows, None] - right) * (half_width / np.pi))
-        total[-1] += np.exp(1j * middle * left[rows]) @ _product(weights, waves)[:, 0]
-    return total
-
-
-def _product(matrix: Array, waves: Array) -> Array:
-    """A real matrix takes the real and imaginary parts side by side, at half the cost."""
-    return matrix @ waves if np.iscomplexobj(matrix) else (matrix @ waves.view(float)).view(complex)

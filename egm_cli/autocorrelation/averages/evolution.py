@@ -33,7 +33,7 @@ _TAPS = 22  # of the interpolation, which is then good to 2·10⁻⁶
 _TRUNCATION = 1e-7  # of the series: the rounding of single precision
 _SHORT_WINDOWS_FROM = 1 << 22  # states; they take more time and less memory
 _PIECES = 16  # of a large vector, for the threads. A fixed number, so that sums do not depend on the cores
-_SECONDS_PER_STATE, _SECONDS_PER_TERM = 2e-4, 3.5e-11  # the second for one number of a vector
+_SECONDS_PER_STATE, _SECONDS_PER_TERM = 6e-4, 3.5e-11  # the second for one number of a vector
 _OTHER_WORK = 16  # for one number, counted in terms: the diagonal, the recurrence and the overlaps
 
 
@@ -122,17 +122,18 @@ class Evolution:
 
     def at(self, times: Array, symmetry: Symmetry) -> Array:
         """The independent components. The interpolation reaches before 0, where C(−t) is the transpose of C(t)."""
-        after = _cartesian(self.samples)
-        before = after.transpose(1, 0, 2)[:, :, _TAPS // 2 - 1 : 0 : -1]
-        samples = symmetry.components(np.concatenate([before, after], axis=2))
+        before = symmetry.components(_cartesian().transpose(1, 0, 2)) @ self.samples[_TAPS // 2 - 1 : 0 : -1].T
+        samples = np.concatenate([before, symmetry.components(_cartesian()) @ self.samples.T], axis=1)
         values = np.zeros((len(samples), times.size))
         chebyshev.interpolate(samples, times * (self.norm / STEP), _kernel(), values)
         return values
 
 
-def _cartesian(overlaps: Array) -> Array:
-    """From the shape (steps, 9) to (3, 3, steps), with S± = Sˣ ± iSʸ."""
-    zz, (plus_minus, plus_plus, plus_z, z_minus) = overlaps[:, 0], (overlaps[:, 1::2] + 1j * overlaps[:, 2::2]).T
+@cache
+def _cartesian() -> Array:
+    """Shape (3, 3, 9): the factor of each overlap in C, with S± = Sˣ ± iSʸ."""
+    overlaps = np.eye(9)
+    zz, (plus_minus, plus_plus, plus_z, z_minus) = overlaps[0], overlaps[1::2] + 1j * overlaps[2::2]
     plus_x, plus_y = (plus_plus + plus_minus) / 2, (plus_plus - plus_minus) / 2j
     first_two = np.array([plus_x, plus_y, plus_z])
     return np.array([first_two.real, first_two.imag, [z_minus.real, -z_minus.imag, zz]])

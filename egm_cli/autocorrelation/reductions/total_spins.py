@@ -14,7 +14,8 @@ from egm_cli.arrays import EPSILON, Array, groups
 from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
 from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 
-_RAREST = 8.5  # standard deviations. A share of 10⁻¹⁵ of the states has a larger total spin
+_RAREST = 7.5  # standard deviations of a component, up to which a total spin is followed
+_LEFT_OUT = 4e-12  # the share of the states that have a larger one, if it is Gaussian. That of spins is less
 
 
 class Distribution(NamedTuple):
@@ -52,9 +53,9 @@ class TotalSpins:
 
     @property
     def rounding(self) -> float:
-        """Of the shares, summed. The characteristic function is a high power."""
+        """Of the shares, summed: from the high power in their characteristic function, and from those left out."""
         counts = np.array([self.system.nuclei.counts[entries].sum() for entries in self.members])
-        return float(16 * EPSILON * (counts[counts > 1] ** 1.5).sum())
+        return float(16 * EPSILON * (counts[counts > 1] ** 1.5).sum() + 2 * _LEFT_OUT * np.sum(counts > _RAREST))
 
     def hamiltonian(self, total_spins: Array) -> SpinHamiltonian:
         return self._hamiltonian._replace(spins=np.append(self.system.spin, total_spins))

@@ -4,7 +4,7 @@
 
 The settings are the `bins` of the first, the `steps` of the second, and the size of a smaller `copy` of the bath that
 is solved both in this theory and in full. The theory errs by no more than terms in 1/√N, so its distance on N′ spins
-counts with the weight √(N′/N). The exception is a revival: a nearly uniform bath comes back into phase at any N.
+counts with the weight √(N′/N). The exception is a revival, whose height is added to the error.
 """
 
 import math
@@ -17,10 +17,11 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.frozen_field import FINEST_BINS, INTERPOLATION, FrozenField
 from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins
+from egm_cli.autocorrelation.averages.revivals import highest_revival
 from egm_cli.autocorrelation.averages.slow_loss import FINEST_STEPS, SlowLoss
 from egm_cli.autocorrelation.estimate import Difference, Estimate, Route
 from egm_cli.autocorrelation.reductions.bath import Bath, why_no_bath
-from egm_cli.autocorrelation.reductions.grouping import clusters, gauss_groups, rounded
+from egm_cli.autocorrelation.reductions.grouping import gauss_groups, rounded
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 
 _FEWEST_NUCLEI = 8  # the field of fewer is nothing like a Gaussian
@@ -29,7 +30,7 @@ _FIRST_COPY = 30  # spins, counted as in `Bath.effective_count`
 _GROWTH = 3  # from one copy to the next
 _OUTWEIGHS = 3  # the total spin of a copy over the central spin, at least. Else its error is too large to scale
 _STRONGEST_FIELD = 30  # on the copy, over that of its bath. A stronger one would cost more and show nothing new
-_SAFETY = 1.3  # three groups are not quite the bath
+_SAFETY = 1.3  # a few groups are not quite the bath
 _FIRST_DECAY = 6  # its length, over the rate
 _MOST_TIMES = 4000  # of the copy. Its distance is wanted only as a running maximum
 
@@ -57,7 +58,7 @@ class LargeN(Route):
             Difference("steps", loss - SlowLoss(problem, self.bath, steps - 1)),
             self._error_of_theory(size, bins, steps),
         )
-        return Estimate(frozen - loss, np.full(problem.times.size, INTERPOLATION * problem.system.at_zero), differences)
+        return Estimate(frozen - loss, self._bound, differences)
 
     def _error_of_theory(self, size: int, bins: int, steps: int) -> Difference:
         copy = self._smaller_copy(self._fraction(size))
@@ -68,7 +69,8 @@ class LargeN(Route):
 
         problem, name = self.problem._replace(system=copy, times=times), f"copy {size}"
         theory = FrozenField(problem, bins, name) - SlowLoss(problem, Bath.of(copy), steps, name=name)
-        return Difference("copy", DrawnTotalSpins(problem, name) - theory, self._weight(copy), lead)
+        weight = _SAFETY * min(math.sqrt(Bath.of(copy).effective_count / self.bath.effective_count), 1)
+        return Difference("copy", DrawnTotalSpins(problem, name) - theory, weight, lead)
 
     def _fraction(self, size: int) -> float:
         """Of the bath's spins, that a copy has."""
@@ -76,28 +78,25 @@ class LargeN(Route):
         return float(min(max(_FIRST_COPY / self.bath.effective_count, least) * _GROWTH**size, 1))
 
     def _smaller_copy(self, fraction: float) -> SpinSystem:
-        """With the same couplings, and the same ratio of the field to that of the bath."""
+        """With the same couplings, and all fields weaker in proportion.
+
+        The theory fails where the whole field is as weak as one coupling. So a field that is weak, as across the axis
+        of a very anisotropic bath, is not made weaker than that: the copy would show the failure too late.
+        """
         system, groups = self.problem.system, gauss_groups(self.bath, _GROUPS)
-        groups = rounded(replace(groups, counts=fraction * groups.counts, variances=fraction * groups.variances))
+        coupling = np.abs(gauss_groups(self.bath, 1).couplings).max()
+
+        def weaker(field: Array) -> Array:
+            return np.sign(field) * np.maximum(math.sqrt(fraction) * np.abs(field), np.minimum(np.abs(field), coupling))
+
+        variances = weaker(np.sqrt(groups.variances)) ** 2
+        groups = rounded(replace(groups, counts=fraction * groups.counts, variances=variances))
         too_strong = np.linalg.norm(system.field) / system.fast_rate / _STRONGEST_FIELD
-        return replace(groups.in_place_of(system), field=system.field * math.sqrt(fraction) / max(too_strong, 1))
+        return replace(groups.in_place_of(system), field=weaker(system.field / max(too_strong, 1)))
 
-    def _weight(self, copy: SpinSystem) -> Array:
-        """Of the copy's distance, at each time."""
-        system, times = self.problem.system, self.problem.times
-        usual = math.sqrt(Bath.of(copy).effective_count / self.bath.effective_count)
-        may_revive = times * np.abs(gauss_groups(self.bath, 1).couplings).max() > math.pi
-        weight = np.where(may_revive, max(usual, _dephasing(copy) / _dephasing(system)), usual)
-        return _SAFETY * np.minimum(weight, 1)
-
-
-def _dephasing(system: SpinSystem) -> float:
-    """By how much the bath is out of phase at the time of the first revival, roughly. A field hides the anisotropy."""
-    bath, rate = Bath.of(system), system.fast_rate
-    spread = clusters(bath, 1)[1] / rate
-    field, anisotropy = float(np.linalg.norm(system.field)) / rate, np.ptp(np.sqrt(bath.variances)) / rate
-    squares = spread**2 / 3 + 1 / (1 / (anisotropy**2 + field**2 + 1e-300) + field**2)
-    return math.sqrt(1 + squares * gauss_groups(bath, 1).sizes[0])
+    @cached_property
+    def _bound(self) -> Array:
+        return self.problem.system.at_zero * (INTERPOLATION + _SAFETY * highest_revival(self.problem, self.bath))
 
 
 ROUTE = LargeN

@@ -14,6 +14,7 @@ class SpinHamiltonian(NamedTuple):
     spins: Array  # (N,)
     fields: Array  # (N, 3)
     tensors: Array  # (N, N, 3, 3), zero for i > j
+    strengths: Array  # (N, N): the `strength` of each
 
     @property
     def dimension(self) -> float:
@@ -22,7 +23,7 @@ class SpinHamiltonian(NamedTuple):
     @property
     def norm(self) -> float:
         """A bound on ‖H‖. A spin s with bonds of strengths Aⱼ to spins sⱼ adds at most s (Σ Aⱼsⱼ + max Aⱼ)."""
-        spins, strengths = self.spins, strength(self.tensors)
+        spins, strengths = self.spins, self.strengths
         bonds = np.triu(strengths, 1)
         own = strengths.diagonal() * (spins + 1) + np.linalg.norm(self.fields, axis=1)
         return float(spins @ (bonds @ spins + bonds.max(axis=1) + own))

@@ -74,7 +74,8 @@ class SpinSystem:
         if self.bonds is not None:
             tensors[1:, 1:] = self.bonds
         tensors[0, sites], tensors[sites, sites] = nuclei.hyperfine, nuclei.quadrupole
-        return SpinHamiltonian(np.append(self.spin, nuclei.spins), np.vstack([self.field, nuclei.zeeman]), tensors)
+        spins, fields = np.append(self.spin, nuclei.spins), np.vstack([self.field, nuclei.zeeman])
+        return SpinHamiltonian(spins, fields, tensors, strength(tensors))
 
     @property
     def nucleus_count(self) -> int:

@@ -35,8 +35,9 @@ class Symmetry:
         return Symmetry(axes, _patterns(system), *_parity_and_reality(system))
 
     def components(self, matrices: Array) -> Array:
-        """From the shape (3, 3, …) to (n, …). Each is the mean of the entries that should be equal."""
-        return np.tensordot(self.patterns / np.abs(self.patterns).sum(axis=(1, 2), keepdims=True), matrices, 2)
+        """From the shape (3, 3) or (3, 3, T) to (n,) or (n, T). Each is the mean of entries that should be equal."""
+        patterns = self.patterns.reshape(-1, 9)
+        return patterns / np.abs(patterns).sum(axis=1, keepdims=True) @ matrices.reshape(9, *matrices.shape[2:])
 
     def matrices(self, components: Array) -> Array:
         """From the shape (n, …) to (3, 3, …), in the given axes."""
