@@ -126,7 +126,7 @@ def _exact_is_cheapest(choice: Choice) -> bool:
 
 
 def _typicality_meets_the_tolerance(choice: Choice) -> bool:
-    """Half of the allowance is kept back, since draws are doubled."""
+    """Half of the allowance is kept back, since draws are added in large steps."""
     return choice.typicality_seconds <= choice.allowance / 2
 
 

@@ -1,23 +1,25 @@
 """Refining any route until its error is within the tolerance, or its allowance is spent.
 
-A step raises one setting by one, or doubles the draws of one stream. `_refinements` has the order of preference.
+A step raises one setting by one, or adds to the draws of one stream. `_refinements` has the order of preference.
 """
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from operator import itemgetter
 from typing import NamedTuple
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.error import Assessment, assess
-from egm_cli.autocorrelation.estimate import Estimate, Route
+from egm_cli.autocorrelation.estimate import REPLICAS, Estimate, Route
 from egm_cli.autocorrelation.problem import Curves, Target
 from egm_cli.autocorrelation.sampling import Draws, Sampler
 from egm_cli.host.memory import available_memory
 
 _CLEAR_BIAS = 0.4  # of the tolerance. With its noise, a larger one leaves too little room for the other parts
 _WORTH_LESSENING = 0.3  # of the error. A smaller part adds less than 5% to it
+_QUIET = 0.15  # of the largest noise. A stream with less adds 1% to it
 _RESERVE = 2  # times its cost must be left for raising a setting, since its first draws are too few to help
 
 
@@ -85,17 +87,19 @@ class Controller:
         # No number of draws removes a bias that stands out from the noise.
         yield from self._raised(stage, clear)
 
-        # Twice the draws halve a variance. The best stream has most of that for its cost.
-        doubled = {
-            stream: stage._replace(draws={**stage.draws, stream: 2 * stage.draws[stream]})
-            for stream, noise in found.noise.items()
-            if excess(noise) > least
-        }
-        for stream in sorted(doubled, key=lambda one: self._seconds(doubled[one]) / excess(found.noise[one]) ** 2):
-            if self._affords(doubled[stream]):
-                yield doubled[stream]
+        if math.hypot(*map(excess, found.noise.values())) > least:
+            yield from self._with_more_draws(stage, {stream: excess(noise) for stream, noise in found.noise.items()})
 
         yield from self._raised(stage, [name for name in settings if name not in clear])
+
+    def _with_more_draws(self, stage: Stage, noise: dict[str, float]) -> Iterator[Stage]:
+        """The best stream loses most variance for its cost. A variance falls as one over the number of draws."""
+        steps = []
+        for stream in (stream for stream in noise if noise[stream] > _QUIET * max(noise.values())):
+            more = stage._replace(draws={**stage.draws, stream: _next_count(stage.draws[stream])})
+            gain = noise[stream] ** 2 * (1 - stage.draws[stream] / more.draws[stream])
+            steps.append((self._seconds(more) / gain, more))
+        return (more for _, more in sorted(steps, key=itemgetter(0)) if self._affords(more))
 
     def _raised(self, stage: Stage, settings: list[str]) -> Iterator[Stage]:
         for name in settings:
@@ -120,3 +124,10 @@ class Controller:
 
     def _total_error(self, attempt: Attempt) -> float:
         return float(attempt.curves.error[self.target.wanted].sum())
+
+
+def _next_count(draws: int) -> int:
+    """1, 2, 4, 8, 16, 24, 32, 48, 64, …: the same for each replica, and a number at which Sobol points are even."""
+    if draws <= REPLICAS:
+        return 2 * draws
+    return draws * 3 // 2 if draws.bit_count() == 1 else draws * 4 // 3

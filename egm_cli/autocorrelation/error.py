@@ -43,7 +43,7 @@ class Assessment(NamedTuple):
     """C with its error, and for the controller what that is made of."""
 
     curves: Curves
-    noise: dict[str, Array]  # by stream: that of the value, and that which blurs the differences
+    noise: dict[str, Array]  # by stream: that of the value, and as much of the differences as may be noise
     bias: dict[str, Array]  # by setting
     clear_bias: dict[str, Array]  # by setting: as far as it stands out from the noise
 
@@ -74,7 +74,9 @@ def assess(problem: Problem, estimate: Estimate, sampled: Callable[[Sum], dict[s
         blur = {stream: weight * noise_of(part, lead) for stream, part in parts.items()}
         bias[setting] = np.maximum(bias[setting], size)
         clear_bias[setting] = np.maximum(clear_bias[setting], size - _in_quadrature(*blur.values()))
-        noise |= {stream: _in_quadrature(noise.get(stream, nothing), one) for stream, one in blur.items()}
+        noise |= {
+            stream: _in_quadrature(noise.get(stream, nothing), np.minimum(one, size)) for stream, one in blur.items()
+        }
 
     error = estimate.bound + _in_quadrature(sampling_error, *bias.values())
     return Assessment(Curves(_mean(value), error), noise, bias, clear_bias)

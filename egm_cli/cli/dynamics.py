@@ -17,7 +17,7 @@ from egm_cli.cli.common import Options, computing
 def command(
     site: str | None, tmax: str | None, points: str | None, field: str | None, spectrum: bool, **shared: Any
 ) -> None:
-    """The autocorrelation of one spin at infinite temperature, along the three axes, and its noise spectrum.
+    """The autocorrelation of one spin at infinite temperature, in all nine components, and its noise spectrum.
 
     Any model that fits in memory will do, and a central spin with a bath of any size. The route and the effort
     follow from dynamics.tolerance.

@@ -143,3 +143,27 @@ def test_a_large_central_spin_falls_back_on_shorter_spans():
     result = dynamics(CentralSpin(n=200, central_spin=10), effort=0.01)
     assert np.all(np.abs(values(result)) <= 110 / 3)
     assert result["error"][1] < 0.3
+
+
+def two_couplings(k, centre, z, count, **options):
+    """One spin 1/2 at z[0] and `count` at z[1]."""
+    return dynamics(Model(k, [centre] + [0.5] * (1 + count), [0, z[0]] + [z[1]] * count), **options)
+
+
+@pytest.mark.parametrize(("method", "most"), [("auto", 1e-9), ("groups", 5e-3)])
+def test_a_bath_with_few_couplings_is_summed_over_its_total_spins(method, most):
+    z, options = (0.05, 1), {"field": (1, 0, -4), "times": [0, 0.1, 1, 10]}
+    groups = [(np.array(oracles.couplings(one, 0.5), float), 0.5, count) for one, count in zip(z, (1, 60), strict=True)]
+    result = two_couplings(0.5, 0.5, z, 60, method=method, tolerance=5e-3, **options)
+    distance = np.abs(values(result) - oracles.equal_couplings(0.5, groups, **options).reshape(9, -1))
+    assert np.all(distance <= result["error"] + 1e-8)  # the oracle leaves out rarer total spins
+    assert result["error"].max() <= most
+
+
+@pytest.mark.parametrize("last", [1, 3.3])
+def test_large_n_holds_for_a_bath_that_is_nearly_of_ising_type(last):
+    """The field across its axis is weak, and all spins come back into phase at t = π."""
+    bath, options = (1, 1, (1.235, 2.37), 200), {"field": (7, 0, 0), "times": np.linspace(0, last, 22), "effort": 0.03}
+    result, exact = (two_couplings(*bath, method=method, **options) for method in ("large-n", "exact"))
+    assert_agree(result, exact)
+    assert result["error"].max() < 3 * np.abs(values(result) - values(exact)).max()

@@ -6,22 +6,21 @@ the levels of at most three sites, which shifts the index by a constant, so its 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.ladder import (
-    ALONG_Z,
     CENTRE,
     COLUMN,
-    LOWER,
     NOTHING,
     PART,
     SOURCE,
     Terms,
     matrix_elements,
 )
+from egm_cli.autocorrelation.averages.overlaps import Overlaps
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.lanes import SINGLES, load, singles, store, total
 
@@ -111,11 +110,9 @@ def _levels_of_row(index: int, levels: Array, at: Array) -> None:
 
 @inner
 def _factor(elements: Array, terms: Array, t: int, at: Array) -> float:
-    factor = 1.0
-    for side in range(3):
-        site = terms[t, side, 0]
-        factor *= elements[site, terms[t, side, 1], at[site]]
-    return factor
+    first, second, on_part = terms[t, 1, 0], terms[t, 2, 0], terms[t, 0, 1]
+    factor = elements[first, terms[t, 1, 1], at[first]] * elements[second, terms[t, 2, 1], at[second]]
+    return factor if on_part == NOTHING else factor * elements[PART, on_part, at[PART]]
 
 
 @compiled
@@ -151,23 +148,23 @@ def recur(H: Operator, basis: Array, order: int, first: int, last: int) -> None:
 
 
 @compiled
-def observe(H: Operator, basis: Array, series: Array, first: int, last: int, sums: Array) -> None:
-    """Adds to sums[step] the nine `_add_overlaps` in a window, from the rows `first` to `last` of the nuclei.
+def observe(H: Operator, overlaps: Overlaps, basis: Array, series: Array, first: int, last: int, sums: Array) -> None:
+    """Adds to sums[step] the components of C in a window, from the rows `first` to `last` of the nuclei.
 
     The state after step s is Σₙ series[s, n] (−i)^(n mod 2) basis[n]. That after the last one replaces basis[0].
     """
     (steps, orders), row, d = series.shape, H.within.shape[1], H.levels[CENTRE]
     rows = H.diagonal.size // row // d
-    m, raising = H.elements[CENTRE, ALONG_Z], H.elements[CENTRE, LOWER]
+    (starts, left, right, weights), count = overlaps, sums.shape[1]
     length, of_part = basis.shape[1], d * d * rows * row
-    gathered, ψ, products = _scratch(2 * orders), _scratch(2 * steps * d * d), _scratch(9 * steps)
+    gathered, ψ, products = _scratch(2 * orders), _scratch(2 * steps * d * d), _scratch(count * steps)
     needed = np.empty(steps, np.int64)  # early steps have short series
     for step in range(steps):
         for order in range(orders):
             if series[step, order]:
                 needed[step] = order + 1
     for index in range(first, last):
-        for place in range(0, 9 * steps * WIDTH, WIDTH):
+        for place in range(0, count * steps * WIDTH, WIDTH):
             store(products, place, singles(0))
         for n in range(0, row, WIDTH):
             for entry in range(d * d):  # column and level of the central spin
@@ -187,39 +184,16 @@ def observe(H: Operator, basis: Array, series: Array, first: int, last: int, sum
                 store(basis, start + of_part, imag)
 
             for step in range(steps):
-                _add_overlaps(ψ, step, m, raising, d, products)
+                for component in range(count):
+                    place, own = (step * count + component) * WIDTH, 2 * step * d * d
+                    value = load(products, place)
+                    for k in range(starts[component], starts[component + 1]):
+                        product = load(ψ, (own + left[k]) * WIDTH) * load(ψ, (own + right[k]) * WIDTH)
+                        value += singles(weights[k]) * product
+                    store(products, place, value)
         for step in range(steps):
-            for which in range(9):
-                sums[step, which] += total(load(products, (9 * step + which) * WIDTH)) / d
-
-
-@inner
-def _add_overlaps(ψ: Array, step: int, m: Array, raising: Array, d: int, products: Array) -> None:
-    """M_μν = Σ ⟨c|S_ν|c′⟩ ⟨ψ_c′|S_μ|ψ_c⟩.
-
-    First comes M_zz, and then the real and imaginary parts of M_+−, M_++, M_+z and M_z−.
-    """
-    z_z = singles(0)
-    plus_minus = plus_plus = plus_z = z_minus = (z_z, z_z)
-    for c in range(d):
-        for level in range(d):
-            entry = (step * d + c) * d + level
-            z_z += singles(m[c] * m[level]) * _overlap(ψ, entry, entry)[0]
-            if c + 1 < d and level + 1 < d:
-                plus_minus = _added(plus_minus, raising[c] * raising[level], _overlap(ψ, entry + d + 1, entry))
-                plus_plus = _added(plus_plus, raising[c] * raising[level], _overlap(ψ, entry + 1, entry + d))
-            if level + 1 < d:
-                plus_z = _added(plus_z, m[c] * raising[level], _overlap(ψ, entry + 1, entry))
-            if c + 1 < d:
-                z_minus = _added(z_minus, raising[c] * m[level], _overlap(ψ, entry + d, entry))
-    for which, value in enumerate((z_z, *plus_minus, *plus_plus, *plus_z, *z_minus)):
-        place = (9 * step + which) * WIDTH
-        store(products, place, load(products, place) + value)
-
-
-@inner
-def _added(before: Any, weight: float, overlap: Any) -> Any:
-    return before[0] + singles(weight) * overlap[0], before[1] + singles(weight) * overlap[1]
+            for component in range(count):
+                sums[step, component] += total(load(products, (step * count + component) * WIDTH))
 
 
 @inner
@@ -229,23 +203,15 @@ def _scratch(vectors: int) -> Array:
     return memory[(64 - np.int64(memory.ctypes.data) % 64) // 4 :]
 
 
-@inner
-def _overlap(ψ: Array, left: int, right: int) -> Any:
-    """The real and imaginary part of ψ[left]* ψ[right], lane by lane."""
-    a, b = load(ψ, 2 * left * WIDTH), load(ψ, (2 * left + 1) * WIDTH)
-    c, d = load(ψ, 2 * right * WIDTH), load(ψ, (2 * right + 1) * WIDTH)
-    return a * c + b * d, a * d - b * c
-
-
 @compiled
-def run_windows(H: Operator, basis: Array, series: Array, samples: Array) -> None:
+def run_windows(H: Operator, overlaps: Overlaps, basis: Array, series: Array, samples: Array) -> None:
     """Fills `samples` after the first, on one core."""
     (steps, orders), row = series.shape, H.within.shape[1]
     first = 0 * row  # for a literal 0, Numba would compile the two functions once more
     for start in range(1, len(samples), steps):
         for order in range(1, orders):
             recur(H, basis, order, first, basis.shape[1] // row - 2)
-        observe(H, basis, series, first, H.diagonal.size // row // H.levels[CENTRE], samples[start:])
+        observe(H, overlaps, basis, series, first, H.diagonal.size // row // H.levels[CENTRE], samples[start:])
 
 
 @compiled

@@ -12,16 +12,18 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from operator import call
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import jv
 
 from egm_cli.arrays import Array, blocks
 from egm_cli.autocorrelation.averages import chebyshev
-from egm_cli.autocorrelation.averages.ladder import CENTRE, Terms
+from egm_cli.autocorrelation.averages.ladder import CENTRE, Terms, ladder_terms
+from egm_cli.autocorrelation.averages.overlaps import Overlaps, overlaps_for
 from egm_cli.autocorrelation.estimate import Checkpoint
+from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
-from egm_cli.autocorrelation.system.symmetry import Symmetry
 from egm_cli.gaudin.model import spin_variance
 from egm_cli.host.threads import in_threads
 
@@ -34,7 +36,24 @@ _TRUNCATION = 1e-7  # of the series: the rounding of single precision
 _SHORT_WINDOWS_FROM = 1 << 22  # states; they take more time and less memory
 _PIECES = 16  # of a large vector, for the threads. A fixed number, so that sums do not depend on the cores
 _SECONDS_PER_STATE, _SECONDS_PER_TERM = 6e-4, 3.5e-11  # the second for one number of a vector
+_SECONDS_PER_VALUE = 3e-8  # of the interpolation
 _OTHER_WORK = 16  # for one number, counted in terms: the diagonal, the recurrence and the overlaps
+
+
+class Setup(NamedTuple):
+    """What does not depend on the sizes of the nuclear spins, and so is shared by all draws of an average."""
+
+    times: Array
+    terms: Terms
+    overlaps: Overlaps
+    at_zero: Array  # the components of C(0)
+    transposition: Array  # from the components of C to those of its transpose
+
+    @staticmethod
+    def of(problem: Problem, H: SpinHamiltonian) -> "Setup":
+        system, symmetry = problem.system, problem.symmetry
+        overlaps, at_zero = overlaps_for(system.spin, symmetry), symmetry.components(system.at_zero * np.eye(3))
+        return Setup(problem.times, ladder_terms(H), overlaps, at_zero, symmetry.components(symmetry.patterns.T).T)
 
 
 @cache
@@ -62,12 +81,13 @@ def step_count(norm: float, last_time: float) -> float:
     return norm * last_time / STEP + _TAPS // 2 + 1
 
 
-def seconds(H: SpinHamiltonian, terms: Terms, last_time: float) -> float:
+def seconds(H: SpinHamiltonian, setup: Setup) -> float:
     """For one state."""
     steps, orders = _window(H.dimension).shape
-    products = (step_count(H.norm, last_time) / steps + 0.5) * orders
+    products = (step_count(H.norm, setup.times[-1]) / steps + 0.5) * orders
     numbers = 2 * (2 * H.spins[0] + 1) * (H.dimension + 100)  # with the padding of a short row
-    return float(_SECONDS_PER_STATE + _SECONDS_PER_TERM * products * numbers * (terms.off_diagonal + _OTHER_WORK))
+    evolving = _SECONDS_PER_TERM * products * numbers * (setup.terms.off_diagonal + _OTHER_WORK)
+    return float(_SECONDS_PER_STATE + evolving + _SECONDS_PER_VALUE * setup.at_zero.size * setup.times.size)
 
 
 def memory(H: SpinHamiltonian) -> float:
@@ -82,10 +102,11 @@ def rounding(H: SpinHamiltonian, times: Array) -> Array:
 
 
 class Evolution:
-    def __init__(self, H: SpinHamiltonian, terms: Terms, last_time: float, rng: np.random.Generator) -> None:
+    def __init__(self, H: SpinHamiltonian, setup: Setup, rng: np.random.Generator) -> None:
+        self.setup = setup
         self.norm = H.norm * (1 + 1e-4) or 1.0  # with room for the rounding of H
         spin, self.series = H.spins[0], _window(H.dimension)
-        self.H = chebyshev.make_operator(np.concatenate([[0.5, spin], H.spins]), terms, 2 / self.norm)
+        self.H = chebyshev.make_operator(np.concatenate([[0.5, spin], H.spins]), setup.terms, 2 / self.norm)
 
         (steps, orders), columns, self._row = self.series.shape, round(2 * spin + 1), self.H.within.shape[1]
         self.basis = chebyshev.aligned_zeros(orders, 2 * columns * self.H.diagonal.size + 2 * self._row)
@@ -93,12 +114,12 @@ class Evolution:
         phases = rng.random(state.shape[3:], np.float32) * np.float32(2 * np.pi)
         for part, wave in enumerate((np.cos, np.sin)):
             state[part, range(columns), range(columns)] = wave(phases) / math.sqrt(phases.size)
-        # At each step, the overlaps of `chebyshev.observe`.
-        self.samples = np.zeros((1 + steps * math.ceil(step_count(self.norm, last_time) / steps), 9))
-        self.samples[0, :2] = spin_variance(spin), 2 * spin_variance(spin)
+        windows = math.ceil(step_count(self.norm, setup.times[-1]) / steps)
+        self.samples = np.zeros((1 + steps * windows, setup.at_zero.size))
+        self.samples[0] = setup.at_zero
 
     def run(self) -> None:
-        chebyshev.run_windows(self.H, self.basis, self.series, self.samples)
+        chebyshev.run_windows(self.H, self.setup.overlaps, self.basis, self.series, self.samples)
 
     def run_on_all_cores(self, checkpoint: Checkpoint) -> None:
         """After each window, the samples and the state that follows them are saved."""
@@ -112,31 +133,21 @@ class Evolution:
         for start in range(done, len(self.samples), steps):
             for order in range(1, orders):
                 _on_all_cores([partial(chebyshev.recur, H, self.basis, order, *rows) for rows in all_rows])
-            sums = np.zeros((len(rows_of_nuclei), steps, 9))
-            observe = partial(chebyshev.observe, H, self.basis, self.series)
+            sums = np.zeros((len(rows_of_nuclei), steps, self.samples.shape[1]))
+            observe = partial(chebyshev.observe, H, self.setup.overlaps, self.basis, self.series)
             _on_all_cores([partial(observe, *rows, own) for rows, own in zip(rows_of_nuclei, sums, strict=True)])
             done = start + steps
             self.samples[start:done] = sums.sum(axis=0)
             arrays = {"samples": self.samples[:done], "state": self.basis[0].copy()}
             checkpoint.save(arrays, (len(self.samples) - done) // steps)
 
-    def at(self, times: Array, symmetry: Symmetry) -> Array:
-        """The independent components. The interpolation reaches before 0, where C(−t) is the transpose of C(t)."""
-        before = symmetry.components(_cartesian().transpose(1, 0, 2)) @ self.samples[_TAPS // 2 - 1 : 0 : -1].T
-        samples = np.concatenate([before, symmetry.components(_cartesian()) @ self.samples.T], axis=1)
+    def curve(self) -> Array:
+        """At the times of the setup. The interpolation reaches before 0, where C(−t) is the transpose of C(t)."""
+        times, before = self.setup.times, self.samples[_TAPS // 2 - 1 : 0 : -1] @ self.setup.transposition
+        samples = np.concatenate([before, self.samples]).T.copy()
         values = np.zeros((len(samples), times.size))
         chebyshev.interpolate(samples, times * (self.norm / STEP), _kernel(), values)
         return values
-
-
-@cache
-def _cartesian() -> Array:
-    """Shape (3, 3, 9): the factor of each overlap in C, with S± = Sˣ ± iSʸ."""
-    overlaps = np.eye(9)
-    zz, (plus_minus, plus_plus, plus_z, z_minus) = overlaps[0], overlaps[1::2] + 1j * overlaps[2::2]
-    plus_x, plus_y = (plus_plus + plus_minus) / 2, (plus_plus - plus_minus) / 2j
-    first_two = np.array([plus_x, plus_y, plus_z])
-    return np.array([first_two.real, first_two.imag, [z_minus.real, -z_minus.imag, zz]])
 
 
 def _on_all_cores(tasks: Sequence[Callable[[], None]]) -> None:

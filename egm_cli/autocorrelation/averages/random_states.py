@@ -7,18 +7,15 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages import evolution
-from egm_cli.autocorrelation.averages.evolution import Evolution
-from egm_cli.autocorrelation.averages.ladder import Terms, ladder_terms
+from egm_cli.autocorrelation.averages.evolution import Evolution, Setup
 from egm_cli.autocorrelation.estimate import REPLICAS, Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
-from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 
 ON_ALL_CORES_FROM = 1 << 17  # states; below, each core takes a state of its own
 
 _MOST_DRAWN_STATES = 2e5  # of a typical draw of total spins, counted as for a central spin 1/2. A rare one has 2·10⁶
-_INTERPOLATING = 3e-8  # seconds for one number of a curve
 
 
 class WholeStates(Average):
@@ -26,8 +23,8 @@ class WholeStates(Average):
 
     def __init__(self, problem: Problem) -> None:
         self.H = H = problem.system.hamiltonian
-        self.ladder = ladder_terms(H)
-        super().__init__(problem, "states", "phases", _seconds(problem, H, self.ladder))
+        self.setup = Setup.of(problem, H)
+        super().__init__(problem, "states", "phases", evolution.seconds(H, self.setup))
         self.deviation = problem.system.at_zero / math.sqrt(H.dimension / (2 * problem.system.spin + 1))
         self.uses_all_cores = H.dimension >= ON_ALL_CORES_FROM
         self.fewest_draws = 1 if self.uses_all_cores else 2
@@ -39,12 +36,12 @@ class WholeStates(Average):
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         problem, total = self.problem, np.zeros((len(self.problem.symmetry.patterns), self.problem.times.size))
         for number in numbers:
-            state = Evolution(self.H, self.ladder, problem.times[-1], problem.random(self.stream, replica, number))
+            state = Evolution(self.H, self.setup, problem.random(self.stream, replica, number))
             if self.uses_all_cores:
                 state.run_on_all_cores(checkpoint)
             else:
                 state.run()
-            total += state.at(problem.times, problem.symmetry)
+            total += state.curve()
         return total
 
 
@@ -56,8 +53,8 @@ class DrawnTotalSpins(Average):
     def __init__(self, problem: Problem, name: str) -> None:
         self.total_spins = TotalSpins.of(problem.system)
         self._typical = self.total_spins.hamiltonian(self.total_spins.means)
-        self.ladder = ladder_terms(self._typical)
-        seconds = _seconds(problem, self._typical, self.ladder) if has_few_enough_states(problem.system) else math.inf
+        self.setup = Setup.of(problem, self._typical)
+        seconds = evolution.seconds(self._typical, self.setup) if has_few_enough_states(problem.system) else math.inf
         super().__init__(problem, name, name, seconds)
 
     @cached_property
@@ -73,9 +70,9 @@ class DrawnTotalSpins(Average):
         drawn = self._drawn(replica, numbers.stop)
         for number in numbers:
             rng = problem.random(f"{self.stream} phases", replica, number)
-            state = Evolution(self.total_spins.hamiltonian(drawn[number]), self.ladder, problem.times[-1], rng)
+            state = Evolution(self.total_spins.hamiltonian(drawn[number]), self.setup, rng)
             state.run()
-            total += state.at(problem.times, problem.symmetry)
+            total += state.curve()
         return total
 
     def _drawn(self, replica: int, count: int) -> Array:
@@ -98,7 +95,3 @@ def has_few_enough_states(system: SpinSystem) -> bool:
     total_spins = TotalSpins.of(system)
     variances = np.array([system.nuclei.variances[entries].sum() for entries in total_spins.members])
     return bool((2 * system.spin + 1) ** 2 / 2 * np.prod(2 * np.sqrt(8 / np.pi * variances)) <= _MOST_DRAWN_STATES)
-
-
-def _seconds(problem: Problem, H: SpinHamiltonian, terms: Terms) -> float:
-    return evolution.seconds(H, terms, problem.times[-1]) + _INTERPOLATING * problem.curve_size

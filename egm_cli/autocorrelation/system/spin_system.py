@@ -55,7 +55,7 @@ class SpinSystem:
         """The same system in other axes, in which a vector v has the components `rotation @ v`."""
 
         def turn(tensors: Array) -> Array:
-            return rotation @ tensors @ rotation.T
+            return (tensors.reshape(-1, 9) @ np.kron(rotation, rotation).T).reshape(tensors.shape)
 
         spins, counts, hyperfine, zeeman, quadrupole = self.nuclei
         nuclei = Nuclei(spins, counts, turn(hyperfine), zeeman @ rotation.T, turn(quadrupole))
