@@ -8,25 +8,11 @@ import numpy as np
 import oracles
 import pytest
 from scipy.spatial.transform import Rotation
+from spin_systems import ANISOTROPIC, AXIAL, ISOTROPIC, TIMES, choice_for, diagonal, solved
 
-from egm_cli.autocorrelation.choice import Choice
-from egm_cli.autocorrelation.problem import Problem, Target
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
-from egm_cli.autocorrelation.sampling import SavedWork
-from egm_cli.autocorrelation.solution import solve
 from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 from egm_cli.autocorrelation.system.symmetry import Symmetry
-
-TIMES = np.array([0, 0.01, 0.1, 0.4, 1, 3])
-
-
-def choice_for(system, method, tolerance=3e-3):
-    target = Target(TIMES, np.ones(TIMES.size, bool), tolerance * 4 * system.at_zero)
-    return Choice(Problem.of(system, TIMES, 0), target, method, 1.0)
-
-
-def solved(system, method):
-    return solve(choice_for(system, method), SavedWork())
 
 
 def matrix(system):
@@ -56,12 +42,6 @@ def every_term(seed, spin=0.5, bonded=False):
     return SpinSystem(spin, rng.normal(size=3), nuclei, bonds)
 
 
-def diagonal(couplings, field=(0, 0, 0), spins=(0.5, 1), counts=(3, 2)):
-    nuclei = Nuclei.with_couplings(np.array(spins, float), np.array(counts, float), np.array(couplings, float).T)
-    return SpinSystem(0.5, np.array(field, float), nuclei)
-
-
-ANISOTROPIC, AXIAL, ISOTROPIC = [[1, 2, 3], [-2, 1, 0.5]], [[2, 1, 1], [0.5, -3, -3]], [[1, 1, 1], [-2, -2, -2]]
 SYMMETRIC = [  # with the number of independent components, whether there are two blocks, and whether H is real
     (diagonal(ISOTROPIC), 1, True, True),
     (diagonal(AXIAL), 2, True, True),

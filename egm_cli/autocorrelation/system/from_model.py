@@ -52,7 +52,7 @@ def _bath(model: Model, site: int, others: Array) -> tuple[Nuclei, float]:
     spins, weight, x = model.spins[others], model.weights[others[0]], np.empty(others.size)
     for part in blocks(others.size, 1 << 14):
         x[part] = couplings(model.z[others[part]] - model.z[site], model.k)[2]
-    values, bins = _binned(x)
+    values, bins = _binned(x, spin_variance(spins))
     # No coupling changes faster than x does.
     omitted_field = abs(weight) * math.sqrt(3 * spin_variance(spins) @ (x - values[bins]) ** 2)
 
@@ -64,11 +64,12 @@ def _bath(model: Model, site: int, others: Array) -> tuple[Nuclei, float]:
     return Nuclei.with_couplings(species[kind], counts[kind, filled], weight * J), omitted_field
 
 
-def _binned(x: Array) -> tuple[Array, Array]:
-    """The value of each bin, and the bin of each x."""
+def _binned(x: Array, variances: Array) -> tuple[Array, Array]:
+    """The value of each bin, which keeps the variance of its field; and the bin of each x."""
     if (distinct := np.unique(x)).size <= _BINS:
         return distinct, np.searchsorted(distinct, x)
-    del distinct
+    del distinct  # it may be as long as the bath
     scaled = np.arcsinh(x)
     bins = ((scaled - scaled.min()) * (_BINS / (np.ptp(scaled) or 1))).astype(int)
-    return np.bincount(bins, x) / np.maximum(np.bincount(bins), 1), bins
+    squares = np.bincount(bins, variances * x**2) / np.maximum(np.bincount(bins, variances), spin_variance(0.5))
+    return np.copysign(np.sqrt(squares), np.bincount(bins, x)), bins

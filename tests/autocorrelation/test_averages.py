@@ -1,0 +1,127 @@
+"""The parts of the approximate routes, each against its own formula, with no controller to make up for a fault."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.spatial.transform import Rotation
+from spin_systems import diagonal
+
+from egm_cli.autocorrelation.averages.diagonalisation import Diagonalisation
+from egm_cli.autocorrelation.averages.frozen_field import FrozenField
+from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins, WholeStates
+from egm_cli.autocorrelation.averages.revivals import highest_revival
+from egm_cli.autocorrelation.averages.slow_loss import SlowLoss
+from egm_cli.autocorrelation.problem import Problem
+from egm_cli.autocorrelation.reductions.bath import Bath
+from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
+from egm_cli.autocorrelation.routes.groups import Groups
+from egm_cli.autocorrelation.routes.large_n import LargeN
+
+TWO = [[2, 1.5, 1], [3, 2.8, -2.5]]
+
+
+def problem_of(times, *arguments, **options):
+    return Problem.of(diagonal(*arguments, **options), np.array(times, float), 0)
+
+
+def exact(problem):
+    return Diagonalisation(problem, TotalSpins.of(problem.system))
+
+
+@pytest.mark.parametrize("field", [(0, 0, 0), (3, -4, 5), (0, 300, 0)])
+def test_a_frozen_field_turns_the_spin_about_itself(mean_of, field):
+    times, (nodes, weights) = [0, 0.01, 0.05, 0.1, 0.2, 0.4, 1e3], np.polynomial.hermite_e.hermegauss(24)
+    problem = problem_of(times, TWO, field, counts=(20, 9), spin=1)
+    spread = np.sqrt([5, 6] @ np.square(TWO))
+    B = field + spread * np.stack(np.meshgrid(nodes, nodes, nodes), axis=-1).reshape(-1, 3)
+    weights = np.einsum("i,j,k", *[weights / weights.sum()] * 3).ravel() * 2 / 3
+    found = mean_of(FrozenField(problem, 1), 64)
+    for n, time in enumerate(times[:-1]):
+        turned = np.tensordot(weights, Rotation.from_rotvec(B * time).as_matrix(), 1)
+        assert found[:, :, n] == pytest.approx(turned, abs=3e-4)
+    B = field + spread * np.random.default_rng(0).normal(size=(400_000, 3))  # n is too rough for a Gauss rule
+    assert found[:, :, -1] == pytest.approx(B.T / (B**2).sum(axis=1) @ B / len(B) * 2 / 3, abs=2e-3)
+
+
+def test_the_slow_loss_of_a_spin_with_two_projections(mean_of):
+    field, times, J, count = np.array([2, -3, 4]), np.array([0, 0.3, 0.6, 1.2]), np.array(TWO)[:, :, None], 20_000
+    problem = problem_of(times, TWO, field, counts=(20, 9), spin=1.5)
+    start = np.random.default_rng(0).normal(size=(2, 3, count)) * np.sqrt([5, 6])[:, None, None]
+    m = np.resize([-1.5, -0.5, 0.5, 1.5], count)
+
+    def direction(spins):
+        B = field[:, None] + (J * spins.reshape(start.shape)).sum(axis=0)
+        return B / np.linalg.norm(B, axis=0)
+
+    def velocity(_, spins):
+        return np.cross(J * m * direction(spins), spins.reshape(start.shape), axis=1).ravel()
+
+    paths = solve_ivp(velocity, times[[0, -1]], start.ravel(), t_eval=times, rtol=1e-4).y.T
+    changes = np.array([m * (direction(spins) - direction(start)) for spins in paths])
+    expected = np.einsum("tan,tbn->abt", changes, changes) / (2 * count)
+    found = mean_of(SlowLoss(problem, Bath.of(problem.system), 1), 64)
+    assert np.abs(found - expected).max() < 0.006 < expected.max() / 20
+
+
+def test_the_two_projections_lose_at_their_own_rates(mean_of):
+    """The same trajectories serve both, so nothing is left to chance."""
+    times = np.array([0, 0.1, 0.2, 0.3, 0.6, 0.9, 1.8])
+    losses = {}
+    for spin in (0.5, 1.5):
+        problem = problem_of(times * (3 if spin == 0.5 else 1), TWO, counts=(20, 9), spin=spin)
+        losses[spin] = mean_of(SlowLoss(problem, Bath.of(problem.system), 1), 8)
+    assert losses[1.5][..., 3:] == pytest.approx(4.5 * losses[0.5][..., 3:] + losses[0.5][..., 1:5] / 2, abs=1e-6)
+
+
+def test_drawn_total_spins_give_their_sum(mean_of):
+    problem = problem_of([0, 0.1, 0.3, 1], TWO, (1, 0, -2), counts=(7, 3))
+    assert mean_of(DrawnTotalSpins(problem, "two"), 512) == pytest.approx(mean_of(exact(problem), 1), abs=5e-3)
+
+
+def test_one_state_is_off_by_its_deviation_at_most(mean_of):
+    problems = [problem_of([0, 2, 3], TWO, counts=(3, 2))._replace(seed=seed) for seed in range(40)]
+    distances = np.array([mean_of(WholeStates(problem), 1) for problem in problems]) - mean_of(exact(problems[0]), 1)
+    assert 0.3 < np.sqrt((distances**2).mean(axis=0)).max() / WholeStates(problems[0]).deviation < 1
+
+
+@pytest.mark.parametrize(
+    ("couplings", "field", "lowest", "highest"),
+    [
+        ([[1, 1, 1]] * 2, (0, 0, 0), 0.999, 1),
+        ([[1, 0.002, 0.002]] * 2, (9, 0, 0), 0.9, 1),
+        ([[1, 1, 1]] * 2, (0, 0, 1e5), 0.99, 1),
+        ([[1, 1, 1], [1.5, 1.5, 1.5]], (0, 0, 0), 0, 1e-3),  # they meet only at the second turn
+        ([[1, 1, 1]] * 2, (0, 30, 0), 0, 0.04),
+        ([[1, 0.9, 0.7]] * 2, (0, 0, 0), 0.01, 0.1),
+    ],
+)
+def test_revivals_come_where_the_bath_is_back_in_phase(couplings, field, lowest, highest):
+    problem = problem_of([0, 5.8, 7.5], couplings, field, spins=(0.5, 0.5), counts=(3000, 1000))
+    _, before, after = highest_revival(problem, Bath.of(problem.system))
+    assert before == 0
+    assert lowest <= after <= highest + 1e-12
+
+
+def test_the_large_n_correction_brings_two_groups_nearer_to_three(mean_of):
+    problem = problem_of([0, 1.5, 2, 2.5], [[1] * 3, [2] * 3, [4] * 3], spins=[0.5] * 3, counts=(200, 50, 13))
+    route = Groups(problem)
+    two, three = (route.estimate({"groups": count, "steps": 1}) for count in (2, 3))
+    assert (route.first_settings()["groups"], three.differences) == (3, ())
+    correction = next(one.change for one in two.differences if one.weight < 0.5)
+    right, quantum, added = mean_of(three.value, 256), mean_of(two.value - correction, 1024), mean_of(correction, 128)
+    assert np.abs(quantum + added - right).max() < 0.6 * np.abs(quantum - right).max()
+
+
+def test_the_copy_of_a_bath_is_smaller_and_otherwise_alike():
+    problem = problem_of([0, 1], TWO, (40, 0, -90), spins=(0.5, 0.5), counts=(2000, 1000))
+    system, route = problem.system, LargeN(problem)
+    counts = []
+    for size in range(3):
+        difference = route.estimate({"bins": 1, "steps": 1, "copy": size}).differences[-1]
+        copy = difference.change.terms[0][1].problem.system
+        counts.append(Bath.of(copy).effective_count)
+        assert copy.field / copy.fast_rate == pytest.approx(system.field / system.fast_rate)
+        assert copy.slow_rate == pytest.approx(system.slow_rate, rel=0.05)
+        assert difference.weight == pytest.approx(1.3 * copy.fast_rate / system.fast_rate, rel=0.05)
+    assert counts == pytest.approx([30, 90, 270], rel=0.05)
+    assert [route.estimate({"bins": 1, "steps": 1, "copy": size}) is None for size in (4, 5)] == [False, True]
