@@ -51,8 +51,8 @@ class Choice:
             if method not in taken and self.can_take(method) and condition(self):
                 taken.add(method)
                 yield method
-        if not taken:
-            yield from islice(filter(self.can_take, (TYPICALITY, EXACT)), 1)
+        if not taken:  # then any that can, and last the one that no allowance holds back
+            yield from islice(filter(self.can_take, sorted(METHODS, key=EXACT.__eq__)), 1)
 
     def route(self, method: str) -> Route:
         """Most routes need Numba and much of SciPy, so each is imported when it is first asked for."""
@@ -130,8 +130,8 @@ def _typicality_meets_the_tolerance(choice: Choice) -> bool:
     return choice.typicality_seconds <= choice.allowance / 2
 
 
-def _has_few_couplings(choice: Choice) -> bool:
-    """Then grouping changes nothing."""
+def _grouping_has_no_bias(choice: Choice) -> bool:
+    """The bath has only a few distinct couplings."""
     return not Stage.first(choice.route(GROUPS)).estimate.differences
 
 
@@ -143,6 +143,7 @@ def _is_a_large_bath(choice: Choice) -> bool:
 
 
 def _one_state_is_within_reach(choice: Choice) -> bool:
+    """If it is too dear for the whole span, it serves at least for a quarter."""
     return choice.first_seconds(TYPICALITY) <= 2 * choice.allowance
 
 
@@ -153,12 +154,12 @@ def _always(choice: Choice) -> bool:
 PREFERENCES = (
     (EXACT, _exact_is_cheapest),
     (TYPICALITY, _typicality_meets_the_tolerance),
-    (GROUPS, _has_few_couplings),
+    (GROUPS, _grouping_has_no_bias),
     (LARGE_N, _is_a_large_bath),
     (GROUPS, _always),
     (TYPICALITY, _one_state_is_within_reach),
     (LARGE_N, _always),
 )
-"""`auto` tries the first two routes that can work, have the memory, and meet their condition."""
+"""`auto` tries the first two routes that can work, have the memory, and meet their condition; else any one that can."""
 
 METHODS = tuple(dict.fromkeys(method for method, _ in PREFERENCES))

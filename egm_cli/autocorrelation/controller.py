@@ -87,8 +87,10 @@ class Controller:
         # No number of draws removes a bias that stands out from the noise.
         yield from self._raised(stage, clear)
 
-        if math.hypot(*map(excess, found.noise.values())) > least:
-            yield from self._with_more_draws(stage, {stream: excess(noise) for stream, noise in found.noise.items()})
+        if math.hypot(*map(excess, found.from_draws.values())) > least:
+            yield from self._with_more_draws(
+                stage, {stream: excess(noise) for stream, noise in found.from_draws.items()}
+            )
 
         yield from self._raised(stage, [name for name in settings if name not in clear])
 

@@ -6,7 +6,9 @@
     bias  = the largest of that setting's differences, each times its weight
 
 A standard error or a difference counts with its largest size in any component, up to a little after t, since its
-zeros say nothing. All but the bound are estimates; tests/random_dynamics.py measures how often they hold.
+zeros say nothing. A difference may ask for a longer `lead`. Last, `solution.py` caps `error` by the range of C.
+
+Noise and bias are estimates; tests/random_dynamics.py measures how often they hold.
 """
 
 from collections import defaultdict
@@ -43,7 +45,7 @@ class Assessment(NamedTuple):
     """C with its error, and for the controller what that is made of."""
 
     curves: Curves
-    noise: dict[str, Array]  # by stream: that of the value, and as much of the differences as may be noise
+    from_draws: dict[str, Array]  # by stream: its noise, and as much of the biases as may be its noise too
     bias: dict[str, Array]  # by setting
     clear_bias: dict[str, Array]  # by setting: as far as it stands out from the noise
 

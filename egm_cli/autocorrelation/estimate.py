@@ -75,7 +75,7 @@ class Average(Sum, ABC):
 class Difference(NamedTuple):
     """Evidence for the bias that is left at the present value of a setting: mostly, the change from the one before."""
 
-    setting: str
+    setting: str  # one of the route's `first_settings`
     change: Sum  # may have times of its own
     weight: float = 1.0  # the bias is taken as this times the change
     lead: float = 0.0  # by how much the change may come later than the bias
@@ -93,6 +93,8 @@ class Estimate(NamedTuple):
 
 
 class Route(ABC):
+    """Whatever it approximates must show in a `Difference` or in the `bound`. `error` knows of nothing else."""
+
     is_exact: ClassVar = False  # whether nothing but rounding is left, so that no other route can do better
 
     def __init__(self, problem: Problem) -> None:

@@ -75,6 +75,7 @@ class Sampler:
                 added = self._new_sums(average, self._draws.get(average.name, 0), draws[average.stream])
                 self._sums[average.name] = added + self._sums.get(average.name, 0)
                 self._draws[average.name] = draws[average.stream]
+        # Statistics take as much memory as their curves, so only those of the present draws are kept.
         current = {(average.name, self._draws[average.name]) for average in averages}
         self._statistics = {key: one for key, one in self._statistics.items() if {term[1:] for term in key} <= current}
 

@@ -49,7 +49,7 @@ def _improve(best: Solution, whole: Choice, saved: SavedWork) -> None:
     for choice in _ever_shorter(whole):
         target, before = choice.target, choice.target.excess(best.error)
         if attempts and target.excess(_within_bounds(best, whole.problem).error) <= 1:
-            return
+            return  # the tolerance is missed only at later times, which a shorter span cannot help
         for method in choice.methods():
             share = _SHARES_OF_ALLOWANCE[min(attempts, len(_SHARES_OF_ALLOWANCE) - 1)]
             allowance = max(share * choice.allowance, choice.granted_seconds(method))
@@ -60,7 +60,7 @@ def _improve(best: Solution, whole: Choice, saved: SavedWork) -> None:
                 if route.is_exact or target.excess(best.error) <= 1:
                     return
         if math.isfinite(before) and target.excess(best.error) > _LEAST_GAIN * before:
-            return
+            return  # so it is not the length of the span that stands in the way
 
 
 def _ever_shorter(whole: Choice) -> Iterator[Choice]:

@@ -18,6 +18,8 @@ REACH = 24  # steps of the record, on either side, from which C is interpolated
 OTHER, IN_RECORD, IN_LAST_PART, NOT_COMPUTED = range(4)  # the roles of a time
 
 _FEWEST_SAMPLES = 256
+_MOST_SAMPLES, _MOST_IF_SMALL = 1 << 17, 1 << 13  # each costs a small system a product with all its eigenvectors
+_FREE_TURNS = 20  # radians, of a spin with no nuclei within the usual span
 _SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope
 _SCATTERED_IN_LAST_PART = 2048
 _SLOW_TURNS = 6  # radians, by which the central spin turns a typical nucleus within the usual span
@@ -29,7 +31,7 @@ def usual_span(system: SpinSystem, unit: float) -> float:
     if system.slow_rate:
         span = max(_SLOW_TURNS / system.slow_rate, _FAST_DECAYS / system.fast_rate)
     else:
-        span = 20 / (float(np.linalg.norm(system.field)) or 20)
+        span = _FREE_TURNS / (float(np.linalg.norm(system.field)) or _FREE_TURNS)
     power = math.floor(math.log10(span / unit))
     return next(
         rounded for digit in (1, 2, 5, 10) if (rounded := float(f"{digit}e{power}")) >= span / unit * (1 - 1e-9)
@@ -57,7 +59,7 @@ class Timeline(NamedTuple):
     def around(system: SpinSystem, asked: Array) -> "Timeline":
         highest = system.highest_frequency or 1.0
         span = float(asked.max()) or 1 / highest
-        most = 1 << (13 if system.is_small else 17)
+        most = _MOST_IF_SMALL if system.is_small else _MOST_SAMPLES
         needed = max(span * highest * OVERSAMPLING / math.pi, _FEWEST_SAMPLES)
         record = np.linspace(0, span * min(most / needed, 1), math.ceil(min(needed, most)) + 1)
         last = beyond = np.zeros(0)

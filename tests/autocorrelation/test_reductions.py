@@ -12,7 +12,7 @@ from egm_cli.gaudin.model import Model
 
 def system_of(z, spins=0.5, weight=-1.0):
     spins, weights = np.append(0.5, np.resize(spins, len(z))), np.append(weight, np.zeros(len(z)))
-    return spin_system(Model(0.5, spins, np.append(0, z), weights), 0, np.zeros(3))
+    return spin_system(Model(0.5, spins, np.append(0, z) + 0.25, weights), 0, np.zeros(3))
 
 
 def moments(bath, count):

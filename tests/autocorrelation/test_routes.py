@@ -167,3 +167,8 @@ def test_large_n_holds_for_a_bath_that_is_nearly_of_ising_type(last):
     result, exact = (two_couplings(*bath, method=method, **options) for method in ("large-n", "exact"))
     assert_agree(result, exact)
     assert result["error"].max() < 3 * np.abs(values(result) - values(exact)).max()
+
+
+def test_a_bath_far_weaker_than_the_field_leaves_a_free_spin():
+    result = dynamics(Model(0.5, 0.5, np.arange(41) / 30, [1e-82] + [0] * 40), field=(0, 0, 1), times=[1, 2])
+    assert np.all(np.abs(result["xy"] + np.sin([1, 2]) / 4) <= result["error"])

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 from math import comb
+from types import SimpleNamespace
 
 import numpy as np
 import oracles
@@ -10,6 +11,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 from spin_systems import ANISOTROPIC, AXIAL, ISOTROPIC, TIMES, choice_for, diagonal, solved
 
+from egm_cli.autocorrelation import choice
+from egm_cli.autocorrelation.averages.evolution import Evolution, Setup, rounding
+from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
 from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 from egm_cli.autocorrelation.system.symmetry import Symmetry
@@ -57,13 +61,33 @@ SYMMETRIC = [  # with the number of independent components, whether there are tw
 @pytest.mark.parametrize(
     "system", [every_term(0), every_term(1, spin=1.5, bonded=True), *(case[0] for case in SYMMETRIC)]
 )
-@pytest.mark.parametrize(("method", "most"), [("exact", 1e-10), ("typicality", 0.012)])
-def test_all_nine_components(system, method, most):
+def test_all_nine_components(system):
     H, spin = matrix(system)
-    found = solved(system, method)
+    found = solved(system, "exact")
     distance = np.abs(found.values - oracles.autocorrelation(H, spin, system.field, TIMES)).max(axis=(0, 1))
     assert np.all(distance <= found.error + 1e-14)
-    assert found.error.max() <= most * system.at_zero
+    assert found.error.max() <= 1e-10 * system.at_zero
+
+
+@pytest.mark.parametrize("on_all_cores", [False, True])
+@pytest.mark.parametrize("system", [every_term(0), every_term(1, 1.5, True), SYMMETRIC[1][0], SYMMETRIC[5][0]])
+def test_one_state_evolves_within_its_rounding(system, on_all_cores):
+    problem = Problem.of(system, np.array([0, 2, 3.3, 20]), 0)
+    system, H = problem.system, problem.system.hamiltonian
+    state = Evolution(H, Setup.of(problem, H), np.random.default_rng(0))
+    if on_all_cores:
+        state.run_on_all_cores(SimpleNamespace(load=dict, save=lambda *_: None))
+    else:
+        state.run()
+
+    (whole, (x, i_y, z)), levels = matrix(system), round(2 * system.spin + 1)
+    spin, v = np.array([x, -1j * i_y, z]), np.exp(2j * np.pi * np.random.default_rng(0).random(len(z) // levels, "f"))
+    energies, vectors = np.linalg.eigh(whole + np.tensordot(system.field, spin, 1))
+    columns = np.kron(np.eye(levels), v[:, None]) / np.sqrt(len(z))
+    for time, found, error in zip(problem.times, state.curve().T, rounding(H, problem.times), strict=True):
+        U = vectors * np.exp(-1j * time * energies) @ vectors.conj().T
+        C = np.einsum("aic,bic->ab", (spin @ (U @ columns)).conj(), U @ (spin @ columns)).real
+        assert np.abs(found - problem.symmetry.components(C)).max() <= error < 1e-3 * system.at_zero
 
 
 @pytest.mark.parametrize(("system", "components", "has_parity", "is_real"), SYMMETRIC)
@@ -86,6 +110,7 @@ def test_the_norm_and_the_curvature(system):
     spin = [x, -1j * i_y, z]
     H = H + np.tensordot(system.field, spin, 1)
     assert system.hamiltonian.norm / 3 < np.abs(np.linalg.eigvalsh(H)).max() <= system.hamiltonian.norm + 1e-13
+    assert np.ptp(np.linalg.eigvalsh(H)) <= system.highest_frequency <= 2 * system.hamiltonian.norm
     assert system.curvature == pytest.approx([np.sum(np.abs(H @ one - one @ H) ** 2) / len(H) for one in spin])
 
 
@@ -112,3 +137,38 @@ def test_the_shares_of_total_spins_are_within_their_rounding(count):
 @pytest.mark.parametrize("method", ["groups", "large-n"])
 def test_a_route_refuses_the_tensors_that_it_does_not_know(system, reason, method):
     assert reason in choice_for(system, method).why_not()
+
+
+def test_the_total_spin_of_a_vast_group_takes_no_matrix():
+    ((spins, shares),) = TotalSpins.of(diagonal([[1, 2, 3]], spins=[4.5], counts=[1e6])).distributions
+    assert shares @ (spins * (spins + 1)) == pytest.approx(1e6 * 4.5 * 5.5, rel=1e-6)
+
+
+def test_exact_refuses_too_many_total_spins_as_it_does_too_many_states():
+    assert (
+        "even for the total spins"
+        in choice_for(diagonal(AXIAL, spins=(0.5, 0.5), counts=(200, 200)), "exact").why_not()
+    )
+
+
+@pytest.mark.parametrize(("groups", "most"), [(1, 100_000), (2, 80), (3, 18)])
+def test_exact_reaches_as_far_as_the_manual_says(groups, most):
+    couplings = np.arange(1, groups + 1)[:, None] * [1, 2, 3]
+    assert choice_for(diagonal(couplings, spins=[0.5] * groups, counts=[most] * groups), "exact").why_not() is None
+
+
+def test_the_highest_frequency_of_a_large_system_has_all_its_terms():
+    nuclei = Nuclei(
+        np.array([1.5]),
+        np.array([400.0]),
+        np.diag([1.0, 2, 0])[None],
+        np.array([[0, 3.0, 4]]),
+        np.diag([7.0, 0, -7])[None],
+    )
+    parts = 13, 6 * 2 * np.sqrt(400 * 1.25), 3 * 2, 5, 2 * 7 * 3.75
+    assert SpinSystem(1, np.array([5.0, 0, 12]), nuclei).highest_frequency == pytest.approx(sum(parts))
+
+
+def test_auto_takes_a_route_that_can_work_if_no_condition_holds(monkeypatch):
+    monkeypatch.setattr(choice, "PREFERENCES", ())
+    assert list(choice_for(diagonal(AXIAL, counts=(1e6, 1e6)), "auto").methods()) == ["large-n"]

@@ -94,7 +94,7 @@ def test_the_dense_and_the_smooth_system_agree(monkeypatch, system, top, site):
     assert_same(smooth, by_one_route(monkeypatch, any_state.in_doubles, *state, site=site))
 
 
-@pytest.mark.parametrize(("system", "site"), [({"n": 20, "central_spin": 1}, 1), ({"n": 80}, 30)])
+@pytest.mark.parametrize(("system", "site"), [({"n": 70, "central_spin": 1}, 9), ({"n": 80}, 1)])
 def test_the_smooth_system_in_many_digits(monkeypatch, system, site):
     state = CentralSpin(**system), low_label(system, 0)
     smooth = by_one_route(monkeypatch, low_states.in_many_digits, *state, site=site)

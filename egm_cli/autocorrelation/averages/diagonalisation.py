@@ -37,8 +37,7 @@ class Diagonalisation(Average):
         self._blocks, self._words = 1 + symmetry.has_parity, 2 - symmetry.is_real
 
         def sum_of_sizes(power: int) -> float:
-            of_nuclei = math.prod(((2 * spins + 1) ** power).sum() for spins, _ in total_spins.distributions)
-            return float(self._blocks * ((2 * problem.system.spin + 1) / self._blocks) ** power * of_nuclei)
+            return total_spins.sum_of_dimensions(power) * self._blocks ** (1.0 - power)
 
         seconds = _SETTING_UP * sum_of_sizes(0) + _EIGENVECTORS * sum_of_sizes(3) * self._words**2
         seconds += (

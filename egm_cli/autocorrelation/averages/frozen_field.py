@@ -25,7 +25,7 @@ INTERPOLATION = 1e-5  # of C(0): the error of the spline
 _FEWEST_BINS = 64  # they outlast the decay in an isotropic field. Each step of the setting has four times as many
 _PADDING = 16  # of the Fourier transform, so that a spline can follow it
 _FIELDS = 1 << 12  # in a draw
-_RAREST = 6.2  # standard deviations, of a Sobol point with 30 bits
+_FARTHEST_POINT = 6.2  # standard deviations, of a Sobol point with 30 bits
 _SECONDS_PER_FIELD, _SECONDS_PER_BIN = 3e-7, 1e-7
 _BYTES_PER_FIELD, _BYTES_PER_BIN = 1000, 1000  # the second for each component
 
@@ -39,7 +39,7 @@ class FrozenField(Average):
         super().__init__(problem, f"{name} frozen {setting}", f"{name} frozen", seconds)
         variances, axes = np.linalg.eigh(system.covariance)
         self.spread = axes * np.sqrt(np.maximum(variances, 0))  # B = b + spread @ (three standard normal numbers)
-        reach = _RAREST * np.abs(self.spread).sum(axis=1)
+        reach = _FARTHEST_POINT * np.abs(self.spread).sum(axis=1)
         self.lowest = float(np.linalg.norm(np.maximum(np.abs(system.field) - reach, 0)))
         highest = float(np.linalg.norm(np.abs(system.field) + reach))
         self.width = max(highest - self.lowest, 1e-15 * highest) / self.bins

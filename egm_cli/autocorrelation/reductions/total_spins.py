@@ -14,7 +14,7 @@ from egm_cli.arrays import EPSILON, Array, groups
 from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
 from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 
-_RAREST = 7.5  # standard deviations of a component, up to which a total spin is followed
+_LARGEST_TOTAL = 7.5  # standard deviations of a component, up to which a total spin is followed
 _LEFT_OUT = 4e-12  # the share of the states that have a larger one, if it is Gaussian. That of spins is less
 
 
@@ -55,7 +55,12 @@ class TotalSpins:
     def rounding(self) -> float:
         """Of the shares, summed: from the high power in their characteristic function, and from those left out."""
         counts = np.array([self.system.nuclei.counts[entries].sum() for entries in self.members])
-        return float(16 * EPSILON * (counts[counts > 1] ** 1.5).sum() + 2 * _LEFT_OUT * np.sum(counts > _RAREST))
+        return float(16 * EPSILON * (counts[counts > 1] ** 1.5).sum() + 2 * _LEFT_OUT * np.sum(counts > _LARGEST_TOTAL))
+
+    def sum_of_dimensions(self, power: int) -> float:
+        """Of that power of the number of states, over all values of the total spins."""
+        of_nuclei = math.prod(((2 * spins + 1) ** power).sum() for spins, _ in self.distributions)
+        return float((2 * self.system.spin + 1) ** power * of_nuclei)
 
     def hamiltonian(self, total_spins: Array) -> SpinHamiltonian:
         return self._hamiltonian._replace(spins=np.append(self.system.spin, total_spins))
@@ -68,7 +73,7 @@ class TotalSpins:
 
 def _largest(nuclei: Nuclei) -> float:
     aligned = nuclei.counts @ nuclei.spins
-    return float(min(aligned, aligned % 1 + math.ceil(_RAREST * math.sqrt(nuclei.variances.sum()))))
+    return float(min(aligned, aligned % 1 + math.ceil(_LARGEST_TOTAL * math.sqrt(nuclei.variances.sum()))))
 
 
 def _distribution(nuclei: Nuclei) -> Distribution:
@@ -80,7 +85,9 @@ def _distribution(nuclei: Nuclei) -> Distribution:
     angle = np.pi * (np.arange(2 * m.size) + 0.5) / (2 * m.size)
     each = np.sin(levels * angle / 2) / np.sin(angle / 2) / levels
     characteristic = np.prod(each ** nuclei.counts[:, None], axis=0)
-    p = np.cos(m[:, None] * angle) @ characteristic / angle.size
+    # The mean of cos(m·angle) times that, for all m at once.
+    transform = np.fft.fft(characteristic * np.exp(-1j * m[0] * angle), 2 * angle.size)[: m.size]
+    p = (transform * np.exp(-1j * (m - m[0]) * angle[0])).real / angle.size
     shares = (2 * m[:-1] + 1) * -np.diff(p)
     occurs = shares > 16 * EPSILON
     return Distribution(m[:-1][occurs], shares[occurs] / shares[occurs].sum())

@@ -1,6 +1,5 @@
 """`exact`: dense diagonalisation, once for each value of the total spins of equal nuclei."""
 
-import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import ClassVar
@@ -11,9 +10,9 @@ from egm_cli.autocorrelation.averages.diagonalisation import Diagonalisation
 from egm_cli.autocorrelation.estimate import Estimate, Route
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
 
-MOST_EXACT = 1 << 15  # states of one matrix, which then takes 30 GB and an hour
+MOST_EXACT = 1 << 15  # states, whose matrix takes 30 GB and an hour. Several smaller ones may cost as much together
 
-_MOST_ENTRIES = 64  # of nuclei. Of more, too few are equal
+_MOST_ENTRIES = 64  # of nuclei. With more, it is not worth looking for equal ones
 
 
 class Exact(Route):
@@ -28,7 +27,8 @@ class Exact(Route):
         too_large = f"the model has {system.describe_dimension()} states, and `exact` ends at {MOST_EXACT:,}"
         if system.omitted_field or system.nuclei.spins.size > _MOST_ENTRIES:
             return too_large
-        if np.log(2 * np.append(system.spin, self.total_spins.largest) + 1).sum() <= math.log(MOST_EXACT + 0.5):
+        largest = np.prod(2 * np.append(system.spin, self.total_spins.largest) + 1)
+        if largest <= MOST_EXACT and self.total_spins.sum_of_dimensions(3) <= MOST_EXACT**3:
             return None
         has_equal = len(self.total_spins.members) < system.nucleus_count
         return too_large + ", which is too few even for the total spins of its equal nuclei" * has_equal

@@ -49,7 +49,7 @@ class Groups(Route):
     def estimate(self, settings: Mapping[str, int]) -> Estimate | None:
         count, steps = settings["groups"], settings["steps"]
         if self._are_clusters(count):
-            quantum = self._quantum(clusters(self.bath, count)[0])
+            quantum = self._quantum(clusters(self.bath, count)[0], "clusters")
             return Estimate(quantum, quantum.rounding + self._rate_of_error(count) * self.problem.times)
         if steps > FINEST_STEPS:
             return None
@@ -74,9 +74,9 @@ class Groups(Route):
             differences.append(Difference("groups", value - earlier, _WEIGHT_OF_EARLIER))
         return Estimate(value, self._quantum(groups).rounding, tuple(differences))
 
-    def _quantum(self, groups: Bath) -> DrawnTotalSpins:
+    def _quantum(self, groups: Bath, kind: str = "groups") -> DrawnTotalSpins:
         system = groups.in_place_of(self.problem.system)
-        return DrawnTotalSpins(self.problem._replace(system=system), f"{len(groups)} groups")
+        return DrawnTotalSpins(self.problem._replace(system=system), f"{len(groups)} {kind}")
 
     def _are_clusters(self, count: int, until: float = math.inf) -> bool:
         change = self._rate_of_error(count) * min(until, self.problem.times[-1])

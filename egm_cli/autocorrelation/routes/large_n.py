@@ -32,7 +32,7 @@ _OUTWEIGHS = 3  # the total spin of a copy over the central spin, at least. Else
 _STRONGEST_FIELD = 30  # on the copy, over that of its bath. A stronger one would cost more and show nothing new
 _SAFETY = 1.3  # a few groups are not quite the bath
 _FIRST_DECAY = 6  # its length, over the rate
-_MOST_TIMES = 4000  # of the copy. Its distance is wanted only as a running maximum
+_RADIANS_PER_TIME, _MOST_TIMES = 2, 4000  # of the copy: enough to see how large its distance gets, if not its course
 
 
 class LargeN(Route):
@@ -64,7 +64,7 @@ class LargeN(Route):
         copy = self._smaller_copy(self._fraction(size))
         lead = _FIRST_DECAY / copy.fast_rate  # the copy's first decay stands for the bath's, which is over sooner
         last = max(self.problem.times[-1], lead)
-        points = min(int(last * copy.highest_frequency / 2), _MOST_TIMES)
+        points = min(int(last * copy.highest_frequency / _RADIANS_PER_TIME), _MOST_TIMES)
         times = np.union1d(np.linspace(0, lead, 64), np.linspace(0, last, points + 2))
 
         problem, name = self.problem._replace(system=copy, times=times), f"copy {size}"

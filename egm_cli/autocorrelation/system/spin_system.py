@@ -117,7 +117,7 @@ class SpinSystem:
         """At which the central spin turns a typical nucleus."""
         squares = (self.nuclei.hyperfine**2).sum(axis=(1, 2))
         shares = self.nuclei.variances * squares
-        return self.spin * math.sqrt(shares @ squares / shares.sum() / 3) if shares.any() else 0.0
+        return self.spin * math.sqrt(shares / shares.sum() @ squares / 3) if shares.any() else 0.0
 
     @cached_property
     def highest_frequency(self) -> float:

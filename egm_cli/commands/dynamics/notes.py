@@ -94,4 +94,4 @@ def _advice(choice: Choice, shortages: set[Shortage], methods: set[str]) -> Iter
     if Shortage.MEMORY in shortages:
         yield "Some work was left out for want of memory."
     if choice.method != AUTO and list(replace(choice, method=AUTO).methods()) != [choice.method]:
-        yield "With dynamics.method `auto`, another route is tried."
+        yield "With dynamics.method `auto`, another route would be tried."

@@ -66,9 +66,9 @@ def caveats(result: Result) -> tuple[str, ...]:
     if not (result.complete and _is_of_release_1_1(result)):
         return ()
     return (
-        f"{WARNING} egm 1.1 wrote this result. Its rows are right, though they may step over an oscillation. Its final "
-        "level is a mean of samples, which can be off by far more than its error. --force computes it again, with all "
-        "nine components.",
+        f"{WARNING} egm 1.1 wrote this result. Its rows are right, though they have only xx, yy and zz, and may step "
+        "over an oscillation. Its final level is a mean of samples, which can be off by far more than the error given "
+        "for it. --force computes it again.",
     )
 
 
