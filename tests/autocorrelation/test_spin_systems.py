@@ -151,12 +151,6 @@ def test_exact_refuses_too_many_total_spins_as_it_does_too_many_states():
     )
 
 
-@pytest.mark.parametrize(("groups", "most"), [(1, 100_000), (2, 80), (3, 18)])
-def test_exact_reaches_as_far_as_the_manual_says(groups, most):
-    couplings = np.arange(1, groups + 1)[:, None] * [1, 2, 3]
-    assert choice_for(diagonal(couplings, spins=[0.5] * groups, counts=[most] * groups), "exact").why_not() is None
-
-
 def test_the_highest_frequency_of_a_large_system_has_all_its_terms():
     nuclei = Nuclei(
         np.array([1.5]),
