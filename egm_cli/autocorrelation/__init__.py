@@ -4,7 +4,7 @@ Data passes through once:
 
     system/        the spins and their tensors, and the symmetries of those
     choice.py      which routes to try
-    routes/        each gives an `Estimate`: C as a sum of averages, and the differences that tell its bias
+    routes/        each gives an `Estimator`: C as a sum of averages, and the differences that tell its bias
     controller.py  refines a route; `sampling.py` makes the draws, and `error.py` turns them into `error`
     solution.py    keeps the best value at each time
     curve.py       C between the times, from which `analysis.py` and `spectrum.py` read the summaries

@@ -8,7 +8,7 @@ from itertools import islice
 
 from egm_cli.autocorrelation.controller import Stage
 from egm_cli.autocorrelation.error import STANDARD_ERRORS
-from egm_cli.autocorrelation.estimate import Route
+from egm_cli.autocorrelation.estimator import Route
 from egm_cli.autocorrelation.problem import Problem, Target
 from egm_cli.autocorrelation.sampling import Sampler, SavedWork
 from egm_cli.host.memory import MEMORY_OF_NUMBA, available_memory, require_memory
@@ -82,7 +82,7 @@ class Choice:
         own = 0.0 if route.is_exact else MEMORY_OF_NUMBA
         if math.isfinite(self.first_seconds(method)):  # or else it is for a shorter span
             stage = Stage.first(route)
-            own += Sampler(SavedWork(), method).memory(stage.estimate.averages, stage.draws)
+            own += Sampler(SavedWork(), method).memory(stage.estimator.averages, stage.draws)
         return own + _BYTES_PER_TIME * self.target.times.size
 
     def check_memory(self) -> None:
@@ -109,20 +109,21 @@ class Choice:
     def first_seconds(self, method: str) -> float:
         """The cost of its first stage."""
         stage = Stage.first(self.route(method))
-        return Sampler(SavedWork(), method).seconds(stage.estimate.averages, stage.draws)
+        return Sampler(SavedWork(), method).seconds(stage.estimator.averages, stage.draws)
 
     @property
     def typicality_seconds(self) -> float:
         """To the tolerance, at most."""
         if not self.can_take(TYPICALITY):
             return math.inf
-        (states,) = Stage.first(self.route(TYPICALITY)).estimate.averages
+        (states,) = Stage.first(self.route(TYPICALITY)).estimator.averages
         return states.seconds * math.ceil((STANDARD_ERRORS * states.deviation / self.target.tolerance) ** 2)
 
 
 def _exact_is_cheapest(choice: Choice) -> bool:
-    seconds = choice.first_seconds(EXACT)
-    return seconds <= _CHEAP or seconds <= min(choice.typicality_seconds, _LONGEST * choice.allowance)
+    """A large system can be exact only through its total spins, and then `groups` draws those at a small cost."""
+    seconds, allowances = choice.first_seconds(EXACT), _LONGEST if choice.problem.system.is_small else 1
+    return seconds <= _CHEAP or seconds <= min(choice.typicality_seconds, allowances * choice.allowance)
 
 
 def _typicality_meets_the_tolerance(choice: Choice) -> bool:
@@ -132,7 +133,7 @@ def _typicality_meets_the_tolerance(choice: Choice) -> bool:
 
 def _grouping_has_no_bias(choice: Choice) -> bool:
     """The bath has only a few distinct couplings."""
-    return not Stage.first(choice.route(GROUPS)).estimate.differences
+    return not Stage.first(choice.route(GROUPS)).estimator.differences
 
 
 def _is_a_large_bath(choice: Choice) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.error import Assessment, assess
-from egm_cli.autocorrelation.estimate import REPLICAS, Estimate, Route
+from egm_cli.autocorrelation.estimator import REPLICAS, Estimator, Route
 from egm_cli.autocorrelation.problem import Curves, Target
 from egm_cli.autocorrelation.sampling import Draws, Sampler
 from egm_cli.host.memory import available_memory
@@ -30,15 +30,15 @@ class Shortage(Enum):
 
 class Stage(NamedTuple):
     settings: Mapping[str, int]
-    estimate: Estimate
+    estimator: Estimator
     draws: Draws
 
     @staticmethod
     def at(route: Route, settings: Mapping[str, int], draws: Draws) -> "Stage | None":
         """Streams that are new start with their fewest draws."""
-        if (estimate := route.estimate(settings)) is None:
+        if (estimator := route.estimator(settings)) is None:
             return None
-        return Stage(settings, estimate, {one.stream: one.fewest_draws for one in estimate.averages} | dict(draws))
+        return Stage(settings, estimator, {one.stream: one.fewest_draws for one in estimator.averages} | dict(draws))
 
     @staticmethod
     def first(route: Route) -> "Stage":
@@ -66,9 +66,9 @@ class Controller:
         stage = first if self._affords(first) else None
         while stage is not None:
             self.allowance -= self._seconds(stage)
-            self.sampler.extend(stage.estimate.averages, stage.draws)
-            found = assess(self.route.problem, stage.estimate, self.sampler.statistics)
-            attempt = Attempt(found.curves, self.sampler.final_level(stage.estimate.value))
+            self.sampler.extend(stage.estimator.averages, stage.draws)
+            found = assess(self.route.problem, stage.estimator, self.sampler.statistics)
+            attempt = Attempt(found.curves, self.sampler.final_level(stage.estimator.value))
             if self.target.excess(found.curves.error) <= 1:
                 return attempt
             if best is None or self._total_error(attempt) < self._total_error(best):
@@ -116,13 +116,13 @@ class Controller:
         if seconds > self.allowance:
             self.shortages.add(Shortage.TIME)
             return False
-        if self.sampler.memory(stage.estimate.averages, stage.draws) > available_memory():
+        if self.sampler.memory(stage.estimator.averages, stage.draws) > available_memory():
             self.shortages.add(Shortage.MEMORY)
             return False
         return True
 
     def _seconds(self, stage: Stage) -> float:
-        return self.sampler.seconds(stage.estimate.averages, stage.draws)
+        return self.sampler.seconds(stage.estimator.averages, stage.draws)
 
     def _total_error(self, attempt: Attempt) -> float:
         return float(attempt.curves.error[self.target.wanted].sum())

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.estimate import REPLICAS, Estimate, Sum
+from egm_cli.autocorrelation.estimator import REPLICAS, Estimator, Sum
 from egm_cli.autocorrelation.problem import Curves, Problem
 
 STANDARD_ERRORS = 3.0  # Student's t for 8 replicas is within it at 98%. The largest so far brings that above 99%
@@ -50,7 +50,7 @@ class Assessment(NamedTuple):
     clear_bias: dict[str, Array]  # by setting: as far as it stands out from the noise
 
 
-def assess(problem: Problem, estimate: Estimate, sampled: Callable[[Sum], dict[str, Statistics]]) -> Assessment:
+def assess(problem: Problem, estimator: Estimator, sampled: Callable[[Sum], dict[str, Statistics]]) -> Assessment:
     """`sampled` gives the statistics of a sum, by stream."""
     first_decay = 1 / problem.system.fast_rate if problem.system.fast_rate else 0
 
@@ -62,14 +62,14 @@ def assess(problem: Problem, estimate: Estimate, sampled: Callable[[Sum], dict[s
         scatter = until_each_time(part.standard_error, part.times, lead)
         return STANDARD_ERRORS * np.minimum(scatter, part.known_deviation)
 
-    value = sampled(estimate.value)
+    value = sampled(estimator.value)
     noise = {stream: noise_of(part) for stream, part in value.items()}
     sampling_error = _in_quadrature(*noise.values())
 
     nothing = np.zeros(problem.times.size)
     bias: dict[str, Array] = defaultdict(nothing.copy)
     clear_bias: dict[str, Array] = defaultdict(nothing.copy)
-    for setting, change, weight, lead in estimate.differences:
+    for setting, change, weight, lead in estimator.differences:
         parts = sampled(change)
         times = next(iter(parts.values())).times
         size = weight * until_each_time(np.abs(_mean(parts)).max(axis=0), times, lead)
@@ -80,7 +80,7 @@ def assess(problem: Problem, estimate: Estimate, sampled: Callable[[Sum], dict[s
             stream: _in_quadrature(noise.get(stream, nothing), np.minimum(one, size)) for stream, one in blur.items()
         }
 
-    error = estimate.bound + _in_quadrature(sampling_error, *bias.values())
+    error = estimator.bound + _in_quadrature(sampling_error, *bias.values())
     return Assessment(Curves(_mean(value), error), noise, bias, clear_bias)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from egm_cli.arrays import Array, blocks
 from egm_cli.autocorrelation.error import Statistics
-from egm_cli.autocorrelation.estimate import REPLICAS, Average, Sum
+from egm_cli.autocorrelation.estimator import REPLICAS, Average, Sum
 from egm_cli.host.memory import available_memory
 from egm_cli.host.threads import in_threads, stoppable
 

@@ -106,7 +106,7 @@ def test_revivals_come_where_the_bath_is_back_in_phase(couplings, field, lowest,
 def test_the_large_n_correction_brings_two_groups_nearer_to_three(mean_of):
     problem = problem_of([0, 1.5, 2, 2.5], [[1] * 3, [2] * 3, [4] * 3], spins=[0.5] * 3, counts=(200, 50, 13))
     route = Groups(problem)
-    two, three = (route.estimate({"groups": count, "steps": 1}) for count in (2, 3))
+    two, three = (route.estimator({"groups": count, "steps": 1}) for count in (2, 3))
     assert (route.first_settings()["groups"], three.differences) == (3, ())
     correction = next(one.change for one in two.differences if one.weight < 0.5)
     right, quantum, added = mean_of(three.value, 256), mean_of(two.value - correction, 1024), mean_of(correction, 128)
@@ -119,21 +119,21 @@ def test_the_copy_of_a_bath_is_smaller_and_otherwise_alike():
     system, route = problem.system, LargeN(problem)
     counts = []
     for size in range(3):
-        difference = route.estimate({"bins": 1, "steps": 1, "copy": size}).differences[-1]
+        difference = route.estimator({"bins": 1, "steps": 1, "copy": size}).differences[-1]
         copy = difference.change.terms[0][1].problem.system
         counts.append(Bath.of(copy).effective_count)
         assert copy.field / copy.fast_rate == pytest.approx(system.field / system.fast_rate)
         assert copy.slow_rate == pytest.approx(system.slow_rate, rel=0.05)
         assert difference.weight == pytest.approx(1.3 * copy.fast_rate / system.fast_rate, rel=0.05)
     assert counts == pytest.approx([30, 90, 270], rel=0.05)
-    assert [route.estimate({"bins": 1, "steps": 1, "copy": size}) is None for size in (4, 5)] == [False, True]
+    assert [route.estimator({"bins": 1, "steps": 1, "copy": size}) is None for size in (4, 5)] == [False, True]
 
 
 def test_the_large_n_theory_is_near_the_quantum_model_and_its_differences_are_small(mean_of):
     problem = problem_of([0, 0.02, 0.05, 0.1, 0.5, 1], TWO[:1], (3, 0, 9), spins=[0.5], counts=[200])
-    estimate, right = LargeN(problem).estimate({"bins": 1, "steps": 1, "copy": 0}), mean_of(exact(problem), 1)
-    assert mean_of(estimate.value, 64) == pytest.approx(right, abs=0.006)
-    sizes = {one.setting: np.abs(mean_of(one.change, 64)).max() for one in estimate.differences}
+    estimator, right = LargeN(problem).estimator({"bins": 1, "steps": 1, "copy": 0}), mean_of(exact(problem), 1)
+    assert mean_of(estimator.value, 64) == pytest.approx(right, abs=0.006)
+    sizes = {one.setting: np.abs(mean_of(one.change, 64)).max() for one in estimator.differences}
     assert 0 < sizes["bins"] < 2e-3
     assert 0 < sizes["steps"] < 1e-4
     assert 0.005 < sizes["copy"] < 0.06
@@ -141,14 +141,14 @@ def test_the_large_n_theory_is_near_the_quantum_model_and_its_differences_are_sm
 
 def test_the_bound_of_large_n_is_that_of_its_revivals():
     problem = problem_of([0, 1, 7], [[1, 1, 1]], spins=[0.5], counts=[5000], spin=1)
-    bound = LargeN(problem).estimate({"bins": 1, "steps": 1, "copy": 0}).bound
+    bound = LargeN(problem).estimator({"bins": 1, "steps": 1, "copy": 0}).bound
     assert bound == pytest.approx(2 / 3 * np.array([1e-5, 1e-5, 1.3]), rel=1e-4)
 
 
 def test_the_differences_of_groups_are_changes_from_fewer():
     problem = problem_of([0, 1], np.linspace([1, 1, 1], [3, 3, 3], 8), spins=[0.5] * 8, counts=[1] * 8)
-    value, *fewer = (Groups(problem).estimate({"groups": count, "steps": 2}).value for count in (4, 3, 2))
-    first, _, steps, earlier = Groups(problem).estimate({"groups": 4, "steps": 2}).differences
+    value, *fewer = (Groups(problem).estimator({"groups": count, "steps": 2}).value for count in (4, 3, 2))
+    first, _, steps, earlier = Groups(problem).estimator({"groups": 4, "steps": 2}).differences
     for difference, before in zip((first, earlier), fewer, strict=True):
         assert not (value - before - difference.change).terms
     assert [(factor, one.substeps, len(one.groups)) for factor, one in steps.change.terms] == [(1, 2, 8), (-1, 2, 8)]
@@ -159,17 +159,17 @@ def test_merging_a_cluster_changes_c_by_less_than_its_bound(mean_of):
     times, options = [0, 0.5, 1, 2], {"spins": (0.5, 0.5), "counts": (2, 3), "spin": 1}
     problem = problem_of(times, [[1, 1, 0.5], [1, 1, 0.5008]], **options)
     route = Groups(problem)
-    estimate = route.estimate(route.first_settings())
-    ((_, merged),) = estimate.value.terms
+    estimator = route.estimator(route.first_settings())
+    ((_, merged),) = estimator.value.terms
     distance = np.abs(mean_of(exact(problem), 1) - mean_of(exact(merged.problem), 1)).max(axis=(0, 1))
     lost_field = 8e-4 * np.sqrt(2 * 3 / 5 / 4)
-    assert estimate.bound - merged.rounding == pytest.approx(2 * 2 / 3 * lost_field * np.array(times), rel=1e-3)
-    assert np.all(distance <= estimate.bound)
+    assert estimator.bound - merged.rounding == pytest.approx(2 * 2 / 3 * lost_field * np.array(times), rel=1e-3)
+    assert np.all(distance <= estimator.bound)
 
 
 def test_the_copy_keeps_a_weak_field_and_limits_a_strong_one():
     problem = problem_of([0, 1], [[2, 0.02, 0.5]], (-1e5, 100, 0), spins=[0.5], counts=[3000])
-    difference = LargeN(problem).estimate({"bins": 1, "steps": 1, "copy": 0}).differences[-1]
+    difference = LargeN(problem).estimator({"bins": 1, "steps": 1, "copy": 0}).differences[-1]
     copy = difference.change.terms[0][1].problem.system.turned(problem.symmetry.axes.T)
     assert copy.covariance.diagonal() == pytest.approx([30, 0.3, 4])
     assert copy.field == pytest.approx(np.sqrt(3000) * np.array([-3, 0.03, 0]), rel=1e-5)

@@ -6,7 +6,7 @@ from spin_systems import ANISOTROPIC, ISOTROPIC, TIMES, diagonal, solved
 
 from egm_cli.autocorrelation.controller import Controller, Shortage
 from egm_cli.autocorrelation.error import Statistics, assess
-from egm_cli.autocorrelation.estimate import Average, Difference, Estimate, Route
+from egm_cli.autocorrelation.estimator import Average, Difference, Estimator, Route
 from egm_cli.autocorrelation.problem import Problem, Target
 from egm_cli.autocorrelation.sampling import Sampler, SavedWork
 from egm_cli.autocorrelation.solution import Solution, _within_bounds
@@ -38,11 +38,11 @@ class Toy(Route):
     def first_settings(self):
         return {"level": 1}
 
-    def estimate(self, settings):
+    def estimator(self, settings):
         if settings["level"] > self.last:
             return None
         value, coarser = (Noisy(self.problem, settings["level"] - n, self.noise, 1e-3) for n in (0, 1))
-        return Estimate(value, np.zeros(self.problem.times.size), (Difference("level", value - coarser),))
+        return Estimator(value, np.zeros(self.problem.times.size), (Difference("level", value - coarser),))
 
 
 def refined(allowance, seed=0, **attributes):
@@ -65,7 +65,7 @@ def test_the_rule_is_that_of_the_manual():
     differences = Difference("one", a), Difference("one", c, 0.1), Difference("two", c, 0.5, lead=1)
     found = assess(
         PROBLEM,
-        Estimate(a + b, np.full(5, 0.25), differences),
+        Estimator(a + b, np.full(5, 0.25), differences),
         lambda total: {one.stream: parts[one.stream] for _, one in total.terms},
     )
     noise, bias = [[0, 6, 6, 6, 9], [1.5] * 5], [[0, 2, 2, 3, 8], [0, 15, 15, 15, 15]]

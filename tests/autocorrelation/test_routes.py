@@ -8,6 +8,8 @@ import pytest
 from random_dynamics import compare, values
 
 from egm_cli import CentralSpin, InputError, Model, dynamics
+from egm_cli.commands import raw_config
+from egm_cli.commands.dynamics.run import DynamicsRun
 
 NOISE = {"dense": 1e-12, "QuSpin": 1e-3, "five groups": 2e-3, "equal couplings": 1e-4}
 MIXED = Model(0.6, [0.5, 1.5, 1, 2, 0.5], [0, 0.3, 0.9, 1.4, 4], [1, 0, 0.3, -1, 2])
@@ -172,3 +174,13 @@ def test_large_n_holds_for_a_bath_that_is_nearly_of_ising_type(last):
 def test_a_bath_far_weaker_than_the_field_leaves_a_free_spin():
     result = dynamics(Model(0.5, 0.5, np.arange(41) / 30, [1e-82] + [0] * 40), field=(0, 0, 1), times=[1, 2])
     assert np.all(np.abs(result["xy"] + np.sin([1, 2]) / 4) <= result["error"])
+
+
+@pytest.mark.parametrize(
+    ("z", "method"),
+    [([0.05] + [1] * 1000, "exact"), ([0.3] * 50 + [1] * 50, "groups"), (np.linspace(0.2, 0.6, 19), "typicality")],
+)
+def test_the_first_choice_of_route(z, method):
+    model = {"k": 0.5, "spins": 0.5, "z": [0, *map(float, z)]}
+    run = DynamicsRun(raw_config({"model": model, "dynamics": {"tmax": 10}}).validate())
+    assert next(run.choice.methods()) == method

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
-from egm_cli.autocorrelation.estimate import Average, Checkpoint
+from egm_cli.autocorrelation.estimator import Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
 from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
@@ -39,12 +39,9 @@ class Diagonalisation(Average):
         def sum_of_sizes(power: int) -> float:
             return total_spins.sum_of_dimensions(power) * self._blocks ** (1.0 - power)
 
-        seconds = _SETTING_UP * sum_of_sizes(0) + _EIGENVECTORS * sum_of_sizes(3) * self._words**2
-        seconds += (
-            _PRODUCTS * sum_of_sizes(2) * self._words * problem.curve_size
-            + _WAVES * sum_of_sizes(1) * problem.times.size
-        )
-        super().__init__(problem, "exact", "none", seconds)
+        eigenvectors = _SETTING_UP * sum_of_sizes(0) + _EIGENVECTORS * sum_of_sizes(3) * self._words**2
+        each_time = _PRODUCTS * sum_of_sizes(2) * self._words * len(symmetry.patterns) + _WAVES * sum_of_sizes(1)
+        super().__init__(problem, "exact", "none", eigenvectors + each_time * problem.times.size)
         self._largest = total_spins.hamiltonian(total_spins.largest)
 
     @property
@@ -67,9 +64,8 @@ class Diagonalisation(Average):
         for sector in product(*(zip(*one, strict=True) for one in distributions)):
             checkpoint.save({}, to_come := to_come - 1)
             spins, shares = np.reshape(sector, (-1, 2)).T
-            total += shares.prod() * autocorrelation(
-                self.total_spins.hamiltonian(spins), problem.symmetry, problem.times
-            )
+            H = self.total_spins.hamiltonian(spins)
+            total += shares.prod() * autocorrelation(H, problem.symmetry, problem.times)
         return total
 
     def curve(self, mean: Array) -> Array:

@@ -21,7 +21,7 @@ from egm_cli.arrays import Array, blocks
 from egm_cli.autocorrelation.averages import chebyshev
 from egm_cli.autocorrelation.averages.ladder import CENTRE, Terms, ladder_terms
 from egm_cli.autocorrelation.averages.overlaps import Overlaps, overlaps_for
-from egm_cli.autocorrelation.estimate import Checkpoint
+from egm_cli.autocorrelation.estimator import Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
 from egm_cli.gaudin.model import spin_variance

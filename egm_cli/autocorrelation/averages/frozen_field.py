@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from scipy.stats.qmc import Sobol
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.estimate import REPLICAS, Average, Checkpoint
+from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.system.symmetry import LEVI_CIVITA
 

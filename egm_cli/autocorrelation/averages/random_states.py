@@ -8,7 +8,7 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages import evolution
 from egm_cli.autocorrelation.averages.evolution import Evolution, Setup
-from egm_cli.autocorrelation.estimate import REPLICAS, Average, Checkpoint
+from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
 from egm_cli.autocorrelation.system.spin_system import SpinSystem

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages import precession
 from egm_cli.autocorrelation.averages.precession import LANES
-from egm_cli.autocorrelation.estimate import Average, Checkpoint
+from egm_cli.autocorrelation.estimator import Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.bath import Bath
 from egm_cli.autocorrelation.reductions.grouping import gauss_groups

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from egm_cli.autocorrelation.averages.diagonalisation import Diagonalisation
-from egm_cli.autocorrelation.estimate import Estimate, Route
+from egm_cli.autocorrelation.estimator import Estimator, Route
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
 
 MOST_EXACT = 1 << 15  # states, whose matrix takes 30 GB and an hour. Several smaller ones may cost as much together
@@ -33,9 +33,9 @@ class Exact(Route):
         has_equal = len(self.total_spins.members) < system.nucleus_count
         return too_large + ", which is too few even for the total spins of its equal nuclei" * has_equal
 
-    def estimate(self, settings: Mapping[str, int]) -> Estimate:
+    def estimator(self, settings: Mapping[str, int]) -> Estimator:
         value = Diagonalisation(self.problem, self.total_spins)
-        return Estimate(value, value.rounding)
+        return Estimator(value, value.rounding)
 
 
 ROUTE = Exact

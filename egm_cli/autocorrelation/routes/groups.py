@@ -14,7 +14,7 @@ from functools import cached_property
 
 from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins, has_few_enough_states
 from egm_cli.autocorrelation.averages.slow_loss import FINEST_STEPS, SlowLoss
-from egm_cli.autocorrelation.estimate import Difference, Estimate, Route, Sum
+from egm_cli.autocorrelation.estimator import Difference, Estimator, Route, Sum
 from egm_cli.autocorrelation.reductions.bath import Bath, why_no_bath
 from egm_cli.autocorrelation.reductions.grouping import clusters, whole_groups
 
@@ -46,11 +46,11 @@ class Groups(Route):
                 return {"groups": count, "steps": 1}
         return {"groups": 2, "steps": 1}
 
-    def estimate(self, settings: Mapping[str, int]) -> Estimate | None:
+    def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
         count, steps = settings["groups"], settings["steps"]
         if self._are_clusters(count):
             quantum = self._quantum(clusters(self.bath, count)[0], "clusters")
-            return Estimate(quantum, quantum.rounding + self._rate_of_error(count) * self.problem.times)
+            return Estimator(quantum, quantum.rounding + self._rate_of_error(count) * self.problem.times)
         if steps > FINEST_STEPS:
             return None
 
@@ -72,7 +72,7 @@ class Groups(Route):
         if count > 2 and groups.counts.sum(axis=1).min() < _FEW_SPINS:
             earlier = corrected(whole_groups(self.bath, count - 2))
             differences.append(Difference("groups", value - earlier, _WEIGHT_OF_EARLIER))
-        return Estimate(value, self._quantum(groups).rounding, tuple(differences))
+        return Estimator(value, self._quantum(groups).rounding, tuple(differences))
 
     def _quantum(self, groups: Bath, kind: str = "groups") -> DrawnTotalSpins:
         system = groups.in_place_of(self.problem.system)

@@ -19,7 +19,7 @@ from egm_cli.autocorrelation.averages.frozen_field import FINEST_BINS, INTERPOLA
 from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins
 from egm_cli.autocorrelation.averages.revivals import highest_revival
 from egm_cli.autocorrelation.averages.slow_loss import FINEST_STEPS, SlowLoss
-from egm_cli.autocorrelation.estimate import Difference, Estimate, Route
+from egm_cli.autocorrelation.estimator import Difference, Estimator, Route
 from egm_cli.autocorrelation.reductions.bath import Bath, why_no_bath
 from egm_cli.autocorrelation.reductions.grouping import gauss_groups, rounded
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
@@ -48,7 +48,7 @@ class LargeN(Route):
     def first_settings(self) -> dict[str, int]:
         return {"bins": 1, "steps": 1, "copy": 0}
 
-    def estimate(self, settings: Mapping[str, int]) -> Estimate | None:
+    def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
         problem, bins, steps, size = self.problem, settings["bins"], settings["steps"], settings["copy"]
         if bins > FINEST_BINS or steps > FINEST_STEPS or (size and self._fraction(size - 1) == 1):
             return None
@@ -58,7 +58,7 @@ class LargeN(Route):
             Difference("steps", loss - SlowLoss(problem, self.bath, steps - 1)),
             self._error_of_theory(size, bins, steps),
         )
-        return Estimate(frozen - loss, self._bound, differences)
+        return Estimator(frozen - loss, self._bound, differences)
 
     def _error_of_theory(self, size: int, bins: int, steps: int) -> Difference:
         copy = self._smaller_copy(self._fraction(size))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from egm_cli.autocorrelation.averages.random_states import WholeStates
-from egm_cli.autocorrelation.estimate import Estimate, Route
+from egm_cli.autocorrelation.estimator import Estimator, Route
 from egm_cli.autocorrelation.system.spin_system import MOST_STATES
 
 
@@ -14,9 +14,9 @@ class Typicality(Route):
             return None
         return f"the model has {system.describe_dimension()} states, and `typicality` ends at {MOST_STATES:,}"
 
-    def estimate(self, settings: Mapping[str, int]) -> Estimate:
+    def estimator(self, settings: Mapping[str, int]) -> Estimator:
         states = WholeStates(self.problem)
-        return Estimate(states, states.rounding)
+        return Estimator(states, states.rounding)
 
 
 ROUTE = Typicality

@@ -81,7 +81,7 @@ class Difference(NamedTuple):
     lead: float = 0.0  # by how much the change may come later than the bias
 
 
-class Estimate(NamedTuple):
+class Estimator(NamedTuple):
     value: Sum
     bound: Array  # at each time: what is known beforehand, such as rounding. No draw and no setting lessens it
     differences: tuple[Difference, ...] = ()
@@ -109,5 +109,5 @@ class Route(ABC):
         return {}
 
     @abstractmethod
-    def estimate(self, settings: Mapping[str, int]) -> Estimate | None:
+    def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
         """None if a setting is past its last value."""
