@@ -181,6 +181,6 @@ def test_a_bath_far_weaker_than_the_field_leaves_a_free_spin():
     [([0.05] + [1] * 1000, "exact"), ([0.3] * 50 + [1] * 50, "groups"), (np.linspace(0.2, 0.6, 19), "typicality")],
 )
 def test_the_first_choice_of_route(z, method):
-    model = {"k": 0.5, "spins": 0.5, "z": [0, *map(float, z)]}
-    run = DynamicsRun(raw_config({"model": model, "dynamics": {"tmax": 10}}).validate())
+    model = {"k": "0.5", "spins": "1/2", "z": ["0", *map(str, z)]}
+    run = DynamicsRun(raw_config({"model": model, "dynamics": {"tmax": "10"}}).validate())
     assert next(run.choice.methods()) == method

@@ -111,6 +111,7 @@ def test_the_norm_and_the_curvature(system):
     H = H + np.tensordot(system.field, spin, 1)
     assert system.hamiltonian.norm / 3 < np.abs(np.linalg.eigvalsh(H)).max() <= system.hamiltonian.norm + 1e-13
     assert np.ptp(np.linalg.eigvalsh(H)) <= system.highest_frequency <= 2 * system.hamiltonian.norm
+    assert system.hamiltonian.dimension == len(H)
     assert system.curvature == pytest.approx([np.sum(np.abs(H @ one - one @ H) ** 2) / len(H) for one in spin])
 
 
@@ -159,8 +160,13 @@ def test_the_highest_frequency_of_a_large_system_has_all_its_terms():
         np.array([[0, 3.0, 4]]),
         np.diag([7.0, 0, -7])[None],
     )
-    parts = 13, 6 * 2 * np.sqrt(400 * 1.25), 3 * 2, 5, 2 * 7 * 3.75
-    assert SpinSystem(1, np.array([5.0, 0, 12]), nuclei).highest_frequency == pytest.approx(sum(parts))
+    parts = 13, 6 * 2 * np.sqrt(400 * 1.25), 4 * 2, 5, 2 * 7 * 3.75
+    assert SpinSystem(1.5, np.array([5.0, 0, 12]), nuclei).highest_frequency == pytest.approx(sum(parts))
+
+
+@pytest.mark.parametrize(("count", "is_small"), [(15, True), (16, False)])
+def test_a_state_has_at_most_four_billion_numbers(count, is_small):
+    assert diagonal([[1, 2, 3]], spins=[1.5], counts=[count], spin=1.5).is_small == is_small
 
 
 def test_auto_takes_a_route_that_can_work_if_no_condition_holds(monkeypatch):
