@@ -1,5 +1,7 @@
 """The parts of the approximate routes, each against its own formula, with no controller to make up for a fault."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -103,6 +105,11 @@ def test_revivals_come_where_the_bath_is_back_in_phase(couplings, field, lowest,
     assert lowest <= after <= highest + 1e-12
 
 
+def test_two_groups_revive_when_they_meet():
+    problem = problem_of([0, 7, 13], [[1] * 3, [1.5] * 3], spins=(0.5, 0.5), counts=(3000, 1000))
+    assert highest_revival(problem, Bath.of(problem.system)) == pytest.approx([0, 0, 1])
+
+
 def test_the_large_n_correction_brings_two_groups_nearer_to_three(mean_of):
     problem = problem_of([0, 1.5, 2, 2.5], [[1] * 3, [2] * 3, [4] * 3], spins=[0.5] * 3, counts=(200, 50, 13))
     route = Groups(problem)
@@ -165,6 +172,12 @@ def test_merging_a_cluster_changes_c_by_less_than_its_bound(mean_of):
     lost_field = 8e-4 * np.sqrt(2 * 3 / 5 / 4)
     assert estimator.bound - merged.rounding == pytest.approx(2 * 2 / 3 * lost_field * np.array(times), rel=1e-3)
     assert np.all(distance <= estimator.bound)
+
+    binned = Groups(problem._replace(system=replace(problem.system, omitted_field=lost_field / 4)))
+    assert binned.estimator({"groups": 1, "steps": 1}).bound[-1] - merged.rounding[-1] == pytest.approx(
+        lost_field * 10 / 3, rel=1e-3
+    )
+    assert Groups(problem._replace(times=2 * problem.times)).first_settings()["groups"] == 2
 
 
 def test_the_copy_keeps_a_weak_field_and_limits_a_strong_one():

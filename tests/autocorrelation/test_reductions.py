@@ -1,5 +1,7 @@
 """From a model to a spin system, and from a bath to a few groups."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -68,3 +70,10 @@ def test_clusters_are_cut_at_the_widest_gaps():
     assert lost == pytest.approx(np.sqrt(sum(deviations)), rel=0.01)
     squares = (couplings(z, 0.5) ** 2).sum(axis=0)
     assert bath.effective_count == pytest.approx(squares.sum() ** 2 / (squares**2).sum())
+
+
+def test_groups_of_few_spins_are_moved_to_make_up_for_their_rounding():
+    bath = Bath.of(system_of(np.linspace(0.2, 0.6, 10))[0])
+    whole = whole_groups(bath, 3)
+    misfits = [moments(one, 5) / moments(bath, 5) - 1 for one in (whole, replace(whole, x=gauss_groups(bath, 3).x))]
+    assert np.abs(misfits[0]).max() < np.abs(misfits[1]).max() / 10

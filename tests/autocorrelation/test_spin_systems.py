@@ -46,6 +46,10 @@ def every_term(seed, spin=0.5, bonded=False):
     return SpinSystem(spin, rng.normal(size=3), nuclei, bonds)
 
 
+def with_zeeman(system, field):
+    return replace(system, nuclei=system.nuclei._replace(zeeman=np.outer([1.0, -0.4], field)))
+
+
 SYMMETRIC = [  # with the number of independent components, whether there are two blocks, and whether H is real
     (diagonal(ISOTROPIC), 1, True, True),
     (diagonal(AXIAL), 2, True, True),
@@ -55,6 +59,7 @@ SYMMETRIC = [  # with the number of independent components, whether there are tw
     (diagonal(ANISOTROPIC, (1, -2, 0)), 6, False, True),
     (diagonal(ANISOTROPIC, (1, -2, 3)), 9, False, False),
     (diagonal(ISOTROPIC, (1, 1, -1)), 3, False, False),
+    (with_zeeman(diagonal(ANISOTROPIC), (2, 0, 0)), 4, True, True),
 ]
 
 
@@ -132,7 +137,7 @@ def test_the_shares_of_total_spins_are_within_their_rounding(count):
         (every_term(0), "diagonal couplings"),
         (every_term(0, bonded=True), "central spin"),
         (diagonal([[5, 4, 1], [3, 6, 1.01]], counts=(30, 30)), "one curve"),
-        (replace(diagonal(AXIAL), nuclei=diagonal(AXIAL).nuclei._replace(zeeman=np.ones((2, 3)))), "of their own"),
+        (with_zeeman(diagonal(AXIAL), (1, 1, 1)), "of their own"),
     ],
 )
 @pytest.mark.parametrize("method", ["groups", "large-n"])
