@@ -173,9 +173,9 @@ def test_merging_a_cluster_changes_c_by_less_than_its_bound(mean_of):
     assert estimator.bound - merged.rounding == pytest.approx(2 * 2 / 3 * lost_field * np.array(times), rel=1e-3)
     assert np.all(distance <= estimator.bound)
 
-    binned = Groups(problem._replace(system=replace(problem.system, omitted_field=lost_field / 4)))
+    binned = Groups(problem._replace(system=replace(problem.system, omitted_field=lost_field / 10)))
     assert binned.estimator({"groups": 1, "steps": 1}).bound[-1] - merged.rounding[-1] == pytest.approx(
-        lost_field * 10 / 3, rel=1e-3
+        1.1 * lost_field * 8 / 3, rel=1e-3
     )
     assert Groups(problem._replace(times=2 * problem.times)).first_settings()["groups"] == 2
 

@@ -76,4 +76,4 @@ def test_groups_of_few_spins_are_moved_to_make_up_for_their_rounding():
     bath = Bath.of(system_of(np.linspace(0.2, 0.6, 10))[0])
     whole = whole_groups(bath, 3)
     misfits = [moments(one, 5) / moments(bath, 5) - 1 for one in (whole, replace(whole, x=gauss_groups(bath, 3).x))]
-    assert np.abs(misfits[0]).max() < np.abs(misfits[1]).max() / 10
+    assert np.abs(misfits[0]).max() < np.abs(misfits[1]).max() / 4

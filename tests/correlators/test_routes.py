@@ -1,13 +1,23 @@
 """Correlations by each route, against eigenvectors, other programs, and one another."""
 
+from types import SimpleNamespace
+
+import mpmath as mp
 import numpy as np
+import oracles
 import pytest
 from oracles import OTHER_PROGRAMS
 from random_correlations import compare, random_case
 
 from egm_cli import CentralSpin, InputError, Model, SolverError, correlations, solve
+from egm_cli.bethe.equations.arithmetic import Arithmetic
+from egm_cli.bethe.equations.torus import Torus
 from egm_cli.correlators import any_state, low_states, routes
+from egm_cli.correlators.axial import digits_lost
+from egm_cli.correlators.series import laurent_series
+from egm_cli.correlators.task import Missing, Task
 from egm_cli.gaudin.elliptic import couplings
+from egm_cli.gaudin.model import Model as Sites
 
 AXES = ("xx", "yy", "zz")
 
@@ -110,6 +120,31 @@ def test_each_other_route_alone(monkeypatch, solve, system, top, site):
     state = CentralSpin(**system), low_label(system, top)
     other = any_state.in_doubles if solve is routes.from_basis else routes.from_basis
     assert_same(*(by_one_route(monkeypatch, one, *state, site=site) for one in (solve, other)))
+
+
+def test_many_digits_at_sites_in_other_periods(monkeypatch):
+    model = Model(0.5, 0.5, [0, 3.7, 7.5, -2.4])
+    assert_same(*(by_one_route(monkeypatch, one, model) for one in (any_state.in_many_digits, routes.from_basis)))
+
+
+def test_lanczos_in_another_unit_of_energy():
+    sites = Sites(0.5, np.full(6, 0.5), np.array([0, 0.2, 0.3, 0.4, 0.5, 0.6]), np.array([-300.0, 0, 0, 0, 0, 0]))
+    expected = correlations(CentralSpin(n=6))
+    state = SimpleNamespace(energy=300 * expected["energy"][0], l=expected["l"][0], m=expected["m"][0])
+    found = routes.ROUTES[-1].solve(Task(sites, 0, top=0), Missing(None, None, None, state))
+    assert found.values[0, :, 1:] == pytest.approx(values(expected), abs=1e-10)
+
+
+def test_the_series_of_the_couplings_about_their_pole():
+    sites = Sites(0.6, np.full(2, 0.5), np.arange(2.0), np.zeros(2))
+    series = laurent_series(Arithmetic(0.6, Torus.of(sites)), 16)
+    with mp.workdps(30):
+        expected = [float(J - 1 / mp.mpf(0.3)) for J in oracles.couplings(0.3, 0.6)]
+    assert np.polynomial.polynomial.polyval(0.3, series) == pytest.approx(expected, abs=1e-12)
+
+
+def test_more_digits_near_the_ends_of_k():
+    assert [digits_lost(k) for k in (0, 1e-9, 1 - 1e-6, 1)] == [0, 9, 12, 0]
 
 
 def test_a_low_state_of_large_spins_by_lanczos(monkeypatch):
