@@ -12,6 +12,7 @@ from egm_cli.acsm.low_states import LowState
 from egm_cli.arrays import EPSILON, Array
 from egm_cli.bethe.equations.checks import INTEGRAL_TOLERANCE, allowed_error
 from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.states import States
 from egm_cli.correlators import routes
 from egm_cli.correlators.estimate import Estimate, gives_integral, is_accurate
@@ -75,7 +76,7 @@ class Correlator:
         pending = np.flatnonzero(batch.wanted)
         for route in routes.ROUTES:
             lacking = (found.method[pending] == NONE) & (task.by_roots | (route.method == EXACT))
-            if not (lacking.any() and route.applies(task)):
+            if not (lacking.any() and route.applies(task)) or (route.needs_flint and not has_multiple_precision()):
                 continue
             if lack := lack_of_memory(route.memory(task), route.name):
                 self.passed_over[route.name] = lack

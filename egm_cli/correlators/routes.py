@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.correlators import any_state, low_states
 from egm_cli.correlators.estimate import Estimate
 from egm_cli.correlators.task import Missing, Task
@@ -28,14 +27,11 @@ class Route(NamedTuple):
     applies: Callable[[Task], bool]
     memory: Callable[[Task], float]  # in bytes
     solve: Callable[[Task, Missing], Estimate]
+    needs_flint: bool = False
 
 
 def _is_smooth(task: Task) -> bool:
     return task.top is not None and task.model.z.size >= SMOOTH_FROM and low_states.can_solve(task.model, task.site)
-
-
-def _is_smooth_with_flint(task: Task) -> bool:
-    return _is_smooth(task) and has_multiple_precision()
 
 
 def _dense_fits(task: Task) -> bool:
@@ -51,7 +47,7 @@ def _dense_is_slow(task: Task) -> bool:
 
 
 def _dense_fits_flint(task: Task) -> bool:
-    return _dense_fits(task) and task.unknowns <= MOST_PRECISE_UNKNOWNS and has_multiple_precision()
+    return _dense_fits(task) and task.unknowns <= MOST_PRECISE_UNKNOWNS
 
 
 def _basis_fits(task: Task) -> bool:
@@ -97,10 +93,10 @@ def _by_lanczos(task: Task, missing: Missing) -> Estimate:
 ROUTES = (
     Route("the smooth system", ROOTS, _is_smooth, _for_sites, low_states.in_doubles),
     Route("the linear system", ROOTS, _dense_is_quick, _for_matrices, any_state.in_doubles),
-    Route("the smooth system in many digits", ROOTS, _is_smooth_with_flint, _for_sites, low_states.in_many_digits),
+    Route("more digits", ROOTS, _is_smooth, _for_sites, low_states.in_many_digits, needs_flint=True),
     Route("the linear system", ROOTS, _dense_is_slow, _for_matrices, any_state.in_doubles),
-    Route("multiple precision", ROOTS, _dense_fits_flint, _for_flint, any_state.in_many_digits),
-    Route("twice the digits", ROOTS, _dense_fits_flint, _for_flint, any_state.in_twice_the_digits),
+    Route("multiple precision", ROOTS, _dense_fits_flint, _for_flint, any_state.in_many_digits, needs_flint=True),
+    Route("twice the digits", ROOTS, _dense_fits_flint, _for_flint, any_state.in_twice_the_digits, needs_flint=True),
     Route("diagonalisation", EXACT, _basis_fits, _for_basis, from_basis),
     Route("the eigenvector", EXACT, _lanczos_fits, _for_vectors, _by_lanczos),
 )

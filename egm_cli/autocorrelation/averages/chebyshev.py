@@ -37,6 +37,7 @@ class Operator(NamedTuple):
     terms: Array  # (T, 3, 2): sites and actions. Off the diagonal; a site within the row counts as NOTHING at 0
     shifts: Array  # (T,): from the index of the result to that of the source
     within: Array  # (T, row): the strength, times the elements of the sites within the row
+    is_uniform: Array  # (T,): whether none of its sites is within the row, so that `within` has one value
     diagonal: Array  # for one part and column
     filled: int  # entries of a row that are no padding
 
@@ -62,9 +63,12 @@ def make_operator(spins: Array, ladder: Terms, scale: float) -> Operator:
 
     terms, strengths, moving = ladder.factors.copy(), scale * ladder.strengths, ladder.off_diagonal
     shifts = (SOURCE[terms[:, :, 1]] * strides[terms[:, :, 0]]).sum(axis=1)
+    is_uniform = terms[:moving, :, 0].max(axis=1) < outer
     within, diagonal = aligned_zeros(len(terms), row), np.zeros(strides[COLUMN], np.float32)
     _fill_tables(levels, elements, terms, strengths, strides, outer, filled, moving, within, diagonal)
-    return Operator(levels[:outer], elements, terms[:moving], shifts[:moving], within[:moving], diagonal, filled)
+    return Operator(
+        levels[:outer], elements, terms[:moving], shifts[:moving], within[:moving], is_uniform, diagonal, filled
+    )
 
 
 @compiled
@@ -121,22 +125,29 @@ def recur(H: Operator, basis: Array, order: int, first: int, last: int) -> None:
 
     Each vector has one empty row before and after it, where a shift may read.
     """
-    levels, elements, terms, shifts, within, diagonal, _ = H
+    levels, elements, terms, shifts, within, is_uniform, diagonal, _ = H
     (count, row), x, out, before = within.shape, basis[order - 1], basis[order], basis[max(order - 2, 0)]
     forward, back = (singles(1), singles(-1)) if order > 1 else (singles(0.5), singles(0))
     factors, sources, tables = np.empty(count, np.float32), np.empty(count, np.int64), np.empty(count, np.int64)
     at = np.empty(levels.size, np.int64)
     _levels_of_row(first, levels, at)
     for index in range(first, last):
-        start, own, active = (index + 1) * row, index * row % diagonal.size, 0
+        # The terms that act in this row: the uniform ones from the front of the lists, and the others from the back.
+        start, own, uniform, varying = (index + 1) * row, index * row % diagonal.size, 0, count
         for t in range(count):
             factor = _factor(elements, terms, t, at)
-            factors[active], sources[active], tables[active] = factor, start + shifts[t], t * row
-            active += factor != 0
+            if factor and is_uniform[t]:
+                factors[uniform], sources[uniform] = factor * within[t, 0], start + shifts[t]
+                uniform += 1
+            elif factor:
+                varying -= 1
+                factors[varying], sources[varying], tables[varying] = factor, start + shifts[t], t * row
 
         for n in range(0, row, WIDTH):
             image = load(diagonal, own + n) * load(x, start + n)
-            for t in range(active):
+            for t in range(uniform):
+                image += singles(factors[t]) * load(x, sources[t] + n)
+            for t in range(varying, count):
                 image += singles(factors[t]) * load(within, tables[t] + n) * load(x, sources[t] + n)
             store(out, start + n, forward * image + back * load(before, start + n))
 

@@ -5,7 +5,7 @@
 where l is the level of the central spin. The sum over the states of the nuclei is left to `chebyshev.observe`.
 """
 
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ class Overlaps(NamedTuple):
     weights: Array
 
 
+@lru_cache(maxsize=1)  # every average of a run asks for the same
 def overlaps_for(spin: float, symmetry: Symmetry) -> Overlaps:
     x, i_y, z = Group(np.array([spin])).real_spin(0)
     S, levels, forms = [x, -1j * i_y, z], z.shape[0], []
