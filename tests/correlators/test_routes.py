@@ -127,6 +127,11 @@ def test_many_digits_at_sites_in_other_periods(monkeypatch):
     assert_same(*(by_one_route(monkeypatch, one, model) for one in (any_state.in_many_digits, routes.from_basis)))
 
 
+def test_the_dense_system_with_large_partners(monkeypatch):
+    state = Model(0.5, [0.5, 1.5, 2.5, 0.5], [0, 0.5, 1.1, 2]), {"bound": {1: 1, 3: 1}, "top": 0}
+    assert_same(*(by_one_route(monkeypatch, one, *state) for one in (any_state.in_many_digits, routes.from_basis)))
+
+
 def test_lanczos_in_another_unit_of_energy():
     sites = Sites(0.5, np.full(6, 0.5), np.array([0, 0.2, 0.3, 0.4, 0.5, 0.6]), np.array([-300.0, 0, 0, 0, 0, 0]))
     expected = correlations(CentralSpin(n=6))
