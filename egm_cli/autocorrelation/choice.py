@@ -19,7 +19,7 @@ _ALLOWANCE = 60.0  # seconds of one core for a first attempt, at an effort of 1 
 _USUAL_TOLERANCE = 8e-3  # of C(0)
 _LONGEST = 4  # allowances, for a tighter tolerance, or for an exact result in place of an approximate one
 _CHEAP = 8.0  # seconds. An exact result that costs no more is taken without loading the other routes
-_ROUTES_TRIED = 2  # on one span. A third has not been seen to help
+_ROUTES_TRIED = 2  # on one span. What is left of the allowance then goes to shorter spans
 _SHORT_SPAN = 8000  # radians of the highest frequency. One whole state is granted so many, whatever it costs
 _LARGE_BATH = 100  # the variance of a component of its total spin, from which `large-n` meets the usual tolerance
 _BYTES_PER_TIME = 2000  # for the solution, and for what is read off the curve
@@ -34,6 +34,7 @@ class Choice:
     method: str  # or AUTO
     effort: float
     _routes: dict[str, Route] = field(default_factory=dict, init=False)
+    _first_stages: dict[str, Stage] = field(default_factory=dict, init=False)
 
     def until(self, horizon: float) -> "Choice":
         target = self.target.until(horizon)
@@ -61,6 +62,11 @@ class Choice:
             self._routes[method] = module.ROUTE(self.problem)
         return self._routes[method]
 
+    def first_stage(self, method: str) -> Stage:
+        if method not in self._first_stages:
+            self._first_stages[method] = Stage.first(self.route(method))
+        return self._first_stages[method]
+
     def why_not(self) -> str | None:
         """Why the method cannot work, on any machine. For AUTO, why none can."""
         if self.method != AUTO and not self.route(self.method).why_not():
@@ -78,10 +84,9 @@ class Choice:
 
     def memory(self, method: str) -> float:
         """The least that it needs, in bytes."""
-        route = self.route(method)
-        own = 0.0 if route.is_exact else MEMORY_OF_NUMBA
+        own = 0.0 if self.route(method).is_exact else MEMORY_OF_NUMBA
         if math.isfinite(self.first_seconds(method)):  # or else it is for a shorter span
-            stage = Stage.first(route)
+            stage = self.first_stage(method)
             own += Sampler(SavedWork(), method).memory(stage.estimator.averages, stage.draws)
         return own + _BYTES_PER_TIME * self.target.times.size
 
@@ -108,7 +113,7 @@ class Choice:
 
     def first_seconds(self, method: str) -> float:
         """The cost of its first stage."""
-        stage = Stage.first(self.route(method))
+        stage = self.first_stage(method)
         return Sampler(SavedWork(), method).seconds(stage.estimator.averages, stage.draws)
 
     @property
@@ -116,7 +121,7 @@ class Choice:
         """To the tolerance, at most."""
         if not self.can_take(TYPICALITY):
             return math.inf
-        (states,) = Stage.first(self.route(TYPICALITY)).estimator.averages
+        (states,) = self.first_stage(TYPICALITY).estimator.averages
         return states.seconds * math.ceil((STANDARD_ERRORS * states.deviation / self.target.tolerance) ** 2)
 
 
@@ -133,7 +138,7 @@ def _typicality_meets_the_tolerance(choice: Choice) -> bool:
 
 def _grouping_has_no_bias(choice: Choice) -> bool:
     """The bath has only a few distinct couplings."""
-    return not Stage.first(choice.route(GROUPS)).estimator.differences
+    return not choice.first_stage(GROUPS).estimator.differences
 
 
 def _is_a_large_bath(choice: Choice) -> bool:

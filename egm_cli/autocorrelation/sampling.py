@@ -31,6 +31,11 @@ class SavedWork:
     arrays: dict[str, Array] = field(default_factory=dict)
     steps: int = 0
 
+    def keep(self, arrays: Mapping[str, Array], in_place_of: str) -> None:
+        """Drops those with that prefix. It is one assignment, so an interrupt finds the old arrays or the new ones."""
+        others = {name: array for name, array in self.arrays.items() if not name.startswith(in_place_of)}
+        self.arrays = {**others, **arrays}
+
     def step(self, to_come: int) -> None:
         self.steps += 1
         self.report(self.steps, self.steps + to_come + 1)
@@ -46,9 +51,7 @@ class _Checkpoint:
         return {name.removeprefix(self.prefix): arrays[name] for name in arrays if name.startswith(self.prefix)}
 
     def save(self, arrays: Mapping[str, Array], steps_to_come: int) -> None:
-        # In one assignment, so that an interrupt finds the old arrays or the new ones.
-        others = {name: array for name, array in self.saved.arrays.items() if not name.startswith(self.prefix)}
-        self.saved.arrays = others | {self.prefix + name: array for name, array in arrays.items()}
+        self.saved.keep({self.prefix + name: array for name, array in arrays.items()}, in_place_of=self.prefix)
         self.saved.step(steps_to_come)
 
 
@@ -125,9 +128,7 @@ class Sampler:
         for index, total in enumerate(totals, done):
             sums = saved.arrays[name].copy() if index else np.zeros((min(stop, REPLICAS), *total.shape))
             sums[tasks[index][0]] += total
-            # In one assignment, so that an interrupt finds the sums, their count and the checkpoint in step.
-            others = {key: array for key, array in saved.arrays.items() if not key.startswith(checkpoint.prefix)}
-            saved.arrays = others | {name: sums, f"{name} tasks": np.array([index + 1])}
+            saved.keep({name: sums, f"{name} tasks": np.array([index + 1])}, in_place_of=checkpoint.prefix)
             saved.step(len(tasks) - index - 1)
         sums = saved.arrays[name]
         return np.concatenate([sums, np.zeros((REPLICAS - len(sums), *sums.shape[1:]))])

@@ -40,10 +40,14 @@ def noise_spectrum(curve: Curve) -> Spectrum:
 def _aliased(steps: int) -> float:
     """What the sum adds to the integral, over C(0) and the length T: the flanks of the lines' mirror images.
 
-    At a distance x/T from a line, its flank is at most 4πT/(x² − π²)² of its weight. Farther images add less again.
+    The nearest image counts twice, since the farther ones add less again.
     """
-    nearest = math.pi * steps * (1 - 1 / OVERSAMPLING)
-    return 2 * 4 * math.pi / (nearest**2 - math.pi**2) ** 2
+    return float(2 * _flank(math.pi * steps * (1 - 1 / OVERSAMPLING)))
+
+
+def _flank(x: Array | float) -> Array | float:
+    """The most that a line of weight 1 adds at the distance x/T, over the length T of the record."""
+    return 4 * math.pi / (x**2 - math.pi**2) ** 2
 
 
 def side_lobes(omega: Array, values: Array, resolution: float) -> Array:
@@ -52,6 +56,7 @@ def side_lobes(omega: Array, values: Array, resolution: float) -> Array:
 
     length = _WIDTH_OF_WINDOW / resolution
     x = np.maximum(np.abs(np.concatenate([-omega[:0:-1], omega])) * length, _MAIN_LOBE)
-    flank = 4 * math.pi * length / (x**2 - math.pi**2) ** 2
     both_sides = np.concatenate([values[:, :0:-1], values], axis=1)
-    return fftconvolve(both_sides, flank[None] * omega[1], "same", axes=1)[:, omega.size - 1 :].max(axis=0)
+    return fftconvolve(both_sides, np.atleast_2d(_flank(x)) * length * omega[1], "same", axes=1)[
+        :, omega.size - 1 :
+    ].max(axis=0)

@@ -9,7 +9,7 @@ from egm_cli.correlators.estimate import Estimate
 from egm_cli.correlators.task import Missing, Task
 
 MOST_UNKNOWNS = 12_000  # of the dense system, which then takes 12 GB
-MOST_PRECISE_UNKNOWNS = 700  # likewise in multiple precision, where it then takes minutes
+MOST_PRECISE_UNKNOWNS = 700  # likewise in multiple precision
 MOST_EXCHANGED = 3e12  # the cube of the unknowns times the partners, when each partner needs a system of its own
 BASIS_UP_TO = 1 << 14  # states, for any eigenvector
 LANCZOS_UP_TO = 1 << 24  # states, for that of a low state

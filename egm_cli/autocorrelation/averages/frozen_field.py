@@ -30,6 +30,11 @@ _SECONDS_PER_FIELD, _SECONDS_PER_BIN = 3e-7, 1e-7
 _BYTES_PER_FIELD, _BYTES_PER_BIN = 1000, 1000  # the second for each component
 
 
+def normal_points(sequence: Sobol, count: int) -> Array:
+    """The next ones, as standard normal numbers. Half of the last bit is added, so that none is infinite."""
+    return ndtri(sequence.random(count) + 2.0**-31)
+
+
 class FrozenField(Average):
     fewest_draws = 8 * REPLICAS
 
@@ -52,11 +57,11 @@ class FrozenField(Average):
         sequence = Sobol(3, rng=self.problem.random(self.stream, replica))
         if numbers.start:
             sequence.fast_forward(numbers.start * _FIELDS)
-        return np.sum([self._binned(sequence.random(_FIELDS).T + 2.0**-31) for _ in numbers], axis=0)
+        return np.sum([self._binned(normal_points(sequence, _FIELDS).T) for _ in numbers], axis=0)
 
-    def _binned(self, uniform: Array) -> Array:
+    def _binned(self, normal: Array) -> Array:
         """Each field is shared between the two nearest bins."""
-        B = self.problem.system.field[:, None] + self.spread @ ndtri(uniform)
+        B = self.problem.system.field[:, None] + self.spread @ normal
         strength = np.linalg.norm(B, axis=0)
         n, components = B / strength, self.problem.symmetry.components
         factors = np.concatenate([components(np.eye(3)[:, :, None] - n[:, None] * n), components(LEVI_CIVITA @ n)])

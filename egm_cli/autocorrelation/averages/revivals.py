@@ -9,10 +9,11 @@ The mean is over n. That the nuclei move meanwhile is left out, so R is rather t
 """
 
 import numpy as np
-from scipy.special import diric, ndtri
+from scipy.special import diric
 from scipy.stats.qmc import Sobol
 
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation.averages.frozen_field import normal_points
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.bath import Bath
 from egm_cli.autocorrelation.reductions.grouping import gauss_groups
@@ -28,7 +29,7 @@ _PEAK_WIDTH = 6  # over the rate of the first decay
 def highest_revival(problem: Problem, bath: Bath) -> Array:
     """The largest R until each time."""
     system, groups = problem.system, gauss_groups(bath, _GROUPS)
-    normal = ndtri(Sobol(3, rng=problem.random("revivals")).random(_DIRECTIONS) + 2.0**-31)
+    normal = normal_points(Sobol(3, rng=problem.random("revivals")), _DIRECTIONS)
     B = system.field + normal * np.sqrt(bath.variances)
     n = B / np.linalg.norm(B, axis=1, keepdims=True)
     omega = np.sqrt(n**2 @ groups.couplings**2)  # (directions, groups)

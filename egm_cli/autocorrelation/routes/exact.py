@@ -10,7 +10,7 @@ from egm_cli.autocorrelation.averages.diagonalisation import Diagonalisation
 from egm_cli.autocorrelation.estimator import Estimator, Route
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
 
-MOST_EXACT = 1 << 15  # states, whose matrix takes 30 GB and an hour. Several smaller ones may cost as much together
+MOST_EXACT = 1 << 15  # states of one matrix. Several smaller ones may cost as much together
 
 _MOST_ENTRIES = 64  # of nuclei. With more, it is not worth looking for equal ones
 

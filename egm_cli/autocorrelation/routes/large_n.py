@@ -68,8 +68,9 @@ class LargeN(Route):
         times = np.union1d(np.linspace(0, lead, 64), np.linspace(0, last, points + 2))
 
         problem, name = self.problem._replace(system=copy, times=times), f"copy {size}"
-        theory = FrozenField(problem, bins, name) - SlowLoss(problem, Bath.of(copy), steps, name=name)
-        weight = _SAFETY * min(math.sqrt(Bath.of(copy).effective_count / self.bath.effective_count), 1)
+        bath = Bath.of(copy)
+        theory = FrozenField(problem, bins, name) - SlowLoss(problem, bath, steps, name=name)
+        weight = _SAFETY * min(math.sqrt(bath.effective_count / self.bath.effective_count), 1)
         return Difference("copy", DrawnTotalSpins(problem, name) - theory, weight, lead)
 
     def _fraction(self, size: int) -> float:
