@@ -1,16 +1,18 @@
-"""The same problems in other programs: TeNPy's DMRG, and QuSpin. Each prints one line of JSON.
+"""The same problems in other programs: TeNPy's DMRG, QuSpin and QuTiP. Each prints one line of JSON.
 
     python benchmarks/peers.py dmrg 300
     python benchmarks/peers.py dense 14
     python benchmarks/peers.py lowest 24
     python benchmarks/peers.py decay 20
+    python benchmarks/peers.py flavin 200
 
-The model is the paper's central spin model. Nothing of egm is imported.
+But for the last, the model is the paper's central spin model. Nothing of egm is imported.
 """
 
 import json
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -109,5 +111,41 @@ def decay(n: int) -> dict[str, float]:
     return {"yy": float(curves[-1][1])}
 
 
+def flavin(nanoseconds: int) -> dict[str, float]:
+    """QuTiP at its best: `sesolve` for the two levels of the electron with one random state of the nuclei."""
+    import qutip
+    from scipy.constants import physical_constants
+
+    lines = (Path(__file__).parents[1] / "configs/flavin.csv").read_text().splitlines()
+    rows = [line.split(",") for line in lines if not line.startswith("#")][1:]
+    spins = [0.5, *({"1H": 0.5, "14N": 1}[row[1]] for row in rows)]
+    levels = [round(2 * spin + 1) for spin in spins]
+
+    def on(site: int, vector: Any) -> Any:
+        own = sum(part * matrix for part, matrix in zip(vector, qutip.jmat(spins[site]), strict=True))
+        return qutip.expand_operator(own, levels, site)
+
+    per_millitesla, field = 1e-12 * physical_constants["electron gyromag. ratio"][0], 0.05  # rad/ns; mT
+    S = [on(0, axis) for axis in np.eye(3)]
+    H = per_millitesla * field * S[2]
+    for site, row in enumerate(rows, 1):
+        A = per_millitesla * np.array(row[2:], float).reshape(3, 3)
+        H += sum(S[axis] * on(site, A[axis]) for axis in range(3))
+        H -= on(site, [0, 0, 2e-6 * np.pi * field * {"1H": 42.577, "14N": 3.076}[row[1]]])
+
+    size = int(np.prod(levels[1:]))
+    nuclei = np.exp(2j * np.pi * np.random.default_rng(0).random(size)) / np.sqrt(size)
+    times, options = np.linspace(0, nanoseconds, 21), {"method": "dop853", "rtol": 1e-4, "atol": 1e-7}
+    starts = [qutip.Qobj(np.kron(level, nuclei), dims=[levels, [1] * len(levels)]) for level in np.eye(2)]
+    ends = [qutip.sesolve(H, start, times, options=options).states for start in starts]
+    σ = np.array([matrix.full() for matrix in qutip.jmat(0.5)])
+    for states in zip(*ends, strict=True):
+        columns = np.array([state.full().reshape(2, size) for state in states]).reshape(4, size)
+        overlaps = (columns.conj() @ columns.T).reshape(2, 2, 2, 2)
+        C = np.einsum("bcd,akl,dkcl->ab", σ, σ, overlaps).real / 2
+    return {a + b: float(C[i, j]) for i, a in enumerate("xyz") for j, b in enumerate("xyz")}
+
+
 if __name__ == "__main__":
-    print(json.dumps({"dmrg": dmrg, "dense": dense, "lowest": lowest, "decay": decay}[sys.argv[1]](int(sys.argv[2]))))
+    tasks = {task.__name__: task for task in (dmrg, dense, lowest, decay, flavin)}
+    print(json.dumps(tasks[sys.argv[1]](int(sys.argv[2]))))

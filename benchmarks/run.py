@@ -1,6 +1,6 @@
 """Time and peak memory of egm beside its peers, in one run. Prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [scan] [reach] [correlations] [dynamics] [spectrum] [diagonalize] [single]
+    python benchmarks/run.py [scan] [reach] [correlations] [dynamics] [samples] [spectrum] [diagonalize] [single]
 
 Every figure is of a whole process and its children, started afresh, unless its row says otherwise.
 """
@@ -23,6 +23,7 @@ from typing import NamedTuple
 import psutil
 
 PEERS = Path(__file__).with_name("peers.py")
+CONFIGS = Path(__file__).parents[1] / "configs"
 SOLVE_ALONE = """
 import json, time
 from egm_cli import scan
@@ -143,6 +144,17 @@ def dynamics() -> None:
         row(f"{n:,}", ours, rows[-1]["method"], f"{error:.4f}", quspin, f"{quspin.seconds / ours.seconds:.1f}")
 
 
+def samples() -> None:
+    command = f"dynamics --config {shlex.quote(str(CONFIGS / 'flavin.yaml'))} --points 21"
+    egm(command)  # compiles the inner loops, once for good
+    ours, qutip = egm(command, repeats=3), peer("flavin", 200)
+    last = json.loads(ours.printed)["rows"][-1]
+    if max(abs(last[key] - value) for key, value in json.loads(qutip.printed).items()) > last["error"] + 1e-3:
+        raise SystemExit("the curves differ")
+    header("Sample", "egm", "Largest `error`", "QuTiP", "Ratio of times")
+    row("flavin, to 200 ns", ours, f"{last['error']:.4f}", qutip, f"{qutip.seconds / ours.seconds:.1f}")
+
+
 def spectrum() -> None:
     egm("solve --set acsm.n=12 --set solve.states=all")  # compiles the tracker, once for good
     header("N", "States", "`solve`, all states", "Result file", "QuSpin, dense eigenvectors", "Time over QuSpin's")
@@ -199,8 +211,12 @@ def typical_label(n: int, seed: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scan, reach, correlations, dynamics, spectrum, diagonalize, single)}
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin"))
+    parts = {
+        part.__name__: part for part in (scan, reach, correlations, dynamics, samples, spectrum, diagonalize, single)
+    }
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin", "qutip")
+    )
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -4,7 +4,7 @@ import copy
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast
@@ -21,7 +21,9 @@ from egm_cli.commands.dynamics.section import LARGEST_SEED
 from egm_cli.commands.extrapolate.run import ExtrapolateRun, read_scans
 from egm_cli.commands.scan.run import ScanRun
 from egm_cli.commands.solve.run import SolveRun
+from egm_cli.config.nuclei.arrays import headings_of, read_arrays
 from egm_cli.config.raw import RawConfig
+from egm_cli.config.samples import GivenSample, listed_spins
 from egm_cli.config.syntax import DEEPEST, as_text
 from egm_cli.config.systems import build_model, build_system, system_section
 from egm_cli.config.text import user_path
@@ -40,6 +42,9 @@ if TYPE_CHECKING:
 
 Number = float | Fraction | str
 """A string is read as in a config: "3/2", or "0.5K" for a position. A float stands for its shortest decimal."""
+
+Field = Sequence[Number] | Array | Mapping[str, Number]
+"""Three components, or {"size": ..., "theta": ..., "phi": ...} with the angles in degrees."""
 
 FilePath = str | os.PathLike[str]
 
@@ -118,6 +123,35 @@ class CentralSpin(_System):
         return f"CentralSpin({', '.join(given)})"
 
 
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A central spin and its nuclei, in the laboratory's units, as in a config's `sample`.
+
+    `nuclei` is a list of dicts, the path of a table, or the columns of one as a mapping of arrays or a pandas frame. It
+    is read at once. `unit` is that of A and Q, and is required. Raises InputError if it is no sample.
+    """
+
+    nuclei: Any = None
+    _: KW_ONLY
+    unit: str | None = None
+    spin: Number | None = None
+    g: Number | Sequence[Any] | Array | None = None
+    field: Field | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("g", "field"):
+            object.__setattr__(self, name, _copied(getattr(self, name)))
+        if (headings := headings_of(self.nuclei)) is not None:
+            try:
+                object.__setattr__(self, "nuclei", read_arrays(self.nuclei, headings))
+            except ValueError as error:
+                raise InputError(f"sample.nuclei: {error}") from None
+        object.__setattr__(self, "nuclei", GivenSample(_raw_config(self).validate()).sample.nuclei)
+
+    def __repr__(self) -> str:
+        return f"<Sample: {' '.join(GivenSample(_raw_config(self).validate()).notes)}>"
+
+
 def solve(
     system: Model | CentralSpin,
     states: States | None = None,
@@ -137,27 +171,37 @@ def solve(
 
 
 def diagonalize(
-    system: Model | CentralSpin,
+    system: Model | CentralSpin | Sample,
     levels: int | Literal["all"] | None = None,
     *,
     sector: Sequence[int] | None = None,
     vectors: bool = False,
+    field: Field | None = None,
     output: FilePath | None = None,
     force: bool = False,
 ) -> Result:
     """The lowest `levels` (by default all up to 4096 states, else 6), in all sectors or in `sector` = (l, m).
 
-    With `vectors`, `result["vectors"]` has an eigenvector for each row, in the basis of `hamiltonian`.
+    With `vectors`, `result["vectors"]` has an eigenvector for each row, in the basis of `hamiltonian`. `field` replaces
+    that of a Sample.
     """
-    raw_config = _raw_config(system, diagonalize={"levels": levels, "sector": sector, "vectors": vectors})
+    raw_config = _raw_config(
+        _in_field(system, field), diagonalize={"levels": levels, "sector": sector, "vectors": vectors}
+    )
     return _carry_out(DiagonalizeRun(raw_config.validate()), output, force)
 
 
-def hamiltonian(system: Model | CentralSpin) -> "csr_array":
-    """H as a sparse array, in the product basis of `numpy.kron`: site 1 is slowest, and Sᶻ runs from +s down."""
-    from egm_cli.exact.levels import full_matrix
+def hamiltonian(system: Model | CentralSpin | Sample, *, field: Field | None = None) -> "csr_array":
+    """H as a sparse array, in the product basis of `numpy.kron`: site 1 is slowest, and Sᶻ runs from +s down.
 
-    return full_matrix(build_model(_raw_config(system).validate()))
+    That of a Sample is in its unit, with the central spin first and then the nuclei in their order.
+    """
+    from egm_cli.exact import any_spins, levels
+
+    config = _raw_config(_in_field(system, field)).validate()
+    if config.sample:
+        return any_spins.full_matrix(listed_spins(config, GivenSample(config).sample))
+    return levels.full_matrix(build_model(config))
 
 
 def correlations(
@@ -174,13 +218,13 @@ def correlations(
 
 
 def dynamics(
-    system: Model | CentralSpin,
+    system: Model | CentralSpin | Sample,
     *,
     site: int = 1,
     tmax: Number | None = None,
     points: int | None = None,
     times: Sequence[Number] | Array | None = None,
-    field: Sequence[Number] | Array | None = None,
+    field: Field | None = None,
     tolerance: Number | None = None,
     seed: Seed | None = None,
     method: str | None = None,
@@ -287,11 +331,21 @@ def _path(given: object) -> Path:
     return user_path(given)
 
 
-def _raw_config(system: _System | None, **sections: dict[str, Any]) -> RawConfig:
-    if not isinstance(system, Model | CentralSpin | None):
-        raise InputError(f"expected a Model or a CentralSpin, not {type(system).__name__}")
+def _in_field(system: Model | CentralSpin | Sample, field: Field | None) -> Model | CentralSpin | Sample:
+    if field is None:
+        return system
+    if not isinstance(system, Sample):
+        raise InputError("field: only a Sample takes a field here; the levels of a Gaudin model are those without one")
+    return replace(system, field=field)
+
+
+def _raw_config(system: _System | Sample | None, **sections: dict[str, Any]) -> RawConfig:
+    if not isinstance(system, Model | CentralSpin | Sample | None):
+        raise InputError(f"expected a Model or a CentralSpin, or a Sample, not {type(system).__name__}")
     if system is not None:
-        sections["model" if isinstance(system, Model) else "acsm"] = vars(system)
+        sections["model" if isinstance(system, Model) else "sample" if isinstance(system, Sample) else "acsm"] = vars(
+            system
+        )
     given = {name: {key: value for key, value in keys.items() if value is not None} for name, keys in sections.items()}
     return commands.raw_config(as_text(given))
 

@@ -38,7 +38,7 @@ def test_a_second_choice_of_route_has_its_memory_too(free, monkeypatch):
     memories, start = [], evolution.Evolution.__init__
 
     def noted(self, system, *others):
-        memories.append(evolution.memory(system))
+        memories.append(evolution.memory(system, others[0]))
         assert memories[-1] < 2e8
         start(self, system, *others)
 

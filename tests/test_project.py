@@ -77,7 +77,7 @@ def test_shell_completion(monkeypatch):
 
 
 def test_the_public_names():
-    expected = "CentralSpin EgmError InputError Model Result SolverError "
+    expected = "CentralSpin EgmError InputError Model Result Sample SolverError "
     expected += "classical dynamics correlations hamiltonian diagonalize extrapolate load plot scan solve"
     assert set(egm_cli.__all__) >= set(expected.split())
     assert all(getattr(egm_cli, name).__doc__ for name in egm_cli.__all__)
@@ -94,6 +94,7 @@ LAYERS = [
     {"arrays", "errors"},
     {"gaudin", "host"},
     {"bethe", "exact"},
+    {"sample"},
     {"acsm", "correlators", "autocorrelation"},
     {"config", "results", "report", "engine"},
     {"commands"},

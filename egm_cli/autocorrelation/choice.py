@@ -77,7 +77,7 @@ class Choice:
         if possible:
             return None
         reasons = dict.fromkeys(str(self.route(method).why_not()) for method in METHODS if method != EXACT)
-        return "no route reaches this model: " + "; ".join(reasons)
+        return "no route reaches this system: " + "; ".join(reasons)
 
     def can_take(self, method: str) -> bool:
         return not self.route(method).why_not() and self.memory(method) <= available_memory()
@@ -141,6 +141,11 @@ def _grouping_has_no_bias(choice: Choice) -> bool:
     return not choice.first_stage(GROUPS).estimator.differences
 
 
+def _has_a_few_large_groups(choice: Choice) -> bool:
+    """Drawing their total spins costs less than a state that has all values of them."""
+    return not choice.problem.system.is_small and _grouping_has_no_bias(choice)
+
+
 def _is_a_large_bath(choice: Choice) -> bool:
     from egm_cli.autocorrelation.reductions.bath import Bath
 
@@ -159,6 +164,7 @@ def _always(choice: Choice) -> bool:
 
 PREFERENCES = (
     (EXACT, _exact_is_cheapest),
+    (GROUPS, _has_a_few_large_groups),
     (TYPICALITY, _typicality_meets_the_tolerance),
     (GROUPS, _grouping_has_no_bias),
     (LARGE_N, _is_a_large_bath),

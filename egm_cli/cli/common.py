@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from egm_cli.config.raw import RawConfig
     from egm_cli.config.schema import Config
     from egm_cli.engine.run import Run
+    from egm_cli.report.table import TableStyle
     from egm_cli.results.record import Result
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -128,14 +129,17 @@ class Options:
                 self.warn(f"--set {key} has no effect: {reason}.")
         if "sweep" in raw_config.tree:
             self.say("The config has a grid, which only `egm sweep` runs.")
+        for note in run.understood:
+            self.say(note)
         with show_progress(run.command, run.unit, self.quiet) as progress:
             result, reused = execute(run, self.output or OUTPUTS / run.file_name, self.force, progress)
+        result = replace(result, notes=tuple(note for note in result.notes if note not in run.understood))
         self.present(
             view(result) if view else result,
             f"Already in {result.path}; --force computes it again." if reused else f"Saved to {result.path}",
         )
 
-    def present(self, result: "Result", *remarks: str) -> None:
+    def present(self, result: "Result", *remarks: str, style: "TableStyle | None" = None) -> None:
         """Print the rows, then the notes. Failures end the command with their exit status."""
         from egm_cli.report.formats import write_csv, write_json
         from egm_cli.report.table import TableStyle, table_remarks, write_table
@@ -146,7 +150,7 @@ class Options:
             elif self.as_csv:
                 write_csv(result, sys.stdout)
             else:
-                style = (
+                style = style or (
                     commands.named(result.command).table(result) if result.command in commands.STORING else TableStyle()
                 )
                 remarks = (*table_remarks(result, style), *remarks)

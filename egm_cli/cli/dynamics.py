@@ -9,9 +9,15 @@ from egm_cli.cli.common import Options, computing
 
 @click.command("dynamics", short_help="The decay and the noise of one spin.")
 @click.option("--site", metavar="J", help="The spin to follow [default: 1].")
-@click.option("--tmax", metavar="T", help="The last time [default: long enough to show the decay and what is left].")
+@click.option(
+    "--tmax",
+    metavar="T",
+    help="The last time; of a sample in ns, or as 2us [default: long enough to show the decay and what is left].",
+)
 @click.option("--points", metavar="N", help="How many times, evenly spaced from 0 [default: 201].")
-@click.option("--field", metavar="X,Y,Z", help="A magnetic field on that spin, in units of energy.")
+@click.option(
+    "--field", metavar="X,Y,Z", help="The field: on that spin, as an energy; of a sample in mT, or as 0,0,1.5T."
+)
 @click.option("--spectrum", is_flag=True, help="Print the noise spectrum in place of the times.")
 @computing()
 def command(
@@ -19,8 +25,8 @@ def command(
 ) -> None:
     """The autocorrelation of one spin at infinite temperature, in all nine components, and its noise spectrum.
 
-    Any model that fits in memory will do, and a central spin with a bath of any size. The route and the effort
-    follow from dynamics.tolerance.
+    Any model or sample that fits in memory will do, and a central spin with a bath of any size. The route and
+    the effort follow from dynamics.tolerance.
 
     \b
     Example:

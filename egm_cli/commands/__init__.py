@@ -83,4 +83,11 @@ def raw_config(tree: dict[str, Any] | None = None) -> "RawConfig":
 
 
 def stored_config(result: "Result") -> "Config":
-    return raw_config().read_yaml(result.config, f"{result.path or 'result'}, /config").validate()
+    from egm_cli.config.nuclei import STORED
+
+    raw = raw_config().read_yaml(result.config, f"{result.path or 'result'}, /config")
+    if isinstance(sample := raw.tree.get("sample"), dict) and sample.get("nuclei") == STORED:
+        from egm_cli.config.nuclei.files import stored_table
+
+        raw = raw.attach({"sample.nuclei": stored_table(result)})
+    return raw.validate()

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import PlainValidator
 
 from egm_cli.acsm.system import MOST_SPINS
 from egm_cli.config.numbers import Number, quoted, read_integer, read_number, read_ratio
+from egm_cli.config.quantities import read_field
+from egm_cli.config.tensors import read_tensor
 
 LARGEST_SPIN = 1000
 
@@ -83,6 +85,8 @@ Position = Annotated[Number, PlainValidator(read_number)]
 Positions = Annotated[list[Number], PlainValidator(each(read_number, "[0, 0.2, 0.4]"))]
 Weights = Annotated[list[Fraction], PlainValidator(each(read_ratio, "[-1, 0, 0]"))]
 Density = Annotated[list[tuple[Number, Fraction]], PlainValidator(each(_corner, "[[0.2, 1], [0.6, 3]]"))]
+Tensor = Annotated[Any, PlainValidator(lambda value: read_tensor(value, read_ratio))]
+Field = Annotated[list[Fraction], PlainValidator(read_field)]
 Size = Annotated[int, PlainValidator(read_size)]
 Parity = Annotated[int, PlainValidator(between(0, 1))]
 Site = Annotated[int, PlainValidator(between(1, MOST_SPINS))]

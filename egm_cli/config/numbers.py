@@ -14,6 +14,7 @@ _REAL = re.compile(
     rf"(?P<period> *\*? *K(?: */ *(?P<divisor>{_DECIMAL}))?)?",
     re.ASCII,
 )
+_PLAIN = re.compile(r"-?\d{1,20}(?:\.\d{1,30})?(?:e-?\d)?", re.ASCII)
 _TERM_START = re.compile(r"(?<=[^eEdD(])(?=[+-])")
 
 
@@ -95,6 +96,11 @@ def read_ratio(text: object) -> Fraction:
     if number.of_period:
         raise ValueError("only positions can be multiples of the period K")
     return number.ratio
+
+
+def read_float(text: object) -> float:
+    """The double nearest to `read_ratio`, but fast for the usual form."""
+    return float(text) if isinstance(text, str) and _PLAIN.fullmatch(text) else float(read_ratio(text))
 
 
 def read_integer(text: object) -> int:

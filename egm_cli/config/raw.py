@@ -1,12 +1,14 @@
 """A config in the making: the file, then each override, and at last the check against the schema."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from egm_cli.config.schema import Config, Sections
+from egm_cli.config.nuclei import STORED
+from egm_cli.config.schema import FILE_KEYS, SYSTEMS, Config, Sections
 from egm_cli.config.syntax import Tree, as_text, parse_toml, parse_yaml
-from egm_cli.config.text import read_text, tidy
+from egm_cli.config.text import read_text, tidy, user_path
 from egm_cli.config.validation import check_sections
 from egm_cli.errors import InputError
 
@@ -26,7 +28,8 @@ class RawConfig:
         text, suffix = read_text(path), path.suffix.lower()
         looks_like_toml = suffix not in (".yaml", ".yml") and re.search(r"(?m)^ *[\w.]+ *=", text)
         parse = parse_toml if suffix == ".toml" or looks_like_toml else parse_yaml
-        return self._read_tree(parse(text, str(path)), str(path))
+        read = self._read_tree(parse(text, str(path)), str(path))
+        return replace(read, tree=_with_files_found(read.tree, "", path.parent))
 
     def read_yaml(self, text: str, source: str) -> "RawConfig":
         return self._read_tree(parse_yaml(text, source), source)
@@ -66,9 +69,17 @@ class RawConfig:
 
     def validate(self) -> Config:
         config = Config(check_sections(self.tree, self.sections, self.origins), self.origins)
-        if config.model and config.acsm:
-            raise config.refuse("model", "both `model` and `acsm` are given; a config has one system, so keep one")
+        if len(given := [name for name in SYSTEMS if name in config.sections]) > 1:
+            problem = f"both `{given[0]}` and `{given[1]}` are given; a config has one system, so keep one"
+            raise config.refuse(given[0], problem)
         return config
+
+    def attach(self, attachments: Mapping[str, object]) -> "RawConfig":
+        """With values that the text of a run's config leaves out, by their keys."""
+        raw = self
+        for key, value in attachments.items():
+            raw = replace(raw.set(key, value, ""), origins=self.origins)
+        return raw
 
     def _is_dotted(self, path: list[str]) -> bool:
         return len(path) == 2 and path[0] in self.sections and path[1] in self.sections[path[0]].dotted
@@ -87,6 +98,17 @@ class RawConfig:
                 raise InputError(f"{source}: {full}: the key is repeated (letter case does not count); keep one")
             clean[name] = self._normalised(value, [*path, name], source)
         return clean
+
+
+def _with_files_found(tree: Tree, key: str, folder: Path) -> Tree:
+    """The names of files, which are relative to `folder`, from the working directory. A grid has lists of them."""
+    if isinstance(tree, dict):
+        return {name: _with_files_found(item, f"{key}.{name}", folder) for name, item in tree.items()}
+    if not key.endswith(FILE_KEYS):
+        return tree
+    if isinstance(tree, list):
+        return [_with_files_found(item, key, folder) if isinstance(item, str) else item for item in tree]
+    return str(folder / user_path(tree)) if isinstance(tree, str) and tree != STORED else tree
 
 
 def _name(key: str) -> str:

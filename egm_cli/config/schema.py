@@ -1,17 +1,20 @@
-"""The sections of a config: their base, the two that describe a system, and their way back to text."""
+"""The sections of a config: their base, the three that describe a system, and their way back to text."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Annotated, Any, ClassVar, TypeVar, cast
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PlainValidator
 
 from egm_cli.config import fields
+from egm_cli.config.nuclei import read_nuclei
 from egm_cli.config.numbers import Number, exact_text
-from egm_cli.config.syntax import Tree, dump_yaml
+from egm_cli.config.quantities import read_unit
+from egm_cli.config.syntax import Lines, Tree, dump_yaml
 from egm_cli.errors import InputError
+from egm_cli.sample.nuclei import NucleiTable
 
 
 class Section(BaseModel):
@@ -48,7 +51,16 @@ class AcsmSection(Section):
     density: fields.Density | None = None  # uniform
 
 
-SYSTEMS: Sections = {"model": ModelSection, "acsm": AcsmSection}
+class SampleSection(Section):
+    unit: Annotated[str, PlainValidator(read_unit)] | None = None  # it has no default, and its absence is explained
+    spin: fields.Spin = Fraction(1, 2)
+    g: fields.Tensor | None = None  # the free electron's, or 1 without units
+    field: fields.Field = [Fraction(0)] * 3
+    nuclei: Annotated[NucleiTable, PlainValidator(read_nuclei)] | None = None
+
+
+SYSTEMS: Sections = {"model": ModelSection, "acsm": AcsmSection, "sample": SampleSection}
+FILE_KEYS = ("sample.nuclei",)  # a text here names a file, from the folder of the config
 
 
 @dataclass(frozen=True)
@@ -65,6 +77,10 @@ class Config:
     @property
     def acsm(self) -> AcsmSection | None:
         return cast(AcsmSection | None, self.sections.get("acsm"))
+
+    @property
+    def sample(self) -> SampleSection | None:
+        return cast(SampleSection | None, self.sections.get("sample"))
 
     def section(self, kind: type[OneSection]) -> OneSection:
         """As it was given, or with all its defaults."""
@@ -88,6 +104,8 @@ def config_text(**sections: Section | dict[str, Any]) -> str:
 
 def _plain(value: object, in_list: bool = False) -> Tree:
     """A string in a list is a user's text, and is quoted. Any other is a word of ours, such as `all`."""
+    if isinstance(value, Lines):
+        return value
     if isinstance(value, Section | dict):
         return {key: _plain(item) for key, item in dict(value).items() if item is not None}
     if isinstance(value, Fraction):

@@ -11,11 +11,16 @@ from collections.abc import Iterator, Mapping, ValuesView
 from typing import Any
 
 from egm_cli.errors import InputError
+from egm_cli.sample.nuclei import NucleiTable
 
 DEEPEST = 32
 MOST_VALUES = 2_000_000  # with every alias counted as what it stands for
 
 Tree = Any
+
+
+class Lines(list[Tree]):
+    """A list that is written with one item on each line. Its strings are already valid scalars."""
 
 
 def parse_yaml(text: str, source: str) -> Tree:
@@ -138,6 +143,8 @@ def as_text(value: object, depth: int = 0) -> Tree:
     """A tree of Python values, with every scalar as text."""
     if depth > DEEPEST:
         raise RecursionError
+    if isinstance(value, NucleiTable):  # it has been read already, and may be long
+        return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -175,7 +182,12 @@ def dump_yaml(tree: dict[str, dict[str, Tree]]) -> str:
     """Sections in block style and their values in flow style. Strings must already be valid scalars."""
     lines = []
     for section, keys in tree.items():
-        lines += [f"{section}:", *(f"  {key}: {flow(value)}" for key, value in keys.items())]
+        lines.append(f"{section}:")
+        for key, value in keys.items():
+            if isinstance(value, Lines) and value:
+                lines += [f"  {key}:", *(f"    - {flow(item)}" for item in value)]
+            else:
+                lines.append(f"  {key}: {flow(value)}")
     return "\n".join(lines) + "\n"
 
 

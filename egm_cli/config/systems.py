@@ -23,6 +23,7 @@ _SAME = 1e-12  # relative: another program's value of K may differ in its last d
 
 def system_section(config: Config) -> dict[str, ModelSection | AcsmSection]:
     """The config's system by the name of its section, with every default filled in."""
+    refuse_sample(config)
     if config.model is None:
         return {"acsm": config.acsm or AcsmSection()}
     weights = config.model.weights or [Fraction(-1)] + [Fraction(0)] * (len(config.model.z) - 1)
@@ -34,7 +35,17 @@ def central_spin_system(config: Config) -> System | None:
     return None if config.model else build_system(config)
 
 
+def refuse_sample(config: Config) -> None:
+    if config.sample:
+        raise config.refuse(
+            "sample",
+            "this command rests on the Bethe ansatz, and a sample is not integrable: that takes the special couplings "
+            "of a Gaudin `model` or `acsm`. `dynamics`, `diagonalize` and `hamiltonian` take a sample",
+        )
+
+
 def build_system(config: Config) -> System:
+    refuse_sample(config)
     if config.model:
         raise config.refuse("model", "only the central spin model will do here: an `acsm` section, or a CentralSpin")
     section = config.acsm or AcsmSection()

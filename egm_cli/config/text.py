@@ -45,15 +45,22 @@ def read_text(path: Path) -> str:
 
 
 def _decode(data: bytes) -> str:
+    if encoding := wide_encoding(data):
+        return data.decode(encoding, errors="replace")
+    return "\n".join(map(decode_line, data.split(b"\n"))) if not data.isascii() else data.decode()
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """Of a file that starts so, if that is UTF-16 or UTF-32."""
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    if data[:2].count(0) == 1:  # UTF-16 without a mark
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
-    return "\n".join(map(_decode_line, data.split(b"\n"))) if not data.isascii() else data.decode()
+        if start.startswith(mark):
+            return encoding
+    if start[:2].count(0) == 1:  # UTF-16 without a mark
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return None
 
 
-def _decode_line(line: bytes) -> str:
+def decode_line(line: bytes) -> str:
     """Line by line, since a file that went through two editors can hold both encodings."""
     try:
         return line.decode()

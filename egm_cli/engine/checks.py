@@ -37,8 +37,22 @@ def rows_check(result: Result, expected: int) -> Iterator[Check]:
 
 
 def model_check(result: Result, model: Model) -> Check:
-    wrong = [name for name, array in model_arrays(model).items() if differs(result.arrays[name], array)]
-    return Check("model", "against the config", [f"/{name} differs from the config" for name in wrong])
+    return Check("model", "against the config", _differing(result, model_arrays(model)))
+
+
+def sample_check(result: Result, arrays: dict[str, Array], key: str) -> Check:
+    """A long table is only in the arrays. Then the key of the run tells whether it has changed."""
+    other_run = ["the sample or the settings are not those of the run that wrote this file"] * (key != result.run)
+    return Check("sample", "against the config", _differing(result, arrays) or other_run)
+
+
+def _differing(result: Result, arrays: dict[str, Array]) -> list[str]:
+    def is_wrong(stored: Array, right: Array) -> bool:
+        return stored.tolist() != right.tolist() if right.dtype.kind == "T" else differs(stored, right)
+
+    return [
+        f"/{name} differs from the config" for name, array in arrays.items() if is_wrong(result.arrays[name], array)
+    ]
 
 
 def off_spectrum(model: Model, energy: Array, l: Array, m: Array) -> Array:

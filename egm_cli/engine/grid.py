@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -26,10 +27,12 @@ class Point(NamedTuple):
     kind: type[Run]
     sections: Sections
     config: str
+    attachments: Mapping[str, Any]
     path: Path
 
     def run(self) -> Run:
-        return self.kind(RawConfig(self.sections).read_yaml(self.config, str(self.path)).validate())
+        raw = RawConfig(self.sections).read_yaml(self.config, str(self.path))
+        return self.kind(raw.attach(self.attachments).validate())
 
     def __str__(self) -> str:
         return _describe(self.values)
@@ -52,7 +55,7 @@ def grid_points(
     base: RawConfig, grid: dict[str, list[Tree]], kind: type[Run], folder: Path, source: str, computed_here: bool
 ) -> list[Point]:
     """`source` is where the grid was given. File names tell the points apart, so sweeps can share a folder."""
-    points: dict[str, Point] = {}
+    points: dict[tuple[str, str], Point] = {}
     for combination in product(*grid.values()):
         values = {key: _shown(value) for key, value in zip(grid, combination, strict=True)}
         origin = f"{source} at {_describe(values)}"
@@ -62,11 +65,11 @@ def grid_points(
         run = kind(raw.validate())
         if computed_here:
             run.check_memory()
-        if run.config in points:
-            raise InputError(
-                f"{origin}: the same run as at {points[run.config]}; drop the repeated value or the unused key"
-            )
-        points[run.config] = Point(values, kind, base.sections, run.config, Path(run.file_name))
+        # A long table is read once, and its points share it.
+        base = base.attach({key: value for key, value in run.attachments.items() if key not in grid})
+        if (same := (run.config, run.key)) in points:
+            raise InputError(f"{origin}: the same run as at {points[same]}; drop the repeated value or the unused key")
+        points[same] = Point(values, kind, base.sections, run.config, run.attachments, Path(run.file_name))
 
     # Runs that may share a file, such as scans that differ only in their sizes, would share a name.
     uses = Counter(point.path for point in points.values())

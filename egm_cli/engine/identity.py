@@ -6,6 +6,8 @@ from typing import Any
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.gaudin.model import Model
+from egm_cli.sample.sample import Sample
+from egm_cli.sample.units import FIELD, GYROMAGNETIC
 
 
 def system_identity(system: System) -> list[Any]:
@@ -34,3 +36,24 @@ def model_title(model: Model, system: System | None) -> str:
 
 def model_arrays(model: Model) -> dict[str, Array]:
     return {"model/spins": model.spins, "model/z": model.z, "model/weights": model.weights}
+
+
+def field_title(field: Array) -> str:
+    return "_field" + ",".join(f"{component:g}" for component in field) if field.any() else ""
+
+
+def sample_identity(sample: Sample) -> list[Any]:
+    return [sample.unit, sample.spin, sample.g.tolist(), sample.field.tolist(), sample.nuclei.digest]
+
+
+def sample_title(sample: Sample) -> str:
+    return f"sample_n{sample.nucleus_count}{field_title(sample.field)}"
+
+
+def sample_arrays(sample: Sample) -> dict[str, Array]:
+    arrays = sample.nuclei.columns | {"g": sample.g, "field": sample.field}
+    return {f"sample/{key}": array for key, array in arrays.items()}
+
+
+def sample_units(sample: Sample) -> dict[str, str]:
+    return {"sample/A": sample.unit, "sample/Q": sample.unit, "sample/gamma": GYROMAGNETIC, "sample/field": FIELD}

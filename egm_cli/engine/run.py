@@ -25,6 +25,9 @@ class Run(ABC):
     title: str  # tells the run in a file name
     key: str  # equal for runs that may share a file; stored in it, so what goes into it can never change
     unread: Mapping[str, str] = {}  # exceptions to `reads` in this run, each with the reason
+    understood: tuple[str, ...] = ()  # those of its notes that are known at the start, and are shown then
+    units: Mapping[str, str] = {}  # of its columns and arrays
+    attachments: Mapping[str, Any] = {}  # values that `config` only refers to, by their keys
     blocks_threads = False  # whether a library may stop all other threads for minutes
 
     @abstractmethod
@@ -69,7 +72,9 @@ class Run(ABC):
 
     def result(self, columns: dict[str, Array], **details: Any) -> Result:
         details.setdefault("complete", not details.get("failures"))
-        return Result(self.command, details.pop("config", self.config), columns, run=self.key, **details)
+        return Result(
+            self.command, details.pop("config", self.config), columns, run=self.key, units=self.units, **details
+        )
 
 
 def _within(key: str, section: str) -> bool:

@@ -68,6 +68,15 @@ class Group:
             moves += [(stride, raising[i] * self._raising[i]), (-stride, lowering[i] * self._lowering[i])]
         return self._matrix(moves)
 
+    def along(self, vectors: Array) -> Matrix:
+        """Σᵢ vᵢ·Sᵢ, for vectors of shape (spins, 3)."""
+        x, y, z = vectors.T
+        return self.field(raising=(x - 1j * y) / 2, lowering=(x + 1j * y) / 2, along_z=z)
+
+    def component(self, site: int, axis: int) -> Matrix:
+        """Sˣ, Sʸ or Sᶻ of one site."""
+        return self.along(np.outer(np.arange(self.spins.size) == site, np.eye(3)[axis]))
+
     def hamiltonian(self, exchange: Array) -> Matrix:
         """Σ_{i<j} ¼(Hˣ + Hʸ)(Sᵢ⁺Sⱼ⁻ + Sᵢ⁻Sⱼ⁺) + ¼(Hˣ − Hʸ)(Sᵢ⁺Sⱼ⁺ + Sᵢ⁻Sⱼ⁻) + Hᶻ SᵢᶻSⱼᶻ."""
         x, y, z = exchange

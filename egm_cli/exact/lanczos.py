@@ -26,9 +26,18 @@ class LanczosSearch:
     starts afresh from a new random vector, with the states already found lifted out of the way.
     """
 
-    def __init__(self, multiply: Callable[[Array], Array], size: int, norm: float, seed: int, tolerance: float) -> None:
-        """`norm` is an upper bound of ‖H‖."""
+    def __init__(
+        self,
+        multiply: Callable[[Array], Array],
+        size: int,
+        norm: float,
+        seed: int,
+        tolerance: float,
+        is_complex: bool = False,
+    ) -> None:
+        """`norm` is an upper bound of ‖H‖. A complex vector has its real parts and then its imaginary ones."""
         self._multiply, self._size, self._norm, self._seed = multiply, size, norm, seed
+        self._copies = 1 + is_complex  # of each state: x, and ix
         self._tolerance = tolerance
         self._states: list[Array] = []  # blocks of rows
         self._found: list[float] = []
@@ -36,23 +45,30 @@ class LanczosSearch:
     @property
     def levels(self) -> list[float]:
         """The levels found, and the lowest of the others."""
-        return [*self._found, self.lower_bound] if len(self._found) < self._size else self._found
+        return [*self._found, self.lower_bound] if self._left else self._found
 
     @property
     def lower_bound(self) -> float:
         """Nothing that has not been found lies below this."""
-        return self._lowest[0] if len(self._found) < self._size else np.inf
+        return self._lowest[0] if self._left else np.inf
+
+    @property
+    def _left(self) -> int:
+        return self._size // self._copies - len(self._found)
 
     def state(self, index: int) -> Array:
         """Of `levels[index]`."""
         if index == len(self._found):
             self.find_more(1)
-        return next(islice(chain.from_iterable(self._states), index, None))
+        return next(islice(chain.from_iterable(self._states), self._copies * index, None))
 
     def find_more(self, count: int) -> None:
         """Find `count` more states, or just the next if that is the faster way."""
-        count = min(count, self._size - len(self._found) - 1)
-        levels, states = self._several(count) if count > ONE_AT_A_TIME else self._one()
+        count = min(count, self._left - 1)
+        levels, states = self._several(count) if count > ONE_AT_A_TIME and self._copies == 1 else self._one()
+        if self._copies == 2:
+            real, imaginary = np.split(states[0], 2)
+            states = np.block([[real, imaginary], [-imaginary, real]])
         self._found += levels.tolist()
         self._states.append(states)
         self.__dict__.pop("_lowest", None)

@@ -163,13 +163,20 @@ def _iterate(
     progress: Callable[[int, int], None],
     tolerance: float,
 ) -> list[_SectorLevels]:
-    """Search on in every sector that may still hide one of the lowest `count` levels."""
     model = hamiltonian.model
     norm = norm_bound(model)
     searches = [
         LanczosSearch(_multiplier(hamiltonian, sector), model.sector_dimension(*sector), norm, seed, tolerance)
         for seed, sector in enumerate(sectors)
     ]
+    search_lowest(searches, count, norm, progress)
+    return [_SectorLevels(np.array(search.levels), search.state) for search in searches]
+
+
+def search_lowest(
+    searches: Sequence[LanczosSearch], count: int, norm: float, progress: Callable[[int, int], None]
+) -> None:
+    """Search on in every sector that may still hide one of the lowest `count` levels."""
     progress(0, count)
     while True:
         known = np.sort(np.concatenate([search.levels for search in searches]))
@@ -177,7 +184,7 @@ def _iterate(
         certain = int(np.sum(known <= lowest.lower_bound + TOLERANCE * norm))
         progress(min(certain, count), count)
         if certain >= count:
-            return [_SectorLevels(np.array(search.levels), search.state) for search in searches]
+            return
         lowest.find_more(math.ceil((count - known.size) / len(searches)))
 
 

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
 from egm_cli.gaudin.model import Model
 
 # The operators are Sˣ, iSʸ and Sᶻ, which are real. So a product of two has this sign, along each axis.
@@ -33,6 +34,20 @@ def apply_hamiltonian(model: Model, vectors: Array) -> Array:
     for axis, i, j in zip(*np.nonzero(np.triu(exchange)), strict=True):
         turned = apply_spin(model.spins, i, axis, apply_spin(model.spins, j, axis, vectors))
         total += _SIGNS[axis] * exchange[axis, i, j] * turned
+    return total
+
+
+def apply_spin_hamiltonian(H: SpinHamiltonian, vectors: Array) -> Array:
+    def along(site: int, direction: Array, vectors: Array) -> Array:
+        factors = direction * (1, -1j, 1)
+        terms = (factors[axis] * apply_spin(H.spins, site, axis, vectors) for axis in range(3))
+        return sum(terms, np.zeros(vectors.shape, complex))
+
+    total = np.zeros(vectors.shape, complex)
+    for site in np.flatnonzero(H.fields.any(axis=1)).tolist():
+        total += along(site, H.fields[site], vectors)
+    for i, j, axis in np.argwhere(H.tensors.any(axis=3)):
+        total += along(i, np.eye(3)[axis], along(j, H.tensors[i, j, axis], vectors))
     return total
 
 

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-SINGLES, DOUBLES = 32, 8  # in one value
+SINGLES, DOUBLES = 16, 8  # in one value
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -53,6 +53,22 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
 
     return (types.none(array, types.intp, _Lanes(array.dtype)), emit) if _is_plain(array) else None
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of array.flat[index], which need not exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, whole = (
+            builder.bitcast(_address(context, builder, array, *arguments), cgutils.voidptr_t),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [address, whole(0), whole(3), whole(1)])  # to be read, kept near, and data
+
+    return (types.none(array, types.intp), emit) if _is_plain(array) else None
 
 
 def _in_every_lane(number: Any) -> Any:

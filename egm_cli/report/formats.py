@@ -15,7 +15,8 @@ _encode = json.JSONEncoder(allow_nan=False, default=lambda number: [number.real,
 
 
 def write_json(result: Result, stream: TextIO) -> None:
-    stream.write(f'{{"output": {_encode(result.path and str(result.path))}, "rows": [')
+    units = f'"units": {_encode(known)}, ' if (known := _units_of_columns(result)) else ""
+    stream.write(f'{{"output": {_encode(result.path and str(result.path))}, {units}"rows": [')
     line = "\n{" + ", ".join(_encode(key).replace("%", "%%") + ": %s" for key in result.columns) + "}"
     for index, block in enumerate(result.blocks()):
         rows = zip(*(_json_cells(key, column) for key, column in block.items()), strict=True)
@@ -24,10 +25,16 @@ def write_json(result: Result, stream: TextIO) -> None:
 
 
 def write_csv(result: Result, stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(result.columns)
+    """The headings are the keys, whatever the system. So each unit gets a column of its own, at the end."""
+    writer, units = csv.writer(stream, lineterminator="\n"), _units_of_columns(result)
+    writer.writerow([*result.columns, *(f"{key}_unit" for key in units)])
     for block in result.blocks():
-        writer.writerows(zip(*(_csv_cells(key, column) for key, column in block.items()), strict=True))
+        columns = [_csv_cells(key, column) for key, column in block.items()]
+        writer.writerows(zip(*columns, *([unit] * len(columns[0]) for unit in units.values()), strict=True))
+
+
+def _units_of_columns(result: Result) -> dict[str, str]:
+    return {key: result.units[key] for key in result.columns if key in result.units}
 
 
 def _is_many_lists(column: Array) -> bool:

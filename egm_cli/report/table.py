@@ -51,7 +51,7 @@ def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
 
     def texts() -> Iterator[list[list[str]]]:
         """The heading, and then block after block, as a list for each column."""
-        yield [[key] for key in columns]
+        yield [[f"{key}[{result.units[key]}]" if key in result.units else key] for key in columns]
         yield from ([_texts(style, key, column) for key, column in block.items()] for block in shown.blocks())
 
     widths = np.max([[max(map(len, column)) for column in block] for block in texts()], axis=0)

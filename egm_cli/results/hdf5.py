@@ -2,6 +2,7 @@
 
 import errno
 import io
+import json
 import os
 import shlex
 import sys
@@ -48,6 +49,7 @@ _SYSTEM_FAULTS = (
 )
 # On NFS, a file that another machine has just replaced is stale until it is opened again.
 _PAUSES_WHEN_STALE = (0.05, 0.5, None)
+_UNITS = "egm_units"  # each dataset has its own too, for other readers. A user may have set those
 _LIBRARIES = ("numpy", "scipy", "h5py", "numba", "flint")
 
 
@@ -121,6 +123,11 @@ def _write(result: Result, file: Any, taken: set[str]) -> None:
     for name, array in arrays.items():
         _write_array(file, name, array)
     write_contents(file, ["config", *(f"rows/{key}" for key in result.columns), *arrays])
+    if result.units:
+        file.attrs[_UNITS] = json.dumps(dict(result.units))
+    for name, unit in result.units.items():
+        if name in rows or name in arrays:
+            (rows if name in rows else file)[name].attrs["units"] = unit
 
 
 def _write_array(group: Any, name: str, array: Array) -> None:
@@ -237,6 +244,7 @@ def _read(file: Any, path: Path, with_arrays: bool, with_additions: bool) -> Res
         run,
         path,
         str(file.attrs.get("versions", "")),
+        json.loads(file.attrs.get(_UNITS, "{}")),
     )
 
 

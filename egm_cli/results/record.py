@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, cast
@@ -36,6 +36,7 @@ class Result:
     run: str = ""  # equal for results that belong in one file
     path: Path | None = None
     versions: str = ""  # of egm and its libraries, in a result that was read from a file
+    units: Mapping[str, str] = field(default_factory=dict)  # of columns and arrays. Only a sample has any
 
     def __repr__(self) -> str:
         state = "" if self.complete else ", incomplete"

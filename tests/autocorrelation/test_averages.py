@@ -82,9 +82,11 @@ def test_drawn_total_spins_give_their_sum(mean_of):
 
 def test_one_state_is_off_by_its_deviation_at_most(mean_of):
     problems = [problem_of([0, 2, 3], TWO, counts=(3, 2))._replace(seed=seed) for seed in range(40)]
-    distances = np.array([mean_of(WholeStates(problem), 1) for problem in problems]) - mean_of(exact(problems[0]), 1)
-    assert WholeStates(problems[0]).deviation == pytest.approx(0.25 / np.sqrt(2**3 * 3**2))
-    assert 0.3 < np.sqrt((distances**2).mean(axis=0)).max() / WholeStates(problems[0]).deviation < 1
+    states = [WholeStates(problem, TotalSpins.of(problem.system)) for problem in problems]
+    distances = np.array([mean_of(one, 1) for one in states]) - mean_of(exact(problems[0]), 1)
+    # Three spins 1/2 have the total spins 1/2 and 3/2 in equal shares, and two spins 1 have 0, 1 and 2 as 1 : 3 : 5.
+    assert states[0].deviation == pytest.approx(0.25 * np.sqrt((1 / 8 + 1 / 16) * (1 + 3 + 5) / 81))
+    assert 0.3 < np.sqrt((distances**2).mean(axis=0)).max() / states[0].deviation < 1
 
 
 @pytest.mark.parametrize(

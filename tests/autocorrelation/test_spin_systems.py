@@ -14,7 +14,7 @@ from spin_systems import ANISOTROPIC, AXIAL, ISOTROPIC, TIMES, choice_for, diago
 from egm_cli.autocorrelation import choice
 from egm_cli.autocorrelation.averages.evolution import Evolution, Setup, rounding
 from egm_cli.autocorrelation.problem import Problem
-from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
+from egm_cli.autocorrelation.reductions.total_spins import Distribution, Sectors, TotalSpins
 from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 from egm_cli.autocorrelation.system.symmetry import Symmetry
 
@@ -79,7 +79,11 @@ def test_all_nine_components(system):
 def test_one_state_evolves_within_its_rounding(system, on_all_cores):
     problem = Problem.of(system, np.array([0, 2, 3.3, 20]), 0)
     system, H = problem.system, problem.system.hamiltonian
-    state = Evolution(H, Setup.of(problem, H), np.random.default_rng(0))
+    state = Evolution(
+        Sectors(H, [Distribution(s, np.ones(1)) for s in H.spins[1:, None]]),
+        Setup.of(problem, H),
+        np.random.default_rng(0),
+    )
     if on_all_cores:
         state.run_on_all_cores(SimpleNamespace(load=dict, save=lambda *_: None))
     else:

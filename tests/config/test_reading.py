@@ -9,7 +9,7 @@ from oracles import CONFIGS
 
 from egm_cli import load
 from egm_cli.commands import raw_config
-from egm_cli.commands.example import examples
+from egm_cli.commands.example import examples, tables_of
 from egm_cli.config.numbers import read_complex
 from egm_cli.config.systems import build_model
 
@@ -197,7 +197,7 @@ def test_a_hundred_thousand_sites_load(template):
 @pytest.mark.parametrize("name", [name for name in examples() if name.endswith(".yaml")])
 def test_each_example_runs_as_its_comment_says_and_has_a_toml_twin(egm, name):
     twin = name.replace(".yaml", ".toml")
-    for file in (name, twin):
+    for file in (name, twin, *tables_of(CONFIGS / name)):
         Path(file).write_text(egm("example", file).stdout)
     first, second = (raw_config().read_file(Path(file)).validate() for file in (name, twin))
     assert first == second

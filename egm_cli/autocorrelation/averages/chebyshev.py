@@ -1,210 +1,149 @@
 """The compiled loops of `evolution.py`, in single precision.
 
-A state is one real vector over the sites [real or imaginary part, column, central spin, nuclei]. The last few sites
-make a row, padded with zeros to a length that the processor likes; the others number the rows. A term of H changes
-the levels of at most three sites, which shifts the index by a constant, so its loop reads memory in order.
+A vector of the basis has the columns one after another, each a state as in `row_operator.py`. Before and after them is
+an empty row, where a shift may read.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.ladder import (
-    CENTRE,
-    COLUMN,
-    NOTHING,
-    PART,
-    SOURCE,
-    Terms,
-    matrix_elements,
-)
 from egm_cli.autocorrelation.averages.overlaps import Overlaps
+from egm_cli.autocorrelation.averages.row_operator import BLOCK, Operator
 from egm_cli.host.compiled import compiled, inner
-from egm_cli.host.lanes import SINGLES, load, singles, store, total
+from egm_cli.host.lanes import SINGLES, load, prefetch, singles, store, total
 
 WIDTH = SINGLES
 
-_SHORTEST_ROW = 300  # numbers. The set-up of a shorter row would cost as much as its loop
+Four = tuple[Any, Any, Any, Any]  # of WIDTH numbers each: as many independent sums as keep the processor busy
 
 
-class Operator(NamedTuple):
-    """2H/‖H‖."""
-
-    levels: Array  # of each site that numbers the rows
-    elements: Array  # [site, action, level]: the matrix element that leads to this level
-    terms: Array  # (T, 3, 2): sites and actions. Off the diagonal; a site within the row counts as NOTHING at 0
-    shifts: Array  # (T,): from the index of the result to that of the source
-    within: Array  # (T, row): the strength, times the elements of the sites within the row
-    is_uniform: Array  # (T,): whether none of its sites is within the row, so that `within` has one value
-    diagonal: Array  # for one part and column
-    filled: int  # entries of a row that are no padding
+@inner
+def _zeros() -> Four:
+    return singles(0), singles(0), singles(0), singles(0)
 
 
-def aligned_zeros(rows: int, length: int) -> Array:
-    """Starting on a cache line."""
-    memory = np.zeros(rows * length + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
-    return memory[start : start + rows * length].reshape(rows, length)
+@inner
+def _added(sums: Four, factors: Array, source: Any) -> Four:
+    return (
+        sums[0] + singles(factors[0]) * source,
+        sums[1] + singles(factors[1]) * source,
+        sums[2] + singles(factors[2]) * source,
+        sums[3] + singles(factors[3]) * source,
+    )
 
 
-def make_operator(spins: Array, ladder: Terms, scale: float) -> Operator:
-    """H times `scale`. `spins` has the first three sites too."""
-    levels, elements = (2 * spins + 1.5).astype(np.int64), matrix_elements(spins)
-    strides, outer, filled = np.ones(spins.size, np.int64), spins.size, 1
-    while outer > CENTRE + 1 and filled < _SHORTEST_ROW:
-        outer -= 1
-        strides[outer] = filled
-        filled *= int(levels[outer])
-    row = math.ceil((filled + (filled % 256 == 0)) / WIDTH) * WIDTH  # rows a power of two apart crowd the cache
-    for site in reversed(range(outer)):
-        strides[site] = row if site == outer - 1 else strides[site + 1] * levels[site + 1]
+@inner
+def _complex_block(plain: Array, with_tables: Array, tables: Array, x: Array, start: int, n: int) -> Four:
+    """H·x in the four rows from `start` on, at their numbers from n on."""
+    sums = _zeros()
+    for entry in plain:
+        sums = _added(sums, entry["factors"], load(x, start + n + entry["shift"]))
+    for entry in with_tables:
+        sums = _added(sums, entry["factors"], load(tables, n + entry["table"]) * load(x, start + n + entry["shift"]))
+    return sums
 
-    terms, strengths, moving = ladder.factors.copy(), scale * ladder.strengths, ladder.off_diagonal
-    shifts = (SOURCE[terms[:, :, 1]] * strides[terms[:, :, 0]]).sum(axis=1)
-    is_uniform = terms[:moving, :, 0].max(axis=1) < outer
-    within, diagonal = aligned_zeros(len(terms), row), np.zeros(strides[COLUMN], np.float32)
-    _fill_tables(levels, elements, terms, strengths, strides, outer, filled, moving, within, diagonal)
-    return Operator(
-        levels[:outer], elements, terms[:moving], shifts[:moving], within[:moving], is_uniform, diagonal, filled
+
+@inner
+def _real_block(plain: Array, with_tables: Array, tables: Array, x: Array, start: int, n: int) -> Four:
+    """Likewise in two rows, and then in the next WIDTH numbers of those."""
+    sums, row = _zeros(), tables.shape[1]
+    for entry in plain:
+        factor = singles(entry["factors"][0])
+        sums = _added_to_parts(sums, factor, factor, x, start + n + entry["shift"], row)
+    for entry in with_tables:
+        factor, table = singles(entry["factors"][0]), n + entry["table"]
+        first, second = factor * load(tables, table), factor * load(tables, table + WIDTH)
+        sums = _added_to_parts(sums, first, second, x, start + n + entry["shift"], row)
+    return sums
+
+
+@inner
+def _added_to_parts(sums: Four, first: Any, second: Any, x: Array, source: int, row: int) -> Four:
+    return (
+        sums[0] + first * load(x, source),
+        sums[1] + first * load(x, source + row),
+        sums[2] + second * load(x, source + WIDTH),
+        sums[3] + second * load(x, source + row + WIDTH),
     )
 
 
 @compiled
-def _fill_tables(
-    levels: Array,
-    elements: Array,
-    terms: Array,
-    strengths: Array,
-    strides: Array,
-    outer: int,
-    filled: int,
-    moving: int,
-    within: Array,
-    diagonal: Array,
-) -> None:
-    count, row = within.shape
-    for t in range(count):
-        for n in range(filled):
-            within[t, n] = strengths[t]
-        for side in range(3):
-            site, action = terms[t, side, 0], terms[t, side, 1]
-            if site >= outer:
-                for run in range(filled // strides[site]):
-                    element = elements[site, action, run % levels[site]]
-                    for n in range(run * strides[site], (run + 1) * strides[site]):
-                        within[t, n] *= element
-                terms[t, side, 0], terms[t, side, 1] = PART, NOTHING
-
-    at = np.empty(outer, np.int64)
-    for index in range(diagonal.size // row):
-        _levels_of_row(index, levels, at)
-        for t in range(moving, count):
-            factor = _factor(elements, terms, t, at)
-            for n in range(row):
-                diagonal[index * row + n] += factor * within[t, n]
-
-
-@inner
-def _levels_of_row(index: int, levels: Array, at: Array) -> None:
-    for site in range(at.size - 1, -1, -1):
-        index, at[site] = divmod(index, levels[site])
-
-
-@inner
-def _factor(elements: Array, terms: Array, t: int, at: Array) -> float:
-    first, second, on_part = terms[t, 1, 0], terms[t, 2, 0], terms[t, 0, 1]
-    factor = elements[first, terms[t, 1, 1], at[first]] * elements[second, terms[t, 2, 1], at[second]]
-    return factor if on_part == NOTHING else factor * elements[PART, on_part, at[PART]]
-
-
-@compiled
 def recur(H: Operator, basis: Array, order: int, first: int, last: int) -> None:
-    """basis[order] = 2H basis[order − 1] − basis[order − 2], in the rows from `first` to `last`.
-
-    Each vector has one empty row before and after it, where a shift may read.
-    """
-    levels, elements, terms, shifts, within, is_uniform, diagonal, _ = H
-    (count, row), x, out, before = within.shape, basis[order - 1], basis[order], basis[max(order - 2, 0)]
+    """basis[order] = H basis[order − 1] − basis[order − 2], in the blocks from `first` to `last`."""
+    blocks, row, is_complex = H.starts.size // 2, H.tables.shape[1], H.block_rows == BLOCK
+    x, out, before = basis[order - 1], basis[order], basis[max(order - 2, 0)]
     forward, back = (singles(1), singles(-1)) if order > 1 else (singles(0.5), singles(0))
-    factors, sources, tables = np.empty(count, np.float32), np.empty(count, np.int64), np.empty(count, np.int64)
-    at = np.empty(levels.size, np.int64)
-    _levels_of_row(first, levels, at)
+    places = (0, row, 2 * row, 3 * row) if is_complex else (0, row, WIDTH, row + WIDTH)
     for index in range(first, last):
-        # The terms that act in this row: the uniform ones from the front of the lists, and the others from the back.
-        start, own, uniform, varying = (index + 1) * row, index * row % diagonal.size, 0, count
-        for t in range(count):
-            factor = _factor(elements, terms, t, at)
-            if factor and is_uniform[t]:
-                factors[uniform], sources[uniform] = factor * within[t, 0], start + shifts[t]
-                uniform += 1
-            elif factor:
-                varying -= 1
-                factors[varying], sources[varying], tables[varying] = factor, start + shifts[t], t * row
-
-        for n in range(0, row, WIDTH):
-            image = load(diagonal, own + n) * load(x, start + n)
-            for t in range(uniform):
-                image += singles(factors[t]) * load(x, sources[t] + n)
-            for t in range(varying, count):
-                image += singles(factors[t]) * load(within, tables[t] + n) * load(x, sources[t] + n)
-            store(out, start + n, forward * image + back * load(before, start + n))
-
-        site = at.size - 1
-        while site > 0 and at[site] == levels[site] - 1:
-            at[site] = 0
-            site -= 1
-        at[site] += 1
+        starts, start = H.starts[2 * (index % blocks) :], (H.block_rows * index + 1) * row
+        plain, with_tables = H.entries[starts[0] : starts[1]], H.entries[starts[1] : starts[2]]
+        for n in range(0, row, WIDTH if is_complex else 2 * WIDTH):
+            if is_complex:
+                images = _complex_block(plain, with_tables, H.tables, x, start, n)
+            else:
+                images = _real_block(plain, with_tables, H.tables, x, start, n)
+            for r in range(4):
+                place = start + n + places[r]
+                prefetch(before, place + H.block_rows * row)
+                prefetch(out, place + H.block_rows * row)
+                store(out, place, forward * images[r] + back * load(before, place))
 
 
 @compiled
 def observe(H: Operator, overlaps: Overlaps, basis: Array, series: Array, first: int, last: int, sums: Array) -> None:
-    """Adds to sums[step] the components of C in a window, from the rows `first` to `last` of the nuclei.
+    """Adds to sums[step] the components of C in a window, from the outer states `first` to `last` of the nuclei.
 
     The state after step s is Σₙ series[s, n] (−i)^(n mod 2) basis[n]. That after the last one replaces basis[0].
     """
-    (steps, orders), row, d = series.shape, H.within.shape[1], H.levels[CENTRE]
-    rows = H.diagonal.size // row // d
-    (starts, left, right, weights), count = overlaps, sums.shape[1]
-    length, of_part = basis.shape[1], d * d * rows * row
-    gathered, ψ, products = _scratch(2 * orders), _scratch(2 * steps * d * d), _scratch(count * steps)
+    (steps, orders), row, d, count = series.shape, H.tables.shape[1], H.central_levels, sums.shape[1]
+    length, rows_of_column = basis.shape[1], H.block_rows * (H.starts.size // 2)
+    gathered, ψ, products = _scratch(2 * orders), _scratch(2 * d * d * steps), _scratch(count * steps)
     needed = np.empty(steps, np.int64)  # early steps have short series
     for step in range(steps):
-        for order in range(orders):
-            if series[step, order]:
-                needed[step] = order + 1
+        needed[step] = np.flatnonzero(series[step])[-1] + 1
     for index in range(first, last):
-        for place in range(0, count * steps * WIDTH, WIDTH):
-            store(products, place, singles(0))
+        products[:] = 0
         for n in range(0, row, WIDTH):
             for entry in range(d * d):  # column and level of the central spin
-                start = (entry * rows + index + 1) * row + n
+                start = (entry // d * rows_of_column + 2 * (index * d + entry % d) + 1) * row + n
                 for order in range(orders):
-                    real, imag = load(basis, order * length + start), load(basis, order * length + start + of_part)
-                    store(gathered, 2 * order * WIDTH, imag if order % 2 else real)
-                    store(gathered, (2 * order + 1) * WIDTH, singles(-1) * real if order % 2 else imag)
-                for step in range(steps):
-                    real = imag = singles(0)
-                    for order in range(needed[step]):
-                        real += singles(series[step, order]) * load(gathered, 2 * order * WIDTH)
-                        imag += singles(series[step, order]) * load(gathered, (2 * order + 1) * WIDTH)
-                    store(ψ, 2 * (step * d * d + entry) * WIDTH, real)
-                    store(ψ, (2 * (step * d * d + entry) + 1) * WIDTH, imag)
-                store(basis, start, real)
-                store(basis, start + of_part, imag)
-
+                    real, imag = load(basis, order * length + start), load(basis, order * length + start + row)
+                    prefetch(basis, order * length + start + WIDTH)
+                    prefetch(basis, order * length + start + row + WIDTH)
+                    store(gathered, order * WIDTH, imag if order % 2 else real)
+                    store(gathered, (orders + order) * WIDTH, singles(-1) * real if order % 2 else imag)
+                for part in range(2):
+                    own = (2 * entry + part) * steps
+                    _sum_series(series, needed, gathered[part * orders * WIDTH :], ψ[own * WIDTH :])
+                    store(basis, start + part * row, load(ψ, (own + steps - 1) * WIDTH))
+            _add_overlaps(overlaps, ψ, steps, products)
+        for component in range(count):
             for step in range(steps):
-                for component in range(count):
-                    place, own = (step * count + component) * WIDTH, 2 * step * d * d
-                    value = load(products, place)
-                    for k in range(starts[component], starts[component + 1]):
-                        product = load(ψ, (own + left[k]) * WIDTH) * load(ψ, (own + right[k]) * WIDTH)
-                        value += singles(weights[k]) * product
-                    store(products, place, value)
-        for step in range(steps):
-            for component in range(count):
-                sums[step, component] += total(load(products, (step * count + component) * WIDTH))
+                sums[step, component] += total(load(products, (component * steps + step) * WIDTH))
+
+
+@inner
+def _sum_series(series: Array, needed: Array, terms: Array, values: Array) -> None:
+    """Four steps at a time."""
+    for step in range(0, len(series), 4):
+        sums = _zeros()
+        for order in range(needed[step + 3]):
+            sums = _added(sums, series[step : step + 4, order], load(terms, order * WIDTH))
+        for r in range(4):
+            store(values, (step + r) * WIDTH, sums[r])
+
+
+@inner
+def _add_overlaps(overlaps: Overlaps, ψ: Array, steps: int, products: Array) -> None:
+    starts, left, right, weights = overlaps
+    for component in range(starts.size - 1):
+        for k in range(starts[component], starts[component + 1]):
+            weight, first, second = singles(weights[k]), left[k] * steps * WIDTH, right[k] * steps * WIDTH
+            for n in range(0, steps * WIDTH, WIDTH):
+                place = component * steps * WIDTH + n
+                store(products, place, load(products, place) + weight * load(ψ, first + n) * load(ψ, second + n))
 
 
 @inner
@@ -217,12 +156,12 @@ def _scratch(vectors: int) -> Array:
 @compiled
 def run_windows(H: Operator, overlaps: Overlaps, basis: Array, series: Array, samples: Array) -> None:
     """Fills `samples` after the first, on one core."""
-    (steps, orders), row = series.shape, H.within.shape[1]
+    (steps, orders), row = series.shape, H.tables.shape[1]
     first = 0 * row  # for a literal 0, Numba would compile the two functions once more
     for start in range(1, len(samples), steps):
         for order in range(1, orders):
-            recur(H, basis, order, first, basis.shape[1] // row - 2)
-        observe(H, overlaps, basis, series, first, H.diagonal.size // row // H.levels[CENTRE], samples[start:])
+            recur(H, basis, order, first, H.central_levels * (H.starts.size // 2))
+        observe(H, overlaps, basis, series, first, H.outer_states, samples[start:])
 
 
 @compiled

@@ -12,10 +12,10 @@ from egm_cli.arrays import EPSILON, Array, blocks
 from egm_cli.autocorrelation.estimator import Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
-from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
 from egm_cli.autocorrelation.system.symmetry import Symmetry
 from egm_cli.autocorrelation.times import LAST_PART
-from egm_cli.exact.basis import Group, Matrix
+from egm_cli.exact.basis import Group
+from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
 from egm_cli.host.cores import cores
 from egm_cli.host.threads import in_threads, stoppable
 
@@ -78,7 +78,7 @@ class Diagonalisation(Average):
 def autocorrelation(H: SpinHamiltonian, symmetry: Symmetry, times: Array) -> Array:
     """The independent components at the times, and last their means over the last part of the span."""
     space = Group(H.spins)
-    matrix, spin = _matrix(H, space).real if symmetry.is_real else _matrix(H, space), space.real_spin(0)
+    matrix, spin = H.matrix(space).real if symmetry.is_real else H.matrix(space), space.real_spin(0)
     states = [np.flatnonzero(space.parity == one) for one in (0, 1)] if symmetry.has_parity else [np.s_[:]]
     diagonalise = stoppable(lambda rows: np.linalg.eigh(matrix[rows][:, rows].toarray()))
     energies, vectors = zip(*in_threads(diagonalise, states), strict=True)
@@ -144,17 +144,3 @@ class _Lines(NamedTuple):
         # A real matrix takes the real and imaginary parts side by side, at half the cost.
         products = weights @ right if np.iscomplexobj(weights) else (weights @ right.view(float)).view(complex)
         return (self.factor * (waves[self.left][rows].conj() * products).sum(axis=0)).real
-
-
-def _matrix(H: SpinHamiltonian, space: Group) -> Matrix:
-    def along(vectors: Array) -> Matrix:
-        """Σᵢ vᵢ·Sᵢ."""
-        x, y, z = vectors.T
-        return space.field(raising=(x - 1j * y) / 2, lowering=(x + 1j * y) / 2, along_z=z)
-
-    matrix = along(H.fields)
-    for site, axis in np.argwhere(H.tensors.any(axis=(1, 3))):
-        unit = np.zeros_like(H.fields)
-        unit[site, axis] = 1
-        matrix = matrix + along(unit) @ along(H.tensors[site, :, axis])
-    return matrix

@@ -10,7 +10,7 @@ steps of π/3‖H‖ give it at all times.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, partial, reduce
 from operator import call
 from typing import NamedTuple
 
@@ -19,12 +19,15 @@ from scipy.special import jv
 
 from egm_cli.arrays import Array, blocks
 from egm_cli.autocorrelation.averages import chebyshev
-from egm_cli.autocorrelation.averages.ladder import CENTRE, Terms, ladder_terms
+from egm_cli.autocorrelation.averages.ladder import Terms
 from egm_cli.autocorrelation.averages.overlaps import Overlaps, overlaps_for
+from egm_cli.autocorrelation.averages.row_operator import ENTRY, SHORTEST_ROW, aligned_zeros, make_operator
 from egm_cli.autocorrelation.estimator import Checkpoint
 from egm_cli.autocorrelation.problem import Problem
-from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
+from egm_cli.autocorrelation.reductions.total_spins import Sectors
+from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
 from egm_cli.gaudin.model import spin_variance
+from egm_cli.host.cores import cores
 from egm_cli.host.threads import in_threads
 
 STEP = math.pi / 3  # times 1/‖H‖
@@ -53,7 +56,7 @@ class Setup(NamedTuple):
     def of(problem: Problem, H: SpinHamiltonian) -> "Setup":
         system, symmetry = problem.system, problem.symmetry
         overlaps, at_zero = overlaps_for(system.spin, symmetry), symmetry.components(system.at_zero * np.eye(3))
-        return Setup(problem.times, ladder_terms(H), overlaps, at_zero, symmetry.components(symmetry.patterns.T).T)
+        return Setup(problem.times, Terms(H), overlaps, at_zero, symmetry.components(symmetry.patterns.T).T)
 
 
 @cache
@@ -81,19 +84,21 @@ def step_count(norm: float, last_time: float) -> float:
     return norm * last_time / STEP + _TAPS // 2 + 1
 
 
-def seconds(H: SpinHamiltonian, setup: Setup) -> float:
+def seconds(sectors: Sectors, setup: Setup) -> float:
     """For one state."""
-    steps, orders = _window(H.dimension).shape
+    H, (steps, orders) = sectors.H, _window(sectors.dimension).shape
     products = (step_count(H.norm, setup.times[-1]) / steps + 0.5) * orders
-    numbers = 2 * (2 * H.spins[0] + 1) * (H.dimension + 100)  # with the padding of a short row
-    evolving = _SECONDS_PER_TERM * products * numbers * (setup.terms.off_diagonal + _OTHER_WORK)
+    numbers = 2 * (2 * H.spins[0] + 1) * (sectors.dimension + 100)  # with the padding of a short row
+    evolving = _SECONDS_PER_TERM * products * numbers * (setup.terms.work + _OTHER_WORK)
     return float(_SECONDS_PER_STATE + evolving + _SECONDS_PER_VALUE * setup.at_zero.size * setup.times.size)
 
 
-def memory(H: SpinHamiltonian) -> float:
+def memory(sectors: Sectors, setup: Setup) -> float:
     """In bytes. Padding may add an eighth, and a saved state is held twice."""
-    columns, orders = 2 * H.spins[0] + 1, _window(H.dimension).shape[1]
-    return float(4 * 2 * columns * (orders + 3) * (1.15 * H.dimension + 500 * columns))
+    columns, orders = 2 * sectors.H.spins[0] + 1, _window(sectors.dimension).shape[1]
+    states = 4 * 2 * columns * (orders + 3) * (1.15 * sectors.dimension + 500 * columns)
+    entries = sectors.dimension / SHORTEST_ROW * len(setup.terms) * ENTRY.itemsize
+    return float(states + entries)
 
 
 def rounding(H: SpinHamiltonian, times: Array) -> Array:
@@ -102,18 +107,20 @@ def rounding(H: SpinHamiltonian, times: Array) -> Array:
 
 
 class Evolution:
-    def __init__(self, H: SpinHamiltonian, setup: Setup, rng: np.random.Generator) -> None:
-        self.setup = setup
-        self.norm = H.norm * (1 + 1e-4) or 1.0  # with room for the rounding of H
-        spin, self.series = H.spins[0], _window(H.dimension)
-        self.H = chebyshev.make_operator(np.concatenate([[0.5, spin], H.spins]), setup.terms, 2 / self.norm)
+    def __init__(self, sectors: Sectors, setup: Setup, rng: np.random.Generator) -> None:
+        self.setup, self.series = setup, _window(sectors.dimension)
+        self.norm = sectors.H.norm * (1 + 1e-4) or 1.0  # with room for the rounding of H
+        nuclei = [spins for spins, _ in sectors.distributions]
+        self.H = H = make_operator(sectors.H.spins[0], nuclei, setup.terms, 2 / self.norm)
 
-        (steps, orders), columns, self._row = self.series.shape, round(2 * spin + 1), self.H.within.shape[1]
-        self.basis = chebyshev.aligned_zeros(orders, 2 * columns * self.H.diagonal.size + 2 * self._row)
-        state = self.basis[0, self._row : -self._row].reshape(2, columns, columns, -1, self._row)[..., : self.H.filled]
-        phases = rng.random(state.shape[3:], np.float32) * np.float32(2 * np.pi)
+        (steps, orders), columns, row = self.series.shape, H.central_levels, H.tables.shape[1]
+        self.basis = aligned_zeros(orders, (columns * H.block_rows * H.blocks + 2) * row)
+        state = self.basis[0, row:-row].reshape(columns, -1, row)[:, : 2 * columns * H.outer_states, : H.filled]
+        state = state.reshape(columns, H.outer_states, columns, 2, H.filled)
+        sizes = reduce(np.multiply.outer, [np.sqrt(one, dtype="f") for one in sectors.weights], np.ones(1, "f"))
+        phases = rng.random((state.shape[1], H.filled), np.float32) * np.float32(2 * np.pi)
         for part, wave in enumerate((np.cos, np.sin)):
-            state[part, range(columns), range(columns)] = wave(phases) / math.sqrt(phases.size)
+            state[range(columns), :, range(columns), part] = sizes.reshape(phases.shape) * wave(phases)
         windows = math.ceil(step_count(self.norm, setup.times[-1]) / steps)
         self.samples = np.zeros((1 + steps * windows, setup.at_zero.size))
         self.samples[0] = setup.at_zero
@@ -123,16 +130,14 @@ class Evolution:
 
     def run_on_all_cores(self, checkpoint: Checkpoint) -> None:
         """After each window, the samples and the state that follows them are saved."""
-        (steps, orders), H, done = self.series.shape, self.H, 1
+        steps, H, done = len(self.series), self.H, 1
         if saved := checkpoint.load():
             done = len(saved["samples"])
             self.samples[:done], self.basis[0] = saved["samples"], saved["state"]
             del saved
-        all_rows = _pieces(self.basis.shape[1] // self._row - 2)
-        rows_of_nuclei = _pieces(H.diagonal.size // self._row // H.levels[CENTRE])
+        rows_of_nuclei = _pieces(H.outer_states)
         for start in range(done, len(self.samples), steps):
-            for order in range(1, orders):
-                _on_all_cores([partial(chebyshev.recur, H, self.basis, order, *rows) for rows in all_rows])
+            self._fill_basis()
             sums = np.zeros((len(rows_of_nuclei), steps, self.samples.shape[1]))
             observe = partial(chebyshev.observe, H, self.setup.overlaps, self.basis, self.series)
             _on_all_cores([partial(observe, *rows, own) for rows, own in zip(rows_of_nuclei, sums, strict=True)])
@@ -140,6 +145,20 @@ class Evolution:
             self.samples[start:done] = sums.sum(axis=0)
             arrays = {"samples": self.samples[:done], "state": self.basis[0].copy()}
             checkpoint.save(arrays, (len(self.samples) - done) // steps)
+
+    def _fill_basis(self) -> None:
+        """The columns evolve independently. A core with its own neither waits for the others nor shares its cache."""
+        H, orders = self.H, range(1, len(self.basis))
+
+        def fill(orders: Sequence[int], first: int, last: int) -> None:
+            for order in orders:
+                chebyshev.recur(H, self.basis, order, first, last)
+
+        if H.central_levels % cores() == 0:
+            _on_all_cores([partial(fill, orders, n * H.blocks, (n + 1) * H.blocks) for n in range(H.central_levels)])
+            return
+        for order in orders:
+            _on_all_cores([partial(fill, [order], *piece) for piece in _pieces(H.central_levels * H.blocks)])
 
     def curve(self) -> Array:
         """At the times of the setup. The interpolation reaches before 0, where C(−t) is the transpose of C(t)."""

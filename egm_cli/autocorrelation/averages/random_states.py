@@ -19,24 +19,24 @@ _MOST_DRAWN_STATES = 2e5  # of a typical draw of total spins, counted as for a c
 
 
 class WholeStates(Average):
-    """One state is off by at most C(0)/√D in the mean square, where D is the dimension of the nuclei."""
+    """One state is off by at most C(0)/√D in the mean square, where D is the effective dimension of the nuclei."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.H = H = problem.system.hamiltonian
-        self.setup = Setup.of(problem, H)
-        super().__init__(problem, "states", "phases", evolution.seconds(H, self.setup))
-        self.deviation = problem.system.at_zero / math.sqrt(H.dimension / (2 * problem.system.spin + 1))
-        self.uses_all_cores = H.dimension >= ON_ALL_CORES_FROM
+    def __init__(self, problem: Problem, total_spins: TotalSpins) -> None:
+        self.sectors = sectors = total_spins.all_sectors
+        self.setup, at_zero = Setup.of(problem, sectors.H), problem.system.at_zero
+        super().__init__(problem, "states", "phases", evolution.seconds(sectors, self.setup))
+        self.deviation = at_zero / math.sqrt(sectors.effective_dimension)
+        self.uses_all_cores = sectors.dimension >= ON_ALL_CORES_FROM
         self.fewest_draws = 1 if self.uses_all_cores else 2
-        self.rounding = evolution.rounding(H, problem.times)
+        self.rounding = evolution.rounding(sectors.H, problem.times) + at_zero * total_spins.rounding
 
     def memory(self, draws: int) -> float:
-        return evolution.memory(self.H)
+        return evolution.memory(self.sectors, self.setup)
 
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         problem, total = self.problem, np.zeros((len(self.problem.symmetry.patterns), self.problem.times.size))
         for number in numbers:
-            state = Evolution(self.H, self.setup, problem.random(self.stream, replica, number))
+            state = Evolution(self.sectors, self.setup, problem.random(self.stream, replica, number))
             if self.uses_all_cores:
                 state.run_on_all_cores(checkpoint)
             else:
@@ -52,25 +52,25 @@ class DrawnTotalSpins(Average):
 
     def __init__(self, problem: Problem, name: str) -> None:
         self.total_spins = TotalSpins.of(problem.system)
-        self._typical = self.total_spins.hamiltonian(self.total_spins.means)
-        self.setup = Setup.of(problem, self._typical)
+        self._typical = self.total_spins.sector(self.total_spins.means)
+        self.setup = Setup.of(problem, self._typical.H)
         seconds = evolution.seconds(self._typical, self.setup) if has_few_enough_states(problem.system) else math.inf
         super().__init__(problem, name, name, seconds)
 
     @cached_property
     def rounding(self) -> Array:
-        return evolution.rounding(self._typical, self.problem.times)
+        return evolution.rounding(self._typical.H, self.problem.times)
 
     def memory(self, draws: int) -> float:
         drawn = np.concatenate([self._drawn(replica, draws // REPLICAS) for replica in range(REPLICAS)])
-        return evolution.memory(self.total_spins.hamiltonian(drawn[np.prod(2 * drawn + 1, axis=1).argmax()]))
+        return evolution.memory(self.total_spins.sector(drawn[np.prod(2 * drawn + 1, axis=1).argmax()]), self.setup)
 
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         problem, total = self.problem, np.zeros((len(self.problem.symmetry.patterns), self.problem.times.size))
         drawn = self._drawn(replica, numbers.stop)
         for number in numbers:
             rng = problem.random(f"{self.stream} phases", replica, number)
-            state = Evolution(self.total_spins.hamiltonian(drawn[number]), self.setup, rng)
+            state = Evolution(self.total_spins.sector(drawn[number]), self.setup, rng)
             state.run()
             total += state.curve()
         return total

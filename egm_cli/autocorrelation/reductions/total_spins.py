@@ -11,16 +11,40 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, groups
-from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian
 from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
+from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
 
 _LARGEST_TOTAL = 7.5  # standard deviations of a component, up to which a total spin is followed
 _LEFT_OUT = 4e-12  # the share of the states that have a larger one, if it is Gaussian. That of spins is less
+_MOST_ENTRIES = 256  # of nuclei. With more, it is not worth looking for equal ones
 
 
 class Distribution(NamedTuple):
     spins: Array
     shares: Array
+
+
+class Sectors(NamedTuple):
+    """One or more values of each total spin, side by side in one state vector."""
+
+    H: SpinHamiltonian  # with the largest values
+    distributions: list[Distribution]
+
+    @property
+    def dimension(self) -> float:
+        return float((2 * self.H.spins[0] + 1) * math.prod((2 * spins + 1).sum() for spins, _ in self.distributions))
+
+    @property
+    def weights(self) -> list[Array]:
+        """For each total spin, the share of all states that each of its levels stands for."""
+        return [
+            (shares / (2 * spins + 1)).repeat((2 * spins + 1.5).astype(int)) for spins, shares in self.distributions
+        ]
+
+    @property
+    def effective_dimension(self) -> float:
+        """Of the nuclei. A random state is as good as one among so many levels of equal weight."""
+        return float(1 / math.prod((shares**2 / (2 * spins + 1)).sum() for spins, shares in self.distributions))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +59,10 @@ class TotalSpins:
         entries = np.repeat(np.arange(is_alone.size), np.where(is_alone, nuclei.counts, 1).astype(int))
         nuclei = nuclei._replace(counts=np.where(is_alone, 1, nuclei.counts)).select(entries)
         own_number = np.where(is_alone[entries], np.arange(entries.size), -1)  # sorts last, so bonds keep their order
-        members = groups(*nuclei.hyperfine.reshape(-1, 9).T, *nuclei.zeeman.T, own_number)
-        return TotalSpins(replace(system, nuclei=nuclei), list(members))
+        members = list(groups(*nuclei.hyperfine.reshape(-1, 9).T, *nuclei.zeeman.T, own_number))
+        if system.bonds is None:  # a state evolves fastest with its large spins last
+            members.sort(key=lambda entries: nuclei.variances[entries].sum())
+        return TotalSpins(replace(system, nuclei=nuclei), members)
 
     @cached_property
     def largest(self) -> Array:
@@ -65,10 +91,24 @@ class TotalSpins:
     def hamiltonian(self, total_spins: Array) -> SpinHamiltonian:
         return self._hamiltonian._replace(spins=np.append(self.system.spin, total_spins))
 
+    def sector(self, total_spins: Array) -> Sectors:
+        return Sectors(self.hamiltonian(total_spins), [Distribution(spin, np.ones(1)) for spin in total_spins[:, None]])
+
+    @property
+    def all_sectors(self) -> Sectors:
+        return Sectors(self.hamiltonian(self.largest), self.distributions)
+
     @cached_property
     def _hamiltonian(self) -> SpinHamiltonian:
         first = self.system.nuclei.select(np.array([entries[0] for entries in self.members], int))
         return replace(self.system, nuclei=first._replace(counts=np.ones(len(self.members)))).hamiltonian
+
+
+def few_total_spins(system: SpinSystem) -> TotalSpins | None:
+    """None if there are far more than a state vector could have."""
+    nuclei = system.nuclei
+    at_most = np.where(nuclei.quadrupole.any(axis=(1, 2)), nuclei.counts, 1).sum()
+    return None if system.omitted_field or at_most > _MOST_ENTRIES else TotalSpins.of(system)
 
 
 def _largest(nuclei: Nuclei) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.system.hamiltonian import SpinHamiltonian, strength
+from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
 from egm_cli.gaudin.model import describe_dimension, spin_variance
 
 MOST_STATES = 1 << 32  # of a state vector
@@ -69,13 +69,8 @@ class SpinSystem:
     def hamiltonian(self) -> SpinHamiltonian:
         """For a system that `is_small`."""
         nuclei = self.nuclei.select(np.repeat(np.arange(self.nuclei.spins.size), self.nuclei.counts.astype(int)))
-        sites = 1 + np.arange(nuclei.spins.size)
-        tensors = np.zeros((1 + sites.size, 1 + sites.size, 3, 3))
-        if self.bonds is not None:
-            tensors[1:, 1:] = self.bonds
-        tensors[0, sites], tensors[sites, sites] = nuclei.hyperfine, nuclei.quadrupole
         spins, fields = np.append(self.spin, nuclei.spins), np.vstack([self.field, nuclei.zeeman])
-        return SpinHamiltonian(spins, fields, tensors, strength(tensors))
+        return SpinHamiltonian.of_central_spin(spins, fields, nuclei.hyperfine, nuclei.quadrupole, self.bonds)
 
     @property
     def nucleus_count(self) -> int:
@@ -84,8 +79,11 @@ class SpinSystem:
     @property
     def is_small(self) -> bool:
         """Whether a route may hold a whole state."""
+        return self.has_at_most(MOST_STATES)
+
+    def has_at_most(self, states: float) -> bool:
         bits = math.log2(2 * self.spin + 1) + self.nuclei.counts @ np.log2(2 * self.nuclei.spins + 1)
-        return bool(bits <= math.log2(MOST_STATES + 0.5))
+        return bool(bits <= math.log2(states + 0.5))
 
     def describe_dimension(self) -> str:
         return describe_dimension(np.append(self.spin, self.nuclei.spins), np.append(1, self.nuclei.counts))
@@ -110,7 +108,7 @@ class SpinSystem:
     @cached_property
     def fast_rate(self) -> float:
         """Of the first decay."""
-        return math.sqrt(strength(self.covariance))
+        return math.sqrt(np.linalg.norm(self.covariance, 2))
 
     @property
     def slow_rate(self) -> float:
@@ -125,7 +123,13 @@ class SpinSystem:
         if self.is_small:
             return 2 * self.hamiltonian.norm
         spins, counts, hyperfine, zeeman, quadrupole = self.nuclei
-        couplings = strength(hyperfine)
+        couplings = _strength(hyperfine)
         nuclear_field = min(couplings @ (counts * spins), _RAREST_FIELD * self.fast_rate)
-        own = np.linalg.norm(zeeman, axis=1) + 2 * strength(quadrupole) * spins * (spins + 1)
+        own = np.linalg.norm(zeeman, axis=1) + 2 * _strength(quadrupole) * spins * (spins + 1)
         return float(np.linalg.norm(self.field) + nuclear_field + ((2 * self.spin + 1) * couplings + own).max())
+
+
+def _strength(tensors: Array) -> Array:
+    """A cheap bound on the largest singular value of each, which a diagonal tensor reaches."""
+    sizes = np.abs(tensors)
+    return np.sqrt(sizes.sum(axis=1).max(axis=1) * sizes.sum(axis=2).max(axis=1))

@@ -4,15 +4,17 @@ If a rotation R of all spins leaves H as it is, then C = R C Rᵀ. If it does so
 C = R Cᵀ Rᵀ. The rotations that are tried are those of a cube, so each makes components of C equal, opposite or zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations, product
 
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.system.spin_system import SpinSystem
+from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 
 LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))
+
+_FEW_ENTRIES = 100  # of nuclei, which are compared one by one
 
 _ROTATIONS = [  # the identity is first
     matrix
@@ -30,6 +32,7 @@ class Symmetry:
 
     @staticmethod
     def of(system: SpinSystem) -> "Symmetry":
+        system = _condensed(system)
         axes = max(_ROTATIONS, key=lambda rotation: _parity_and_reality(system.turned(rotation)))
         system = system.turned(axes)
         return Symmetry(axes, _patterns(system), *_parity_and_reality(system))
@@ -42,6 +45,20 @@ class Symmetry:
     def matrices(self, components: Array) -> Array:
         """From the shape (n, …) to (3, 3, …), in the given axes."""
         return np.tensordot(self.axes.T @ self.patterns @ self.axes, components, (0, 0))
+
+
+def _condensed(system: SpinSystem) -> SpinSystem:
+    """With one nucleus in place of many. A sum of them with random weights has just the symmetries that all have."""
+    if system.bonds is not None or system.nuclei.spins.size <= _FEW_ENTRIES:
+        return system
+    weights = 1 + np.random.default_rng(0).random(system.nuclei.spins.size)
+
+    def summed(arrays: Array) -> Array:
+        """Each entry in the same way, so that equal ones stay equal to the last digit."""
+        entries = arrays.reshape(weights.size, -1).T
+        return np.reshape([(weights * entry).sum() for entry in entries], (1, *arrays.shape[1:]))
+
+    return replace(system, nuclei=Nuclei(*map(summed, system.nuclei)))
 
 
 def _parity_and_reality(system: SpinSystem) -> tuple[bool, bool]:

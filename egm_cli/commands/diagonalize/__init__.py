@@ -1,14 +1,20 @@
 """`diagonalize`: the spectrum, or its lowest levels, without the Bethe equations."""
 
-from egm_cli.commands import stored_config
-from egm_cli.commands.diagonalize import checks
+from egm_cli.commands.diagonalize import checks, pictures
 from egm_cli.commands.diagonalize.run import DiagonalizeRun, DiagonalizeSection
-from egm_cli.config.systems import build_model
 from egm_cli.engine.command import Command
-from egm_cli.report.pictures.couplings import draw_model_couplings
+from egm_cli.gaudin.model import NO_SECTOR
 from egm_cli.report.pictures.energies import draw_levels
 from egm_cli.report.pictures.spacings import draw_spacings
 from egm_cli.report.table import TableStyle, same_decimals
+from egm_cli.results.record import Result
+
+
+def _table(result: Result) -> TableStyle:
+    formats = {"energy": same_decimals(result["energy"])} if len(result) else {}
+    has_no_sectors = len(result) and result["l"][0] == NO_SECTOR
+    return TableStyle(hidden=("l", "m") if has_no_sectors else (), formats=formats)
+
 
 SECTION = DiagonalizeSection
 COMMAND = Command(
@@ -16,9 +22,11 @@ COMMAND = Command(
     checks=checks.check,
     pictures={
         "levels": draw_levels,
-        "couplings": lambda axes, result: draw_model_couplings(axes, build_model(stored_config(result))),
+        "couplings": pictures.draw_couplings,
         "spacings": draw_spacings,
+        pictures.ZEEMAN: pictures.refuse_one_field,
     },
     usual_pictures=lambda result: ["levels"],
-    table=lambda result: TableStyle(formats={"energy": same_decimals(result["energy"])} if len(result) else {}),
+    table=_table,
+    overview=pictures.overview,
 )

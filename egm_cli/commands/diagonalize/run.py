@@ -4,11 +4,9 @@ from typing import Annotated, ClassVar
 
 from pydantic import BeforeValidator, PlainValidator
 
+from egm_cli.commands.diagonalize.subject import OfModel, OfSample
 from egm_cli.config import fields
-from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.schema import Config, Section, config_text
-from egm_cli.config.systems import build_model, central_spin_system, system_section
-from egm_cli.engine.identity import model_arrays, model_identity, model_title
 from egm_cli.engine.run import Progress, Run
 from egm_cli.errors import InputError
 from egm_cli.results.record import Result
@@ -49,50 +47,38 @@ class DiagonalizeSection(Section):
 class DiagonalizeRun(Run):
     command = "diagonalize"
     unit = "steps"
-    reads = ("model", "acsm", "diagonalize")
+    reads = ("model", "acsm", "sample", "diagonalize")
 
     def __init__(self, config: Config) -> None:
         section = config.section(DiagonalizeSection)
-        system = central_spin_system(config)
-        self.model = build_model(config)
         wanted = section.sector or Sector()
-        if self.model.half_integer and wanted.m is not None:
-            raise config.refuse(
-                "diagonalize.sector", "half-integer total spin has no m; give l alone, as in --sector 0"
-            )
-        self.sectors = [(l, m) for l, m in self.model.sectors if wanted.l in (l, None) and wanted.m in (m, None)]
-        levels = section.levels or ("all" if self.model.has_at_most(ALL_LEVELS_UP_TO) else DEFAULT_LEVELS)
+        self.subject = subject = (OfSample if config.sample else OfModel)(config, wanted.l, wanted.m)
+        levels = section.levels or ("all" if subject.has_at_most(ALL_LEVELS_UP_TO) else DEFAULT_LEVELS)
         self.count = levels if isinstance(levels, int) else None
         self.vectors = section.vectors
         self.source = config
         options = {"levels": levels, "sector": section.sector, "vectors": "true" if self.vectors else None}
-        self.config = config_text(**system_section(config), diagonalize=options)
-        self.notes = rounding_warnings(config, self.model, only_bonds=True)
-        self.title = f"{model_title(self.model, system)}_levels-{levels}"
-        identity = [model_identity(self.model, system), levels, self.sectors]
-        if self.vectors:
-            self.title += "_vectors"
-            identity.append("vectors")
-        self.key = self.identify(*identity)
+        self.config = config_text(**subject.sections, diagonalize=options)
+        self.understood, self.units = subject.notes, subject.units
+        self.title = f"{subject.title}_levels-{levels}" + "_vectors" * self.vectors
+        self.key = self.identify(subject.identity, levels, subject.sectors, *["vectors"] * self.vectors)
 
     def check_memory(self) -> None:
-        from egm_cli.exact.levels import check_memory
-
         try:
-            check_memory(self.model, self.count, self.sectors, self.vectors)
+            self.subject.check_memory(self.count, self.vectors)
         except InputError as error:
             raise self.source.refuse("diagonalize.levels", str(error)) from None
 
     def is_done_in(self, previous: Result) -> bool:
         """Version 1.0.0 could get the lowest levels wrong in a small unit of energy. Those are computed again."""
-        suspect = previous.versions.startswith("egm-cli 1.0.0,") and self.count and self.model.energy_unit < 1e-6
-        return previous.complete and not suspect
+        has_small_unit = isinstance(self.subject, OfModel) and self.subject.model.energy_unit < 1e-6
+        return previous.complete and not (
+            previous.versions.startswith("egm-cli 1.0.0,") and self.count and has_small_unit
+        )
 
     def compute(self, previous: Result | None, progress: Progress) -> Result:
-        from egm_cli.exact.levels import lowest_levels
-
-        levels = lowest_levels(self.model, self.count, self.sectors, progress, self.vectors)
-        arrays = model_arrays(self.model)
-        if levels.vectors is not None:
-            arrays["vectors"] = levels.vectors
-        return self.result({"energy": levels.energy, "l": levels.l, "m": levels.m}, arrays=arrays, notes=self.notes)
+        levels = self.subject.levels(self.count, progress, self.vectors)
+        arrays = self.subject.arrays | ({} if levels.vectors is None else {"vectors": levels.vectors})
+        return self.result(
+            {"energy": levels.energy, "l": levels.l, "m": levels.m}, arrays=arrays, notes=self.understood
+        )

@@ -14,7 +14,8 @@ from egm_cli.autocorrelation.solution import Solution, solve
 from egm_cli.commands.dynamics.run import DynamicsRun
 from egm_cli.commands.dynamics.stored import AXES, OFF_DIAGONAL, arrays_of, by_axis, entry_of, stored_curve
 from egm_cli.config.schema import Config
-from egm_cli.engine.checks import Check, differs, model_check
+from egm_cli.config.systems import build_model
+from egm_cli.engine.checks import Check, differs, model_check, sample_check
 from egm_cli.engine.run import Progress
 from egm_cli.results.record import Result
 
@@ -27,8 +28,10 @@ _GROUPS_UP_TO = 200  # spins, likewise
 def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     run = DynamicsRun(config)
     system, times = run.system, run.times * run.energy_unit
-    if "model/z" in result.arrays:
-        yield model_check(result, run.model)
+    if config.sample:
+        yield sample_check(result, run.subject.arrays(), run.key)
+    elif "model/z" in result.arrays:
+        yield model_check(result, build_model(config))
     if differs(result["t"], run.times):
         yield Check("times", "against the config", ["the column t differs from the config"])
         return
@@ -102,11 +105,11 @@ def _level_faults(result: Result, other: Curves, slack: float, source: str) -> I
 def _repeat(run: DynamicsRun, used: set[str], progress: Progress) -> tuple[Solution, str]:
     """By another route if one is cheap and about as sharp. Else with another seed."""
     choice = same = replace(run.choice, problem=run.choice.problem._replace(seed=run.section.seed + 1))
-    if EXACT not in used and run.model.has_at_most(_EXACT_UP_TO):
+    if EXACT not in used and run.system.has_at_most(_EXACT_UP_TO):
         choice = replace(same, method=EXACT)
-    elif GROUPS in used and run.model.has_at_most(_TYPICALITY_UP_TO):
+    elif GROUPS in used and run.system.has_at_most(_TYPICALITY_UP_TO):
         choice = replace(same, method=TYPICALITY)
-    elif LARGE_N in used and run.model.z.size <= _GROUPS_UP_TO:
+    elif LARGE_N in used and run.system.nucleus_count < _GROUPS_UP_TO:
         choice = replace(same, method=GROUPS)
     found = solve(choice if any(choice.methods()) else same, SavedWork(progress))
     taken = sorted({METHODS[method] for method in found.method})

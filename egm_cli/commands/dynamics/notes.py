@@ -1,7 +1,7 @@
 """What a run of `dynamics` says beside its rows."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,28 +18,35 @@ from egm_cli.report.table import SIGNIFICANT
 from egm_cli.results.record import WARNING
 
 
-def summaries(arrays: dict[str, Array], curve: Curve) -> Iterator[str]:
+def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str]) -> Iterator[str]:
+    time_unit, frequency_unit = (f" {units[key]}" if units else "" for key in ("t", "summary/resolution"))
+
     def by_axis(cells: list[str]) -> str:
         return ", ".join(f"{axis} {cell}" for axis, cell in zip(AXES, cells, strict=True))
 
     decays = zip(arrays["summary/first_decay"], arrays["summary/first_decay_error"], strict=True)
-    cells = ["not seen" if np.isnan(time) else f"{_to_its_error(time, error)} ± {error:.1e}" for time, error in decays]
-    why = _why_not_seen(curve) if "not seen" in cells else ""
+    cells = [
+        "not seen" if np.isnan(time) else f"{_to_its_error(time, error)} ± {error:.1e}{time_unit}"
+        for time, error in decays
+    ]
+    why = _why_not_seen(curve, time_unit) if "not seen" in cells else ""
     yield f"First decay, halfway to the first minimum, at t: {by_axis(cells)}.{why}"
 
     (error,) = arrays["summary/final_error"]
     cells = [f"{level:z.{decimals_for(error)}f}" for level in arrays["summary/final_level"]]
     yield f"Level left over the last fifth of the time: {by_axis(cells)}, each ± {max(error, 10.0**-SIGNIFICANT):.1e}."
+    resolution = f"{arrays['summary/resolution'][0]:.3g}{frequency_unit}"
     yield (
-        f"The noise spectrum has {WINDOW}'s window and a resolution of {arrays['summary/resolution'][0]:.3g} in omega. "
+        f"The noise spectrum has {WINDOW}'s window and a resolution of {resolution} in omega. "
         "Its integral from 0 up is C(0); what is slower than the resolution is its peak at 0."
     )
 
 
-def _why_not_seen(curve: Curve) -> str:
+def _why_not_seen(curve: Curve, unit: str) -> str:
     end = curve.record[0][-1]
     advice = "A larger tmax may show it." if end == curve.times[-1] else "A larger tmax would not lengthen that record."
-    return f" It is seen only if C has clearly stopped falling well before the record ends, at t = {end:.3g}. {advice}"
+    condition = f"C has clearly stopped falling well before the record ends, at t = {end:.3g}{unit}"
+    return f" It is seen only if {condition}. {advice}"
 
 
 def decimals_for(error: float) -> int:
@@ -51,28 +58,30 @@ def _to_its_error(value: float, error: float) -> str:
     return f"{value:#.{2 + max(math.floor(math.log10(value)) - math.floor(math.log10(error)), 0)}g}"
 
 
-def on_coarse_rows(curve: Curve, rows: Array) -> Iterator[str]:
+def on_coarse_rows(curve: Curve, rows: Array, unit: str) -> Iterator[str]:
     missed, step = missed_swings(curve, rows)
     if axes := [axis for axis, time in zip(AXES, missed, strict=True) if not np.isnan(time)]:
-        span = f", over a span of up to {step * (MOST_POINTS - 1):.2g}" if rows.max() > step * MOST_POINTS else ""
+        span = f", over a span of up to {step * (MOST_POINTS - 1):.2g}{unit}" if rows.max() > step * MOST_POINTS else ""
         yield (
             f"The times of the table step over an oscillation of {', '.join(axes)}, first near t = "
-            f"{np.nanmin(missed):.3g}. Each row is within its error, but a line through them is not the curve. "
-            f"`egm plot` draws that, and times at most {step:.2g} apart follow it{span}."
+            f"{np.nanmin(missed):.3g}{unit}. Each row is within its error, but a line through them is not the curve. "
+            f"`egm plot` draws that, and times at most {step:.2g}{unit} apart follow it{span}."
         )
 
 
 def on_missed_tolerance(
-    columns: dict[str, Array], curve: Curve, choice: Choice, shortages: set[Shortage]
+    columns: dict[str, Array], curve: Curve, choice: Choice, shortages: set[Shortage], unit: str
 ) -> Iterator[str]:
     times, error, tolerance = columns["t"], columns["error"], choice.target.tolerance
     if (missed := error > tolerance).any():
         advice = " ".join(_advice(choice, shortages, set(columns["method"][missed].tolist())))
         if times.max() > curve.end:
-            advice = f"Past t = {curve.end:.3g} nothing was computed, and the rows repeat the level there. {advice}"
+            advice = (
+                f"Past t = {curve.end:.3g}{unit} nothing was computed, and the rows repeat the level there. {advice}"
+            )
         yield (
             f"{WARNING} the tolerance of {tolerance:.2g} is out of reach at {missed.sum()} of the {missed.size} times, "
-            f"from t = {times[missed].min():.3g}; `error` is up to {error.max():.2g}. "
+            f"from t = {times[missed].min():.3g}{unit}; `error` is up to {error.max():.2g}. "
             + (advice or "On this route, more effort would not lower it.")
         )
 

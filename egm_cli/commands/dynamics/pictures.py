@@ -9,7 +9,7 @@ from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.spectrum import side_lobes
 from egm_cli.commands.dynamics.stored import AXES, by_axis, stored_curve
 from egm_cli.report.pictures.outline import extremes, outline
-from egm_cli.report.pictures.style import COLOURS, GREY, legend
+from egm_cli.report.pictures.style import COLOURS, GREY, labelled, legend
 from egm_cli.results.record import Result
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def draw_decay(axes: "Axes", result: Result) -> None:
             axes.plot(rows[shown], result[axis][shown], ".", color=colour)
     axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
     axes.margins(x=0)
-    axes.set(xlabel="time $t$", ylabel=r"$C^\alpha(t)$")
+    axes.set(xlabel=labelled("time $t$", result.units.get("t")), ylabel=r"$C^\alpha(t)$")
     legend(axes, 5)
 
 
@@ -94,7 +94,11 @@ def draw_noise(axes: "Axes", result: Result) -> None:
         )
     axes.axvspan(omega[shown][0], resolution, color=GREY, alpha=0.15, linewidth=0, label="unresolved")
     axes.margins(x=0)
-    axes.set(xlabel=r"frequency $\omega$", ylabel=r"$S^\alpha(\omega)$", yscale="log")
+    axes.set(
+        xlabel=labelled(r"frequency $\omega$", result.units.get("spectrum/omega")),
+        ylabel=labelled(r"$S^\alpha(\omega)$", result.units.get("spectrum/xx")),
+        yscale="log",
+    )
     floor = 0.01 * weight[-1] * omega[1] / 3 / reach
     axes.set_ylim(floor, 2 * spectra.max())
     leakage = side_lobes(omega, spectra, resolution)[shown]

@@ -12,43 +12,34 @@ from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.problem import Curves, Problem, Target
 from egm_cli.autocorrelation.sampling import SavedWork
 from egm_cli.autocorrelation.solution import Solution, solve
-from egm_cli.autocorrelation.system.from_model import spin_system, why_no_system
 from egm_cli.autocorrelation.times import Timeline, usual_span, usual_times
 from egm_cli.commands.dynamics import notes
 from egm_cli.commands.dynamics.section import USUAL_POINTS, DynamicsSection
 from egm_cli.commands.dynamics.stored import AXES, OFF_DIAGONAL, arrays_of, entry_of
-from egm_cli.config.rounding import rounding_warnings
-from egm_cli.config.schema import Config, config_text
-from egm_cli.config.systems import build_model, central_spin_system, site_index, system_section
-from egm_cli.engine.identity import model_arrays, model_identity, model_title
+from egm_cli.commands.dynamics.subject import subject_of
+from egm_cli.config.schema import Config
 from egm_cli.engine.run import Progress, Run
 from egm_cli.results.record import Result, text_column
-
-_MOST_SITES_STORED = 100_000  # a larger bath is told by the config alone
 
 
 class DynamicsRun(Run):
     command = "dynamics"
     unit = "steps"
-    reads = ("model", "acsm", "dynamics")
+    reads = ("model", "acsm", "sample", "dynamics")
 
     def __init__(self, config: Config) -> None:
         self.section = section = config.section(DynamicsSection)
-        self.model, acsm = build_model(config), central_spin_system(config)
-        site = site_index(config, "dynamics.site", section.site, self.model.z.size)
-        if reason := why_no_system(self.model, site):
-            raise config.refuse("dynamics.site", reason)
-        self.system, self.energy_unit = spin_system(self.model, site, np.array(section.field, float))
+        self.subject = subject = subject_of(config, section)
+        self.system, self.energy_unit = subject.system, subject.energy_unit
         if reason := self.choice.why_not():
-            raise config.refuse("dynamics.site" if section.method == AUTO else "dynamics.method", reason)
+            raise config.refuse(subject.key_of_size if section.method == AUTO else "dynamics.method", reason)
+        self.unread = (
+            {"sample.field": "dynamics.field or --field replaces it"} if "field" in section.model_fields_set else {}
+        )
         if section.times:
-            self.unread = dict.fromkeys(("dynamics.tmax", "dynamics.points"), "dynamics.times lists the times")
-        self.config = config_text(**system_section(config), dynamics=section)
-        self.title = f"{model_title(self.model, acsm)}_site{section.site}"
-        if any(section.field):
-            self.title += "_field" + ",".join(f"{float(component):g}" for component in section.field)
-        self.key = self.identify(model_identity(self.model, acsm), config_text(dynamics=section))
-        self._rounding = rounding_warnings(config, self.model, only_bonds=True) if config.model else ()
+            self.unread |= dict.fromkeys(("dynamics.tmax", "dynamics.points"), "dynamics.times lists the times")
+        self.config, self.title, self.key = subject.config, subject.title, self.identify(*subject.identity)
+        self.understood, self.units, self.attachments = subject.notes, subject.units, subject.attachments
         self._saved = SavedWork()
 
     @cached_property
@@ -81,19 +72,22 @@ class DynamicsRun(Run):
         self._saved = SavedWork(progress)
         # Another version may go another way.
         if previous is not None and previous.versions.startswith(f"egm-cli {__version__},"):
-            self._saved.arrays = {name.removeprefix("resume/"): array for name, array in previous.arrays.items()}
+            self._saved.arrays = {
+                name.removeprefix("resume/"): array
+                for name, array in previous.arrays.items()
+                if name.startswith("resume/")
+            }
         found = solve(self.choice, self._saved)
         curve, columns = self.curve_of(found), self._columns(found, self.timeline.rows)
         arrays = arrays_of(self.system, self.energy_unit, curve, self.final_level(curve, found.final_level))
+        unit = f" {self.units['t']}" if self.units else ""
         lines = (
-            *self._rounding,
-            *notes.summaries(arrays, curve),
-            *notes.on_coarse_rows(curve, self.times),
-            *notes.on_missed_tolerance(columns, curve, self.choice, found.shortages),
+            *self.understood,
+            *notes.summaries(arrays, curve, self.units),
+            *notes.on_coarse_rows(curve, self.times, unit),
+            *notes.on_missed_tolerance(columns, curve, self.choice, found.shortages, unit),
         )
-        if self.model.z.size <= _MOST_SITES_STORED:
-            arrays |= model_arrays(self.model)
-        return self.result(columns, arrays=arrays, notes=lines)
+        return self.result(columns, arrays=arrays | self.subject.arrays(), notes=lines)
 
     def partial_result(self) -> Result | None:
         """No rows, but the sums of all tasks that are done."""
@@ -101,6 +95,7 @@ class DynamicsRun(Run):
             return None
         nothing = Solution(np.zeros((3, 3, 0)), np.zeros(0), np.zeros(0, int))
         arrays = {f"resume/{name}": array for name, array in self._saved.arrays.items()}
+        arrays |= self.subject.arrays() if self.attachments else {}  # its config is not whole without them
         return self.result(self._columns(nothing, nothing.method), arrays=arrays, complete=False)
 
     def curve_of(self, found: Solution) -> Curve:

@@ -8,6 +8,7 @@ from pydantic import PlainValidator
 from egm_cli.autocorrelation.choice import AUTO, METHODS
 from egm_cli.config import fields
 from egm_cli.config.numbers import quoted, read_ratio
+from egm_cli.config.quantities import read_time
 from egm_cli.config.schema import Section
 
 USUAL_POINTS = 201
@@ -18,7 +19,7 @@ _SMALLEST = Fraction(1, 10**100)
 
 
 def _time(value: object) -> Fraction:
-    if (time := read_ratio(value)) < 0:
+    if (time := read_time(value)) < 0:
         raise ValueError(f"{quoted(value)} is negative; C(−t) is the transpose of C(t), so give times from 0 on")
     if 0 < time < _SMALLEST:
         raise ValueError(f"{quoted(value)} is out of range; times start at 1e-100")
@@ -36,14 +37,6 @@ def _times(value: object) -> list[Fraction]:
     if len(times) > MOST_POINTS:
         raise ValueError(f"{len(times):,} times are past the limit of {MOST_POINTS:,}")
     return times
-
-
-def _field(value: object) -> list[Fraction]:
-    """Also `0,0,4`."""
-    parts = value.strip("[] ").split(",") if isinstance(value, str) else value
-    if not isinstance(parts, list) or len(parts) != 3:
-        raise ValueError("expected the three components, such as [0, 0, 4], or 0,0,4 after --field")
-    return fields.each(read_ratio, "[0, 0, 4]")(parts)
 
 
 def _tolerance(value: object) -> Fraction:
@@ -72,7 +65,7 @@ class DynamicsSection(Section):
     tmax: Annotated[Fraction, PlainValidator(_span)] | None = None  # from the system
     points: Annotated[int, PlainValidator(fields.between(2, MOST_POINTS))] | None = None
     times: Annotated[list[Fraction], PlainValidator(_times)] | None = None
-    field: Annotated[list[Fraction], PlainValidator(_field)] = [Fraction(0)] * 3
+    field: fields.Field = [Fraction(0)] * 3
     tolerance: Annotated[Fraction, PlainValidator(_tolerance)] = Fraction(1, 500)
     seed: Annotated[int, PlainValidator(fields.between(0, LARGEST_SEED))] = 0
     method: Annotated[str, PlainValidator(_method)] = AUTO

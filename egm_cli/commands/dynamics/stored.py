@@ -59,7 +59,10 @@ def spectrum_of(result: Result) -> Result:
     if not result.complete:
         raise InputError(f"{result.path}: its run is not finished, and the noise spectrum comes last")
     columns = {key: result[f"spectrum/{key}"] for key in ("omega", *AXES, "error")}
-    return Result("spectrum", result.config, columns, notes=(*result.notes, *caveats(result)), path=result.path)
+    units = {key: result.units[f"spectrum/{key}"] for key in columns if result.units}
+    return Result(
+        "spectrum", result.config, columns, notes=(*result.notes, *caveats(result)), path=result.path, units=units
+    )
 
 
 def caveats(result: Result) -> tuple[str, ...]:

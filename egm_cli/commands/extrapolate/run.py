@@ -16,7 +16,7 @@ from egm_cli.commands.scan.run import ScanRun
 from egm_cli.commands.scan.section import ScanSection
 from egm_cli.config import fields
 from egm_cli.config.schema import Config, Section, config_text
-from egm_cli.config.systems import build_system
+from egm_cli.config.systems import build_system, refuse_sample
 from egm_cli.config.text import user_path
 from egm_cli.engine.execution import OUTPUTS, in_memory
 from egm_cli.engine.identity import system_identity, system_title
@@ -49,6 +49,7 @@ class ExtrapolateRun(Run):
 
     def __init__(self, config: Config, results: Sequence[Result] | None = None) -> None:
         """From `results`, or else from the files and folders that the config names."""
+        refuse_sample(config)
         section = config.section(ExtrapolateSection)
         self.degree = section.degree
         self.notes: list[str] = []

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from egm_cli.arrays import Array
 from egm_cli.gaudin.model import NO_SECTOR
-from egm_cli.report.pictures.style import COLOURS, GREY, legend, styles, visible_on_a_line
+from egm_cli.report.pictures.style import COLOURS, GREY, labelled, legend, styles, visible_on_a_line
 from egm_cli.results.record import Result
 
 if TYPE_CHECKING:
@@ -57,6 +57,9 @@ def draw_levels(axes: "Axes", result: Result) -> None:
     for column, ((l, m), colour) in enumerate(zip(sectors, cycle(COLOURS), strict=False)):
         energies = visible_on_a_line(result["energy"][(result["l"] == l) & (result["m"] == m)])
         axes.hlines(energies, column - 0.35, column + 0.35, color=colour, linewidth=0.8 if energies.size < 60 else 0.3)
+    axes.set(ylabel=labelled("$E$", result.units.get("energy")), xlim=(-0.6, len(sectors) - 0.4), xticks=[])
+    if sectors == [(NO_SECTOR, NO_SECTOR)]:
+        return
     half_integer = all(m == NO_SECTOR for _, m in sectors)
     axes.set_xticks(range(len(sectors)), [str(l) if half_integer else f"({l}, {m})" for l, m in sectors])
-    axes.set(xlabel="sector $l$" if half_integer else "sector $(l, m)$", ylabel="$E$", xlim=(-0.6, len(sectors) - 0.4))
+    axes.set(xlabel="sector $l$" if half_integer else "sector $(l, m)$")

@@ -45,6 +45,10 @@ def visible_on_a_line(values: Array) -> Array:
     return visible(values + 0j).real
 
 
+def labelled(quantity: str, unit: str | None) -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
 def legend(axes: "Axes", columns: int = 2) -> None:
     """Above the frame, where it hides no data."""
     axes.legend(

@@ -1,0 +1,71 @@
+"""Numbers from the cells of one table, which has decimal points or decimal commas."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.config.numbers import quoted, read_float
+from egm_cli.config.text import tidy
+
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # or a number with three decimals
+_OTHER_THAN_PLAIN = str.maketrans("", "", "0123456789+-.eE ")
+
+
+class NumberReader:
+    def __init__(self, delimiter: str) -> None:
+        self._first: dict[str, str] = {}  # where each decimal mark was first seen
+        self._comma_is_decimal = delimiter == ";"  # as spreadsheets have it
+
+    def read(self, key: str, cells: Sequence[str], lines: Array) -> Array:
+        """With NaN for an empty cell."""
+        together = "".join(cells)
+        self._note_marks(key, cells, lines, together)
+        plain = [cell.replace(",", ".") for cell in cells] if "," in together else cells
+        if not together.replace(",", "").translate(_OTHER_THAN_PLAIN):
+            with suppress(ValueError):
+                return np.array([cell or "nan" for cell in plain] if "" in plain else plain, float)
+        values: dict[str, float] = {}
+        for row, cell in enumerate(plain):
+            if cell not in values:
+                values[cell] = _number(cell, cells[row], f"line {lines[row]}, {key}")
+        return np.array([values[cell] for cell in plain])
+
+    def _note_marks(self, key: str, cells: Sequence[str], lines: Array, together: str) -> None:
+        def first(rows: list[int]) -> str:
+            return f"line {lines[rows[0]]}, {key}: {quoted(cells[rows[0]].strip())}"
+
+        for mark in ".,":
+            needs_a_look = mark not in self._first or key == "count" or (mark == "," and not self._comma_is_decimal)
+            if mark not in together or not needs_a_look:
+                continue
+            marked = [row for row, cell in enumerate(cells) if mark in cell]
+            doubtful = [row for row in marked if _THOUSANDS.fullmatch(cells[row].strip())]
+            if key == "count" and doubtful:
+                raise ValueError(f"{first(doubtful)} may mean thousands or decimals; write a count in digits alone")
+            self._first.setdefault(mark, first(marked))
+            self._comma_is_decimal |= mark == "," and len(doubtful) < len(marked)
+
+    def check_marks(self) -> None:
+        """After all cells are read."""
+        if len(self._first) > 1:
+            raise ValueError(
+                f"{self._first[',']} has a comma, and {self._first['.']} has a point. One of them may separate "
+                "thousands; write all numbers with one decimal mark, and no other"
+            )
+        if "," in self._first and not self._comma_is_decimal:
+            raise ValueError(f"{self._first[',']} may mean thousands or decimals; write a decimal point, or no mark")
+
+
+def _number(cell: str, written: str, place: str) -> float:
+    if not (text := tidy(cell).strip()):
+        return math.nan
+    if text.count(".") > 1:
+        raise ValueError(f"{place}: {quoted(written)} is not a number; write it with one decimal mark, and no other")
+    try:
+        return read_float(text)
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None

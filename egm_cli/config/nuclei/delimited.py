@@ -1,0 +1,185 @@
+"""Columns from lines of text, as spreadsheets, pandas and people save them. One line is one row."""
+
+import csv
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.config.nuclei.cells import NumberReader
+from egm_cli.config.nuclei.checks import MOST_ROWS
+from egm_cli.config.nuclei.columns import INDEX, TEXTS, Header, column_key, read_header, table_of
+from egm_cli.config.numbers import quoted
+from egm_cli.config.text import tidy
+from egm_cli.sample.nuclei import NucleiTable
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_BEFORE_HEADER = 1000  # lines, at most
+_AT_ONCE = 2048  # lines, whose cells then stay in the cache
+_NUMBER = re.compile(r"[+-]?[\d.,/]+(e[+-]?\d+)?|\d+-?[a-z]{1,2}|[a-z]{1,2}-?\d+", re.IGNORECASE)  # or an isotope
+
+
+class Layout(NamedTuple):
+    line: int  # of the header, from 1
+    delimiter: str
+    headings: list[str]
+
+
+def read_lines(lines: Iterator[str]) -> NucleiTable:
+    head = list(islice(lines, _BEFORE_HEADER))
+    layout = _find_header(head)
+    try:
+        header = read_header(layout.headings)
+    except ValueError as error:
+        raise ValueError(f"line {layout.line}: {error}") from None
+
+    body, numbers = _Body(layout, header), NumberReader(layout.delimiter)
+    parts, places = defaultdict[str, list[Any]](list), []
+    for line_numbers, columns in body.blocks(chain(head[layout.line :], lines)):
+        places.append(line_numbers)
+        for key, cells in columns.items():
+            if key in TEXTS:
+                parts[key] += map(str.strip, cells)
+            else:
+                parts[key].append(numbers.read(key, cells, line_numbers))
+    if not places:
+        raise ValueError(f"there are no rows under the header in line {layout.line}")
+    numbers.check_marks()
+    if (line_of_row := np.concatenate(places)).size > MOST_ROWS:
+        raise ValueError(f"has more than the limit of {MOST_ROWS:,} rows")
+    whole = {key: parts.pop(key) if key in TEXTS else np.concatenate(parts.pop(key)) for key in list(parts)}
+    return table_of(whole, line_of_row.size, lambda row: f"line {line_of_row[row]}", header.unit)
+
+
+def _cells(lines: Sequence[str], delimiter: str) -> list[list[str]]:
+    """Raises csv.Error if a quote is left open."""
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    if len(rows) != len(lines) or any(cell.endswith("\n") for cell in rows[-1]):
+        raise csv.Error("a quote is not closed")
+    return rows
+
+
+def _cells_if_any(line: str, delimiter: str) -> list[str]:
+    try:
+        return _cells([line], delimiter)[0]
+    except csv.Error:
+        return []
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#")
+
+
+def _find_header(head: list[str]) -> Layout:
+    """The first line that names two columns. Else such a comment, as `numpy.savetxt` writes; else any with one."""
+    if any("\0" in line for line in head):
+        raise ValueError("not a text file; a table is CSV")
+    candidates = []
+    for number, line in enumerate(head, 1):
+        is_comment = _is_comment(line)
+        bare = line.lstrip()[1:] if is_comment else line
+        splits = {delimiter: _cells_if_any(bare[:10_000], delimiter) for delimiter in _DELIMITERS}
+        known = {
+            delimiter: sum(column_key(cell) not in (None, INDEX) for cell in cells)
+            for delimiter, cells in splits.items()
+        }
+        if known[" "] <= len(splits[" "]) / 2:  # it is a sentence
+            known[" "] = 0
+        delimiter = max(known, key=known.__getitem__)
+        if known[delimiter]:
+            rank = (2 if known[delimiter] < 2 else int(is_comment), -number if is_comment else number)
+            candidates.append((rank, Layout(number, delimiter, splits[delimiter])))
+            if not rank[0]:
+                break
+    if not candidates:
+        raise ValueError("no line names the columns; a table starts with a header such as isotope,Axx,Ayy,Azz")
+    layout = min(candidates)[1]
+    for number, line in enumerate(head[: layout.line - 1], 1):
+        cells = [cell.strip() for cell in _cells_if_any(line, layout.delimiter) if cell.strip()]
+        if not _is_comment(line) and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > max(len(cells) / 2, 1):
+            raise ValueError(
+                f"line {number} looks like a row, but the header is in line {layout.line}; "
+                "move it down, or start it with #"
+            )
+    return layout
+
+
+class _Body:
+    """The rows under a header."""
+
+    def __init__(self, layout: Layout, header: Header) -> None:
+        self._layout, self._keys = layout, header.keys
+        self._first_length: int | None = None
+
+    def blocks(self, lines: Iterator[str]) -> Iterator[tuple[Array, dict[str, Sequence[str]]]]:
+        """The numbers of some lines, and their cells by the key of the column."""
+        start = self._layout.line + 1
+        while block := list(islice(lines, _AT_ONCE)):
+            numbers, start = np.arange(start, start + len(block)), start + len(block)
+            if "#" in "".join(block):
+                block = [
+                    "" if self._skips(line, number) else line
+                    for line, number in zip(block, numbers.tolist(), strict=True)
+                ]
+            rows = self._rows(block, numbers)
+            filled = [index for index, row in enumerate(rows) if _has_content(row)]
+            if filled:
+                yield numbers[filled], self._columns([rows[index] for index in filled], numbers[filled])
+
+    def _skips(self, line: str, number: int) -> bool:
+        """A comment, also one that a spreadsheet has put in quotes."""
+        if not line.lstrip(' \t"').startswith("#"):
+            return False
+        cells = _cells_if_any(line, self._layout.delimiter)
+        if not _is_comment(line):
+            return not _has_content(cells[1:])
+        is_row = len(cells) == len(self._keys) and _has_content(cells[1:]) and not line.lstrip().startswith("# ")
+        if is_row and self._keys[0] in ("name", INDEX, ""):
+            raise ValueError(
+                f"line {number} may be a comment, or a row whose name is {quoted(cells[0])}; "
+                "put a space after the # of a comment, and a name in double quotes"
+            )
+        return True
+
+    def _rows(self, block: list[str], numbers: Array) -> list[list[str]]:
+        try:
+            return _cells(block, self._layout.delimiter)
+        except csv.Error:
+            lines = zip(numbers, block, strict=True)
+            number = next(
+                number for number, line in lines if line.strip() and not _cells_if_any(line, self._layout.delimiter)
+            )
+            raise ValueError(f"line {number}: a quote is not closed, or a cell is far too long") from None
+
+    def _columns(self, rows: list[list[str]], numbers: Array) -> dict[str, Sequence[str]]:
+        self._first_length = self._first_length or len(rows[0])
+        if set(map(len, rows)) != {len(self._keys)}:
+            rows = list(map(self._fitted, rows, numbers))
+        columns = list(zip(*rows, strict=True))
+        for position, (key, cells) in enumerate(zip(self._keys, columns, strict=True)):
+            if not key and any(self._keys[:position]) and _has_content(cells):  # one that comes first is an index
+                row = next(row for row, cell in enumerate(cells) if _has_content([cell]))
+                raise ValueError(
+                    f"line {numbers[row]}: {quoted(cells[row])} is in column {position + 1}, which has no heading"
+                )
+        return {key: cells for key, cells in zip(self._keys, columns, strict=True) if key not in ("", INDEX)}
+
+    def _fitted(self, row: list[str], number: int) -> list[str]:
+        """A row may end before its Q, or go on with empty cells. Any other length may have shifted its values."""
+        width, by_commas = len(self._keys), self._layout.delimiter == ","
+        if len(row) <= width and all(key[:1] in ("", "Q") for key in self._keys[len(row) :]):
+            return row + [""] * (width - len(row))
+        if len(row) > width and not _has_content(row[width:]) and (len(row) == self._first_length or not by_commas):
+            return row[:width]
+        cure = "; a decimal comma needs semicolons between the cells" * (by_commas and len(row) > width)
+        raise ValueError(f"line {number} has {len(row)} cells, and the header has {width}{cure}")
+
+
+def _has_content(cells: Sequence[str]) -> bool:
+    return any(cell.isalnum() or tidy(cell).strip() for cell in cells)

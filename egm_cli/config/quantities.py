@@ -1,0 +1,94 @@
+"""Times, fields and the names of units, as people write them. Each reader raises ValueError with the cure."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from fractions import Fraction
+
+from egm_cli.config.numbers import quoted, read_ratio
+from egm_cli.sample.units import ENERGY_UNITS
+
+_THOUSAND = Fraction(1000)
+TIMES = {
+    "fs": _THOUSAND**-2,
+    "ps": _THOUSAND**-1,
+    "ns": Fraction(1),
+    "us": _THOUSAND,
+    "ms": _THOUSAND**2,
+    "s": _THOUSAND**3,
+}
+FIELDS = {
+    "nT": _THOUSAND**-2,
+    "uT": _THOUSAND**-1,
+    "mT": Fraction(1),
+    "T": _THOUSAND,
+    "G": Fraction(1, 10),
+    "kG": Fraction(100),
+}
+
+_KINDS = {"a time": TIMES, "a field": FIELDS, "an energy": ENERGY_UNITS[:-1]}
+_OTHER_SPELLINGS = {"1/cm": "cm-1", "cm^-1": "cm-1", "gauss": "G", "tesla": "T"}
+_OTHER_PREFIX = ("mHz", "MeV", "MT", "Ms")  # letter case does not count, unless it makes another unit of the SI
+_QUANTITY = re.compile(r"(?P<number>.*[\d.¼-¾⅐-⅞]) *(?P<unit>[^\W\d_¼-¾⅐-⅞]+(?:/[^\W\d_]+)?)")
+
+
+class WithUnit(Fraction):
+    """A number that was written with a unit. It has been converted to ns or mT, in which a bare one is."""
+
+
+def _unit_among(text: str, units: Iterable[str]) -> str | None:
+    spelling = unicodedata.normalize("NFKC", text).strip().replace("μ", "u").replace("−", "-")
+    if spelling in _OTHER_PREFIX:
+        return None
+    spelling = _OTHER_SPELLINGS.get(spelling.lower(), spelling)
+    return next((unit for unit in units if unit.lower() == spelling.lower()), None)
+
+
+def read_unit(value: object) -> str:
+    """Of energy."""
+    if not (isinstance(value, str) and (unit := _unit_among(value, ENERGY_UNITS))):
+        raise ValueError(f"{quoted(value)} is no unit that egm knows; they are {', '.join(ENERGY_UNITS)}")
+    return unit
+
+
+def read_time(value: object) -> Fraction:
+    """200, 2us, 2 µs."""
+    return _read_quantity(value, "a time", TIMES)
+
+
+def _read_quantity(value: object, kind: str, units: dict[str, Fraction]) -> Fraction:
+    found = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) and len(value) < 100 else None
+    if not found or found["unit"] == "K":
+        return read_ratio(value)
+    if unit := _unit_among(found["unit"], units):
+        return WithUnit(read_ratio(found["number"]) * units[unit])
+    other = next((name for name, known in _KINDS.items() if _unit_among(found["unit"], known)), None)
+    problem = f"is {other}, not {kind}" if other else "is not a number, nor one with a unit that egm knows"
+    raise ValueError(f"{quoted(value)} {problem}; the units of {kind} are {', '.join(units)}")
+
+
+def read_field(value: object) -> list[Fraction]:
+    """[0, 0, 50 uT], 0,0,1.5T, or {size: 50 uT, theta: 30, phi: 0} with the angles in degrees."""
+    if isinstance(value, dict):
+        return _from_angles(value)
+    parts = value.strip("[] ").split(",") if isinstance(value, str) else value
+    if not isinstance(parts, list) or len(parts) != 3:
+        raise ValueError("expected the three components, such as [0, 0, 4], or 0,0,4 after --field")
+    return [_read_quantity(part, "a field", FIELDS) for part in parts]
+
+
+def _from_angles(keys: dict[str, object]) -> list[Fraction]:
+    if "size" not in keys or not keys.keys() <= {"size", "theta", "phi"}:
+        raise ValueError(
+            "a field by its direction has `size`, and `theta` and `phi` in degrees: {size: 50 uT, theta: 30}"
+        )
+    size = _read_quantity(keys["size"], "a field", FIELDS)
+    theta, phi = (math.radians(read_ratio(keys.get(angle, "0")) % 360) for angle in ("theta", "phi"))
+    direction = math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi), math.cos(theta)
+    # Rounded, so that a right angle gives an exact zero, and with it a symmetry.
+    return [type(size)(size * Fraction(f"{component:.14f}")) for component in direction]
+
+
+def has_unit(*values: Fraction | None) -> bool:
+    return any(isinstance(value, WithUnit) for value in values)
