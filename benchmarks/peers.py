@@ -118,24 +118,28 @@ def flavin(nanoseconds: int) -> dict[str, float]:
 
     lines = (Path(__file__).parents[1] / "configs/flavin.csv").read_text().splitlines()
     rows = [line.split(",") for line in lines if not line.startswith("#")][1:]
-    spins = [0.5, *({"1H": 0.5, "14N": 1}[row[1]] for row in rows)]
-    levels = [round(2 * spin + 1) for spin in spins]
+    spins = [{"1H": 0.5, "14N": 1}[row[1]] for row in rows]
+    levels = [2, *(round(2 * spin + 1) for spin in spins)]
 
-    def on(site: int, vector: Any) -> Any:
-        own = sum(part * matrix for part, matrix in zip(vector, qutip.jmat(spins[site]), strict=True))
-        return qutip.expand_operator(own, levels, site)
+    def on_nuclei(vectors: Any) -> Any:
+        """Σ vⱼ·Iⱼ, one nucleus after another."""
+        total = None
+        for spin, vector in zip(spins, vectors, strict=True):
+            own = sum(part * matrix for part, matrix in zip(vector, qutip.jmat(spin), strict=True)).to("csr")
+            total = own if total is None else (total & qutip.qeye_like(own)) + (qutip.qeye_like(total) & own)
+        return total
 
     per_millitesla, field = 1e-12 * physical_constants["electron gyromag. ratio"][0], 0.05  # rad/ns; mT
-    S = [on(0, axis) for axis in np.eye(3)]
-    H = per_millitesla * field * S[2]
-    for site, row in enumerate(rows, 1):
-        A = per_millitesla * np.array(row[2:], float).reshape(3, 3)
-        H += sum(S[axis] * on(site, A[axis]) for axis in range(3))
-        H -= on(site, [0, 0, 2e-6 * np.pi * field * {"1H": 42.577, "14N": 3.076}[row[1]]])
+    A = per_millitesla * np.array([row[2:] for row in rows], float).reshape(-1, 3, 3)
+    zeeman = on_nuclei([[0, 0, -2e-6 * np.pi * field * {"1H": 42.577, "14N": 3.076}[row[1]]] for row in rows])
+    S = [matrix.to("csr") for matrix in qutip.jmat(0.5)]
+    H = (per_millitesla * field * S[2] & qutip.qeye_like(zeeman)) + (qutip.qeye_like(S[2]) & zeeman)
+    for axis in range(3):
+        H += S[axis] & on_nuclei(A[:, axis])
 
     size = int(np.prod(levels[1:]))
     nuclei = np.exp(2j * np.pi * np.random.default_rng(0).random(size)) / np.sqrt(size)
-    times, options = np.linspace(0, nanoseconds, 21), {"method": "dop853", "rtol": 1e-4, "atol": 1e-7}
+    times, options = np.linspace(0, nanoseconds, 21), {"method": "dop853", "rtol": 1e-3, "atol": 1e-5}
     starts = [qutip.Qobj(np.kron(level, nuclei), dims=[levels, [1] * len(levels)]) for level in np.eye(2)]
     ends = [qutip.sesolve(H, start, times, options=options).states for start in starts]
     σ = np.array([matrix.full() for matrix in qutip.jmat(0.5)])

@@ -37,22 +37,23 @@ def only(names, table):
     return egm.Sample({key: [row[key] for row in kept] for key in kept[0]}, unit="mT")
 
 
-figure = Figure(figsize=(8, 3), layout="constrained")
-left, right = figure.subplots(1, 2)
+if __name__ == "__main__":
+    figure = Figure(figsize=(8, 3), layout="constrained")
+    left, right = figure.subplots(1, 2)
 
-whole = [egm.Sample(table, unit="mT") for table in TABLES]
-t, P, error = singlet_probability(whole, 0, tmax="60 ns")
-left.plot(t, P)
-left.fill_between(t, P - error, P + error, alpha=0.3)
-left.set(xlabel="time (ns)", ylabel="singlet probability", title="All 27 nuclei")
+    whole = [egm.Sample(table, unit="mT") for table in TABLES]
+    t, P, error = singlet_probability(whole, 0, tmax="60 ns")
+    left.plot(t, P)
+    left.fill_between(t, P - error, P + error, alpha=0.3)
+    left.set(xlabel="time (ns)", ylabel="singlet probability", title="All 27 nuclei")
 
-# The yield changes by less than the usual tolerance. A few nuclei in each radical are solved exactly, in no time.
-small = [only(names, table) for table, names in TABLES.items()]
-angles = np.arange(0, 181, 7.5)
-yields = [singlet_yield(small, theta) for theta in angles]
-right.plot(angles, yields, ".-")
-right.set(xlabel="angle of the field (degrees)", ylabel="singlet yield", title="Three nuclei in each radical")
-right.set_xticks(range(0, 181, 45))
+    # The yield changes by less than the usual tolerance. A few nuclei in each radical are solved exactly, in no time.
+    small = [only(names, table) for table, names in TABLES.items()]
+    angles = np.arange(0, 181, 7.5)
+    yields = [singlet_yield(small, theta) for theta in angles]
+    right.plot(angles, yields, ".-")
+    right.set(xlabel="angle of the field (degrees)", ylabel="singlet yield", title="Three nuclei in each radical")
+    right.set_xticks(range(0, 181, 45))
 
-figure.savefig("radical-pair.png", dpi=110)
-print(f"The yield runs from {min(yields):.5f} to {max(yields):.5f}. Saved radical-pair.png")
+    figure.savefig("radical-pair.png", dpi=110)
+    print(f"The yield runs from {min(yields):.5f} to {max(yields):.5f}. Saved radical-pair.png")

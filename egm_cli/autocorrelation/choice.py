@@ -136,14 +136,14 @@ def _typicality_meets_the_tolerance(choice: Choice) -> bool:
     return choice.typicality_seconds <= choice.allowance / 2
 
 
+def _is_small_enough_for_typicality(choice: Choice) -> bool:
+    """A larger system has many equal nuclei. Drawing their total spins costs less than holding all their values."""
+    return choice.problem.system.is_small and _typicality_meets_the_tolerance(choice)
+
+
 def _grouping_has_no_bias(choice: Choice) -> bool:
     """The bath has only a few distinct couplings."""
     return not choice.first_stage(GROUPS).estimator.differences
-
-
-def _has_a_few_large_groups(choice: Choice) -> bool:
-    """Drawing their total spins costs less than a state that has all values of them."""
-    return not choice.problem.system.is_small and _grouping_has_no_bias(choice)
 
 
 def _is_a_large_bath(choice: Choice) -> bool:
@@ -164,9 +164,9 @@ def _always(choice: Choice) -> bool:
 
 PREFERENCES = (
     (EXACT, _exact_is_cheapest),
-    (GROUPS, _has_a_few_large_groups),
-    (TYPICALITY, _typicality_meets_the_tolerance),
+    (TYPICALITY, _is_small_enough_for_typicality),
     (GROUPS, _grouping_has_no_bias),
+    (TYPICALITY, _typicality_meets_the_tolerance),
     (LARGE_N, _is_a_large_bath),
     (GROUPS, _always),
     (TYPICALITY, _one_state_is_within_reach),

@@ -100,8 +100,10 @@ class NucleiTable:
         steps = np.arange(min(size, _SHELLS) + 1)
         edges = steps if size <= _SHELLS else np.unique(np.ceil(size * (steps / _SHELLS) ** (1 / power)))
         first, last = edges[:-1], edges[1:] - 1
-        spread = (factor(first) - factor(last)) / 2  # no less than their root mean square
-        return Shells(np.full(first.size, entry), np.diff(edges).astype(float), factor((first + last) / 2), spread)
+        highest, middle, lowest = factor(first), factor((first + last) / 2), factor(last)
+        mean = np.sqrt(middle**2 + (highest**2 - 2 * middle**2 + lowest**2) / 6)  # of the squares, by Simpson's rule
+        spread = (highest - lowest) / 2  # no less than their root mean square
+        return Shells(np.full(first.size, entry), np.diff(edges).astype(float), mean, spread)
 
 
 COLUMNS = tuple(one.name for one in fields(NucleiTable) if one.type == Array)

@@ -132,7 +132,7 @@ def test_very_late_times_keep_the_early_ones_sharp_and_warn():
         (CentralSpin(n=5), {"method": "large-n"}, "at least 8"),
         (CentralSpin(n=100), {"site": 2}, "central spin"),
         (MIXED, {"method": "groups"}, "central spin"),
-        (CentralSpin(n=8, central_spin=10, bath_spin=10), {}, "no route reaches this model"),
+        (CentralSpin(n=8, central_spin=10, bath_spin=10), {}, "no route reaches this system"),
         (CentralSpin(n=8, central_spin=10, bath_spin=10), {"method": "groups"}, "too many states$"),
     ],
 )

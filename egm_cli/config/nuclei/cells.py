@@ -27,7 +27,7 @@ class NumberReader:
         plain = [cell.replace(",", ".") for cell in cells] if "," in together else cells
         if not together.replace(",", "").translate(_OTHER_THAN_PLAIN):
             with suppress(ValueError):
-                return np.array([cell or "nan" for cell in plain] if "" in plain else plain, float)
+                return _plain_numbers(plain)
         values: dict[str, float] = {}
         for row, cell in enumerate(plain):
             if cell not in values:
@@ -58,6 +58,17 @@ class NumberReader:
             )
         if "," in self._first and not self._comma_is_decimal:
             raise ValueError(f"{self._first[',']} may mean thousands or decimals; write a decimal point, or no mark")
+
+
+def _plain_numbers(cells: Sequence[str]) -> Array:
+    """orjson reads a double ten times faster than `float` does, but takes no .5 or +1."""
+    import orjson
+
+    listed = ",".join([cell or "null" for cell in cells] if "" in cells else cells)
+    try:
+        return np.array(orjson.loads(f"[{listed}]"), float).reshape(len(cells))
+    except ValueError:
+        return np.array([cell or "nan" for cell in cells], float)
 
 
 def _number(cell: str, written: str, place: str) -> float:

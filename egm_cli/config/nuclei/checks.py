@@ -150,7 +150,8 @@ def _envelopes(given: Given, place: Place) -> Array:
 
 
 def _names(names: Sequence[str], place: Place) -> Array:
-    if max(map(len, names), default=0) > LONGEST_NAME or min("".join(names), default=" ") < " ":
+    together = "".join(names)
+    if max(map(len, names), default=0) > LONGEST_NAME or not together.isprintable():
         fits = np.array([len(name) <= LONGEST_NAME and min(name, default=" ") >= " " for name in names])
         require(fits, place, f"a name has at most {LONGEST_NAME} characters, and no tab or line break")
-    return text_column(names)
+    return np.array(names, np.dtypes.StringDType()) if together.isascii() else text_column(names)

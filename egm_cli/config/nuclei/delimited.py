@@ -4,7 +4,7 @@ import csv
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,10 +127,26 @@ class _Body:
                     "" if self._skips(line, number) else line
                     for line, number in zip(block, numbers.tolist(), strict=True)
                 ]
+            if columns := self._plain_columns(block):
+                yield numbers, self._by_key(columns, numbers)
+                continue
             rows = self._rows(block, numbers)
-            filled = [index for index, row in enumerate(rows) if _has_content(row)]
-            if filled:
-                yield numbers[filled], self._columns([rows[index] for index in filled], numbers[filled])
+            if filled := [index for index, row in enumerate(rows) if _has_content(row)]:
+                rows, numbers = [rows[index] for index in filled], numbers[filled]
+                yield numbers, self._by_key(self._columns(rows, numbers), numbers)
+
+    def _plain_columns(self, block: list[str]) -> list[list[str]] | None:
+        """The fast way, for lines that have no quotes, the length of the header, and a value of A."""
+        text, delimiter, width = "".join(block), self._layout.delimiter, len(self._keys)
+        if '"' in text or delimiter == " " or set(map(str.count, block, repeat(delimiter))) != {width - 1}:
+            return None
+        cells = text.removesuffix("\n").replace("\n", delimiter).split(delimiter)
+        columns = [cells[position::width] for position in range(width)]
+        of_A = next(cells for key, cells in zip(self._keys, columns, strict=True) if key.startswith("A"))
+        if not ("".join(of_A).isascii() and all(map(str.strip, of_A))):
+            return None
+        self._first_length = self._first_length or width
+        return columns
 
     def _skips(self, line: str, number: int) -> bool:
         """A comment, also one that a spreadsheet has put in quotes."""
@@ -157,11 +173,13 @@ class _Body:
             )
             raise ValueError(f"line {number}: a quote is not closed, or a cell is far too long") from None
 
-    def _columns(self, rows: list[list[str]], numbers: Array) -> dict[str, Sequence[str]]:
+    def _columns(self, rows: list[list[str]], numbers: Array) -> list[Sequence[str]]:
         self._first_length = self._first_length or len(rows[0])
         if set(map(len, rows)) != {len(self._keys)}:
             rows = list(map(self._fitted, rows, numbers))
-        columns = list(zip(*rows, strict=True))
+        return list(zip(*rows, strict=True))
+
+    def _by_key(self, columns: Sequence[Sequence[str]], numbers: Array) -> dict[str, Sequence[str]]:
         for position, (key, cells) in enumerate(zip(self._keys, columns, strict=True)):
             if not key and any(self._keys[:position]) and _has_content(cells):  # one that comes first is an index
                 row = next(row for row, cell in enumerate(cells) if _has_content([cell]))

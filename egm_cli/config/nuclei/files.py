@@ -5,6 +5,7 @@ import io
 from collections.abc import Generator
 from contextlib import closing
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -34,8 +35,8 @@ def read_file(path: Path) -> NucleiTable:
             return stored_table(load(path, additions=False))
         if _starts_with(path, *_SPREADSHEETS):
             raise ValueError("a spreadsheet in its own format; save it as CSV")
-        with path.open("rb") as file, closing(_lines(file)) as lines:
-            return read_lines(lines)
+        with path.open("rb") as file, closing(_blocks_of_lines(file)) as blocks:
+            return read_lines(chain.from_iterable(blocks))
     except OSError as error:
         is_example = isinstance(error, FileNotFoundError) and path.name in ("flavin.csv", "tryptophan.csv")
         cure = f"; `egm example {path.name} > {path}` writes the example of that name" * is_example
@@ -49,7 +50,7 @@ def _starts_with(path: Path, *signatures: bytes) -> bool:
         return file.read(8).startswith(signatures)
 
 
-def _lines(file: IO[bytes]) -> Generator[str, None, None]:
+def _blocks_of_lines(file: IO[bytes]) -> Generator[list[str], None, None]:
     encoding = wide_encoding(file.read(4))
     file.seek(0)
     ends = [0, 0]
@@ -59,11 +60,12 @@ def _lines(file: IO[bytes]) -> Generator[str, None, None]:
             raise ValueError(f"has more than the limit of {MOST_ROWS:,} rows")
     file.seek(0)
     with io.TextIOWrapper(file, encoding or "utf-8", "replace" if encoding else "surrogateescape") as text:
-        for line in text:
-            if line.isascii():
-                yield line
-            else:
-                yield (line if encoding else decode_line(line.encode(errors="surrogateescape"))).lstrip("\ufeff")
+        while lines := text.readlines(1 << 20):
+            if all(map(str.isascii, lines)):
+                yield lines
+                continue
+            decoded = lines if encoding else (decode_line(line.encode(errors="surrogateescape")) for line in lines)
+            yield [line.lstrip("\ufeff") for line in decoded]
 
 
 def stored_table(result: Result) -> NucleiTable:
