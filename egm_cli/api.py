@@ -152,6 +152,9 @@ class Sample:
         return f"<Sample: {' '.join(GivenSample(_raw_config(self).validate()).notes)}>"
 
 
+_SECTION_OF = {Model: "model", CentralSpin: "acsm", Sample: "sample"}
+
+
 def solve(
     system: Model | CentralSpin,
     states: States | None = None,
@@ -340,12 +343,11 @@ def _in_field(system: Model | CentralSpin | Sample, field: Field | None) -> Mode
 
 
 def _raw_config(system: _System | Sample | None, **sections: dict[str, Any]) -> RawConfig:
-    if not isinstance(system, Model | CentralSpin | Sample | None):
-        raise InputError(f"expected a Model or a CentralSpin, or a Sample, not {type(system).__name__}")
     if system is not None:
-        sections["model" if isinstance(system, Model) else "sample" if isinstance(system, Sample) else "acsm"] = vars(
-            system
-        )
+        name = next((name for kind, name in _SECTION_OF.items() if isinstance(system, kind)), None)
+        if name is None:
+            raise InputError(f"expected a Model or a CentralSpin, or a Sample, not {type(system).__name__}")
+        sections[name] = vars(system)
     given = {name: {key: value for key, value in keys.items() if value is not None} for name, keys in sections.items()}
     return commands.raw_config(as_text(given))
 

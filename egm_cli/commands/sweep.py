@@ -46,6 +46,10 @@ def plan(raw: RawConfig, folder: Path | None, computed_here: bool) -> tuple[Path
     if "sweep" not in config.sections or not config.section(SweepSection).grid:
         raise config.refuse("sweep.grid", "a sweep needs a grid, such as {acsm.k: [0.3, 0.5]}; see `egm example sweep`")
     section = config.section(SweepSection)
+    if config.sample and "command" not in section.model_fields_set:
+        raise config.refuse(
+            "sweep.command", f"missing; a sample needs dynamics or diagonalize, and the default is {section.command}"
+        )
     for key, values in section.grid.items():
         if not isinstance(values, list) or not values:
             raise config.refuse(f"sweep.grid.{key}", "expected a list of values, such as [0.3, 0.5]")

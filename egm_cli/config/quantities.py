@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from fractions import Fraction
 
-from egm_cli.config.numbers import quoted, read_ratio
+from egm_cli.config.numbers import quoted, read_float, read_ratio
 from egm_cli.sample.units import ENERGY_UNITS
 
 _THOUSAND = Fraction(1000)
@@ -29,7 +29,7 @@ FIELDS = {
 
 _KINDS = {"a time": TIMES, "a field": FIELDS, "an energy": ENERGY_UNITS[:-1]}
 _OTHER_SPELLINGS = {"1/cm": "cm-1", "cm^-1": "cm-1", "gauss": "G", "tesla": "T"}
-_OTHER_PREFIX = ("mHz", "MeV", "MT", "Ms")  # letter case does not count, unless it makes another unit of the SI
+_DEGREES = re.compile(r" *(°|deg(rees?)?)$")
 _QUANTITY = re.compile(r"(?P<number>.*[\d.¼-¾⅐-⅞]) *(?P<unit>[^\W\d_¼-¾⅐-⅞]+(?:/[^\W\d_]+)?)")
 
 
@@ -39,10 +39,16 @@ class WithUnit(Fraction):
 
 def _unit_among(text: str, units: Iterable[str]) -> str | None:
     spelling = unicodedata.normalize("NFKC", text).strip().replace("μ", "u").replace("−", "-")
-    if spelling in _OTHER_PREFIX:
-        return None
     spelling = _OTHER_SPELLINGS.get(spelling.lower(), spelling)
-    return next((unit for unit in units if unit.lower() == spelling.lower()), None)
+    unit = next((unit for unit in units if unit.lower() == spelling.lower()), None)
+    # Letter case does not count, unless it makes mega of milli, or the other way round.
+    return None if unit and (spelling[0] + unit[0] == "Mm" or spelling == "mHz") else unit
+
+
+def units_named_in(text: str) -> frozenset[str]:
+    """Those of energy, unless they follow a number."""
+    words = re.findall(r"(?<![\d\w/])(?<!\d )[^\W\d_][\w/-]*", text)
+    return frozenset(filter(None, (_unit_among(word, ENERGY_UNITS[:-1]) for word in words if word != "g")))
 
 
 def read_unit(value: object) -> str:
@@ -50,6 +56,22 @@ def read_unit(value: object) -> str:
     if not (isinstance(value, str) and (unit := _unit_among(value, ENERGY_UNITS))):
         raise ValueError(f"{quoted(value)} is no unit that egm knows; they are {', '.join(ENERGY_UNITS)}")
     return unit
+
+
+def read_bare(value: object) -> float:
+    """A number of a nucleus."""
+    try:
+        return read_float(value)
+    except ValueError:
+        if (
+            isinstance(value, str)
+            and (found := _QUANTITY.fullmatch(value[:100]))
+            and _unit_among(found["unit"], ENERGY_UNITS)
+        ):
+            raise ValueError(
+                f"{quoted(value)} is not a number alone; sample.unit is the one unit of all A and Q"
+            ) from None
+        raise
 
 
 def read_time(value: object) -> Fraction:
@@ -84,7 +106,10 @@ def _from_angles(keys: dict[str, object]) -> list[Fraction]:
             "a field by its direction has `size`, and `theta` and `phi` in degrees: {size: 50 uT, theta: 30}"
         )
     size = _read_quantity(keys["size"], "a field", FIELDS)
-    theta, phi = (math.radians(read_ratio(keys.get(angle, "0")) % 360) for angle in ("theta", "phi"))
+    degrees = (keys.get(angle, "0") for angle in ("theta", "phi"))
+    theta, phi = (
+        math.radians(read_ratio(_DEGREES.sub("", one) if isinstance(one, str) else one) % 360) for one in degrees
+    )
     direction = math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi), math.cos(theta)
     # Rounded, so that a right angle gives an exact zero, and with it a symmetry.
     return [type(size)(size * Fraction(f"{component:.14f}")) for component in direction]

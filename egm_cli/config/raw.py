@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from egm_cli.config.nuclei import STORED
-from egm_cli.config.schema import FILE_KEYS, SYSTEMS, Config, Sections
+from egm_cli.config.schema import FILE_KEYS, SET_AS_A_WHOLE, SYSTEMS, Config, Sections
 from egm_cli.config.syntax import Tree, as_text, parse_toml, parse_yaml
 from egm_cli.config.text import read_text, tidy, user_path
 from egm_cli.config.validation import check_sections
@@ -48,7 +48,13 @@ class RawConfig:
             names[2:] = [".".join(names[2:])]
         tree = dict(self.tree)
         node = tree
-        for name in names[:-1]:
+        for depth, name in enumerate(names[:-1], 1):
+            if (
+                node.get(name)
+                and not isinstance(node[name], dict)
+                and (cure := SET_AS_A_WHOLE.get(".".join(names[:depth])))
+            ):
+                raise InputError(f"{origin}: {key}: {cure}")
             node[name] = dict(node[name]) if isinstance(node.get(name), dict) else {}
             node = node[name]
         if len(names) == 2 and names[0] in self.sections:

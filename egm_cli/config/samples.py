@@ -62,8 +62,12 @@ class GivenSample:
     @property
     def notes(self) -> tuple[str, ...]:
         warnings, given = list(self.sample.nuclei.remarks), [part for part in self._section.field if part]
+        if (named := self.sample.nuclei.units_in_title) and self.sample.unit not in named:
+            warnings.append(f"the title of the table names {min(named)}, but A and Q are taken in {self.sample.unit}.")
         if has_unit(*given) and not all(map(has_unit, given)):
             warnings.append(f"only some components of the field have a unit. The others are in {FIELD}.")
+        elif given and self.sample.unit == "G" and not has_unit(*given):
+            warnings.append(f"a field without a unit is in {FIELD}, though A is in G. For gauss, write it like 3400 G.")
         return (*describe(self.sample), *(f"{WARNING} {warning}" for warning in warnings))
 
 

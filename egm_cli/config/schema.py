@@ -61,6 +61,10 @@ class SampleSection(Section):
 
 SYSTEMS: Sections = {"model": ModelSection, "acsm": AcsmSection, "sample": SampleSection}
 FILE_KEYS = ("sample.nuclei",)  # a text here names a file, from the folder of the config
+SET_AS_A_WHOLE = {  # unless they are mappings, since the rest of their value would be lost
+    "sample.field": "the field is given by its components; to set this, give it as {size: 50 uT, theta: 90, phi: 0}",
+    "sample.nuclei": "one entry cannot be set; give the whole list, or the name of a table",
+}
 
 
 @dataclass(frozen=True)

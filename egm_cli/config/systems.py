@@ -40,7 +40,7 @@ def refuse_sample(config: Config) -> None:
         raise config.refuse(
             "sample",
             "this command rests on the Bethe ansatz, and a sample is not integrable: that takes the special couplings "
-            "of a Gaudin `model` or `acsm`. `dynamics`, `diagonalize` and `hamiltonian` take a sample",
+            "of a Gaudin `model` or `acsm`. `dynamics` and `diagonalize` take a sample",
         )
 
 

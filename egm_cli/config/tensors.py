@@ -18,6 +18,4 @@ def read_tensor(value: object, read: Callable[[object], Item]) -> Item | list[It
     shape = f"{len(value)} values"
     if rows:
         shape = "rows of " + ", ".join(str(len(row)) if isinstance(row, list) else "1" for row in value[:9]) + " values"
-    raise ValueError(
-        f"a tensor is one number, three along x, y and z, or 3 × 3 as three lists of three; this has {shape}"
-    )
+    raise ValueError(f"a tensor is three values along x, y and z, 3 × 3, or for g and A one number; this has {shape}")

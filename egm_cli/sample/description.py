@@ -35,7 +35,10 @@ def _zeeman(sample: Sample) -> str:
         return "There is no field."
     field = f"In the field ({_listed(sample.field, 6)})" + f" {FIELD}" * sample.has_units
     larmor = _frequencies(sample, math.hypot(*sample.central_zeeman))
-    return f"{field}, the Larmor frequency of the central spin is {larmor}."
+    text = f"{field}, the Larmor frequency of the central spin is {larmor}"
+    if not (of_nuclei := np.linalg.norm(sample.nuclear_zeeman, axis=1)).any():
+        return f"{text}."
+    return f"{text}; that of a nucleus is up to {_frequencies(sample, of_nuclei.max())}."
 
 
 def _nuclear_field(sample: Sample) -> str:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from egm_cli.sample.units import nuclear_magneton
 
+_OWN_SYMBOLS = {"D": "2H", "T": "3H"}
 _SPELLINGS = re.compile(r"(?P<mass>\d+)[- ]?(?P<element>[a-z]+)|(?P<first>[a-z]+)[- ]?(?P<number>\d*)", re.ASCII)
 
 
@@ -41,7 +42,7 @@ def find_isotope(text: str) -> Isotope:
     if not found:
         raise ValueError(f"{text[:40]!r} is no isotope; write it like 14N, N14 or N-14")
     element, mass = (found["element"] or found["first"]).capitalize(), found["mass"] or found["number"]
-    isotope = isotopes().get(mass + element)
+    isotope = isotopes().get(_OWN_SYMBOLS.get(mass + element, mass + element))
     if isotope and isotope.spin:
         return isotope
 

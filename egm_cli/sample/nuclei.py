@@ -38,6 +38,7 @@ class NucleiTable:
     A: Array  # (G, 3, 3)
     Q: Array  # (G, 3, 3), symmetric
     unit: str = ""  # if the table states it
+    units_in_title: frozenset[str] = frozenset()
     remarks: tuple[str, ...] = ()  # on how it was read
 
     def __len__(self) -> int:

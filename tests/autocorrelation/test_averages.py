@@ -11,10 +11,11 @@ from spin_systems import diagonal
 from egm_cli.autocorrelation.averages.diagonalisation import Diagonalisation
 from egm_cli.autocorrelation.averages.frozen_field import FrozenField
 from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins, WholeStates
-from egm_cli.autocorrelation.averages.revivals import highest_revival
+from egm_cli.autocorrelation.averages.revivals import Revivals
 from egm_cli.autocorrelation.averages.slow_loss import SlowLoss
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.bath import Bath
+from egm_cli.autocorrelation.reductions.grouping import gauss_groups
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
 from egm_cli.autocorrelation.routes.groups import Groups
 from egm_cli.autocorrelation.routes.large_n import LargeN
@@ -102,23 +103,23 @@ def test_one_state_is_off_by_its_deviation_at_most(mean_of):
 )
 def test_revivals_come_where_the_bath_is_back_in_phase(couplings, field, lowest, highest):
     problem = problem_of([0, 5.8, 7.5], couplings, field, spins=(0.5, 0.5), counts=(3000, 1000))
-    _, before, after = highest_revival(problem, Bath.of(problem.system))
+    _, before, after = Revivals(problem, Bath.of(problem.system)).highest()
     assert before == 0
     assert lowest <= after <= highest + 1e-12
 
 
 def test_two_groups_revive_when_they_meet():
     problem = problem_of([0, 7, 13], [[1] * 3, [1.5] * 3], spins=(0.5, 0.5), counts=(3000, 1000))
-    assert highest_revival(problem, Bath.of(problem.system)) == pytest.approx([0, 0, 1])
+    assert Revivals(problem, Bath.of(problem.system)).highest() == pytest.approx([0, 0, 1])
 
 
 def test_the_large_n_correction_brings_two_groups_nearer_to_three(mean_of):
-    problem = problem_of([0, 1.5, 2, 2.5], [[1] * 3, [2] * 3, [4] * 3], spins=[0.5] * 3, counts=(200, 50, 13))
+    problem = problem_of([0, 1.5, 2, 3], [[1] * 3, [4] * 3, [12] * 3], spins=[0.5] * 3, counts=(400, 30, 3))
     route = Groups(problem)
     two, three = (route.estimator({"groups": count, "steps": 1}) for count in (2, 3))
     assert (route.first_settings()["groups"], three.differences) == (3, ())
     correction = next(one.change for one in two.differences if one.weight < 0.5)
-    right, quantum, added = mean_of(three.value, 256), mean_of(two.value - correction, 1024), mean_of(correction, 128)
+    right, quantum, added = mean_of(three.value, 128), mean_of(two.value - correction, 512), mean_of(correction, 128)
     assert np.abs(mean_of(two.value, 64) - right).max() < 0.03
     assert np.abs(quantum + added - right).max() < 0.6 * np.abs(quantum - right).max()
 
@@ -188,3 +189,22 @@ def test_the_copy_keeps_a_weak_field_and_limits_a_strong_one():
     copy = difference.change.terms[0][1].problem.system.turned(problem.symmetry.axes.T)
     assert copy.covariance.diagonal() == pytest.approx([30, 0.3, 4])
     assert copy.field == pytest.approx(np.sqrt(3000) * np.array([-3, 0.03, 0]), rel=1e-5)
+
+
+@pytest.mark.parametrize(("route", "kinds"), [(Groups, 12), (Groups, 100), (LargeN, 100)])
+def test_the_error_covers_the_revival_of_couplings_with_a_common_period(route, kinds):
+    """In a strong field the precession has the amplitude Π cos(Aᶻt/2), which is 1 again at t = 2π."""
+    couplings = np.outer(np.arange(1, kinds + 1), [0.12, 0.12, 1])
+    route = route(problem_of([0, 2.5, 2 * np.pi], couplings, (0, 0, 200 * kinds**1.5), [0.5] * kinds, [4] * kinds))
+    _, early, at_revival = route.estimator(route.first_settings()).bound
+    assert early < 0.01
+    assert at_revival > 0.2
+
+
+def test_the_revival_of_a_narrow_bath_has_its_height_and_its_groups_have_it_too():
+    couplings = 1 + np.linspace(-0.01, 0.01, 2000)
+    problem = problem_of([0, 7], np.outer(couplings, [1, 1, 1]), spins=[0.5] * 2000, counts=[1] * 2000)
+    bath = Bath.of(problem.system)
+    revivals, height = Revivals(problem, bath), np.prod(np.abs(np.cos(np.pi * couplings)))
+    assert revivals.highest()[-1] == pytest.approx(height, rel=0.02)
+    assert revivals.missed_by(gauss_groups(bath, 2))[-1] == 0

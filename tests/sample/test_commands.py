@@ -13,7 +13,9 @@ from oracles import CONFIGS
 
 import egm_cli
 from egm_cli import InputError, Sample
+from egm_cli.commands.diagonalize.pictures import overview
 from egm_cli.config import samples
+from egm_cli.report.figures import new_axes
 
 CONFIG = "sample:\n  unit: MHz\n  field: [0, 0, 0.1 T]\n  nuclei: nuclei.csv\n"
 NAMES = ["=1+1", "007", "null", 'a: "b", [c] #1,5', "$β_😀"]
@@ -121,19 +123,43 @@ def test_the_field_of_a_run_replaces_that_of_the_sample(egm, config):
 
 
 @pytest.mark.parametrize(
-    ("key", "values", "label"), [("size", "[0, 1, 2mT]", "(mT)"), ("theta", "[0, 45, 180]", "theta")]
+    ("key", "values", "label"),
+    [
+        ("size", [-2, 0, 1], "(mT)"),
+        ("theta", [-30, 0, 45], "theta"),
+        ("theta", [0, 120, 200, 300], "theta"),
+        ("phi", [0, 90, 180], "phi"),
+    ],
 )
 def test_a_sweep_over_the_field(egm, config, key, values, label):
-    from egm_cli.commands.diagonalize.pictures import overview
-    from egm_cli.report.figures import new_axes
-
     grid = "--set", "sweep.command=diagonalize", "--set", f"sweep.grid.sample.field.{key}={values}"
-    rows = egm.rows("sweep", "-c", config, "--set", "sample.field={size: 2}", *grid, "-o", "out")
-    results, sample = [egm_cli.load(row["output"]) for row in rows], Sample("lab/nuclei.csv", unit="MHz")
-    assert results[2]["energy"] == pytest.approx(egm_cli.diagonalize(sample, field=[0, 2, 0])["energy"])
+    rows = egm.rows("sweep", "-c", config, "--set", "sample.field={size: 2 mT, theta: 50°}", *grid, "-o", "out")
+    results = [egm_cli.load(row["output"]) for row in rows]
+    sample = Sample("lab/nuclei.csv", unit="MHz", field={"size": 2, "theta": 50, key: values[0]})
+    assert results[0].rows == egm_cli.diagonalize(sample).rows
     assert [row["kind"] for row in egm.rows("plot", "out")] == ["zeeman"]
-    overview(results, None, True).draw(axes := new_axes())
+    overview(results[::-1], None, True).draw(axes := new_axes())
     assert label in axes.get_xlabel()
+    assert axes.lines[0].get_xdata() == pytest.approx(values)
+
+    egm("diagonalize", "-c", config, "--set", "sample.g=4", "-o", "out/other.h5")
+    assert "of one sample" in egm.refused("plot", "out", "--kind", "zeeman")
+
+
+@pytest.mark.parametrize(
+    ("section", "doubt"),
+    [
+        ({"nuclei": [{"isotope": "14N", "A": 1, "gamma": 19.3}]}, "14N has 3.076 MHz/T"),
+        ({"nuclei": [{"isotope": "14N", "A": 1, "Q": np.triu(np.ones(3))}]}, "Q is not symmetric"),
+        ({"nuclei": {"isotope": ["H1", "H2"], "A": 1}}, "H2 is deuterium"),
+        ({"unit": "G", "field": [0, 0, 3400]}, "is in mT, though A is in G"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(section, doubt):
+    (warning,) = (
+        note for note in egm_cli.diagonalize(Sample(**{"unit": "MHz"} | section)).notes if note.startswith("Warning")
+    )
+    assert doubt in warning
 
 
 def test_the_points_of_a_sweep_carry_a_long_table(egm, config, monkeypatch):
@@ -157,6 +183,7 @@ def test_what_needs_integrability_refuses_a_sample(egm, config, command):
         ("dynamics --tmax 2MHz", "'2MHz' is an energy, not a time"),
         ("dynamics --tmax 2Ms", "nor one with a unit that egm knows"),
         ("dynamics --field 0,0,2ns", "is a time, not a field"),
+        ("dynamics --field 0,0,1Mt", "nor one with a unit that egm knows"),
         ("dynamics --field 5", "three components"),
         ("dynamics --site 2", "only the central spin"),
         ("dynamics --set sample.unit=", "sample.unit: missing"),
@@ -166,6 +193,9 @@ def test_what_needs_integrability_refuses_a_sample(egm, config, command):
         ("dynamics --set sample.g=[1,2]", "this has 2 values"),
         ("dynamics --set acsm.n=4", "both `acsm` and `sample`"),
         ("dynamics --set sample.nuclei=absent.csv", "absent.csv: cannot read the table"),
+        ("diagonalize --set sample.field.size=5", "the field is given by its components"),
+        ("diagonalize --set sample.nuclei.1.A=5", "one entry cannot be set"),
+        ("sweep --set sweep.grid.sample.g=[1,2]", "sweep.command: missing"),
         ("diagonalize --sector 0", "no sectors"),
     ],
 )
@@ -193,6 +223,7 @@ def test_a_model_has_no_units(egm, arguments):
         ({"isotope": "14N", "Q": 1}, "one number for Q"),
         ({"isotope": "1H", "A": [[1, 0], [0, 1]]}, "A: a tensor is.* rows of 2, 2 values"),
         ({"isotope": "1H", "A": None}, "A is missing"),
+        ({"isotope": "1H", "A": "16 G"}, "sample.unit is the one unit"),
         ({"isotope": "1H", "count": 0}, "count must be"),
         ({"isotope": "1H", "envelope": "2d"}, "needs `count`"),
         ({"isotope": "1H", "count": 9, "envelope": "4d"}, "no envelope"),

@@ -112,6 +112,9 @@ def test_three_entries_off_the_diagonal_make_a_symmetric_tensor_and_six_any():
         ("isotope,A,Q\n14N,1,2", "line 2: one number for Q"),
         ('name,isotope,A\n"H1,1H,1\nH2",1H,2', "line 2: a quote is not closed"),
         ("name,isotope,A\n#1,1H,1\nH2,1H,2", "line 2 may be a comment, or a row"),
+        ("isotope,A\n#N/A,3\n14N,45", "line 2 may be a comment, or a row"),
+        ("isotope;A\n1H;1.420\n1H;980", "line 2, A: '1.420' may mean thousands"),
+        ("isotope,Ax,Ay,Az\n1H,1,1,1", "did you mean `Axx`"),
         (b"PK\x03\x04", "save it as CSV"),
         (b"\x7fELF\0\0", "not a text file"),
     ],
@@ -141,7 +144,9 @@ def test_a_fault_far_down_has_its_line():
     [
         ({"spin": [1, 1], "A": [1, 2, 3]}, "differ in length"),
         ({"spin": 1, "A": [1, 2, 3]}, "one nucleus or three"),
-        ({"spin": [1], "A": [[1, 2]]}, r"shape \(1, 2\)"),
+        ({"spin": [1], "A": [[1, 2]]}, "position 0, A: a tensor is"),
+        ({"spin": [1], "A": np.ones((1, 2))}, r"shape \(1, 2\)"),
+        ({"spin": [1, 1], "A": 1, "Q": [[1, 0, -1], 2]}, "position 1: one number for Q"),
         ({"spin": [1], "A": [1j]}, "position 0, A"),
         ({"spin": [1], "A": [True]}, "position 0, A"),
         ({"spin": [1, 1], "A": np.ma.array([1, 2], mask=[0, 1])}, "position 1: A is missing"),
@@ -150,6 +155,19 @@ def test_a_fault_far_down_has_its_line():
 def test_wrong_arrays(columns, cause):
     with pytest.raises(InputError, match=cause):
         Sample(columns, unit="MHz")
+
+
+def test_a_column_of_tensors_may_mix_their_forms():
+    columns = {key: [entry.get(key) for entry in RIGHT] for key in ("name", "isotope", "count", "A", "Q")}
+    assert Sample(columns, unit="MHz").nuclei == Sample(pd.DataFrame(RIGHT), unit="MHz").nuclei == read(PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("title", "warns"), [("A in mT", True), ("# unit: gauss", True), ("At 340 mT; g = 2", False), ("mT to MHz", False)]
+)
+def test_a_title_that_names_another_unit(title, warns):
+    read(f"{title}\n{PLAIN}")
+    assert ("the title of the table names" in repr(Sample("table.csv", unit="MHz"))) == warns
 
 
 numbers = st.floats(-1e6, 1e6)

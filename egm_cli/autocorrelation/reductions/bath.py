@@ -28,7 +28,7 @@ def why_no_bath(system: SpinSystem) -> str | None:
     x, J = _coordinate_and_couplings(nuclei)
     order = np.argsort(x)
     if np.any(np.abs(np.diff(J[:, order])) > _STEEPEST * np.diff(x[order]) + _ROUNDING * np.abs(J).max()):
-        return "`groups` and `large-n` need couplings that lie on one curve"
+        return f"`groups` and `large-n` need couplings on a curve, none {_STEEPEST} times steeper than the weakest"
     return None
 
 

@@ -6,6 +6,7 @@ frozen field is the same for both, so only its slow loss L remains of the differ
     C ≈ C(quantum, G groups) + L(G groups) − L(whole bath)
 
 The settings are G, and the `steps` of that theory. If the bath has only G clusters of couplings, nothing is corrected.
+Couplings with a common period bring the precession back, which a few groups do not; that is added to the error.
 """
 
 import math
@@ -13,6 +14,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins, has_few_enough_states
+from egm_cli.autocorrelation.averages.revivals import Revivals
 from egm_cli.autocorrelation.averages.slow_loss import FINEST_STEPS, SlowLoss
 from egm_cli.autocorrelation.estimator import Difference, Estimator, Route, Sum
 from egm_cli.autocorrelation.reductions.bath import Bath, why_no_bath
@@ -72,7 +74,12 @@ class Groups(Route):
         if count > 2 and groups.counts.sum(axis=1).min() < _FEW_SPINS:
             earlier = corrected(whole_groups(self.bath, count - 2))
             differences.append(Difference("groups", value - earlier, _WEIGHT_OF_EARLIER))
-        return Estimator(value, self._quantum(groups).rounding, tuple(differences))
+        revivals = self.problem.system.at_zero * self._revivals.missed_by(groups)
+        return Estimator(value, self._quantum(groups).rounding + revivals, tuple(differences))
+
+    @cached_property
+    def _revivals(self) -> Revivals:
+        return Revivals(self.problem, self.bath)
 
     def _quantum(self, groups: Bath, kind: str = "groups") -> DrawnTotalSpins:
         system = groups.in_place_of(self.problem.system)

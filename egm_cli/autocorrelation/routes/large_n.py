@@ -17,7 +17,7 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.frozen_field import FINEST_BINS, INTERPOLATION, FrozenField
 from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins
-from egm_cli.autocorrelation.averages.revivals import highest_revival
+from egm_cli.autocorrelation.averages.revivals import Revivals
 from egm_cli.autocorrelation.averages.slow_loss import FINEST_STEPS, SlowLoss
 from egm_cli.autocorrelation.estimator import Difference, Estimator, Route
 from egm_cli.autocorrelation.reductions.bath import Bath, why_no_bath
@@ -97,7 +97,7 @@ class LargeN(Route):
 
     @cached_property
     def _bound(self) -> Array:
-        return self.problem.system.at_zero * (INTERPOLATION + _SAFETY * highest_revival(self.problem, self.bath))
+        return self.problem.system.at_zero * (INTERPOLATION + _SAFETY * Revivals(self.problem, self.bath).highest())
 
 
 ROUTE = LargeN

@@ -33,11 +33,13 @@ class DynamicsRun(Run):
         self.system, self.energy_unit = subject.system, subject.energy_unit
         if reason := self.choice.why_not():
             raise config.refuse(subject.key_of_size if section.method == AUTO else "dynamics.method", reason)
-        self.unread = (
-            {"sample.field": "dynamics.field or --field replaces it"} if "field" in section.model_fields_set else {}
-        )
+        if config.sample and "field" in section.model_fields_set:
+            self.unread = {"sample.field": "dynamics.field or --field replaces it"}
         if section.times:
-            self.unread |= dict.fromkeys(("dynamics.tmax", "dynamics.points"), "dynamics.times lists the times")
+            self.unread = {
+                **self.unread,
+                **dict.fromkeys(("dynamics.tmax", "dynamics.points"), "dynamics.times lists the times"),
+            }
         self.config, self.title, self.key = subject.config, subject.title, self.identify(*subject.identity)
         self.understood, self.units, self.attachments = subject.notes, subject.units, subject.attachments
         self._saved = SavedWork()

@@ -1,14 +1,17 @@
 """Columns from Python: a mapping of arrays, a pandas frame, or a structured array."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.config.nuclei.checks import MOST_ROWS
+from egm_cli.config.nuclei.checks import MOST_ROWS, as_tensors
 from egm_cli.config.nuclei.columns import INDEX, TEXTS, read_header, table_of
-from egm_cli.config.numbers import read_float
+from egm_cli.config.quantities import read_bare
+from egm_cli.config.syntax import as_text
+from egm_cli.config.tensors import read_tensor
 from egm_cli.config.text import tidy
 from egm_cli.sample.nuclei import NucleiTable
 
@@ -43,50 +46,52 @@ def read_arrays(source: Any, headings: list[Any]) -> NucleiTable:
         if column.ndim > 1 and key not in ("A", "Q"):
             raise ValueError(f"the column {key} has the shape {column.shape}, and needs one value for each row")
     whole = {key: column if column.ndim else np.full(length, column) for key, column in columns.items()}
-    read = {key: _texts(column) if key in TEXTS else _numbers(key, column) for key, column in whole.items()}
+    read = {
+        key: list(map(_text, column.tolist())) if key in TEXTS else _numbers(key, column)
+        for key, column in whole.items()
+    }
     return table_of(read, length, _place, header.unit)
 
 
-def _place(row: int) -> str:
-    return f"the row at position {row}"
+def _place(row: int, first: int = 0) -> str:
+    return f"the row at position {first + row}"
 
 
 def _as_array(column: Any) -> Array:
-    """A list keeps its items as they are, where NumPy would make NaN the text of that."""
+    """The items of a list stay as they are, where NumPy would make text of a NaN or refuse tensors of mixed shapes."""
     if isinstance(column, np.ma.MaskedArray):
         column = column.tolist()
-    return np.array(column, object) if isinstance(column, list | tuple) else np.asarray(column)
+    return np.fromiter(column, object) if isinstance(column, list | tuple) else np.asarray(column)
 
 
 def _is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, float) and math.isnan(cell)) or type(cell).__name__ == "NAType"
 
 
-def _texts(column: Array) -> list[str]:
-    return [
-        cell
-        if isinstance(cell, str)
-        else cell.decode(errors="replace")
-        if isinstance(cell, bytes)
-        else ""
-        if _is_empty(cell)
-        else str(cell)
-        for cell in column.tolist()
-    ]
+def _text(cell: Any) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return "" if _is_empty(cell) else str(cell)
 
 
 def _numbers(key: str, column: Array) -> Array:
     if column.dtype.kind in "iuf":
         return column.astype(float)
-    numbers = np.empty(column.shape)
-    for index, cell in enumerate(column.ravel().tolist()):
+    cells = []
+    for row, cell in enumerate(column.tolist()):
         try:
-            if type(cell) is float:
-                numbers.flat[index] = cell
-            else:
-                numbers.flat[index] = (
-                    math.nan if _is_empty(cell) or not str(cell).strip() else read_float(tidy(str(cell)))
-                )
+            is_tensor = key in ("A", "Q") and isinstance(cell, list | tuple | np.ndarray)
+            cells.append(read_tensor(as_text(cell), _number) if is_tensor else _number(cell))
         except ValueError as error:
-            raise ValueError(f"{_place(index * len(column) // column.size)}, {key}: {error}") from None
-    return numbers
+            raise ValueError(f"{_place(row)}, {key}: {error}") from None
+    if not any(isinstance(cell, list) for cell in cells):
+        return np.array(cells, float)
+    return np.concatenate(
+        [as_tensors(np.array([cell]), key, partial(_place, first=row)) for row, cell in enumerate(cells)]
+    )
+
+
+def _number(cell: Any) -> float:
+    if type(cell) is float:
+        return cell
+    return read_bare(text) if (text := tidy(_text(cell)).strip()) not in ("", "nan") else math.nan

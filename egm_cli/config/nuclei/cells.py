@@ -8,7 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.config.numbers import quoted, read_float
+from egm_cli.config.numbers import quoted
+from egm_cli.config.quantities import read_bare
 from egm_cli.config.text import tidy
 
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # or a number with three decimals
@@ -18,7 +19,9 @@ _OTHER_THAN_PLAIN = str.maketrans("", "", "0123456789+-.eE ")
 class NumberReader:
     def __init__(self, delimiter: str) -> None:
         self._first: dict[str, str] = {}  # where each decimal mark was first seen
-        self._comma_is_decimal = delimiter == ";"  # as spreadsheets have it
+        self._decimal = {
+            "," if delimiter == ";" else "."
+        }  # as spreadsheets have it; and the marks that a number proves
 
     def read(self, key: str, cells: Sequence[str], lines: Array) -> Array:
         """With NaN for an empty cell."""
@@ -39,7 +42,7 @@ class NumberReader:
             return f"line {lines[rows[0]]}, {key}: {quoted(cells[rows[0]].strip())}"
 
         for mark in ".,":
-            needs_a_look = mark not in self._first or key == "count" or (mark == "," and not self._comma_is_decimal)
+            needs_a_look = mark not in self._first or mark not in self._decimal or key == "count"
             if mark not in together or not needs_a_look:
                 continue
             marked = [row for row, cell in enumerate(cells) if mark in cell]
@@ -47,7 +50,8 @@ class NumberReader:
             if key == "count" and doubtful:
                 raise ValueError(f"{first(doubtful)} may mean thousands or decimals; write a count in digits alone")
             self._first.setdefault(mark, first(marked))
-            self._comma_is_decimal |= mark == "," and len(doubtful) < len(marked)
+            if len(doubtful) < len(marked):
+                self._decimal.add(mark)
 
     def check_marks(self) -> None:
         """After all cells are read."""
@@ -56,8 +60,10 @@ class NumberReader:
                 f"{self._first[',']} has a comma, and {self._first['.']} has a point. One of them may separate "
                 "thousands; write all numbers with one decimal mark, and no other"
             )
-        if "," in self._first and not self._comma_is_decimal:
-            raise ValueError(f"{self._first[',']} may mean thousands or decimals; write a decimal point, or no mark")
+        for mark in self._first.keys() - self._decimal:
+            raise ValueError(
+                f"{self._first[mark]} may mean thousands or decimals; drop the mark, or add a fourth decimal"
+            )
 
 
 def _plain_numbers(cells: Sequence[str]) -> Array:
@@ -74,9 +80,11 @@ def _plain_numbers(cells: Sequence[str]) -> Array:
 def _number(cell: str, written: str, place: str) -> float:
     if not (text := tidy(cell).strip()):
         return math.nan
+    if text.lower() in ("nan", "na", "n/a", "null", "none", "-"):
+        raise ValueError(f"{place}: {quoted(written)} is not a number; where a nucleus has none, leave the cell empty")
     if text.count(".") > 1:
         raise ValueError(f"{place}: {quoted(written)} is not a number; write it with one decimal mark, and no other")
     try:
-        return read_float(text)
+        return read_bare(text)
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None

@@ -1,6 +1,6 @@
 """What the entries of every table must meet, wherever they come from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -20,6 +20,7 @@ LONGEST_NAME = 100
 
 _LARGEST_NUMBER = 1e100
 _ROUNDING_OF_Q = 1e-3  # relative. A larger difference from its transpose is worth a warning
+_SPREAD_OF_GAMMA = 0.05  # relative, likewise from the table of isotopes
 
 Place = Callable[[int], str]
 """How the user finds an entry, such as "line 7"."""
@@ -76,30 +77,33 @@ def checked(given: Given, place: Place, unit: str = "") -> NucleiTable:
     )
     envelope = _envelopes(given, place)
 
-    require(~np.isnan(given.A).any(axis=(1, 2)), place, "A is missing, in whole or in part")
+    require(~np.isnan(given.A).any(axis=(1, 2)), place, "A is missing, in whole or in part; write 0 where it is zero")
     missing = np.isnan(given.Q).sum(axis=(1, 2))
     require(missing % 9 == 0, place, "a part of Q is missing; give all of it, or nothing for a nucleus that has none")
     Q = np.nan_to_num(given.Q)
     require((spin > 0.5) | ~Q.any(axis=(1, 2)), place, "a spin 1/2 has no quadrupole moment; leave Q out, or make it 0")
+    remarks = tuple(_doubts(given, isotope, Q, place))
+    Q, names = (Q + Q.transpose(0, 2, 1)) / 2, _names(given.name, place)
+    return NucleiTable(names, isotope, spin, count.astype(np.int64), envelope, gamma, given.A, Q, unit, remarks=remarks)
+
+
+def _doubts(given: Given, isotope: Array, Q: Array, place: Place) -> Iterator[str]:
+    """What has one meaning, which its author may not have had in mind."""
     skew = np.abs(Q - Q.transpose(0, 2, 1)).max(axis=(1, 2)) > _ROUNDING_OF_Q * np.abs(Q).max(axis=(1, 2))
-    remarks = (
-        [f"{place(int(skew.argmax()))}: Q is not symmetric. Only its symmetric part is an energy, and is taken."]
-        if skew.any()
-        else []
-    )
-    Q = (Q + Q.transpose(0, 2, 1)) / 2
-    return NucleiTable(
-        _names(given.name, place),
-        isotope,
-        spin,
-        count.astype(np.int64),
-        envelope,
-        gamma,
-        given.A,
-        Q,
-        unit,
-        tuple(remarks),
-    )
+    if skew.any():
+        yield f"{place(int(np.argmax(skew)))}: Q is not symmetric. Only its symmetric part is an energy, and is taken."
+    if {"H1", "H2"} <= set(given.isotope):
+        yield "the isotope H2 is deuterium. If H1 and H2 label two protons, make those their names, and the isotope 1H."
+    gamma = np.nan_to_num(given.gamma)
+    for known in map(find_isotope, sorted(set(isotope[gamma != 0].tolist()) - {""})):
+        if (
+            known.g
+            and (
+                off := (isotope == known.name) & (gamma != 0) & ~np.isclose(gamma, known.gamma, _SPREAD_OF_GAMMA)
+            ).any()
+        ):
+            row = int(np.argmax(off))
+            yield f"{place(row)}: gamma is {gamma[row]:g}, and is taken. But {known.name} has {known.gamma:.4g} MHz/T."
 
 
 def _distinct(texts: Sequence[str], read: Callable[[str], Value], place: Place) -> tuple[list[Value], Array]:

@@ -68,10 +68,15 @@ def read_header(headings: Sequence[str]) -> Header:
 
 
 def _unknown(heading: str) -> str:
-    nearest = difflib.get_close_matches(heading.strip().lower(), _KEYS, n=1, cutoff=0.7)
-    hint = f"did you mean `{_KEYS[nearest[0]]}`? " if nearest else ""
+    name = heading.strip().lower()
+    nearest = difflib.get_close_matches(re.sub(r"^([aq])([xyz])$", r"\1\2\2", name), _KEYS, n=1, cutoff=0.7)
+    hint = (
+        f"did you mean `{_KEYS[nearest[0]]}`? If not, "
+        if nearest
+        else "a unit goes in brackets. Otherwise, " * ("/" in name)
+    )
     known = "isotope, spin, A or Axx … Azz, Qxx … Qzz, name, count, gamma and envelope"
-    return f"unknown column {quoted(heading.strip())}; {hint}Rename or remove it: the columns are {known}"
+    return f"unknown column {quoted(heading.strip())}; {hint}rename or remove it: the columns are {known}"
 
 
 def _check_tensor(letter: str, entries: set[str]) -> None:

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from egm_cli.config.nuclei.cells import NumberReader
 from egm_cli.config.nuclei.checks import MOST_ROWS
 from egm_cli.config.nuclei.columns import INDEX, TEXTS, Header, column_key, read_header, table_of
 from egm_cli.config.numbers import quoted
+from egm_cli.config.quantities import units_named_in
 from egm_cli.config.text import tidy
 from egm_cli.sample.nuclei import NucleiTable
 
@@ -52,7 +54,8 @@ def read_lines(lines: Iterator[str]) -> NucleiTable:
     if (line_of_row := np.concatenate(places)).size > MOST_ROWS:
         raise ValueError(f"has more than the limit of {MOST_ROWS:,} rows")
     whole = {key: parts.pop(key) if key in TEXTS else np.concatenate(parts.pop(key)) for key in list(parts)}
-    return table_of(whole, line_of_row.size, lambda row: f"line {line_of_row[row]}", header.unit)
+    table = table_of(whole, line_of_row.size, lambda row: f"line {line_of_row[row]}", header.unit)
+    return replace(table, units_in_title=units_named_in("".join(head[: layout.line - 1])))
 
 
 def _cells(lines: Sequence[str], delimiter: str) -> list[list[str]]:
@@ -98,7 +101,7 @@ def _find_header(head: list[str]) -> Layout:
             if not rank[0]:
                 break
     if not candidates:
-        raise ValueError("no line names the columns; a table starts with a header such as isotope,Axx,Ayy,Azz")
+        raise ValueError("no line names the columns as egm does; a header is such as isotope,A or isotope,Axx,Ayy,Azz")
     layout = min(candidates)[1]
     for number, line in enumerate(head[: layout.line - 1], 1):
         cells = [cell.strip() for cell in _cells_if_any(line, layout.delimiter) if cell.strip()]
@@ -156,9 +159,10 @@ class _Body:
         if not _is_comment(line):
             return not _has_content(cells[1:])
         is_row = len(cells) == len(self._keys) and _has_content(cells[1:]) and not line.lstrip().startswith("# ")
-        if is_row and self._keys[0] in ("name", INDEX, ""):
+        # Before a number or an isotope, a # is no part of the value. But a spreadsheet writes its errors as #N/A.
+        if is_row and (self._keys[0] in ("name", INDEX, "") or not _NUMBER.fullmatch(cells[0].strip("# "))):
             raise ValueError(
-                f"line {number} may be a comment, or a row whose name is {quoted(cells[0])}; "
+                f"line {number} may be a comment, or a row that starts with {quoted(cells[0])}; "
                 "put a space after the # of a comment, and a name in double quotes"
             )
         return True

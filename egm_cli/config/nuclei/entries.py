@@ -10,6 +10,7 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.config.nuclei.checks import MOST_ROWS, Given, as_tensors, checked
 from egm_cli.config.numbers import exact_text, quoted, read_float
+from egm_cli.config.quantities import read_bare
 from egm_cli.config.syntax import Lines, Tree
 from egm_cli.config.tensors import read_tensor
 from egm_cli.sample.nuclei import COLUMNS, NucleiTable
@@ -39,7 +40,7 @@ def _read_entry(entry: Tree, place: str) -> dict[str, Tree]:
     row: dict[str, Tree] = {}
     for written, value in entry.items():
         if (key := _KEYS.get(written.strip().lower())) is None:
-            nearest = difflib.get_close_matches(written.lower(), _KEYS, n=1)
+            nearest = difflib.get_close_matches(written.lower(), _KEYS, n=1, cutoff=0.7)
             cure = f"did you mean `{_KEYS[nearest[0]]}`?" if nearest else f"the keys are {', '.join(COLUMNS)}"
             raise ValueError(f"{place}: unknown key {quoted(written)}; {cure}")
         if key in row:
@@ -57,7 +58,7 @@ def _read_value(key: str, value: Tree, place: str) -> Tree:
             raise ValueError(f"expected text, not {quoted(value)}")
         if key in _TEXTS:
             return value
-        tensor = np.array([read_tensor(value, read_float)])
+        tensor = np.array([read_tensor(value, read_bare)])
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None
     return as_tensors(tensor, key, lambda _: place)[0]
