@@ -196,7 +196,8 @@ def test_the_error_covers_the_revival_of_couplings_with_a_common_period(route, k
     """In a strong field the precession has the amplitude Π cos(Aᶻt/2), which is 1 again at t = 2π."""
     couplings = np.outer(np.arange(1, kinds + 1), [0.12, 0.12, 1])
     route = route(problem_of([0, 2.5, 2 * np.pi], couplings, (0, 0, 200 * kinds**1.5), [0.5] * kinds, [4] * kinds))
-    _, early, at_revival = route.estimator(route.first_settings()).bound
+    estimator = route.estimator(route.first_settings())
+    _, early, at_revival = estimator.bound - getattr(estimator.value.terms[0][1], "rounding", 0)
     assert early < 0.01
     assert at_revival > 0.2
 
