@@ -14,6 +14,7 @@ from egm_cli.autocorrelation.sampling import Sampler, SavedWork
 from egm_cli.host.memory import MEMORY_OF_NUMBA, available_memory, require_memory
 
 AUTO, EXACT, TYPICALITY, GROUPS, LARGE_N = "auto", "exact", "typicality", "groups", "large-n"
+MERGED, MOVING_FIELD = "merged", "moving-field"
 
 _ALLOWANCE = 60.0  # seconds of one core for a first attempt, at an effort of 1 and the usual tolerance
 _USUAL_TOLERANCE = 8e-3  # of C(0)
@@ -22,6 +23,7 @@ _CHEAP = 8.0  # seconds. An exact result that costs no more is taken without loa
 _ROUTES_TRIED = 2  # on one span. What is left of the allowance then goes to shorter spans
 _SHORT_SPAN = 8000  # radians of the highest frequency. One whole state is granted so many, whatever it costs
 _LARGE_BATH = 100  # the variance of a component of its total spin, from which `large-n` meets the usual tolerance
+_MANY_WEAK = 300  # the effective number of weak nuclei, from which `moving-field` does better than groups of them
 _BYTES_PER_TIME = 2000  # for the solution, and for what is read off the curve
 
 
@@ -153,6 +155,18 @@ def _is_a_large_bath(choice: Choice) -> bool:
     return bool(bath.effective_count * bath.sizes.sum() / bath.counts.sum() > _LARGE_BATH)
 
 
+def _merging_has_no_bias(choice: Choice) -> bool:
+    return not choice.first_stage(MERGED).estimator.differences
+
+
+def _has_many_weak_nuclei(choice: Choice) -> bool:
+    """A bath with no strong nuclei is left to its own two routes, which can be more accurate."""
+    from egm_cli.autocorrelation.reductions.strong_nuclei import splits
+
+    *others, last = splits(choice.problem.system)
+    return last.weak.effective_count > _MANY_WEAK and bool(others or choice.route(LARGE_N).why_not())
+
+
 def _one_state_is_within_reach(choice: Choice) -> bool:
     """If it is too dear for the whole span, it serves at least for a quarter."""
     return choice.first_seconds(TYPICALITY) <= 2 * choice.allowance
@@ -166,11 +180,15 @@ PREFERENCES = (
     (EXACT, _exact_is_cheapest),
     (TYPICALITY, _is_small_enough_for_typicality),
     (GROUPS, _grouping_has_no_bias),
+    (MERGED, _merging_has_no_bias),
     (TYPICALITY, _typicality_meets_the_tolerance),
     (LARGE_N, _is_a_large_bath),
+    (MOVING_FIELD, _has_many_weak_nuclei),
     (GROUPS, _always),
     (TYPICALITY, _one_state_is_within_reach),
+    (MERGED, _always),
     (LARGE_N, _always),
+    (MOVING_FIELD, _always),
 )
 """`auto` tries the first two routes that can work, have the memory, and meet their condition; else any one that can."""
 

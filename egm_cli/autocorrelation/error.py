@@ -54,12 +54,12 @@ def assess(problem: Problem, estimator: Estimator, sampled: Callable[[Sum], dict
     """`sampled` gives the statistics of a sum, by stream."""
     first_decay = 1 / problem.system.fast_rate if problem.system.fast_rate else 0
 
-    def until_each_time(size: Array, times: Array, lead: float) -> Array:
+    def until_each_time(size: Array, times: Array, lead: float, since: float) -> Array:
         last = np.searchsorted(times, _LATER * problem.times + first_decay + lead, side="right") - 1
-        return np.maximum.accumulate(size)[last]
+        return np.maximum.accumulate(np.where(times >= since, size, 0))[last]
 
-    def noise_of(part: Statistics, lead: float = 0.0) -> Array:
-        scatter = until_each_time(part.standard_error, part.times, lead)
+    def noise_of(part: Statistics, lead: float = 0.0, since: float = 0.0) -> Array:
+        scatter = until_each_time(part.standard_error, part.times, lead, since)
         return STANDARD_ERRORS * np.minimum(scatter, part.known_deviation)
 
     value = sampled(estimator.value)
@@ -69,11 +69,11 @@ def assess(problem: Problem, estimator: Estimator, sampled: Callable[[Sum], dict
     nothing = np.zeros(problem.times.size)
     bias: dict[str, Array] = defaultdict(nothing.copy)
     clear_bias: dict[str, Array] = defaultdict(nothing.copy)
-    for setting, change, weight, lead in estimator.differences:
+    for setting, change, weight, lead, since in estimator.differences:
         parts = sampled(change)
         times = next(iter(parts.values())).times
-        size = weight * until_each_time(np.abs(_mean(parts)).max(axis=0), times, lead)
-        blur = {stream: weight * noise_of(part, lead) for stream, part in parts.items()}
+        size = weight * until_each_time(np.abs(_mean(parts)).max(axis=0), times, lead, since)
+        blur = {stream: weight * noise_of(part, lead, since) for stream, part in parts.items()}
         bias[setting] = np.maximum(bias[setting], size)
         clear_bias[setting] = np.maximum(clear_bias[setting], size - _in_quadrature(*blur.values()))
         noise |= {

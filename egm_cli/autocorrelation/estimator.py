@@ -79,6 +79,7 @@ class Difference(NamedTuple):
     change: Sum  # may have times of its own
     weight: float = 1.0  # the bias is taken as this times the change
     lead: float = 0.0  # by how much the change may come later than the bias
+    since: float = 0.0  # before this time, the change is no evidence
 
 
 class Estimator(NamedTuple):

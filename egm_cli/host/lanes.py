@@ -1,6 +1,7 @@
 """For compiled loops: several numbers as one value, which stays in the processor's vector registers.
 
-Numba vectorises only an innermost loop, and only a long one gains by it. These values take +, − and *.
+Numba vectorises only an innermost loop, and only a long one gains by it. These values take +, −, * and /, also
+with a plain number.
 """
 
 import operator
@@ -71,12 +72,16 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return (types.none(array, types.intp), emit) if _is_plain(array) else None
 
 
+def _spread(builder: Any, kind: _Lanes, number: Any) -> Any:
+    one = builder.insert_element(kind.vector(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), kind.vector.count)(None))
+
+
 def _in_every_lane(number: Any) -> Any:
     kind = _Lanes(number)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        one = builder.insert_element(kind.vector(ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), kind.vector.count)(None))
+        return _spread(builder, kind, arguments[0])
 
     return intrinsic(lambda _, value: (kind(number), emit))
 
@@ -96,17 +101,39 @@ def total(_: Any, value: Any) -> Any:
     return value.number(value), emit
 
 
+def _function(name: str, *constants: float) -> Any:
+    """LLVM's function of that name, with the constants as its first arguments."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = signature.return_type
+        operands = [*(kind.vector([constant] * kind.vector.count) for constant in constants), *arguments]
+        shape = ir.FunctionType(kind.vector, [kind.vector] * len(operands))
+        full_name = f"llvm.{name}.v{kind.vector.count}f{kind.number.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, full_name), operands)
+
+    return intrinsic(lambda _, value: (value(value), emit))
+
+
+sqrt, nearest_whole, sign = _function("sqrt"), _function("rint"), _function("copysign", 1.0)
+
+
 def _define(operation: Any, instruction: str) -> None:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=["contract"])
+        kind = signature.return_type
+        left, right = (
+            value if given == kind else _spread(builder, kind, context.cast(builder, value, given, kind.number))
+            for given, value in zip(signature.args, arguments, strict=True)
+        )
+        return getattr(builder, instruction)(left, right, flags=["contract"])
 
-    apply = intrinsic(lambda _, left, right: (left(left, right), emit))
+    apply = intrinsic(lambda _, left, right: ((left if isinstance(left, _Lanes) else right)(left, right), emit))
 
     def implementation(left: Any, right: Any) -> Any:
         def operate(left: Any, right: Any) -> Any:
             return apply(left, right)
 
-        return operate if isinstance(left, _Lanes) and left == right else None
+        kinds = {one for one in (left, right) if not isinstance(one, types.Float | types.Integer)}
+        return operate if len(kinds) == 1 and isinstance(kinds.pop(), _Lanes) else None
 
     overload(operation)(implementation)
 
@@ -115,3 +142,4 @@ _define(operator.add, "fadd")
 _define(operator.iadd, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -103,14 +103,14 @@ def test_one_state_is_off_by_its_deviation_at_most(mean_of):
 )
 def test_revivals_come_where_the_bath_is_back_in_phase(couplings, field, lowest, highest):
     problem = problem_of([0, 5.8, 7.5], couplings, field, spins=(0.5, 0.5), counts=(3000, 1000))
-    _, before, after = Revivals(problem, Bath.of(problem.system)).highest()
+    _, before, after = Revivals.of_bath(problem, Bath.of(problem.system)).highest()
     assert before == 0
     assert lowest <= after <= highest + 1e-12
 
 
 def test_two_groups_revive_when_they_meet():
     problem = problem_of([0, 7, 13], [[1] * 3, [1.5] * 3], spins=(0.5, 0.5), counts=(3000, 1000))
-    assert Revivals(problem, Bath.of(problem.system)).highest() == pytest.approx([0, 0, 1])
+    assert Revivals.of_bath(problem, Bath.of(problem.system)).highest() == pytest.approx([0, 0, 1])
 
 
 def test_the_large_n_correction_brings_two_groups_nearer_to_three(mean_of):
@@ -206,6 +206,6 @@ def test_the_revival_of_a_narrow_bath_has_its_height_and_its_groups_have_it_too(
     couplings = 1 + np.linspace(-0.01, 0.01, 2000)
     problem = problem_of([0, 7], np.outer(couplings, [1, 1, 1]), spins=[0.5] * 2000, counts=[1] * 2000)
     bath = Bath.of(problem.system)
-    revivals, height = Revivals(problem, bath), np.prod(np.abs(np.cos(np.pi * couplings)))
+    revivals, height = Revivals.of_bath(problem, bath), np.prod(np.abs(np.cos(np.pi * couplings)))
     assert revivals.highest()[-1] == pytest.approx(height, rel=0.02)
-    assert revivals.missed_by(gauss_groups(bath, 2))[-1] == 0
+    assert revivals.missed_by(gauss_groups(bath, 2).nuclei)[-1] == 0

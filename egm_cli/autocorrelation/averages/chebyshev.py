@@ -106,7 +106,7 @@ def observe(H: Operator, overlaps: Overlaps, basis: Array, series: Array, first:
     for index in range(first, last):
         products[:] = 0
         for n in range(0, row, WIDTH):
-            for entry in range(d * d):  # column and level of the central spin
+            for entry in range(overlaps.columns * d):  # column and level of the central spin
                 start = (entry // d * rows_of_column + 2 * (index * d + entry % d) + 1) * row + n
                 for order in range(orders):
                     real, imag = load(basis, order * length + start), load(basis, order * length + start + row)
@@ -137,7 +137,7 @@ def _sum_series(series: Array, needed: Array, terms: Array, values: Array) -> No
 
 @inner
 def _add_overlaps(overlaps: Overlaps, ψ: Array, steps: int, products: Array) -> None:
-    starts, left, right, weights = overlaps
+    starts, left, right, weights, _ = overlaps
     for component in range(starts.size - 1):
         for k in range(starts[component], starts[component + 1]):
             weight, first, second = singles(weights[k]), left[k] * steps * WIDTH, right[k] * steps * WIDTH
@@ -160,7 +160,7 @@ def run_windows(H: Operator, overlaps: Overlaps, basis: Array, series: Array, sa
     first = 0 * row  # for a literal 0, Numba would compile the two functions once more
     for start in range(1, len(samples), steps):
         for order in range(1, orders):
-            recur(H, basis, order, first, H.central_levels * (H.starts.size // 2))
+            recur(H, basis, order, first, overlaps.columns * (H.starts.size // 2))
         observe(H, overlaps, basis, series, first, H.outer_states, samples[start:])
 
 

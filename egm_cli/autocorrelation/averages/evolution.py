@@ -88,14 +88,14 @@ def seconds(sectors: Sectors, setup: Setup) -> float:
     """For one state."""
     H, (steps, orders) = sectors.H, _window(sectors.dimension).shape
     products = (step_count(H.norm, setup.times[-1]) / steps + 0.5) * orders
-    numbers = 2 * (2 * H.spins[0] + 1) * (sectors.dimension + 100)  # with the padding of a short row
+    numbers = 2 * setup.overlaps.columns * (sectors.dimension + 100)  # with the padding of a short row
     evolving = _SECONDS_PER_TERM * products * numbers * (setup.terms.work + _OTHER_WORK)
     return float(_SECONDS_PER_STATE + evolving + _SECONDS_PER_VALUE * setup.at_zero.size * setup.times.size)
 
 
 def memory(sectors: Sectors, setup: Setup) -> float:
     """In bytes. Padding may add an eighth, and a saved state is held twice."""
-    columns, orders = 2 * sectors.H.spins[0] + 1, _window(sectors.dimension).shape[1]
+    columns, orders = setup.overlaps.columns, _window(sectors.dimension).shape[1]
     states = 4 * 2 * columns * (orders + 3) * (1.15 * sectors.dimension + 500 * columns)
     entries = sectors.dimension / SHORTEST_ROW * len(setup.terms) * ENTRY.itemsize
     return float(states + entries)
@@ -113,10 +113,10 @@ class Evolution:
         nuclei = [spins for spins, _ in sectors.distributions]
         self.H = H = make_operator(sectors.H.spins[0], nuclei, setup.terms, 2 / self.norm)
 
-        (steps, orders), columns, row = self.series.shape, H.central_levels, H.tables.shape[1]
+        (steps, orders), columns, row = self.series.shape, setup.overlaps.columns, H.tables.shape[1]
         self.basis = aligned_zeros(orders, (columns * H.block_rows * H.blocks + 2) * row)
-        state = self.basis[0, row:-row].reshape(columns, -1, row)[:, : 2 * columns * H.outer_states, : H.filled]
-        state = state.reshape(columns, H.outer_states, columns, 2, H.filled)
+        state = self.basis[0, row:-row].reshape(columns, -1, row)[:, : 2 * H.central_levels * H.outer_states]
+        state = state[:, :, : H.filled].reshape(columns, H.outer_states, H.central_levels, 2, H.filled)
         sizes = reduce(np.multiply.outer, [np.sqrt(one, dtype="f") for one in sectors.weights], np.ones(1, "f"))
         phases = rng.random((state.shape[1], H.filled), np.float32) * np.float32(2 * np.pi)
         for part, wave in enumerate((np.cos, np.sin)):
@@ -148,17 +148,17 @@ class Evolution:
 
     def _fill_basis(self) -> None:
         """The columns evolve independently. A core with its own neither waits for the others nor shares its cache."""
-        H, orders = self.H, range(1, len(self.basis))
+        H, orders, columns = self.H, range(1, len(self.basis)), self.setup.overlaps.columns
 
         def fill(orders: Sequence[int], first: int, last: int) -> None:
             for order in orders:
                 chebyshev.recur(H, self.basis, order, first, last)
 
-        if H.central_levels % cores() == 0:
-            _on_all_cores([partial(fill, orders, n * H.blocks, (n + 1) * H.blocks) for n in range(H.central_levels)])
+        if columns % cores() == 0:
+            _on_all_cores([partial(fill, orders, n * H.blocks, (n + 1) * H.blocks) for n in range(columns)])
             return
         for order in orders:
-            _on_all_cores([partial(fill, [order], *piece) for piece in _pieces(H.central_levels * H.blocks)])
+            _on_all_cores([partial(fill, [order], *piece) for piece in _pieces(columns * H.blocks)])
 
     def curve(self) -> Array:
         """At the times of the setup. The interpolation reaches before 0, where C(−t) is the transpose of C(t)."""

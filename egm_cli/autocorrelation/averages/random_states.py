@@ -10,21 +10,23 @@ from egm_cli.autocorrelation.averages import evolution
 from egm_cli.autocorrelation.averages.evolution import Evolution, Setup
 from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
-from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
+from egm_cli.autocorrelation.reductions.total_spins import TotalSpins, typical_dimension
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 
 ON_ALL_CORES_FROM = 1 << 17  # states; below, each core takes a state of its own
 
 _MOST_DRAWN_STATES = 2e5  # of a typical draw of total spins, counted as for a central spin 1/2. A rare one has 2·10⁶
+_MOST_WHOLE_STATES = 1 << 21  # where drawing is the alternative. They take 700 MB
+_USUAL_NOISE, _USUAL_DRAWS = 1.5e-3, 256  # of C(0), for the usual tolerance; and the drawn total spins that reach it
 
 
 class WholeStates(Average):
     """One state is off by at most C(0)/√D in the mean square, where D is the effective dimension of the nuclei."""
 
-    def __init__(self, problem: Problem, total_spins: TotalSpins) -> None:
+    def __init__(self, problem: Problem, total_spins: TotalSpins, name: str = "states") -> None:
         self.sectors = sectors = total_spins.all_sectors
         self.setup, at_zero = Setup.of(problem, sectors.H), problem.system.at_zero
-        super().__init__(problem, "states", "phases", evolution.seconds(sectors, self.setup))
+        super().__init__(problem, name, f"{name} phases", evolution.seconds(sectors, self.setup))
         self.deviation = at_zero / math.sqrt(sectors.effective_dimension)
         self.uses_all_cores = sectors.dimension >= ON_ALL_CORES_FROM
         self.fewest_draws = 1 if self.uses_all_cores else 2
@@ -90,8 +92,16 @@ class DrawnTotalSpins(Average):
         )
 
 
+def cheaper_states(problem: Problem, name: str) -> WholeStates | DrawnTotalSpins:
+    """One state with all values of the total spins is larger than a drawn one, but has far less noise."""
+    drawn = DrawnTotalSpins(problem, name)
+    if drawn.total_spins.sum_of_dimensions(1) > _MOST_WHOLE_STATES:
+        return drawn
+    whole = WholeStates(problem, drawn.total_spins, name)
+    count = max(whole.fewest_draws, (whole.deviation / problem.system.at_zero / _USUAL_NOISE) ** 2)
+    return whole if count * whole.seconds <= _USUAL_DRAWS * drawn.seconds else drawn
+
+
 def has_few_enough_states(system: SpinSystem) -> bool:
-    """For `DrawnTotalSpins`. The mean length of a Gaussian vector is √(8/π) standard deviations."""
-    total_spins = TotalSpins.of(system)
-    variances = np.array([system.nuclei.variances[entries].sum() for entries in total_spins.members])
-    return bool((2 * system.spin + 1) ** 2 / 2 * np.prod(2 * np.sqrt(8 / np.pi * variances)) <= _MOST_DRAWN_STATES)
+    """For `DrawnTotalSpins`."""
+    return (2 * system.spin + 1) ** 2 / 2 * typical_dimension(system) <= _MOST_DRAWN_STATES

@@ -1,14 +1,13 @@
-"""How far a bath comes back into phase, which a Gaussian field never does.
+"""How far the nuclei come back into phase, which a Gaussian field never does.
 
-Along the direction n of the whole field, nucleus j adds a whole multiple of ωⱼ = |Jⱼ ∘ n| to its strength. So where
-all ωⱼt are near multiples of 2π, the precession of the central spin returns, at any N, with the amplitude
+Along the direction n of the whole field, nucleus j adds a whole multiple of ωⱼ = |n·Aⱼ| to its strength. So where all
+ωⱼt are near multiples of 2π, the precession of the central spin returns, at any N, with the amplitude
 
-    R(t) = |⟨ exp(it n·b) Πⱼ |χⱼ(ωⱼt)| ⟩|,        χ(θ) = sin((s + ½)θ) / ((2s + 1) sin ½θ)
+    R(t) = |⟨ exp(it n·b) Πⱼ |χⱼ| ⟩|,        χ = Tr[exp(it (h + ½ n·A·I)) exp(−it (h − ½ n·A·I))] / (2I + 1)
 
-The mean is over n. That the nuclei move meanwhile is left out, so R is rather too large.
+where h is the nucleus's own Hamiltonian, and the mean is over n. That n moves meanwhile is left out, so R is rather too
+large. Without h, χ is Dirichlet's kernel of ωt.
 """
-
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import diric
@@ -16,12 +15,16 @@ from scipy.stats.qmc import Sobol
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.frozen_field import normal_points
+from egm_cli.autocorrelation.averages.trajectories.nuclei import LARGEST_SPIN, spin_matrices
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.bath import Bath
-from egm_cli.gaudin.model import spin_variance
+from egm_cli.autocorrelation.reductions.grouping import thinned
+from egm_cli.autocorrelation.reductions.representatives import Population, matrix_power
+from egm_cli.autocorrelation.system.spin_system import Nuclei
 
-_COUPLINGS = 64  # of the bath, that stand for it. They are its own, since a Gauss rule would hide a common period
+_COUPLINGS = 64  # that stand for all nuclei. They are their own, since a Gauss rule would hide a common period
 _DIRECTIONS = 1 << 12  # in the mean, whose noise is then about 1% where a field turns the phases
+_DIRECTIONS_WITH_OWN = 1 << 6  # if each needs the eigenvectors of each nucleus
 _TRIED = 32  # directions, at whose own times of revival R is evaluated. Its peaks are too narrow for a grid
 _TURNS = 1024  # of the strongest group. A later revival is taken to be no higher
 _PEAKS = 64  # at which R is evaluated: the highest from each stretch of those that are found
@@ -31,61 +34,80 @@ _PEAK_WIDTH = 6  # over the rate of the first decay
 
 
 class Revivals:
-    def __init__(self, problem: Problem, bath: Bath) -> None:
-        self._field, rng = problem.system.field, problem.random("revivals")
-        B = self._field + normal_points(Sobol(3, rng=rng), _DIRECTIONS) * np.sqrt(bath.variances)
-        self._n = B / np.linalg.norm(B, axis=1, keepdims=True)
-        self._reached = problem.times + _PEAK_WIDTH / problem.system.fast_rate
-        bath = _thinned(bath, rng)
-        self._times = self._peaks(bath)
-        self._heights = self._heights_of(bath)
+    def __init__(self, problem: Problem, nuclei: Nuclei) -> None:
+        system, sequence = problem.system, Sobol(3, rng=problem.random("revivals"))
+        directions = _DIRECTIONS_WITH_OWN if nuclei.own_rates.any() else _DIRECTIONS
+        B = system.field + normal_points(sequence, directions) @ matrix_power(system.covariance, 0.5)
+        self._field, self._n = system.field, B / np.linalg.norm(B, axis=1, keepdims=True)
+        self._reached = problem.times + _PEAK_WIDTH / system.fast_rate
+        self._times = self._peaks(nuclei)
+        self._heights = self._heights_of(nuclei)
+
+    @staticmethod
+    def of_bath(problem: Problem, bath: Bath) -> "Revivals":
+        return Revivals(problem, thinned(bath, _COUPLINGS, problem.random("couplings")).nuclei)
+
+    @staticmethod
+    def of_any(problem: Problem, population: Population) -> "Revivals":
+        return Revivals(problem, population.drawn(problem.random("couplings").random(_COUPLINGS)))
 
     def highest(self) -> Array:
         """The largest R until each time."""
         return self._until_each_time(self._heights)
 
-    def missed_by(self, groups: Bath) -> Array:
+    def missed_by(self, groups: Nuclei) -> Array:
         """Likewise, of what these groups lack. One that only they have shows in the change from fewer groups."""
         return self._until_each_time(self._heights - (1 + _UNCERTAIN) * self._heights_of(groups))
 
     def _until_each_time(self, heights: Array) -> Array:
         return np.maximum.accumulate([0, *heights])[np.searchsorted(self._times, self._reached, side="right")]
 
-    def _frequencies(self, bath: Bath) -> Array:
-        """Shape (directions, groups)."""
-        return np.sqrt(self._n**2 @ bath.couplings**2)
+    def _knight_fields(self, nuclei: Nuclei) -> Array:
+        """n·A, of shape (directions, entries, 3)."""
+        return np.tensordot(self._n, nuclei.hyperfine, (1, 1))
 
-    def _peaks(self, bath: Bath) -> Array:
+    def _frequencies(self, nuclei: Nuclei) -> Array:
+        """Shape (directions, entries). A stronger Zeeman term leaves only the part of n·A that is along it."""
+        half = self._knight_fields(nuclei) / 2
+        up, down = (np.linalg.norm(nuclei.zeeman + side * half, axis=2) for side in (1, -1))
+        return np.where((nuclei.zeeman**2).sum(axis=1) > (half**2).sum(axis=2), np.abs(up - down), up + down)
+
+    def _peaks(self, nuclei: Nuclei) -> Array:
         """Near the times at which the strongest group is back in phase, those at which all others nearly are."""
-        found, strongest = [], bath.shares.sum(axis=1).argmax()
-        for omega in self._frequencies(bath)[:_TRIED]:
-            turns = int(min(self._reached[-1] * omega[strongest] / (2 * np.pi), _TURNS))
-            times = 2 * np.pi * np.arange(1, turns + 1) / omega[strongest]
-            whole_turns = np.rint(np.outer(times, omega) / (2 * np.pi))
-            times = 2 * np.pi * whole_turns @ (bath.sizes * omega) / (bath.sizes @ omega**2)  # by least squares
-            found.append([times, _in_phase(bath, np.outer(times, omega))])
-        times, sizes = np.concatenate(found, axis=1)
+        found, sizes = [np.zeros((2, 0))], nuclei.variances
+        for omega in self._frequencies(nuclei)[:_TRIED]:
+            strongest = omega[(sizes * omega**2).argmax()]
+            if turns := int(min(self._reached[-1] * strongest / (2 * np.pi), _TURNS)):
+                whole_turns = np.rint(np.outer(np.arange(1, turns + 1), omega / strongest))
+                times = 2 * np.pi * whole_turns @ (sizes * omega) / (sizes @ omega**2)  # by least squares
+                found.append(np.array([times, _in_phase(nuclei, np.outer(times, omega))]))
+        times, heights = np.concatenate(found, axis=1)
         order = np.argsort(times)
-        stretches = np.array_split(order[sizes[order] > _NEGLIGIBLE], _PEAKS)
-        return times[[stretch[sizes[stretch].argmax()] for stretch in stretches if stretch.size]]
+        stretches = np.array_split(order[heights[order] > _NEGLIGIBLE], _PEAKS)
+        return times[[stretch[heights[stretch].argmax()] for stretch in stretches if stretch.size]]
 
-    def _heights_of(self, bath: Bath) -> Array:
-        omega, along = self._frequencies(bath), self._n @ self._field
-        return np.array([abs(np.mean(_in_phase(bath, omega * t) * np.exp(1j * t * along))) for t in self._times])
+    def _heights_of(self, nuclei: Nuclei) -> Array:
+        if not self._times.size:
+            return np.zeros(0)
+        has_own = (nuclei.own_rates > 0) & (nuclei.spins <= LARGEST_SPIN)
+        plain = nuclei.select(~has_own)
+        omega = self._frequencies(plain)
+        sizes = np.array([_in_phase(plain, omega * t) for t in self._times])
+        for entry in np.flatnonzero(has_own).tolist():
+            sizes *= self._echo(nuclei.select(np.array([entry]))) ** nuclei.counts[entry]
+        return np.abs(np.mean(sizes * np.exp(1j * np.outer(self._times, self._n @ self._field)), axis=1))
+
+    def _echo(self, nucleus: Nuclei) -> Array:
+        """|χ|, of shape (peaks, directions)."""
+        I = spin_matrices(nucleus.spins[0])
+        own = np.tensordot(nucleus.zeeman[0], I, 1) + (I @ np.tensordot(nucleus.quadrupole[0], I, 1)).sum(axis=0)
+        half = np.tensordot(self._knight_fields(nucleus)[:, 0] / 2, I, 1)
+        (upper, left), (lower, right) = np.linalg.eigh(own + half), np.linalg.eigh(own - half)
+        overlaps, times = np.abs(left.conj().transpose(0, 2, 1) @ right) ** 2, self._times[:, None, None]
+        traces = np.einsum("tnk,nkl,tnl->tn", np.exp(1j * times * upper), overlaps, np.exp(-1j * times * lower))
+        return np.minimum(np.abs(traces) / len(own), 1)
 
 
-def _in_phase(bath: Bath, angles: Array) -> Array:
-    """Π |χ|, over the last axis."""
-    each = [np.abs(diric(angles, round(2 * spin + 1))) for spin in bath.species]
-    return np.prod(np.stack(each, axis=-1) ** bath.counts, axis=(-2, -1))
-
-
-def _thinned(bath: Bath, rng: np.random.Generator) -> Bath:
-    """One coupling at random from each slice of the field's variance."""
-    if len(bath) <= _COUPLINGS:
-        return bath
-    shares = bath.shares.sum(axis=1)
-    places = (np.arange(_COUPLINGS) + rng.random(_COUPLINGS)) / _COUPLINGS
-    drawn, repeats = np.unique(np.searchsorted(np.cumsum(shares[:-1]), places), return_counts=True)
-    x, counts = bath.x[drawn], bath.counts[drawn] * (repeats / _COUPLINGS / shares[drawn])[:, None]
-    return replace(bath, x=x, counts=counts, variances=bath.curve(x) ** 2 @ counts @ spin_variance(bath.species))
+def _in_phase(nuclei: Nuclei, angles: Array) -> Array:
+    """Π |χ| without h, over the last axis."""
+    return np.prod(np.abs(diric(angles, np.rint(2 * nuclei.spins + 1))) ** nuclei.counts, axis=-1)

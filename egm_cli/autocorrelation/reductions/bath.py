@@ -63,11 +63,14 @@ class Bath:
         points, values = (x, J[:, first]) if x.size > 1 else (x + np.arange(2), J[:, [0, 0]])
         return Bath(PchipInterpolator(points, values, axis=1), x, counts, species, system.covariance.diagonal())
 
+    @property
+    def nuclei(self) -> Nuclei:
+        group, kind = np.nonzero(self.counts)
+        return Nuclei.with_couplings(self.species[kind], self.counts[group, kind], self.couplings[:, group])
+
     def in_place_of(self, system: SpinSystem) -> SpinSystem:
         """With these groups for its nuclei. Their counts must be whole."""
-        group, kind = np.nonzero(self.counts)
-        nuclei = Nuclei.with_couplings(self.species[kind], self.counts[group, kind], self.couplings[:, group])
-        return replace(system, nuclei=nuclei)
+        return replace(system, nuclei=self.nuclei)
 
     def __len__(self) -> int:
         return self.x.size

@@ -81,3 +81,14 @@ def _matching_moments(bath: Bath, groups: Bath) -> Array:
 
     start = np.clip((groups.x - middle) / half, -1, 1)
     return middle + half * least_squares(misfit, start, bounds=(-1, 1), max_nfev=_MATCHING_STEPS).x
+
+
+def thinned(bath: Bath, count: int, rng: np.random.Generator) -> Bath:
+    """One coupling at random from each of `count` slices of the field's variance."""
+    if len(bath) <= count:
+        return bath
+    shares = bath.shares.sum(axis=1)
+    places = (np.arange(count) + rng.random(count)) / count
+    drawn, repeats = np.unique(np.searchsorted(np.cumsum(shares[:-1]), places), return_counts=True)
+    x, counts = bath.x[drawn], bath.counts[drawn] * (repeats / count / shares[drawn])[:, None]
+    return replace(bath, x=x, counts=counts, variances=bath.curve(x) ** 2 @ counts @ spin_variance(bath.species))

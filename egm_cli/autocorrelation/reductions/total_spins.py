@@ -55,7 +55,7 @@ class TotalSpins:
     @staticmethod
     def of(system: SpinSystem) -> "TotalSpins":
         nuclei = system.nuclei
-        is_alone = np.logical_or(nuclei.quadrupole.any(axis=(1, 2)), system.bonds is not None)
+        is_alone = np.logical_or(nuclei.has_quadrupole, system.bonds is not None)
         entries = np.repeat(np.arange(is_alone.size), np.where(is_alone, nuclei.counts, 1).astype(int))
         nuclei = nuclei._replace(counts=np.where(is_alone, 1, nuclei.counts)).select(entries)
         own_number = np.where(is_alone[entries], np.arange(entries.size), -1)  # sorts last, so bonds keep their order
@@ -107,7 +107,7 @@ class TotalSpins:
 def few_total_spins(system: SpinSystem) -> TotalSpins | None:
     """None if there are far more than a state vector could have."""
     nuclei = system.nuclei
-    at_most = np.where(nuclei.quadrupole.any(axis=(1, 2)), nuclei.counts, 1).sum()
+    at_most = np.where(nuclei.has_quadrupole, nuclei.counts, 1).sum()
     return None if system.omitted_field or at_most > _MOST_ENTRIES else TotalSpins.of(system)
 
 
@@ -131,3 +131,10 @@ def _distribution(nuclei: Nuclei) -> Distribution:
     shares = (2 * m[:-1] + 1) * -np.diff(p)
     occurs = shares > 16 * EPSILON
     return Distribution(m[:-1][occurs], shares[occurs] / shares[occurs].sum())
+
+
+def typical_dimension(system: SpinSystem) -> float:
+    """Of the nuclei, at drawn total spins. The mean length of a Gaussian vector is √(8/π) standard deviations."""
+    total_spins = TotalSpins.of(system)
+    variances = np.array([total_spins.system.nuclei.variances[entries].sum() for entries in total_spins.members])
+    return math.prod((2 * np.sqrt(8 / np.pi * variances)).tolist())

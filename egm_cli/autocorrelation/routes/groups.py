@@ -74,12 +74,12 @@ class Groups(Route):
         if count > 2 and groups.counts.sum(axis=1).min() < _FEW_SPINS:
             earlier = corrected(whole_groups(self.bath, count - 2))
             differences.append(Difference("groups", value - earlier, _WEIGHT_OF_EARLIER))
-        revivals = self.problem.system.at_zero * self._revivals.missed_by(groups)
+        revivals = self.problem.system.at_zero * self._revivals.missed_by(groups.nuclei)
         return Estimator(value, self._quantum(groups).rounding + revivals, tuple(differences))
 
     @cached_property
     def _revivals(self) -> Revivals:
-        return Revivals(self.problem, self.bath)
+        return Revivals.of_bath(self.problem, self.bath)
 
     def _quantum(self, groups: Bath, kind: str = "groups") -> DrawnTotalSpins:
         system = groups.in_place_of(self.problem.system)

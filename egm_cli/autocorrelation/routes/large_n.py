@@ -97,7 +97,9 @@ class LargeN(Route):
 
     @cached_property
     def _bound(self) -> Array:
-        return self.problem.system.at_zero * (INTERPOLATION + _SAFETY * Revivals(self.problem, self.bath).highest())
+        return self.problem.system.at_zero * (
+            INTERPOLATION + _SAFETY * Revivals.of_bath(self.problem, self.bath).highest()
+        )
 
 
 ROUTE = LargeN

@@ -42,6 +42,24 @@ class Nuclei(NamedTuple):
         """Of a component of each entry's total spin."""
         return self.counts * spin_variance(self.spins)
 
+    @property
+    def covariance(self) -> Array:
+        """Of the field Σ Aⱼ·Iⱼ that they put on the central spin."""
+        return np.einsum("g,gac,gbc->ab", self.variances, self.hyperfine, self.hyperfine)
+
+    @property
+    def has_quadrupole(self) -> Array:
+        return np.asarray(self.quadrupole.any(axis=(1, 2)))
+
+    @property
+    def own_rates(self) -> Array:
+        """The root mean square frequency at which each entry's own Hamiltonian moves a component of its spin."""
+        of_quadrupole = (self.quadrupole**2).sum(axis=(1, 2)) * (4 * self.spins * (self.spins + 1) - 3) / 5
+        return np.sqrt(2 / 3 * (self.zeeman**2).sum(axis=1) + of_quadrupole)
+
+    def joined(self, other: "Nuclei") -> "Nuclei":
+        return Nuclei(*map(np.concatenate, zip(self, other, strict=True)))
+
 
 @dataclass(frozen=True, eq=False)
 class SpinSystem:
@@ -95,9 +113,7 @@ class SpinSystem:
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the field Σ Aⱼ·Iⱼ that the nuclei put on the central spin."""
-        hyperfine = self.nuclei.hyperfine
-        return np.einsum("g,gac,gbc->ab", self.nuclei.variances, hyperfine, hyperfine)
+        return self.nuclei.covariance
 
     @property
     def curvature(self) -> Array:

@@ -1,0 +1,128 @@
+"""A central spin in the field B = b + δ of the nuclei, which feel it in turn.
+
+It starts as m n₀, where n is the direction of B, and R is the rotation that solves dS/dt = B × S. Then
+
+    C = ⟨R W⟩,        W = m² n₀n₀ᵀ + ½ (s(s + 1) − m²) (1 − n₀n₀ᵀ)
+
+Its *slow part* is m² (n·R n₀) n n₀ᵀ, and the *rest* precesses about n.
+
+In one step, n is taken to turn evenly about a fixed axis. In the frame that turns with it the field is constant, so the
+step may hold any number of turns of the spin. Time is counted in steps.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance
+from egm_cli.autocorrelation.averages.trajectories.vectors import (
+    LANES,
+    Rotation,
+    Vector,
+    composed,
+    cos_and_sin,
+    cross,
+    dot,
+    load_vector,
+    plus,
+    rotated,
+    scaled,
+    store_vector,
+)
+from egm_cli.host.compiled import compiled, inner
+from egm_cli.host.lanes import SINGLES, load, sign, singles, sqrt, store, total
+
+SLOW, REST, QUADRATURE = range(3)  # the parts that are recorded. The last is n × rest
+
+_TINY = 1e-30  # keeps a square root from zero
+
+
+class Applied(NamedTuple):
+    """The field b. In single precision a strong one would swamp δ, so its own angle is reduced beforehand."""
+
+    vector: tuple[float, float, float]
+    size: float
+    angle: float  # the size, less whole turns
+
+    @staticmethod
+    def of(b: Array) -> "Applied":
+        size = math.hypot(*b)
+        return Applied((float(b[0]), float(b[1]), float(b[2])), size, size % (2 * math.pi))
+
+
+@inner
+def _polar(b: Applied, δ: Vector) -> tuple[Vector, Any]:
+    """n, and |B| − |b|."""
+    B = plus(δ, 1.0, b.vector)
+    size = sqrt(dot(B, B) + _TINY)
+    return scaled(1 / size, B), (2 * dot(δ, b.vector) + dot(δ, δ)) / (size + b.size)
+
+
+@inner
+def _step(b: Applied, old: tuple[Vector, Any], new: tuple[Vector, Any]) -> tuple[Rotation, Any]:
+    """The rotation from one field to the next, and the share of a precessing spin that the nuclei notice."""
+    # A field that turns by more than a right angle has passed near zero, and is better taken to change its sign.
+    side = sign(dot(old[0], new[0]))
+    halfway = plus(old[0], side, new[0])
+    length = sqrt(dot(halfway, halfway) + _TINY)
+    frame = 0.5 * length, scaled(1 / length, cross(old[0], halfway))
+    turning = scaled(2 * (14 + frame[0]) / (9 + 6 * frame[0]), frame[1])  # Padé's form of the angle over sin ½ angle
+
+    excess = 0.5 * (old[1] + side * new[1] + (side - 1) * b.size)  # of the mean field over |b|
+    axis = plus(scaled(excess + b.size, old[0]), -1.0, turning)
+    angle = sqrt(dot(axis, axis) + _TINY)
+    beyond = (excess * (excess + 2 * b.size) + dot(turning, turning)) / (angle + b.size)
+    cos, sin = cos_and_sin(0.5 * (b.angle + beyond))
+    return composed(frame, (cos, scaled(sin / angle, axis))), 1 / (1 + angle * angle * (1 / 12))
+
+
+@compiled
+def follow(nuclei: GaussianNuclei, b: Applied, m: Array, s: float, sums: Array) -> None:
+    """Adds to sums[step, part, b, a]. It has one part or all three."""
+    vectors, numbers = np.zeros((4, 3, LANES), np.float32), np.ones((2, LANES), np.float32)
+    first, direction, axis, spin = vectors[0], vectors[1], vectors[2], vectors[3]
+    excess, cos = numbers[0], numbers[1]
+    for step in range(len(sums)):
+        if step:
+            advance(nuclei, spin, step == 1)
+        for lane in range(0, LANES, SINGLES):
+            n, size = _polar(b, load_vector(nuclei.field, lane))
+            R, noticed = (load(cos, lane), load_vector(axis, lane)), singles(1)
+            if step:
+                change, noticed = _step(b, (load_vector(direction, lane), load(excess, lane)), (n, size))
+                R = composed(change, R)
+                correction = 1.5 - 0.5 * (R[0] * R[0] + dot(R[1], R[1]))
+                R = correction * R[0], scaled(correction, R[1])
+            else:
+                store_vector(first, lane, n)
+            store_vector(direction, lane, n)
+            store_vector(axis, lane, R[1])
+            store(excess, lane, size)
+            store(cos, lane, R[0])
+
+            n0, projection = load_vector(first, lane), load(m, lane)
+            carried = rotated(R, n0)
+            along = scaled(dot(n, carried), n)
+            store_vector(spin, lane, scaled(projection, plus(along, noticed, plus(carried, -1.0, along))))
+            _record(R, n, n0, carried, along, projection * projection, s, sums[step])
+
+
+@inner
+def _record(R: Rotation, n: Vector, n0: Vector, carried: Vector, along: Vector, m2: Any, s: float, sums: Array) -> None:
+    across = 0.5 * (s * (s + 1) - m2)
+    for b in range(3):
+        slow = scaled(m2 * n0[b], along)
+        _add(sums[SLOW, b], slow)
+        if len(sums) > REST:
+            unit = singles(b == 0), singles(b == 1), singles(b == 2)
+            rest = plus(plus(scaled(across, rotated(R, unit)), (m2 - across) * n0[b], carried), -1.0, slow)
+            _add(sums[REST, b], rest)
+            _add(sums[QUADRATURE, b], cross(n, rest))
+
+
+@inner
+def _add(sums: Array, v: Vector) -> None:
+    for a in range(3):
+        sums[a] += total(v[a])

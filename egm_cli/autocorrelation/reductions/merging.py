@@ -1,0 +1,94 @@
+"""Unlike nuclei as a few groups of equal ones, each of which acts through its total spin.
+
+A nucleus's own axes may be turned freely, if its Zeeman field turns with them. So it is the 4 × 3 matrix M of A and
+h/√C(0), up to a rotation from the right. The two closest groups are merged again and again, by Ward's rule. The
+*residual* is what that leaves out of H, in the mean square and over C(0). A nucleus that is merged loses its Q.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.reductions.representatives import matrix_power
+from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
+
+MOST_ENTRIES = 256  # with more, the total spins of even a few groups have too many states
+
+_ROUNDING = 1e-13  # of a tensor
+
+
+def entries_to_merge(nuclei: Nuclei) -> Array:
+    """How many each entry makes. Equal nuclei with a Q are no group."""
+    return np.where(nuclei.has_quadrupole, nuclei.counts, 1).astype(int)
+
+
+class Merging:
+    """All the groupings of a system, from one group to one for each entry."""
+
+    def __init__(self, system: SpinSystem) -> None:
+        repeats = entries_to_merge(system.nuclei)
+        nuclei = system.nuclei._replace(counts=system.nuclei.counts / repeats)
+        self._system, self._nuclei = system, nuclei.select(np.repeat(np.arange(repeats.size), repeats))
+        spins, _, hyperfine, zeeman, quadrupole = self._nuclei
+        self._unit = np.sqrt(system.at_zero)
+        self._weights, self._count = self._nuclei.variances, spins.size
+        self._matrices = np.concatenate([hyperfine, zeeman[:, None] / self._unit], axis=1)
+        squares = (quadrupole**2).sum(axis=(1, 2)) * (4 * spins * (spins + 1) - 3) / 10
+        self._of_quadrupoles = self._weights * squares / system.at_zero
+        self._steps: list[tuple[Array, Array, float]] = []
+        self._merge()
+
+    def __len__(self) -> int:
+        return self._count
+
+    def residual(self, groups: int) -> float:
+        return self._steps[self._count - groups][2]
+
+    def system(self, groups: int) -> SpinSystem:
+        """A group keeps the covariance of its field, and the sign of det A. A nucleus that is alone stays as it is."""
+        (labels, matrices, _), given = self._steps[self._count - groups], self._nuclei
+        hyperfine, zeeman, quadrupole = given.hyperfine.copy(), given.zeeman.copy(), given.quadrupole.copy()
+        for label in np.flatnonzero(np.bincount(labels) > 1):
+            members = given.select(own := labels == label)
+            size = matrix_power(members.covariance / members.variances.sum(), 0.5)
+            left, _, right = np.linalg.svd(matrices[label, :3])
+            side = np.sign(np.linalg.det(left @ right))  # side·left·right is the rotation that makes A symmetric
+            hyperfine[own], quadrupole[own] = side * _cleaned(size), 0
+            zeeman[own] = side * self._unit * _cleaned(left @ right @ matrices[label, 3])
+        return replace(self._system, nuclei=Nuclei(given.spins, given.counts, hyperfine, zeeman, quadrupole))
+
+    def _merge(self) -> None:
+        matrices, weights, lost = self._matrices.copy(), self._weights.copy(), self._of_quadrupoles.copy()
+        labels, residual = np.arange(self._count), 0.0
+
+        def costs_with(group: int) -> Array:
+            distances = ((_aligned(matrices, matrices[group]) - matrices[group]) ** 2).sum(axis=(1, 2))
+            costs = distances * weights * weights[group] / (weights + weights[group]) + lost + lost[group]
+            return np.where((labels == np.arange(labels.size)) & (labels != group), costs, np.inf)
+
+        costs = np.array([costs_with(group) for group in range(self._count)])
+        self._steps.append((labels.copy(), matrices.copy(), residual))
+        while len(self._steps) < self._count:
+            kept, gone = map(int, np.unravel_index(costs.argmin(), costs.shape))
+            residual += costs[kept, gone]
+            weights[kept] += weights[gone]
+            matrices[kept] += (
+                (_aligned(matrices[gone], matrices[kept]) - matrices[kept]) * weights[gone] / weights[kept]
+            )
+            labels[labels == gone], lost[kept] = kept, 0
+            costs[gone] = costs[:, gone] = np.inf
+            costs[kept] = costs[:, kept] = costs_with(kept)
+            self._steps.append((labels.copy(), matrices.copy(), residual))
+
+
+def _aligned(matrices: Array, target: Array) -> Array:
+    """Each times the rotation that brings it closest to the target. This is Procrustes's problem."""
+    left, _, right = np.linalg.svd(np.swapaxes(matrices, -1, -2) @ target)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return matrices @ left @ right
+
+
+def _cleaned(tensor: Array) -> Array:
+    """An entry that is only rounding would add terms to H."""
+    return np.where(np.abs(tensor) > _ROUNDING * np.abs(tensor).max(), tensor, 0)

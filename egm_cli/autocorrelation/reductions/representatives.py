@@ -1,0 +1,93 @@
+"""A few nuclei that stand for very many, of which no two need be alike.
+
+The nuclei are put in order, and cut into slices with equal shares in the variance of their field. One is drawn from
+each slice, by its share, and stands for all of it. So any sum over the nuclei is right on average.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.autocorrelation.system.spin_system import Nuclei
+
+_ROUNDING = 1e-14  # of the largest eigenvalue of a covariance
+_MOST_KINDS = 16  # of nuclei, that get slices of their own
+
+
+def matrix_power(covariance: Array, power: float) -> Array:
+    """A direction in which there is no field keeps the eigenvalue 0."""
+    variances, axes = np.linalg.eigh(covariance)
+    has_field = variances > _ROUNDING * variances[-1]
+    return axes[:, has_field] * variances[has_field] ** power @ axes[:, has_field].T
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    nuclei: Nuclei
+    central_spin: float
+
+    def __len__(self) -> int:
+        return self.nuclei.spins.size
+
+    @cached_property
+    def covariance(self) -> Array:
+        return self.nuclei.covariance
+
+    @cached_property
+    def spread(self) -> float:
+        """Of the field, along the axis where it is largest."""
+        return math.sqrt(np.linalg.norm(self.covariance, 2))
+
+    @cached_property
+    def shares(self) -> Array:
+        """Of each entry. A direction in which the field is weak counts as much as any, so that it is not missed."""
+        scaled = np.tensordot(self.nuclei.hyperfine, matrix_power(self.covariance, -0.5), (1, 0))
+        shares = self.nuclei.variances * np.einsum("gab,gab->g", scaled, scaled)
+        return shares / shares.sum()
+
+    @cached_property
+    def effective_count(self) -> float:
+        """The number of equal nuclei whose field is as nearly Gaussian as that of these."""
+        return 1 / float(self.shares**2 @ (1 / self.nuclei.counts))
+
+    @cached_property
+    def _rates(self) -> Array:
+        """The root mean square frequency of each entry, from its own Hamiltonian and the central spin."""
+        knight = self.central_spin**2 * np.einsum("gab,gab->g", self.nuclei.hyperfine, self.nuclei.hyperfine) * 2 / 9
+        return np.sqrt(self.nuclei.own_rates**2 + knight)
+
+    @cached_property
+    def rate(self) -> float:
+        """At which the field changes. It is a mean of fourth powers, so that fast nuclei count for more."""
+        fastest = self._rates.max()
+        return float(fastest * (self.shares @ (self._rates / fastest) ** 4) ** 0.25)
+
+    @cached_property
+    def _order(self) -> tuple[Array, Array, Array]:
+        """The entries, by isotope and then by rate; their shares so far; and those where a main isotope ends."""
+        spins, zeeman = self.nuclei.spins, (self.nuclei.zeeman**2).sum(axis=1)
+        order = np.lexsort((self._rates, zeeman, spins))
+        filled = np.cumsum(self.shares[order])
+        ends = filled[:-1][(np.diff(spins[order]) != 0) | (np.diff(zeeman[order]) != 0)]
+        return order, filled, ends if ends.size < _MOST_KINDS else ends[:0]
+
+    def drawn(self, uniform: Array) -> Nuclei:
+        """One entry for each of these numbers from 0 to 1, unless there are no more. Their counts are not whole."""
+        if len(self) <= uniform.size:
+            return self.nuclei
+        (order, filled, ends), cuts = self._order, np.linspace(0, 1, uniform.size + 1)
+        nearest = np.rint(ends * uniform.size).astype(int)
+        is_inside = (nearest > 0) & (nearest < uniform.size)
+        cuts[nearest[is_inside]] = ends[is_inside]
+        entries = order[np.searchsorted(filled[:-1], cuts[:-1] + uniform * np.diff(cuts), side="right")]
+        drawn = self.nuclei.select(entries)
+        return drawn._replace(counts=drawn.counts * np.diff(cuts) / self.shares[entries])
+
+    def matched(self, nuclei: Nuclei) -> Nuclei:
+        """With their tensors changed so that the field has just the covariance that it should have."""
+        inverse = matrix_power(self.covariance, -0.5)
+        correction = matrix_power(inverse @ nuclei.covariance @ inverse, -0.5)
+        return nuclei._replace(hyperfine=matrix_power(self.covariance, 0.5) @ correction @ inverse @ nuclei.hyperfine)

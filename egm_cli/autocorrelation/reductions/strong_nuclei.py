@@ -1,0 +1,80 @@
+"""The few strong nuclei of a system, apart from the many weak ones; and a small copy of the weak ones."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.autocorrelation.reductions.representatives import Population
+from egm_cli.autocorrelation.reductions.total_spins import typical_dimension
+from egm_cli.autocorrelation.system.spin_system import SpinSystem
+
+FEWEST_WEAK = 8  # the field of fewer is nothing like a Gaussian
+
+_MOST_CORE_STATES = 96
+_GAIN = 2  # in the effective number of weak nuclei, for which a larger core is worth trying
+_MOST_COPY_STATES = 1 << 13
+_ENTRIES_OF_COPY = range(8, 2, -1)  # the most that fit are taken
+_EQUAL_IN_COPY = 8  # nuclei in an entry without a Q
+_UNEVEN = 0.3  # of the copy's couplings. Equal ones would bring the precession back, as the real ones may not
+_STRONGEST_FIELD, _FASTEST_OWN = 10, 3  # in the copy, over the spread. More would cost more and show nothing new
+
+
+class Split(NamedTuple):
+    core: SpinSystem  # the central spin in its field, with the strong nuclei
+    weak: Population
+
+    @property
+    def has_core(self) -> bool:
+        return self.core.nuclei.spins.size > 0
+
+    def small_copy(self) -> "Split":
+        """So few weak nuclei that it can be solved in full, and so strong that their field has the same covariance."""
+        copies = [self._copy_with(entries) for entries in _ENTRIES_OF_COPY]
+        levels = self.core.hamiltonian.dimension
+        return next(
+            (one for one in copies if levels * typical_dimension(one.whole_weak) <= _MOST_COPY_STATES), copies[-1]
+        )
+
+    @property
+    def whole(self) -> SpinSystem:
+        return replace(self.core, nuclei=self.core.nuclei.joined(self.weak.nuclei))
+
+    @property
+    def whole_weak(self) -> SpinSystem:
+        return replace(self.core, nuclei=self.weak.nuclei)
+
+    def _copy_with(self, entries: int) -> "Split":
+        weak, core = self.weak, self.core
+        drawn = weak.drawn(np.full(entries, 0.5))
+        drawn = drawn._replace(counts=drawn.counts / (repeats := entries // drawn.spins.size))
+        drawn = drawn.select(np.tile(np.arange(drawn.spins.size), repeats))
+        counts = np.where(drawn.has_quadrupole, 1, np.clip(weak.effective_count // entries, 1, _EQUAL_IN_COPY))
+        factors = np.sqrt(drawn.counts / counts) * (1 + _UNEVEN * np.linspace(-1, 1, counts.size))
+        slower = max(drawn.own_rates.max() / weak.spread / _FASTEST_OWN, 1)
+        drawn = drawn._replace(
+            counts=counts.astype(float),
+            hyperfine=factors[:, None, None] * drawn.hyperfine,
+            zeeman=drawn.zeeman / slower,
+            quadrupole=drawn.quadrupole / slower,
+        )
+        if not self.has_core:
+            core = replace(core, field=core.field / max(math.hypot(*core.field) / weak.spread / _STRONGEST_FIELD, 1))
+        return Split(core, Population(weak.matched(drawn), core.spin))
+
+
+def splits(system: SpinSystem) -> list[Split]:
+    """First with no strong nuclei, and then with as many more as make the field of the others clearly more Gaussian."""
+    nuclei, everything = system.nuclei, Population(system.nuclei, system.spin)
+    system, is_weak = replace(system, omitted_field=0.0), np.ones(len(everything), bool)
+    found = [Split(replace(system, nuclei=nuclei.select(~is_weak)), everything)]
+    each, to_beat = everything.shares / nuclei.counts, _GAIN * everything.effective_count
+    while True:
+        is_weak[np.where(is_weak, each, -1).argmax()] = False
+        core, shares = replace(system, nuclei=nuclei.select(~is_weak)), everything.shares[is_weak]
+        if not core.has_at_most(_MOST_CORE_STATES) or nuclei.counts[is_weak].sum() < FEWEST_WEAK:
+            return found
+        if (effective_count := shares.sum() ** 2 / (shares @ each[is_weak])) >= to_beat:
+            found.append(Split(core, Population(nuclei.select(is_weak), system.spin)))
+            to_beat = _GAIN * effective_count

@@ -1,0 +1,85 @@
+"""`merged`: a molecule whose most alike nuclei are merged into groups, while the strong ones stay alone.
+
+The one setting is the `level`. Each has the fewest groups that leave at most half the residual of the one before. So a
+change between levels is always that of a fair part of what is left out, however many groups that takes.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+from egm_cli.autocorrelation.averages.random_states import (
+    DrawnTotalSpins,
+    WholeStates,
+    cheaper_states,
+    has_few_enough_states,
+)
+from egm_cli.autocorrelation.averages.revivals import Revivals
+from egm_cli.autocorrelation.estimator import Difference, Estimator, Route
+from egm_cli.autocorrelation.reductions.merging import MOST_ENTRIES, Merging, entries_to_merge
+from egm_cli.autocorrelation.reductions.representatives import Population
+
+_NEGLIGIBLE = 2e-3  # of C(0), a quarter of the usual tolerance. A merging that can do no more needs no comparison
+_FALL = 2  # of the residual, from one level to the next
+_WEIGHT_OF_EARLIER = 0.5  # of the change over two levels, since two in a row can agree and both be off
+_FIRST_LEVEL = 2  # it has two before it
+
+
+class Merged(Route):
+    @cached_property
+    def merging(self) -> Merging:
+        return Merging(self.problem.system)
+
+    @cached_property
+    def _levels(self) -> list[int]:
+        """The number of groups at each. The last needs no comparison."""
+        levels, residual = [1], self.merging.residual
+        while not self._is_faithful(levels[-1]):
+            more = range(levels[-1] + 1, len(self.merging) + 1)
+            levels.append(next(n for n in more if self._is_faithful(n) or _FALL * residual(n) <= residual(levels[-1])))
+        return levels
+
+    def why_not(self) -> str | None:
+        system = self.problem.system
+        if system.bonds is not None or not system.nuclei.hyperfine.any():
+            return "`merged` needs the site to be a central spin, with all other weights equal"
+        if system.omitted_field or entries_to_merge(system.nuclei).sum() > MOST_ENTRIES:
+            return f"`merged` takes up to {MOST_ENTRIES} nuclei, or sets of equal ones without Q"
+        if not has_few_enough_states(self.merging.system(self._levels[self.first_settings()["level"]])):
+            return "even a few groups of the nuclei have too many states for `merged`"
+        return None
+
+    def first_settings(self) -> dict[str, int]:
+        return {"level": min(_FIRST_LEVEL, len(self._levels) - 1)}
+
+    def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
+        if (level := settings["level"]) >= len(self._levels):
+            return None
+        groups, value = self._levels[level], self._states(level)
+        if self._is_faithful(groups):
+            return Estimator(value, value.rounding + self._rate_of_error(groups) * self.problem.times)
+        differences = (
+            Difference("level", value - self._states(level - 1)),
+            Difference("level", value - self._states(level - 2), _WEIGHT_OF_EARLIER),
+        )
+        revivals = self.problem.system.at_zero * self._revivals.missed_by(value.problem.system.nuclei)
+        return Estimator(value, value.rounding + revivals, differences)
+
+    @cached_property
+    def _revivals(self) -> Revivals:
+        return Revivals.of_any(self.problem, Population(self.problem.system.nuclei, self.problem.system.spin))
+
+    def _states(self, level: int) -> WholeStates | DrawnTotalSpins:
+        groups = self._levels[level]
+        return cheaper_states(self.problem._replace(system=self.merging.system(groups)), f"{groups} merged")
+
+    def _is_faithful(self, groups: int) -> bool:
+        return self._rate_of_error(groups) * self.problem.times[-1] <= _NEGLIGIBLE * self.problem.system.at_zero
+
+    def _rate_of_error(self, groups: int) -> float:
+        """How fast C can drift, by Duhamel's formula. Keeping the covariance can double what is left out."""
+        system = self.problem.system
+        return 4 * system.spin * system.at_zero * math.sqrt(self.merging.residual(groups))
+
+
+ROUTE = Merged
