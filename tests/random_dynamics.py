@@ -7,6 +7,7 @@ import os
 import sys
 import time
 from collections import defaultdict
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -98,17 +99,20 @@ def few_couplings(rng):
     return system, options, rng.choice(["auto", "large-n", "large-n"]), exact
 
 
+KINDS = (small_model, spread_bath, spread_bath, few_couplings)
+
+
 def compare(seed, effort=0.03):
     """The result, its distance from the reference at each time, and the error of the reference."""
     rng = np.random.default_rng(seed)
-    system, options, method, reference = (small_model, spread_bath, spread_bath, few_couplings)[seed % 4](rng)
+    system, options, method, reference = KINDS[seed % len(KINDS)](rng)
     result, exact = dynamics(system, method=method, seed=seed, effort=effort, **options), reference()
     return result, np.abs(values(result) - values(exact)).max(axis=0), exact["error"]
 
 
-def tally(seed):
-    """For each route: its times, those at which `error` held, and its largest error over the largest distance."""
-    begun, found = time.monotonic(), {}
+def tally(compare, kinds, seed):
+    """For each kind and route: its times, those at which `error` held, and its largest error over the largest distance."""
+    begun, found, kind = time.monotonic(), {}, kinds[seed % len(kinds)].__name__
     try:
         result, distance, its_error = compare(seed)
     except InputError as error:
@@ -117,26 +121,30 @@ def tally(seed):
     held = distance <= np.hypot(result["error"], its_error) + 1e-14
     for method in set(result["method"]):
         if (rows := (result["method"] == method) & (result["t"] > 0)).any():
-            found[method] = rows.sum(), held[rows].sum(), result["error"][rows].max() / distance[rows].max()
+            found[kind, method] = rows.sum(), held[rows].sum(), result["error"][rows].max() / distance[rows].max()
     print(
-        f"seed {seed}: {'/'.join(sorted(found))}, error {result['error'].max():.1e}, distance "
+        f"seed {seed}: {kind} by {'/'.join(set(result['method']))}, error {result['error'].max():.1e}, distance "
         f"{distance.max():.1e} ± {np.max(its_error):.0e}, missed {np.sum(~held)}, {time.monotonic() - begun:.0f} s",
         flush=True,
     )
     return found
 
 
-if __name__ == "__main__":
+def long_run(compare, kinds):
     (first, count), workers = map(int, sys.argv[1:]), cores()
     by_route, start = defaultdict(list), time.monotonic()
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     with get_context("spawn").Pool(workers) as pool:
-        for found in pool.imap_unordered(tally, range(first, first + count)):
-            for method, numbers in found.items():
-                by_route[method].append(numbers)
-    print("| Route | Runs | Times | `error` held | Median of the largest `error` over the largest distance |")
-    for method, runs in sorted(by_route.items()):
+        for found in pool.imap_unordered(partial(tally, compare, kinds), range(first, first + count)):
+            for key, numbers in found.items():
+                by_route[key].append(numbers)
+    print("| Kind | Route | Runs | Times | `error` held | Median of the largest `error` over the largest distance |")
+    for (kind, method), runs in sorted(by_route.items()):
         times, held, ratios = np.array(runs).T
         share = held.sum() / times.sum()
-        print(f"| `{method}` | {len(runs)} | {times.sum():,.0f} | {share:.2%} | {np.median(ratios):.1f} |")
+        print(f"| {kind} | `{method}` | {len(runs)} | {times.sum():,.0f} | {share:.2%} | {np.median(ratios):.1f} |")
     print(f"{time.monotonic() - start:.0f} s")
+
+
+if __name__ == "__main__":
+    long_run(compare, KINDS)

@@ -23,13 +23,14 @@ _FREE_TURNS = 20  # radians, of a spin with no nuclei within the usual span
 _SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope
 _SCATTERED_IN_LAST_PART = 2048
 _SLOW_TURNS = 6  # radians, by which the central spin turns a typical nucleus within the usual span
+_OWN_TURNS = 60  # radians, by which its own Hamiltonian does so at most. The lines of the nuclei are then resolved
 _FAST_DECAYS = 10
 
 
 def usual_span(system: SpinSystem, unit: float) -> float:
     """Enough for the first decay and the motion of the bath: 1, 2 or 5 times a power of ten, in the user's unit."""
     if system.slow_rate:
-        span = max(_SLOW_TURNS / system.slow_rate, _FAST_DECAYS / system.fast_rate)
+        span = max(1 / max(system.slow_rate / _SLOW_TURNS, system.own_rate / _OWN_TURNS), _FAST_DECAYS / system.fast_rate)
     else:
         span = _FREE_TURNS / (float(np.linalg.norm(system.field)) or _FREE_TURNS)
     power = math.floor(math.log10(span / unit))

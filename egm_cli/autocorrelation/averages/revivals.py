@@ -9,6 +9,8 @@ where h is the nucleus's own Hamiltonian, and the mean is over n. That n moves m
 large. Without h, χ is Dirichlet's kernel of ωt.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import diric
 from scipy.stats.qmc import Sobol
@@ -27,6 +29,7 @@ _DIRECTIONS = 1 << 12  # in the mean, whose noise is then about 1% where a field
 _DIRECTIONS_WITH_OWN = 1 << 6  # if each needs the eigenvectors of each nucleus
 _TRIED = 32  # directions, at whose own times of revival R is evaluated. Its peaks are too narrow for a grid
 _TURNS = 1024  # of the strongest group. A later revival is taken to be no higher
+_ANGLE_OF_ECHO, _STEPS_OF_ECHO = 0.1, 2000  # of the grid on which χ is searched, if there is a Q
 _PEAKS = 64  # at which R is evaluated: the highest from each stretch of those that are found
 _NEGLIGIBLE = 1e-4  # an amplitude
 _UNCERTAIN = 0.03  # of R, since a part of the couplings stands for all
@@ -73,18 +76,35 @@ class Revivals:
         return np.where((nuclei.zeeman**2).sum(axis=1) > (half**2).sum(axis=2), np.abs(up - down), up + down)
 
     def _peaks(self, nuclei: Nuclei) -> Array:
-        """Near the times at which the strongest group is back in phase, those at which all others nearly are."""
-        found, sizes = [np.zeros((2, 0))], nuclei.variances
-        for omega in self._frequencies(nuclei)[:_TRIED]:
-            strongest = omega[(sizes * omega**2).argmax()]
-            if turns := int(min(self._reached[-1] * strongest / (2 * np.pi), _TURNS)):
-                whole_turns = np.rint(np.outer(np.arange(1, turns + 1), omega / strongest))
-                times = 2 * np.pi * whole_turns @ (sizes * omega) / (sizes @ omega**2)  # by least squares
-                found.append(np.array([times, _in_phase(nuclei, np.outer(times, omega))]))
-        times, heights = np.concatenate(found, axis=1)
+        times, heights = np.concatenate([[[], []], *self._at_whole_turns(nuclei), *self._at_echoes(nuclei)], axis=1)
         order = np.argsort(times)
         stretches = np.array_split(order[heights[order] > _NEGLIGIBLE], _PEAKS)
         return times[[stretch[heights[stretch].argmax()] for stretch in stretches if stretch.size]]
+
+    def _at_whole_turns(self, nuclei: Nuclei) -> Iterator[Array]:
+        """Near the times at which the strongest entry is back in phase, those at which all others nearly are."""
+        sizes = nuclei.variances
+        for omega in self._frequencies(nuclei)[:_TRIED]:
+            strongest = omega[(sizes * omega**2).argmax()]
+            if (turns := np.arange(1, min(self._reached[-1] * strongest / (2 * np.pi), _TURNS))).size:
+                whole_turns = np.rint(np.outer(turns, omega / strongest))
+                times = 2 * np.pi * whole_turns @ (sizes * omega) / (sizes @ omega**2)  # by least squares
+                times = times[np.abs(times * strongest / (2 * np.pi) - turns) < 1 / 4]
+                yield np.array([times, _in_phase(nuclei, np.outer(times, omega))])
+
+    def _at_echoes(self, nuclei: Nuclei) -> Iterator[Array]:
+        """A Q changes the period. So these are the maxima of |χ| itself, for the strongest entry that has one."""
+        shares = nuclei.variances * (nuclei.hyperfine**2).sum(axis=(1, 2))
+        entry = (shares * (nuclei.has_quadrupole & (nuclei.spins <= LARGEST_SPIN))).argmax()
+        if (nucleus := nuclei.select(np.array([entry]))).has_quadrupole[0] and nucleus.spins[0] <= LARGEST_SPIN:
+            step = _ANGLE_OF_ECHO / (np.linalg.norm(nucleus.hyperfine[0], 2) * nucleus.spins[0])
+            times = step * np.arange(min(self._reached[-1] / step + 1, _STEPS_OF_ECHO))
+            size = self._echo(nucleus, times, _TRIED)
+            before, middle, after = size[:-2], size[1:-1], size[2:]
+            is_peak = (middle > before) & (middle > after)
+            slope, bend = ((after - before) / 2)[is_peak], (2 * middle - before - after)[is_peak]
+            heights = np.minimum(middle[is_peak] + slope**2 / bend / 2, 1) ** (nucleus.counts * shares.sum() / shares[entry])
+            yield np.array([times[1 + np.nonzero(is_peak)[0]] + step * slope / bend, heights])
 
     def _heights_of(self, nuclei: Nuclei) -> Array:
         if not self._times.size:
@@ -94,16 +114,16 @@ class Revivals:
         omega = self._frequencies(plain)
         sizes = np.array([_in_phase(plain, omega * t) for t in self._times])
         for entry in np.flatnonzero(has_own).tolist():
-            sizes *= self._echo(nuclei.select(np.array([entry]))) ** nuclei.counts[entry]
+            sizes *= self._echo(nuclei.select(np.array([entry])), self._times, len(self._n)) ** nuclei.counts[entry]
         return np.abs(np.mean(sizes * np.exp(1j * np.outer(self._times, self._n @ self._field)), axis=1))
 
-    def _echo(self, nucleus: Nuclei) -> Array:
-        """|χ|, of shape (peaks, directions)."""
+    def _echo(self, nucleus: Nuclei, times: Array, directions: int) -> Array:
+        """|χ|, of shape (times, directions)."""
         I = spin_matrices(nucleus.spins[0])
         own = np.tensordot(nucleus.zeeman[0], I, 1) + (I @ np.tensordot(nucleus.quadrupole[0], I, 1)).sum(axis=0)
-        half = np.tensordot(self._knight_fields(nucleus)[:, 0] / 2, I, 1)
+        half = np.tensordot(self._knight_fields(nucleus)[:directions, 0] / 2, I, 1)
         (upper, left), (lower, right) = np.linalg.eigh(own + half), np.linalg.eigh(own - half)
-        overlaps, times = np.abs(left.conj().transpose(0, 2, 1) @ right) ** 2, self._times[:, None, None]
+        overlaps, times = np.abs(left.conj().transpose(0, 2, 1) @ right) ** 2, times[:, None, None]
         traces = np.einsum("tnk,nkl,tnl->tn", np.exp(1j * times * upper), overlaps, np.exp(-1j * times * lower))
         return np.minimum(np.abs(traces) / len(own), 1)
 

@@ -1,7 +1,7 @@
 """`merged`: a molecule whose most alike nuclei are merged into groups, while the strong ones stay alone.
 
-The one setting is the `level`. Each has the fewest groups that leave at most half the residual of the one before. So a
-change between levels is always that of a fair part of what is left out, however many groups that takes.
+The one setting is the `level`. Each has the fewest groups that leave a clearly smaller residual than the one before.
+The error falls about as the residual does, so a level is compared with those that have twice and four times as much.
 """
 
 import math
@@ -20,9 +20,8 @@ from egm_cli.autocorrelation.reductions.merging import MOST_ENTRIES, Merging, en
 from egm_cli.autocorrelation.reductions.representatives import Population
 
 _NEGLIGIBLE = 2e-3  # of C(0), a quarter of the usual tolerance. A merging that can do no more needs no comparison
-_FALL = 2  # of the residual, from one level to the next
-_WEIGHT_OF_EARLIER = 0.5  # of the change over two levels, since two in a row can agree and both be off
-_FIRST_LEVEL = 2  # it has two before it
+_FALL = 1.4  # of the residual, from one level to the next
+_COMPARED = ((2, 1.0), (4, 0.3))  # times the residual, and the weight. Two that are close can agree and both be off
 
 
 class Merged(Route):
@@ -50,17 +49,20 @@ class Merged(Route):
         return None
 
     def first_settings(self) -> dict[str, int]:
-        return {"level": min(_FIRST_LEVEL, len(self._levels) - 1)}
+        """The first that has all the levels to compare with."""
+        most = self.merging.residual(1) / _COMPARED[-1][0]
+        is_enough = [self.merging.residual(groups) <= most or self._is_faithful(groups) for groups in self._levels]
+        return {"level": is_enough.index(True)}
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
         if (level := settings["level"]) >= len(self._levels):
             return None
-        groups, value = self._levels[level], self._states(level)
+        groups = self._levels[level]
+        value = self._states(groups)
         if self._is_faithful(groups):
             return Estimator(value, value.rounding + self._rate_of_error(groups) * self.problem.times)
-        differences = (
-            Difference("level", value - self._states(level - 1)),
-            Difference("level", value - self._states(level - 2), _WEIGHT_OF_EARLIER),
+        differences = tuple(
+            Difference("level", value - self._states(self._coarser(groups, times)), weight) for times, weight in _COMPARED
         )
         revivals = self.problem.system.at_zero * self._revivals.missed_by(value.problem.system.nuclei)
         return Estimator(value, value.rounding + revivals, differences)
@@ -69,8 +71,11 @@ class Merged(Route):
     def _revivals(self) -> Revivals:
         return Revivals.of_any(self.problem, Population(self.problem.system.nuclei, self.problem.system.spin))
 
-    def _states(self, level: int) -> WholeStates | DrawnTotalSpins:
-        groups = self._levels[level]
+    def _coarser(self, groups: int, times: float) -> int:
+        """The last level with so many times the residual."""
+        return max(one for one in self._levels if self.merging.residual(one) >= times * self.merging.residual(groups))
+
+    def _states(self, groups: int) -> WholeStates | DrawnTotalSpins:
         return cheaper_states(self.problem._replace(system=self.merging.system(groups)), f"{groups} merged")
 
     def _is_faithful(self, groups: int) -> bool:

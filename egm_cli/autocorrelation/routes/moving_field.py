@@ -48,7 +48,8 @@ _FOLLOWS = 3  # a field over the rate at which it changes. In a weaker one there
 _DECAYS_IN_WINDOW = 8  # its second half, which is the evidence, then starts where a Gaussian is down to 3·10⁻⁴
 _STRONGEST_FIELD = 1e12  # spreads, for single precision
 
-_POWER_OF_SIZE = 0.5  # of N′/N
+_POWER_IF_LARGE = 0.5  # of N′/N. The theory errs by no more than terms in 1/√N
+_POWER_IF_SMALL = 1.5  # if a strong nucleus makes N less than N′. Its error then grows faster than 1/N
 _SAFETY = 1.3  # a few nuclei are not quite the bath
 _FIRST_DECAY, _SPAN_OF_COPY = 6, 40  # over the spread. By the second, the copy's nuclei have turned several times
 _TIMES_OF_COPY = 200
@@ -122,7 +123,7 @@ class MovingField(Route):
         problem = self.problem._replace(system=copy.whole, times=np.linspace(0, last, _TIMES_OF_COPY))
         ratio = copy.weak.effective_count / weak.effective_count
         change = cheaper_states(problem, name) - _whole(problem, copy, _APART + 1, f"{name} theory")
-        return Difference("core", change, _SAFETY * max(ratio**_POWER_OF_SIZE, ratio), lead)
+        return Difference("core", change, _SAFETY * ratio ** (_POWER_IF_LARGE if ratio < 1 else _POWER_IF_SMALL), lead)
 
     def _revivals(self, core: int) -> Array:
         if core not in self._heights:

@@ -133,6 +133,12 @@ class SpinSystem:
         shares = self.nuclei.variances * squares
         return self.spin * math.sqrt(shares / shares.sum() @ squares / 3) if shares.any() else 0.0
 
+    @property
+    def own_rate(self) -> float:
+        """At which a typical nucleus moves by itself."""
+        shares = self.nuclei.variances * (self.nuclei.hyperfine**2).sum(axis=(1, 2))
+        return float(shares @ self.nuclei.own_rates / shares.sum()) if shares.any() else 0.0
+
     @cached_property
     def highest_frequency(self) -> float:
         """A strict bound for a small system. In a large one, the weight above it is far below any route's error."""

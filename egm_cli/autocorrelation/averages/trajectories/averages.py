@@ -13,20 +13,19 @@ from scipy.stats.qmc import Sobol
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.trajectories import core, spin
 from egm_cli.autocorrelation.averages.trajectories.core import STATES_PER_FIELD, Core, Matrices
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, coordinates_of
+from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, coordinates_of, start
 from egm_cli.autocorrelation.averages.trajectories.vectors import LANES
 from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.representatives import Population
 
-_BATCHES = 8  # of LANES trajectories, in a draw
 _DEGREE = 5  # of the spline through the steps
 _MOST_STEPS = 1 << 17
 _LEAST_ERROR, _DRIFT = 2e-5, 1e-7  # of C(0), from single precision: at the start, and for each step
 
 # The seconds of one core: for a draw and each of its representatives, and for one trajectory's start and step.
 _PER_DRAW, _PER_REPRESENTATIVE = 1.5e-3, 1e-4
-_PER_COORDINATE, _PER_STEP, _PER_PRODUCT = 8e-9, 1.5e-8, 4e-11
+_PER_COORDINATE, _PER_STEP, _PER_PRODUCT = 8e-9, 1e-8, 3e-11
 _PRODUCTS_PER_TURN = 25  # of one coordinate
 _PER_EIGENVECTOR = 1e-8  # times the square of the dimension and 20 more
 
@@ -40,7 +39,7 @@ class Trajectories(Average):
     """Those of one stream start from the same Sobol points for δ(0), so their differences have less noise."""
 
     fewest_draws = 2 * REPLICAS
-    fields_per_batch = LANES
+    batches, fields_per_batch = 8, LANES  # a draw has so many batches of LANES trajectories
 
     def __init__(
         self, problem: Problem, weak: Population, resolution: Resolution, span: float, stream: str, name: str
@@ -48,10 +47,10 @@ class Trajectories(Average):
         self.weak, (self.count, self.step), self.span = weak, resolution, min(span, problem.times[-1])
         self.points = int(min(self.span / self.step, _MOST_STEPS)) + _DEGREE + 1
         self._sizes = sizes = coordinates_of(weak.drawn(np.full(self.count, 0.5)))
-        start, each_step = self._own_seconds()
+        first, each_step = self._own_seconds()
         each_step += _PER_PRODUCT * sizes @ (sizes + _PRODUCTS_PER_TURN)
-        trajectory = start + _PER_COORDINATE * sizes.sum() + self.points * each_step
-        seconds = _PER_DRAW + _PER_REPRESENTATIVE * sizes.size + _BATCHES * LANES * trajectory
+        trajectory = first + _PER_COORDINATE * sizes.sum() + self.points * each_step
+        seconds = _PER_DRAW + _PER_REPRESENTATIVE * sizes.size + self.batches * LANES * trajectory
         super().__init__(problem, f"{stream} {name}", stream, seconds if self.points < _MOST_STEPS else math.inf)
 
     @property
@@ -60,24 +59,24 @@ class Trajectories(Average):
         return self.problem.system.at_zero * (_LEAST_ERROR + _DRIFT * steps)
 
     def memory(self, draws: int) -> float:
-        of_nuclei = self._sizes.size * self._sizes.max() * (self._sizes.max() + 2 * LANES)
+        of_nuclei = self._sizes.size * self._sizes.max() * (self._sizes.max() + (self.batches + 3) * LANES)
         return float(4 * of_nuclei + 8 * 27 * self.points * 5 * REPLICAS)  # the sums of all replicas, a few times over
 
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         """Shape (parts, components, points)."""
         problem, sequence = self.problem, Sobol(4, rng=self.problem.random(self.stream, replica))
         if numbers.start:
-            sequence.fast_forward(numbers.start * _BATCHES * self.fields_per_batch)
+            sequence.fast_forward(numbers.start * self.batches * self.fields_per_batch)
         sums = self._empty_sums()
         for number in numbers:
             rng = problem.random(f"{self.stream} nuclei", replica, number)
             drawn = self.weak.matched(self.weak.drawn(rng.random(self.count)))
             nuclei = GaussianNuclei.of(drawn, problem.system.spin, self.step, self.points)
-            uniform = sequence.random(_BATCHES * self.fields_per_batch) + 2.0**-31  # so that none is 0
-            for batch in np.split(uniform.T, _BATCHES, axis=1):
-                nuclei.start(ndtri(batch[:3]).repeat(LANES // self.fields_per_batch, axis=1), rng)
-                self._follow(nuclei, batch[3], sums)
-        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)]) / (_BATCHES * LANES)
+            uniform = sequence.random(self.batches * self.fields_per_batch) + 2.0**-31  # so that none is 0
+            uniform = uniform.reshape(self.batches, -1, 4).transpose(0, 2, 1)
+            normal = ndtri(uniform[:, :3]).repeat(LANES // self.fields_per_batch, axis=2).astype(np.float32)
+            self._follow(nuclei, nuclei.drawn(normal, rng), uniform[:, 3], sums)
+        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)]) / (self.batches * LANES)
 
     def _between_steps(self, values: Array) -> Array:
         """From the shape (components, points) to the times. Past the span it is zero."""
@@ -91,8 +90,8 @@ class Trajectories(Average):
         """For the start of one trajectory and for its step, without the weak nuclei."""
 
     @abstractmethod
-    def _follow(self, nuclei: GaussianNuclei, places: Array, sums: Array) -> None:
-        """One batch. `places`, from 0 to 1, choose the levels in which it starts."""
+    def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
+        """Adds to `sums`. `places`, from 0 to 1, choose the levels in which the trajectories start."""
 
     def _empty_sums(self) -> Array:
         return np.zeros((self.points, 1, 3, 3))
@@ -107,14 +106,16 @@ class SlowPart(Trajectories):
     def _own_seconds(self) -> tuple[float, float]:
         return 0, _PER_STEP
 
-    def _follow(self, nuclei: GaussianNuclei, places: Array, sums: Array) -> None:
+    def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
         s = float(self.problem.system.spin)
-        m = np.floor(places * (2 * s + 1)) - s
-        spin.follow(nuclei, spin.Applied.of(self.step * self.problem.system.field), m.astype(np.float32), s, sums)
+        m = np.ascontiguousarray(np.floor(places * (2 * s + 1)) - s, np.float32)
+        spin.follow(nuclei, batches, spin.Applied.of(self.step * self.problem.system.field), m, s, sums)
 
 
 class Precession(SlowPart):
     """The rest of C. It is interpolated in a frame that turns at about the mean of |B|, in which it is slow."""
+
+    batches = 32  # its few steps would not be worth the setting up of fewer
 
     def _own_seconds(self) -> tuple[float, float]:
         return 0, 2 * _PER_STEP
@@ -132,12 +133,14 @@ class Precession(SlowPart):
 class WholeSpin(Precession):
     """Both parts, from the same trajectories."""
 
+    batches = SlowPart.batches
+
     def curve(self, mean: Array) -> Array:
         return super().curve(mean) + self._between_steps(mean[spin.SLOW])
 
 
 class WithCore(Trajectories):
-    fields_per_batch = LANES // STATES_PER_FIELD
+    batches, fields_per_batch = 2, LANES // STATES_PER_FIELD
 
     def __init__(
         self, problem: Problem, weak: Population, matrices: Matrices, resolution: Resolution, stream: str, name: str
@@ -151,10 +154,12 @@ class WithCore(Trajectories):
 
     def _own_seconds(self) -> tuple[float, float]:
         levels = len(self.matrices.H)
-        start = _PER_EIGENVECTOR * levels * (levels**2 / 10 + 20 * levels) / STATES_PER_FIELD
-        return start, _PER_STEP + _PER_PRODUCT * 8 * levels * (2 * levels + 4 * _PRODUCTS_PER_TURN)
+        first = _PER_EIGENVECTOR * levels * (levels**2 / 10 + 20 * levels) / STATES_PER_FIELD
+        return first, _PER_STEP + _PER_PRODUCT * 8 * levels * (2 * levels + 4 * _PRODUCTS_PER_TURN)
 
-    def _follow(self, nuclei: GaussianNuclei, places: Array, sums: Array) -> None:
-        batch = self._core.with_own_states()
-        batch.start(self.matrices, nuclei.field[:, ::STATES_PER_FIELD] / self.step, places)
-        core.follow(nuclei, batch, sums.reshape(-1, 3, 3))
+    def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
+        states = self._core.with_own_states()
+        for batch, own_places in zip(batches, places, strict=True):
+            start(nuclei, batch)
+            states.start(self.matrices, nuclei.field[:, ::STATES_PER_FIELD] / self.step, own_places)
+            core.follow(nuclei, states, sums.reshape(-1, 3, 3))

@@ -19,7 +19,7 @@ from egm_cli.autocorrelation.averages.trajectories.vectors import LANES, load_ve
 from egm_cli.autocorrelation.system.spin_system import Nuclei
 from egm_cli.exact.basis import Group
 from egm_cli.host.compiled import compiled, inner
-from egm_cli.host.lanes import SINGLES, singles
+from egm_cli.host.lanes import SINGLES, load, singles, store
 
 LARGEST_SPIN = 7.5  # with a Q. A step costs the fourth power of d
 
@@ -106,14 +106,13 @@ class GaussianNuclei(NamedTuple):
         arrays = aligned(count, size), aligned(count, size), aligned(size + 3), aligned(3), aligned(3, 3)
         return GaussianNuclei(flow, np.ascontiguousarray(step * readout_of(nuclei), np.float32), *arrays)
 
-    def start(self, normal: Array, rng: np.random.Generator) -> None:
-        """Draws x. The three of its normal numbers that make δ are given, in the shape (3, LANES)."""
-        for own, size in zip(self.x, self.flow.sizes, strict=True):
-            rng.standard_normal(dtype=np.float32, out=own[:size])
-        readout, along = np.hstack(list(self.readout)), self.x[:, :3].reshape(-1, LANES)
-        left, _, right = np.linalg.svd(readout, full_matrices=False)
-        along = along + (left @ right).T @ (normal - left @ right @ along)
-        self.x[:, :3], self.field[:] = along.reshape(-1, 3, LANES), readout @ along
+    def drawn(self, normal: Array, rng: np.random.Generator) -> Array:
+        """x for several batches. The three normal numbers that make δ are given, in the shape (batches, 3, LANES)."""
+        x = rng.standard_normal((len(normal), *self.x.shape), np.float32)
+        left, _, right = np.linalg.svd(np.hstack(list(self.readout)), full_matrices=False)
+        along, to_normal = x[:, :, :3].reshape(len(x), -1, LANES), left @ right
+        x[:, :, :3] = (along + to_normal.T @ (normal - to_normal @ along)).reshape(len(x), -1, 3, LANES)
+        return x
 
 
 @inner
@@ -125,6 +124,13 @@ def _read_field(nuclei: GaussianNuclei, x: Array, out: Array) -> None:
             for c in range(3):
                 field = plus(field, along[c], (A[0, c], A[1, c], A[2, c]))
         store_vector(out, lane, field)
+
+
+@compiled
+def start(nuclei: GaussianNuclei, x: Array) -> None:
+    for place in range(0, x.size, SINGLES):
+        store(nuclei.x, place, load(x, place))
+    _read_field(nuclei, nuclei.x, nuclei.field)
 
 
 @compiled

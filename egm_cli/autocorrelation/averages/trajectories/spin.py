@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance
+from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance, start
 from egm_cli.autocorrelation.averages.trajectories.vectors import (
     LANES,
     Rotation,
@@ -79,8 +79,15 @@ def _step(b: Applied, old: tuple[Vector, Any], new: tuple[Vector, Any]) -> tuple
 
 
 @compiled
-def follow(nuclei: GaussianNuclei, b: Applied, m: Array, s: float, sums: Array) -> None:
-    """Adds to sums[step, part, b, a]. It has one part or all three."""
+def follow(nuclei: GaussianNuclei, batches: Array, b: Applied, m: Array, s: float, sums: Array) -> None:
+    """Adds to sums[step, part, b, a], which has one part or all three."""
+    for batch in range(len(batches)):
+        start(nuclei, batches[batch])
+        _follow_batch(nuclei, b, m[batch], s, sums)
+
+
+@inner
+def _follow_batch(nuclei: GaussianNuclei, b: Applied, m: Array, s: float, sums: Array) -> None:
     vectors, numbers = np.zeros((4, 3, LANES), np.float32), np.ones((2, LANES), np.float32)
     first, direction, axis, spin = vectors[0], vectors[1], vectors[2], vectors[3]
     excess, cos = numbers[0], numbers[1]
