@@ -35,9 +35,7 @@ def gamma(rng, field, size):
 
 def in_full(section, times, method="typicality"):
     """For two or three entries, `merged` merges nothing and only draws their total spins."""
-    return lambda: dynamics(
-        Sample(**section), times=times, method=method, tolerance=1e-3, effort=0.03, seed=10**9
-    )
+    return lambda: dynamics(Sample(**section), times=times, method=method, tolerance=1e-3, effort=0.03, seed=10**9)
 
 
 def as_columns(curves, error):
@@ -107,10 +105,17 @@ def quadrupoles(rng):
     times, common = random_times(rng, 3, 4), {"gamma": gamma(rng, field, 1)}
     if rng.random() < 0.5:
         A = hyperfine(rng, 1)
-        nuclei = [common | {"spin": 1.5, "A": one * A, "Q": quadrupole(rng, size / 2)} for one in rng.uniform(0.4, 1, 8)]
+        nuclei = [
+            common | {"spin": 1.5, "A": one * A, "Q": quadrupole(rng, size / 2)} for one in rng.uniform(0.4, 1, 8)
+        ]
         section = {"unit": "none", "field": field, "nuclei": nuclei}
         return section, times, "moving-field", in_full(section, times)
-    nucleus = common | {"spin": 1, "count": int(rng.integers(12, 21)), "A": hyperfine(rng, 1), "Q": quadrupole(rng, size)}
+    nucleus = common | {
+        "spin": 1,
+        "count": int(rng.integers(12, 21)),
+        "A": hyperfine(rng, 1),
+        "Q": quadrupole(rng, size),
+    }
     section = {"unit": "none", "field": field, "nuclei": [nucleus]}
     return section, times, "moving-field", lambda: as_columns(*equal_spins_one(section, times))
 

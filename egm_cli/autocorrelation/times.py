@@ -30,7 +30,9 @@ _FAST_DECAYS = 10
 def usual_span(system: SpinSystem, unit: float) -> float:
     """Enough for the first decay and the motion of the bath: 1, 2 or 5 times a power of ten, in the user's unit."""
     if system.slow_rate:
-        span = max(1 / max(system.slow_rate / _SLOW_TURNS, system.own_rate / _OWN_TURNS), _FAST_DECAYS / system.fast_rate)
+        span = max(
+            1 / max(system.slow_rate / _SLOW_TURNS, system.own_rate / _OWN_TURNS), _FAST_DECAYS / system.fast_rate
+        )
     else:
         span = _FREE_TURNS / (float(np.linalg.norm(system.field)) or _FREE_TURNS)
     power = math.floor(math.log10(span / unit))

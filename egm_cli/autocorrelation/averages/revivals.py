@@ -103,7 +103,9 @@ class Revivals:
             before, middle, after = size[:-2], size[1:-1], size[2:]
             is_peak = (middle > before) & (middle > after)
             slope, bend = ((after - before) / 2)[is_peak], (2 * middle - before - after)[is_peak]
-            heights = np.minimum(middle[is_peak] + slope**2 / bend / 2, 1) ** (nucleus.counts * shares.sum() / shares[entry])
+            heights = np.minimum(middle[is_peak] + slope**2 / bend / 2, 1) ** (
+                nucleus.counts * shares.sum() / shares[entry]
+            )
             yield np.array([times[1 + np.nonzero(is_peak)[0]] + step * slope / bend, heights])
 
     def _heights_of(self, nuclei: Nuclei) -> Array:

@@ -1,7 +1,8 @@
 """A few nuclei that stand for very many, of which no two need be alike.
 
-The nuclei are put in order, and cut into slices with equal shares in the variance of their field. One is drawn from
-each slice, by its share, and stands for all of it. So any sum over the nuclei is right on average.
+The nuclei are put in order, and cut into slices with equal chances. One is drawn from each slice, and stands for as many
+as make any sum over the nuclei right on average. Weak nuclei have a better chance than their share in the variance of
+the field, since at late times it is they that take up the spin.
 """
 
 import math
@@ -14,6 +15,7 @@ from egm_cli.arrays import Array
 from egm_cli.autocorrelation.system.spin_system import Nuclei
 
 _ROUNDING = 1e-14  # of the largest eigenvalue of a covariance
+_BY_SHARE = 0.2  # of the chances, so that very many very weak nuclei cannot crowd out those that make the field
 _MOST_KINDS = 16  # of nuclei, that get slices of their own
 
 
@@ -66,11 +68,17 @@ class Population:
         return float(fastest * (self.shares @ (self._rates / fastest) ** 4) ** 0.25)
 
     @cached_property
+    def chances(self) -> Array:
+        """Of each entry, to be drawn. They go mostly with |A|, where the shares go with its square."""
+        linear = np.sqrt(self.shares * self.nuclei.variances)
+        return _BY_SHARE * self.shares + (1 - _BY_SHARE) * linear / linear.sum()
+
+    @cached_property
     def _order(self) -> tuple[Array, Array, Array]:
-        """The entries, by isotope and then by rate; their shares so far; and those where a main isotope ends."""
+        """The entries, by isotope and then by rate; their chances so far; and those where a main isotope ends."""
         spins, zeeman = self.nuclei.spins, (self.nuclei.zeeman**2).sum(axis=1)
         order = np.lexsort((self._rates, zeeman, spins))
-        filled = np.cumsum(self.shares[order])
+        filled = np.cumsum(self.chances[order])
         ends = filled[:-1][(np.diff(spins[order]) != 0) | (np.diff(zeeman[order]) != 0)]
         return order, filled, ends if ends.size < _MOST_KINDS else ends[:0]
 
@@ -84,7 +92,7 @@ class Population:
         cuts[nearest[is_inside]] = ends[is_inside]
         entries = order[np.searchsorted(filled[:-1], cuts[:-1] + uniform * np.diff(cuts), side="right")]
         drawn = self.nuclei.select(entries)
-        return drawn._replace(counts=drawn.counts * np.diff(cuts) / self.shares[entries])
+        return drawn._replace(counts=drawn.counts * np.diff(cuts) / self.chances[entries])
 
     def matched(self, nuclei: Nuclei) -> Nuclei:
         """With their tensors changed so that the field has just the covariance that it should have."""

@@ -51,7 +51,8 @@ class Split(NamedTuple):
         drawn = drawn._replace(counts=drawn.counts / (repeats := entries // drawn.spins.size))
         drawn = drawn.select(np.tile(np.arange(drawn.spins.size), repeats))
         counts = np.where(drawn.has_quadrupole, 1, np.clip(weak.effective_count // entries, 1, _EQUAL_IN_COPY))
-        factors = np.sqrt(drawn.counts / counts) * (1 + _UNEVEN * np.linspace(-1, 1, counts.size))
+        shares = Population(drawn, core.spin).shares
+        factors = np.sqrt(drawn.counts / counts / shares) * (1 + _UNEVEN * np.linspace(-1, 1, counts.size))
         slower = max(drawn.own_rates.max() / weak.spread / _FASTEST_OWN, 1)
         drawn = drawn._replace(
             counts=counts.astype(float),

@@ -62,7 +62,8 @@ class Merged(Route):
         if self._is_faithful(groups):
             return Estimator(value, value.rounding + self._rate_of_error(groups) * self.problem.times)
         differences = tuple(
-            Difference("level", value - self._states(self._coarser(groups, times)), weight) for times, weight in _COMPARED
+            Difference("level", value - self._states(self._coarser(groups, times)), weight)
+            for times, weight in _COMPARED
         )
         revivals = self.problem.system.at_zero * self._revivals.missed_by(value.problem.system.nuclei)
         return Estimator(value, value.rounding + revivals, differences)

@@ -4,9 +4,9 @@
 
 A few strong nuclei stay quantum with the central spin, as its core. C is then one average.
 
-The settings are the `steps`, which come with more representatives as they get shorter; the `window`; and the `core`.
-The theory's own error is its distance from the quantum result on a copy with N′ weak nuclei, times a power of N′/N. The
-exception is a revival, whose height is added to the error.
+The settings are the `steps` and the `precession steps`, which come with more representatives as they get shorter; the
+`window`; and the `core`. The theory's own error is its distance from the quantum result on a copy with N′ weak nuclei,
+times a power of N′/N. The exception is a revival, whose height is added to the error.
 """
 
 import math
@@ -33,15 +33,14 @@ from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.representatives import Population, matrix_power
 from egm_cli.autocorrelation.reductions.strong_nuclei import FEWEST_WEAK, Split, splits
 
-_REPRESENTATIVES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)  # at each value of `steps`. A step falls by √2 with each
-_APART = 2  # values of `steps` that are compared
-_WEIGHT_OF_STEPS = 0.6  # halving a step leaves a third of the change, and doubling the representatives all of it
+_REPRESENTATIVES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # at each value of `steps`
+_APART = 2  # values of `steps` that are compared. They halve both the square of the step and 1/representatives
 
 # The longest step is these angles over the rates at which things happen.
-_ANGLE_OF_NUCLEI = 0.7
-_ANGLE_OF_CROSSING = 1.6  # where the field passes near zero, the spin stops following it for a time 1/√(spread · rate)
-_ANGLE_OF_DECAY = 0.8
-_ANGLE_OF_CORE = 1.6
+_ANGLE_OF_NUCLEI = 0.55
+_ANGLE_OF_CROSSING = 1.3  # where the field passes near zero, the spin stops following it for a time 1/√(spread · rate)
+_ANGLE_OF_DECAY = 0.55
+_ANGLE_OF_CORE = 1.1
 
 _NO_CROSSING = 5  # spreads. The nuclei do not cancel a stronger field
 _FOLLOWS = 3  # a field over the rate at which it changes. In a weaker one there is no slow part to take apart
@@ -50,7 +49,7 @@ _STRONGEST_FIELD = 1e12  # spreads, for single precision
 
 _POWER_IF_LARGE = 0.5  # of N′/N. The theory errs by no more than terms in 1/√N
 _POWER_IF_SMALL = 1.5  # if a strong nucleus makes N less than N′. Its error then grows faster than 1/N
-_SAFETY = 1.3  # a few nuclei are not quite the bath
+_SAFETY = 1.6  # a few nuclei are not quite the bath
 _FIRST_DECAY, _SPAN_OF_COPY = 6, 40  # over the spread. By the second, the copy's nuclei have turned several times
 _TIMES_OF_COPY = 200
 
@@ -73,34 +72,37 @@ class MovingField(Route):
         return None
 
     def first_settings(self) -> dict[str, int]:
-        return {"steps": _APART, "window": 0, "core": 0}
+        return {"steps": _APART, "precession steps": _APART, "window": 0, "core": 0}
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
-        steps, core = settings["steps"], settings["core"]
-        if steps >= len(_REPRESENTATIVES) or core >= len(self.splits):
+        steps, own_steps, core = settings["steps"], settings["precession steps"], settings["core"]
+        if max(steps, own_steps) >= len(_REPRESENTATIVES) or core >= len(self.splits):
             return None
         split, window = self.splits[core], self._first_window * 2 ** settings["window"]
         if split.has_core or window >= self.problem.times[-1]:
             value, coarse = (_whole(self.problem, split, one, f"core {core}") for one in (steps, steps - _APART))
-            differences = (Difference("steps", value - coarse, _WEIGHT_OF_STEPS), self._error_of_theory(core))
-            return Estimator(value, value.rounding + self._revivals(core), differences)
+            differences = [Difference("steps", value - coarse), self._error_of_theory(core)]
+            return Estimator(value, value.rounding + self._revivals(core), tuple(differences))
 
-        def parts(steps: int) -> tuple[Trajectories, Trajectories]:
-            slow, fast = (_resolution(self.problem, split.weak, steps, step) for step in (math.inf, _decay_step(split)))
-            return (
-                SlowPart(self.problem, split.weak, slow, math.inf, "slow", f"{steps}"),
-                Precession(self.problem, split.weak, fast, window, "precession", f"{steps} {settings['window']}"),
+        def slow(steps: int) -> Trajectories:
+            resolution = _resolution(self.problem, split.weak, steps, math.inf)
+            return SlowPart(self.problem, split.weak, resolution, math.inf, "slow", f"{steps}")
+
+        def precession(steps: int) -> Trajectories:
+            resolution = _resolution(self.problem, split.weak, steps, _decay_step(split))
+            return Precession(
+                self.problem, split.weak, resolution, window, "precession", f"{steps} {settings['window']}"
             )
 
-        (slow, precession), (coarse_slow, coarse_precession) = parts(steps), parts(steps - _APART)
+        lasting, fading = slow(steps), precession(own_steps)
+        differences = [
+            Difference("steps", lasting - slow(steps - _APART)),
+            Difference("precession steps", fading - precession(own_steps - _APART)),
+            Difference("window", fading, since=window / 2),
+            self._error_of_theory(core),
+        ]
         return Estimator(
-            slow + precession,
-            slow.rounding + precession.rounding + self._revivals(core),
-            (
-                Difference("steps", slow + precession - coarse_slow - coarse_precession, _WEIGHT_OF_STEPS),
-                Difference("window", precession, since=window / 2),
-                self._error_of_theory(core),
-            ),
+            lasting + fading, lasting.rounding + fading.rounding + self._revivals(core), tuple(differences)
         )
 
     @cached_property
@@ -153,7 +155,7 @@ def _resolution(problem: Problem, weak: Population, steps: int, longest: float) 
     longest = min(longest, _ANGLE_OF_NUCLEI / weak.rate)
     if math.hypot(*problem.system.field) < _NO_CROSSING * weak.spread:
         longest = min(longest, _ANGLE_OF_CROSSING / math.sqrt(weak.spread * weak.rate))
-    return Resolution(_REPRESENTATIVES[steps], longest / math.sqrt(2) ** steps)
+    return Resolution(_REPRESENTATIVES[steps], longest / math.sqrt(2) ** (steps / _APART))
 
 
 ROUTE = MovingField

@@ -12,7 +12,7 @@ from scipy.stats.qmc import Sobol
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.trajectories import core, spin
-from egm_cli.autocorrelation.averages.trajectories.core import STATES_PER_FIELD, Core, Matrices
+from egm_cli.autocorrelation.averages.trajectories.core import Core, Matrices
 from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, coordinates_of, start
 from egm_cli.autocorrelation.averages.trajectories.vectors import LANES
 from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint
@@ -25,9 +25,9 @@ _LEAST_ERROR, _DRIFT = 2e-5, 1e-7  # of C(0), from single precision: at the star
 
 # The seconds of one core: for a draw and each of its representatives, and for one trajectory's start and step.
 _PER_DRAW, _PER_REPRESENTATIVE = 1.5e-3, 1e-4
-_PER_COORDINATE, _PER_STEP, _PER_PRODUCT = 8e-9, 1e-8, 3e-11
+_PER_COORDINATE, _PER_STEP, _PER_PRODUCT = 8e-9, 2e-8, 3e-11
 _PRODUCTS_PER_TURN = 25  # of one coordinate
-_PER_EIGENVECTOR = 1e-8  # times the square of the dimension and 20 more
+_PER_EIGENVECTOR = 1e-8  # for a core of D levels, times D² (D/10 + 20)
 
 
 class Resolution(NamedTuple):
@@ -39,7 +39,7 @@ class Trajectories(Average):
     """Those of one stream start from the same Sobol points for δ(0), so their differences have less noise."""
 
     fewest_draws = 2 * REPLICAS
-    batches, fields_per_batch = 8, LANES  # a draw has so many batches of LANES trajectories
+    batches = 8  # of LANES trajectories, in a draw
 
     def __init__(
         self, problem: Problem, weak: Population, resolution: Resolution, span: float, stream: str, name: str
@@ -64,19 +64,24 @@ class Trajectories(Average):
 
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         """Shape (parts, components, points)."""
-        problem, sequence = self.problem, Sobol(4, rng=self.problem.random(self.stream, replica))
-        if numbers.start:
-            sequence.fast_forward(numbers.start * self.batches * self.fields_per_batch)
-        sums = self._empty_sums()
+        problem, sums = self.problem, self._empty_sums()
+        sequence = self._sobol(4, "fields", replica, numbers.start * self.batches * LANES)
+        choices = self._sobol(self.count, "representatives", replica, 0).random_base2(numbers.stop.bit_length())
         for number in numbers:
-            rng = problem.random(f"{self.stream} nuclei", replica, number)
-            drawn = self.weak.matched(self.weak.drawn(rng.random(self.count)))
+            rng = problem.random(self.stream, replica, number)
+            drawn = self.weak.matched(self.weak.drawn(choices[number]))
             nuclei = GaussianNuclei.of(drawn, problem.system.spin, self.step, self.points)
-            uniform = sequence.random(self.batches * self.fields_per_batch) + 2.0**-31  # so that none is 0
+            uniform = sequence.random(self.batches * LANES) + 2.0**-31  # so that none is 0
             uniform = uniform.reshape(self.batches, -1, 4).transpose(0, 2, 1)
-            normal = ndtri(uniform[:, :3]).repeat(LANES // self.fields_per_batch, axis=2).astype(np.float32)
+            normal = ndtri(uniform[:, :3]).astype(np.float32)
             self._follow(nuclei, nuclei.drawn(normal, rng), uniform[:, 3], sums)
-        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)]) / (self.batches * LANES)
+        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)]) / (
+            self.batches * LANES
+        )
+
+    def _sobol(self, dimension: int, purpose: str, replica: int, skipped: int) -> Sobol:
+        sequence = Sobol(dimension, rng=self.problem.random(f"{self.stream} {purpose}", replica))
+        return sequence.fast_forward(skipped) if skipped else sequence
 
     def _between_steps(self, values: Array) -> Array:
         """From the shape (components, points) to the times. Past the span it is zero."""
@@ -140,7 +145,7 @@ class WholeSpin(Precession):
 
 
 class WithCore(Trajectories):
-    batches, fields_per_batch = 2, LANES // STATES_PER_FIELD
+    batches = 2
 
     def __init__(
         self, problem: Problem, weak: Population, matrices: Matrices, resolution: Resolution, stream: str, name: str
@@ -154,12 +159,12 @@ class WithCore(Trajectories):
 
     def _own_seconds(self) -> tuple[float, float]:
         levels = len(self.matrices.H)
-        first = _PER_EIGENVECTOR * levels * (levels**2 / 10 + 20 * levels) / STATES_PER_FIELD
+        first = _PER_EIGENVECTOR * levels**2 * (levels / 10 + 20)
         return first, _PER_STEP + _PER_PRODUCT * 8 * levels * (2 * levels + 4 * _PRODUCTS_PER_TURN)
 
     def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
         states = self._core.with_own_states()
         for batch, own_places in zip(batches, places, strict=True):
             start(nuclei, batch)
-            states.start(self.matrices, nuclei.field[:, ::STATES_PER_FIELD] / self.step, own_places)
+            states.start(self.matrices, nuclei.field / self.step, own_places)
             core.follow(nuclei, states, sums.reshape(-1, 3, 3))

@@ -14,14 +14,12 @@ from scipy.linalg import expm
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.trajectories.flow import Flow, Generators, aligned, move_freely, order_for, turn
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance
-from egm_cli.autocorrelation.averages.trajectories.vectors import LANES
+from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance, field_with
+from egm_cli.autocorrelation.averages.trajectories.vectors import LANES, cross, load_vector, plus, store_vector
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 from egm_cli.exact.basis import Group
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.lanes import SINGLES, load, singles, store, total
-
-STATES_PER_FIELD = 4  # so many trajectories share δ(0), and with it the eigenvectors
 
 _STRONG_FIELD = 3  # standard deviations
 _JOINED = 1e-3  # an element of S. A line with less has a millionth of the weight
@@ -73,11 +71,10 @@ class Core(NamedTuple):
         return self._replace(x=x, between=between, scratch=scratch)
 
     def start(self, matrices: Matrices, fields: Array, places: Array) -> None:
-        """For each of the fields δ(0), evenly spread eigenstates, from its place between 0 and 1 on."""
+        """In each of the fields δ(0), the eigenstate at its place between 0 and 1."""
         H, S = matrices
         vectors = np.linalg.eigh(H + np.tensordot(fields.T, S, 1))[1]
-        levels = ((np.arange(STATES_PER_FIELD) + places[:, None]) * len(H) / STATES_PER_FIELD).astype(int)
-        ψ = np.hstack(list(np.take_along_axis(vectors, levels[:, None], axis=2)))
+        ψ = vectors[range(LANES), :, (places * len(H)).astype(int)].T
         states = np.array([ψ, *(S @ ψ)])
         self.x[:] = np.concatenate([states.real, states.imag], axis=1)
 
@@ -85,19 +82,25 @@ class Core(NamedTuple):
 @compiled
 def follow(nuclei: GaussianNuclei, core: Core, sums: Array) -> None:
     """Adds to sums[step, b, a]."""
-    spin, x, other = np.zeros((3, LANES), np.float32), core.x, core.between
+    spin, δ, x, other = np.zeros((3, LANES), np.float32), nuclei.field.copy(), core.x, core.between
     for step in range(len(sums)):
         if step:
-            turn(core.flow, nuclei.field, 0.5, x, other, core.scratch)
+            turn(core.flow, δ, 0.5, x, other, core.scratch)
             move_freely(core.flow, other, x)
             advance(nuclei, spin, step == 1)
-            turn(core.flow, nuclei.field, 0.5, x, other, core.scratch)
+            _observe(core.spin, x[:1], core.scratch, spin, sums[step])
+            for lane in range(0, LANES, SINGLES):
+                S = load_vector(spin, lane)
+                turned = plus(S, 0.5, cross(load_vector(nuclei.field, lane), S))
+                store_vector(δ, lane, field_with(nuclei, turned, lane))
+            turn(core.flow, δ, 0.5, x, other, core.scratch)
             x, other = other, x
         _observe(core.spin, x, core.scratch, spin, sums[step])
 
 
 @inner
 def _observe(S: Generators, x: Array, image: Array, spin: Array, sums: Array) -> None:
+    """⟨ψ|S|ψ⟩ into `spin`. The overlaps with the other blocks of x, if it has any, are added to `sums`."""
     size = x.shape[1]
     for lane in range(0, LANES, SINGLES):
         for a in range(3):
@@ -108,7 +111,7 @@ def _observe(S: Generators, x: Array, image: Array, spin: Array, sums: Array) ->
                     if entry["axis"] == a:
                         value += entry["value"] * load(x, entry["column"] * LANES + lane)
                 store(image, row * SINGLES, value)
-            for block in range(4):
+            for block in range(len(x)):
                 overlap = singles(0)
                 for row in range(size):
                     overlap += load(image, row * SINGLES) * load(x, (block * size + row) * LANES + lane)

@@ -15,7 +15,7 @@ from scipy.linalg import expm, null_space
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.trajectories.flow import Flow, Generators, aligned, move_freely, order_for, turn
-from egm_cli.autocorrelation.averages.trajectories.vectors import LANES, load_vector, plus, scaled, store_vector
+from egm_cli.autocorrelation.averages.trajectories.vectors import LANES, Vector, cross, load_vector, plus, store_vector
 from egm_cli.autocorrelation.system.spin_system import Nuclei
 from egm_cli.exact.basis import Group
 from egm_cli.host.compiled import compiled, inner
@@ -84,12 +84,12 @@ class GaussianNuclei(NamedTuple):
     """A batch of LANES trajectories."""
 
     flow: Flow
-    readout: Array
+    readouts: Array  # (2, entries, 3, 3): from the first three coordinates of each to `field`, and to `response`
     x: Array
     turned: Array  # x, between the two parts of a step
     scratch: Array
-    field: Array  # (3, LANES): δ at the present step
-    history: Array  # (3, 3, LANES): δ before the turn and after it, and what the last turn added
+    field: Array  # (3, LANES): δ, before the turn of the present step
+    response: Array  # (3, LANES): w. That turn adds S × w to δ
 
     @staticmethod
     def of(nuclei: Nuclei, central_spin: float, step: float, steps: int) -> "GaussianNuclei":
@@ -103,54 +103,51 @@ class GaussianNuclei(NamedTuple):
         couplings = step * nuclei.hyperfine / np.maximum(angles / _LARGEST_TURN, 1)[:, None, None]
         order = order_for(min(angles.max(), _LARGEST_TURN), steps)
         flow = Flow(sizes, free, np.ascontiguousarray(couplings, np.float32), _generators(ranks.max() / 2), order)
-        arrays = aligned(count, size), aligned(count, size), aligned(size + 3), aligned(3), aligned(3, 3)
-        return GaussianNuclei(flow, np.ascontiguousarray(step * readout_of(nuclei), np.float32), *arrays)
+        readout = step * readout_of(nuclei)
+        cofactors = np.cross(readout[:, [1, 2, 0]], couplings[:, [2, 0, 1]])
+        arrays = aligned(count, size), aligned(count, size), aligned(size + 3), aligned(3), aligned(3)
+        return GaussianNuclei(flow, np.array([readout, cofactors], np.float32, order="C"), *arrays)
 
     def drawn(self, normal: Array, rng: np.random.Generator) -> Array:
         """x for several batches. The three normal numbers that make δ are given, in the shape (batches, 3, LANES)."""
         x = rng.standard_normal((len(normal), *self.x.shape), np.float32)
-        left, _, right = np.linalg.svd(np.hstack(list(self.readout)), full_matrices=False)
+        left, _, right = np.linalg.svd(np.hstack(list(self.readouts[0])), full_matrices=False)
         along, to_normal = x[:, :, :3].reshape(len(x), -1, LANES), left @ right
         x[:, :, :3] = (along + to_normal.T @ (normal - to_normal @ along)).reshape(len(x), -1, 3, LANES)
         return x
 
 
 @inner
-def _read_field(nuclei: GaussianNuclei, x: Array, out: Array) -> None:
+def _read(readout: Array, x: Array, out: Array) -> None:
     for lane in range(0, LANES, SINGLES):
-        field = singles(0), singles(0), singles(0)
+        total = singles(0), singles(0), singles(0)
         for block in range(len(x)):
-            along, A = load_vector(x[block], lane), nuclei.readout[block]
+            along, A = load_vector(x[block], lane), readout[block]
             for c in range(3):
-                field = plus(field, along[c], (A[0, c], A[1, c], A[2, c]))
-        store_vector(out, lane, field)
+                total = plus(total, along[c], (A[0, c], A[1, c], A[2, c]))
+        store_vector(out, lane, total)
 
 
 @compiled
 def start(nuclei: GaussianNuclei, x: Array) -> None:
     for place in range(0, x.size, SINGLES):
         store(nuclei.x, place, load(x, place))
-    _read_field(nuclei, nuclei.x, nuclei.field)
+    _read(nuclei.readouts[0], nuclei.x, nuclei.field)
 
 
 @compiled
 def advance(nuclei: GaussianNuclei, spin: Array, is_first: bool) -> None:
-    """One leapfrog step, in which the central spin, of shape (3, LANES), turns the nuclei at whole times.
-
-    The new δ lies in the middle of the next turn, which needs the next spin. So half of that turn is extrapolated from
-    the last two. Without that the step is not the same backwards, and the energy drifts.
-    """
-    before, after, last_change = nuclei.history[0], nuclei.history[1], nuclei.history[2]
-    if is_first:
-        _read_field(nuclei, nuclei.x, before)
-    duration = 0.5 if is_first else 1.0
-    turn(nuclei.flow, spin, duration, nuclei.x, nuclei.turned, nuclei.scratch)
-    _read_field(nuclei, nuclei.turned, after)
+    """One leapfrog step, in which the central spin, of shape (3, LANES), turns the nuclei at whole times."""
+    turn(nuclei.flow, spin, 0.5 if is_first else 1.0, nuclei.x, nuclei.turned, nuclei.scratch)
     move_freely(nuclei.flow, nuclei.turned, nuclei.x)
-    _read_field(nuclei, nuclei.x, nuclei.field)
-    for lane in range(0, LANES, SINGLES):
-        change = scaled(1 / duration, plus(load_vector(after, lane), -1.0, load_vector(before, lane)))
-        earlier, field = change if is_first else load_vector(last_change, lane), load_vector(nuclei.field, lane)
-        store_vector(last_change, lane, change)
-        store_vector(before, lane, field)
-        store_vector(nuclei.field, lane, plus(plus(field, 1.0, change), -0.5, earlier))
+    _read(nuclei.readouts[0], nuclei.x, nuclei.field)
+    _read(nuclei.readouts[1], nuclei.x, nuclei.response)
+
+
+@inner
+def field_with(nuclei: GaussianNuclei, spin: Vector, lane: int) -> Vector:
+    """δ at the present step, which is in the middle of its turn and so depends on the spin.
+
+    With any other δ the step is not the same backwards, and the precession of the spin grows until it drives the nuclei.
+    """
+    return plus(load_vector(nuclei.field, lane), 0.5, cross(spin, load_vector(nuclei.response, lane)))

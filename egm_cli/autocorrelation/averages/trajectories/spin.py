@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance, start
+from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance, field_with, start
 from egm_cli.autocorrelation.averages.trajectories.vectors import (
     LANES,
     Rotation,
@@ -75,7 +75,9 @@ def _step(b: Applied, old: tuple[Vector, Any], new: tuple[Vector, Any]) -> tuple
     angle = sqrt(dot(axis, axis) + _TINY)
     beyond = (excess * (excess + 2 * b.size) + dot(turning, turning)) / (angle + b.size)
     cos, sin = cos_and_sin(0.5 * (b.angle + beyond))
-    return composed(frame, (cos, scaled(sin / angle, axis))), 1 / (1 + angle * angle * (1 / 12))
+    # This is sinc² of half the angle, as long as that is small. It is zero well before a step holds a whole turn.
+    root = 1 - angle * angle * (1 / 24)
+    return composed(frame, (cos, scaled(sin / angle, axis))), root * root * (0.5 + 0.5 * sign(root))
 
 
 @compiled
@@ -95,30 +97,33 @@ def _follow_batch(nuclei: GaussianNuclei, b: Applied, m: Array, s: float, sums: 
         if step:
             advance(nuclei, spin, step == 1)
         for lane in range(0, LANES, SINGLES):
-            n, size = _polar(b, load_vector(nuclei.field, lane))
-            R, noticed = (load(cos, lane), load_vector(axis, lane)), singles(1)
-            if step:
-                change, noticed = _step(b, (load_vector(direction, lane), load(excess, lane)), (n, size))
-                R = composed(change, R)
-                correction = 1.5 - 0.5 * (R[0] * R[0] + dot(R[1], R[1]))
-                R = correction * R[0], scaled(correction, R[1])
-            else:
-                store_vector(first, lane, n)
-            store_vector(direction, lane, n)
-            store_vector(axis, lane, R[1])
-            store(excess, lane, size)
-            store(cos, lane, R[0])
+            before, old = (load(cos, lane), load_vector(axis, lane)), (load_vector(direction, lane), load(excess, lane))
+            n0, projection, S = load_vector(first, lane), load(m, lane), load_vector(spin, lane)
+            R, new = before, old
+            for _ in range(2 if step else 0):  # the field needs the new spin, so the old one gives a first guess
+                new = _polar(b, field_with(nuclei, S, lane))
+                change, noticed = _step(b, old, new)
+                R = composed(change, before)
+                carried = scaled(projection, rotated(R, n0))
+                S = plus(scaled(noticed, carried), (1 - noticed) * dot(new[0], carried), new[0])
+            if not step:
+                new = _polar(b, load_vector(nuclei.field, lane))
+                n0, S = new[0], scaled(projection, new[0])
 
-            n0, projection = load_vector(first, lane), load(m, lane)
-            carried = rotated(R, n0)
-            along = scaled(dot(n, carried), n)
-            store_vector(spin, lane, scaled(projection, plus(along, noticed, plus(carried, -1.0, along))))
-            _record(R, n, n0, carried, along, projection * projection, s, sums[step])
+            correction = 1.5 - 0.5 * (R[0] * R[0] + dot(R[1], R[1]))  # of the length of the quaternion
+            store(cos, lane, correction * R[0])
+            store_vector(axis, lane, scaled(correction, R[1]))
+            store_vector(first, lane, n0)
+            store_vector(direction, lane, new[0])
+            store(excess, lane, new[1])
+            store_vector(spin, lane, S)
+            _record(R, new[0], n0, projection * projection, s, sums[step])
 
 
 @inner
-def _record(R: Rotation, n: Vector, n0: Vector, carried: Vector, along: Vector, m2: Any, s: float, sums: Array) -> None:
-    across = 0.5 * (s * (s + 1) - m2)
+def _record(R: Rotation, n: Vector, n0: Vector, m2: Any, s: float, sums: Array) -> None:
+    across, carried = 0.5 * (s * (s + 1) - m2), rotated(R, n0)
+    along = scaled(dot(n, carried), n)
     for b in range(3):
         slow = scaled(m2 * n0[b], along)
         _add(sums[SLOW, b], slow)
