@@ -111,7 +111,7 @@ def compare(seed, effort=0.03):
 
 
 def tally(compare, kinds, seed):
-    """For each kind and route: its times, those at which `error` held, and its largest error over the largest distance."""
+    """For each route: its times, those at which `error` held, and its largest error over the largest distance."""
     begun, found, kind = time.monotonic(), {}, kinds[seed % len(kinds)].__name__
     try:
         result, distance, its_error = compare(seed)
@@ -123,8 +123,9 @@ def tally(compare, kinds, seed):
         if (rows := (result["method"] == method) & (result["t"] > 0)).any():
             found[kind, method] = rows.sum(), held[rows].sum(), result["error"][rows].max() / distance[rows].max()
     print(
-        f"seed {seed}: {kind} by {'/'.join(set(result['method']))}, error {result['error'].max():.1e}, distance "
-        f"{distance.max():.1e} ± {np.max(its_error):.0e}, missed {np.sum(~held)}, {time.monotonic() - begun:.0f} s",
+        f"seed {seed}: {kind} by {'/'.join(set(result['method']))}, error {result['error'].max():.1e}, "
+        f"distance {distance.max():.1e} ± {np.max(its_error):.0e}, missed {np.sum(~held)}, "
+        f"{time.monotonic() - begun:.0f} s",
         flush=True,
     )
     return found

@@ -26,3 +26,15 @@ def diagonal(couplings, field=(0, 0, 0), spins=(0.5, 1), counts=(3, 2), spin=0.5
 
 
 ANISOTROPIC, AXIAL, ISOTROPIC = [[1, 2, 3], [-2, 1, 0.5]], [[2, 1, 1], [0.5, -3, -3]], [[1, 1, 1], [-2, -2, -2]]
+
+
+def of_section(section):
+    """Of a sample without units and with g = 1, whose tensors are all 3 × 3."""
+    field, entries = np.array(section.get("field", np.zeros(3)), float), section["nuclei"]
+
+    def column(key, default=None):
+        return np.array([entry.get(key, default) for entry in entries], float)
+
+    zeeman = -np.outer(column("gamma", 0), field)
+    nuclei = Nuclei(column("spin"), column("count", 1), column("A"), zeeman, column("Q", np.zeros((3, 3))))
+    return SpinSystem(section.get("spin", 0.5), field, nuclei)

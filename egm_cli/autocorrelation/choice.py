@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from itertools import islice
 
+import numpy as np
+
 from egm_cli.autocorrelation.controller import Stage
 from egm_cli.autocorrelation.error import STANDARD_ERRORS
 from egm_cli.autocorrelation.estimator import Route
@@ -51,7 +53,7 @@ class Choice:
     def _preferred(self) -> Iterator[str]:
         taken = set()
         for method, condition in PREFERENCES:
-            if method not in taken and self.can_take(method) and condition(self):
+            if method not in taken and not self.route(method).why_not() and condition(self) and self.can_take(method):
                 taken.add(method)
                 yield method
         if not taken:  # then any that can, and last the one that no allowance holds back
@@ -156,7 +158,8 @@ def _is_a_large_bath(choice: Choice) -> bool:
 
 
 def _merging_has_no_bias(choice: Choice) -> bool:
-    return not choice.first_stage(MERGED).estimator.differences
+    """For a bath, `groups` has had its turn."""
+    return bool(choice.route(GROUPS).why_not()) and not choice.first_stage(MERGED).estimator.differences
 
 
 def _has_many_weak_nuclei(choice: Choice) -> bool:
@@ -165,6 +168,12 @@ def _has_many_weak_nuclei(choice: Choice) -> bool:
 
     *others, last = splits(choice.problem.system)
     return last.weak.effective_count > _MANY_WEAK and bool(others or choice.route(LARGE_N).why_not())
+
+
+def _is_a_bath_of_both_signs(choice: Choice) -> bool:
+    """One Gauss rule across both puts groups near zero, which are of no use, and converges slowly."""
+    determinants = np.linalg.det(choice.problem.system.nuclei.hyperfine)
+    return not choice.route(GROUPS).why_not() and bool(determinants.min() < 0 < determinants.max())
 
 
 def _one_state_is_within_reach(choice: Choice) -> bool:
@@ -184,6 +193,7 @@ PREFERENCES = (
     (TYPICALITY, _typicality_meets_the_tolerance),
     (LARGE_N, _is_a_large_bath),
     (MOVING_FIELD, _has_many_weak_nuclei),
+    (MERGED, _is_a_bath_of_both_signs),
     (GROUPS, _always),
     (TYPICALITY, _one_state_is_within_reach),
     (MERGED, _always),

@@ -18,6 +18,7 @@ from egm_cli.autocorrelation.sampling import Draws, Sampler
 from egm_cli.host.memory import available_memory
 
 _CLEAR_BIAS = 0.4  # of the tolerance. With its noise, a larger one leaves too little room for the other parts
+_MOSTLY_CLEAR = 0.5  # of a bias. If more may be noise, a few draws are cheaper than a setting that is raised in vain
 _WORTH_LESSENING = 0.3  # of the error. A smaller part adds less than 5% to it
 _QUIET = 0.15  # of the largest noise. A stream with less adds 1% to it
 _RESERVE = 2  # times its cost must be left for raising a setting, since its first draws are too few to help
@@ -26,6 +27,8 @@ _RESERVE = 2  # times its cost must be left for raising a setting, since its fir
 class Shortage(Enum):
     TIME = auto()
     MEMORY = auto()
+    LAST_SETTING = auto()  # one whose bias is large cannot be raised any further
+    BOUND = auto()  # the part of the error that is known beforehand is large
 
 
 class Stage(NamedTuple):
@@ -72,9 +75,19 @@ class Controller:
             if self.target.excess(found.curves.error) <= 1:
                 return attempt
             if best is None or self._total_error(attempt) < self._total_error(best):
-                best = attempt
+                best, last_kept = attempt, (stage, found)
             stage = next(self._refinements(stage, found), None)
+        if best is not None:
+            self._note_limits(*last_kept)
         return best
+
+    def _note_limits(self, stage: Stage, found: Assessment) -> None:
+        """Those that no allowance would lift."""
+        if self.target.excess(stage.estimator.bound) > _CLEAR_BIAS:
+            self.shortages.add(Shortage.BOUND)
+        large = [name for name, bias in found.clear_bias.items() if self.target.excess(bias) > _CLEAR_BIAS]
+        if any(self._next(stage, name) is None for name in large):
+            self.shortages.add(Shortage.LAST_SETTING)
 
     def _refinements(self, stage: Stage, found: Assessment) -> Iterator[Stage]:
         """Those that can be afforded, the most promising first."""
@@ -82,7 +95,8 @@ class Controller:
         least = _WORTH_LESSENING * excess(found.curves.error)
         settings = [name for name, bias in found.bias.items() if excess(bias) > least]
         settings.sort(key=lambda name: -excess(found.clear_bias[name]))
-        clear = [name for name in settings if excess(found.clear_bias[name]) > _CLEAR_BIAS]
+        enough = {name: max(_CLEAR_BIAS, _MOSTLY_CLEAR * excess(found.bias[name])) for name in settings}
+        clear = [name for name in settings if excess(found.clear_bias[name]) > enough[name]]
 
         # No number of draws removes a bias that stands out from the noise.
         yield from self._raised(stage, clear)
@@ -105,9 +119,12 @@ class Controller:
 
     def _raised(self, stage: Stage, settings: list[str]) -> Iterator[Stage]:
         for name in settings:
-            raised = Stage.at(self.route, {**stage.settings, name: stage.settings[name] + 1}, stage.draws)
+            raised = self._next(stage, name)
             if raised is not None and self._affords(raised, _RESERVE):
                 yield raised
+
+    def _next(self, stage: Stage, setting: str) -> Stage | None:
+        return Stage.at(self.route, {**stage.settings, setting: stage.settings[setting] + 1}, stage.draws)
 
     def _affords(self, stage: Stage, times: float = 1) -> bool:
         seconds = times * self._seconds(stage)

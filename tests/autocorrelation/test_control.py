@@ -82,7 +82,7 @@ def test_a_standard_error_needs_all_replicas():
 
 def test_a_setting_is_raised_until_the_tolerance_is_met_and_no_further():
     assert refined(10) == ((1 + 2**-7, pytest.approx(2**-7)), set())
-    assert refined(10, last=4) == ((1 + 2**-4, pytest.approx(2**-4)), set())
+    assert refined(10, last=4) == ((1 + 2**-4, pytest.approx(2**-4)), {Shortage.LAST_SETTING})
 
 
 def test_an_allowance_that_is_spent_is_named():

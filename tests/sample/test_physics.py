@@ -52,6 +52,15 @@ def test_results_that_were_found_without_egm(case, method, count):
     assert result["error"].max() <= 0.002
 
 
+@pytest.mark.parametrize(
+    ("case", "method"), [("dot", "moving-field"), ("quadrupoles", "moving-field"), ("Lindoy II", "groups")]
+)
+def test_large_samples_that_were_solved_without_egm(case, method):
+    result = egm.dynamics(sample_of(case), times=CASES[case]["t"], tolerance=0.009)
+    assert np.all(np.abs(matrices(result) - matrices(CASES[case])) <= result["error"] + CASES[case]["noise"])
+    assert (set(result["method"]), result["error"].max() <= 0.009) == ({method}, True)
+
+
 @pytest.mark.parametrize(("unit", "gigahertz"), ONE_GIGAHERTZ.items())
 def test_a_free_spin_and_a_pair_in_each_unit(unit, gigahertz):
     t, free = np.array([0.1, 0.37, 2]), egm.Sample(unit=unit, g=-0.44, field=[0, 0, "0.1 T"])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
+from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN, Nuclei, SpinSystem
 from egm_cli.gaudin.model import spin_variance
 
 _STEEPEST = 10  # slope of a coupling over x. With more, neighbours in x are not alike
@@ -21,8 +21,8 @@ _ROUNDING = 1e-12  # of a coupling
 
 def why_no_bath(system: SpinSystem) -> str | None:
     nuclei = system.nuclei
-    if system.bonds is not None or not nuclei.hyperfine.any():
-        return "`groups` and `large-n` need the site to be a central spin, with all other weights equal"
+    if not system.is_central:
+        return NEEDS_CENTRAL_SPIN
     if nuclei.zeeman.any() or nuclei.quadrupole.any() or (nuclei.hyperfine * (1 - np.eye(3))).any():
         return "`groups` and `large-n` need diagonal couplings, and nuclei with no Hamiltonian of their own"
     x, J = _coordinate_and_couplings(nuclei)

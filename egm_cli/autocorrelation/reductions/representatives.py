@@ -1,8 +1,8 @@
 """A few nuclei that stand for very many, of which no two need be alike.
 
-The nuclei are put in order, and cut into slices with equal chances. One is drawn from each slice, and stands for as many
-as make any sum over the nuclei right on average. Weak nuclei have a better chance than their share in the variance of
-the field, since at late times it is they that take up the spin.
+The nuclei are put in order, and cut into slices with equal chances. One is drawn from each slice, and stands for as
+many as make any sum over the nuclei right on average. Weak nuclei have a better chance than their share in the variance
+of the field, since at late times it is they that take up the spin.
 """
 
 import math

@@ -1,7 +1,7 @@
 """`merged`: a molecule whose most alike nuclei are merged into groups, while the strong ones stay alone.
 
 The one setting is the `level`. Each has the fewest groups that leave a clearly smaller residual than the one before.
-The error falls about as the residual does, so a level is compared with those that have twice and four times as much.
+The error falls about as the residual does, so a level is compared with groupings of twice and four times as much.
 """
 
 import math
@@ -18,6 +18,7 @@ from egm_cli.autocorrelation.averages.revivals import Revivals
 from egm_cli.autocorrelation.estimator import Difference, Estimator, Route
 from egm_cli.autocorrelation.reductions.merging import MOST_ENTRIES, Merging, entries_to_merge
 from egm_cli.autocorrelation.reductions.representatives import Population
+from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN
 
 _NEGLIGIBLE = 2e-3  # of C(0), a quarter of the usual tolerance. A merging that can do no more needs no comparison
 _FALL = 1.4  # of the residual, from one level to the next
@@ -40,8 +41,8 @@ class Merged(Route):
 
     def why_not(self) -> str | None:
         system = self.problem.system
-        if system.bonds is not None or not system.nuclei.hyperfine.any():
-            return "`merged` needs the site to be a central spin, with all other weights equal"
+        if not system.is_central:
+            return NEEDS_CENTRAL_SPIN
         if system.omitted_field or entries_to_merge(system.nuclei).sum() > MOST_ENTRIES:
             return f"`merged` takes up to {MOST_ENTRIES} nuclei, or sets of equal ones without Q"
         if not has_few_enough_states(self.merging.system(self._levels[self.first_settings()["level"]])):
@@ -49,7 +50,7 @@ class Merged(Route):
         return None
 
     def first_settings(self) -> dict[str, int]:
-        """The first that has all the levels to compare with."""
+        """The first that has groupings to be compared with."""
         most = self.merging.residual(1) / _COMPARED[-1][0]
         is_enough = [self.merging.residual(groups) <= most or self._is_faithful(groups) for groups in self._levels]
         return {"level": is_enough.index(True)}
@@ -73,8 +74,10 @@ class Merged(Route):
         return Revivals.of_any(self.problem, Population(self.problem.system.nuclei, self.problem.system.spin))
 
     def _coarser(self, groups: int, times: float) -> int:
-        """The last level with so many times the residual."""
-        return max(one for one in self._levels if self.merging.residual(one) >= times * self.merging.residual(groups))
+        """The most groups with so many times the residual."""
+        return max(
+            one for one in range(1, groups) if self.merging.residual(one) >= times * self.merging.residual(groups)
+        )
 
     def _states(self, groups: int) -> WholeStates | DrawnTotalSpins:
         return cheaper_states(self.problem._replace(system=self.merging.system(groups)), f"{groups} merged")

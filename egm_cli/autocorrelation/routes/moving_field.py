@@ -32,6 +32,7 @@ from egm_cli.autocorrelation.estimator import Difference, Estimator, Route
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.representatives import Population, matrix_power
 from egm_cli.autocorrelation.reductions.strong_nuclei import FEWEST_WEAK, Split, splits
+from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN
 
 _REPRESENTATIVES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # at each value of `steps`
 _APART = 2  # values of `steps` that are compared. They halve both the square of the step and 1/representatives
@@ -61,8 +62,8 @@ class MovingField(Route):
 
     def why_not(self) -> str | None:
         system, nuclei = self.problem.system, self.problem.system.nuclei
-        if system.bonds is not None or not nuclei.hyperfine.any():
-            return "`moving-field` needs the site to be a central spin, with all other weights equal"
+        if not system.is_central:
+            return NEEDS_CENTRAL_SPIN
         if system.nucleus_count < FEWEST_WEAK:
             return f"`moving-field` needs at least {FEWEST_WEAK} nuclei"
         if (nuclei.spins[nuclei.has_quadrupole] > LARGEST_SPIN).any():

@@ -15,6 +15,7 @@ from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
 from egm_cli.gaudin.model import describe_dimension, spin_variance
 
 MOST_STATES = 1 << 32  # of a state vector
+NEEDS_CENTRAL_SPIN = "the routes for large systems need the site to be a central spin, with all other weights equal"
 
 _RAREST_FIELD = 6  # standard deviations. A share of 10⁻⁷ of a Gaussian field in three dimensions is stronger
 
@@ -93,6 +94,11 @@ class SpinSystem:
     @property
     def nucleus_count(self) -> int:
         return round(self.nuclei.counts.sum())
+
+    @property
+    def is_central(self) -> bool:
+        """Whether the nuclei couple to the central spin, and to nothing else."""
+        return self.bonds is None and bool(self.nuclei.hyperfine.any())
 
     @property
     def is_small(self) -> bool:

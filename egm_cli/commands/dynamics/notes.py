@@ -8,7 +8,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.analysis import missed_swings
-from egm_cli.autocorrelation.choice import AUTO, EXACT, Choice
+from egm_cli.autocorrelation.choice import AUTO, EXACT, MOVING_FIELD, TYPICALITY, Choice
 from egm_cli.autocorrelation.controller import Shortage
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.spectrum import WINDOW
@@ -96,6 +96,16 @@ def _advice(choice: Choice, shortages: set[Shortage], methods: set[str]) -> Iter
 
     if choice.target.tolerance < (least := SINGLE_PRECISION * choice.problem.system.at_zero):
         yield f"Only the exact route, for up to {MOST_EXACT:,} states, gets below {least:.0e}."
+    if Shortage.LAST_SETTING in shortages and MOVING_FIELD in methods:
+        yield (
+            "Too few nuclei share the field for the theory of `moving-field`, whose error falls as 1/√N and not with "
+            "effort. It is not needed for some 20 nuclei, or for up to about 60 of which few have a Q."
+        )
+    if Shortage.BOUND in shortages and methods - {EXACT, TYPICALITY}:
+        yield (
+            "A part of it is for rounding, or for a revival of the precession, which nearly equal or evenly spaced "
+            "couplings cause. Only a shorter span lowers that."
+        )
     if Shortage.TIME in shortages:
         yield "A larger dynamics.effort allows more work."
     if choice.method == AUTO and not (choice.route(EXACT).why_not() or choice.can_take(EXACT)):
