@@ -1,6 +1,7 @@
 """Time and peak memory of egm beside its peers, in one run. Prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [scan] [reach] [correlations] [dynamics] [samples] [spectrum] [diagonalize] [single]
+    python benchmarks/run.py [scan] [reach] [correlations] [dynamics] [samples] [sizes] [spectrum] [diagonalize]
+                             [single]
 
 Every figure is of a whole process and its children, started afresh, unless its row says otherwise.
 """
@@ -20,6 +21,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
+import large_samples
 import psutil
 
 PEERS = Path(__file__).with_name("peers.py")
@@ -155,6 +157,19 @@ def samples() -> None:
     row("flavin, to 200 ns", ours, f"{last['error']:.4f}", qutip, f"{qutip.seconds / ours.seconds:.1f}")
 
 
+def sizes() -> None:
+    """Samples that no peer can solve. QuSpin's decay of 20 spins is the yardstick."""
+    quspin = peer("decay", 20)
+    header("Sample", "egm", "Route", "Largest `error`", f"Time over QuSpin's {quspin.seconds:.3g} s")
+    with tempfile.TemporaryDirectory() as folder:
+        for task, (config, flags) in large_samples.written(Path(folder)).items():
+            command = f"dynamics --config {shlex.quote(str(config))} {flags} --points 21"
+            ours = egm(command, repeats=3)  # the median leaves out the run that compiles
+            rows = json.loads(ours.printed)["rows"]
+            routes, error = ", ".join(sorted({one["method"] for one in rows})), max(one["error"] for one in rows)
+            row(task, ours, routes, f"{error:.4f}", f"{ours.seconds / quspin.seconds:.3f}")
+
+
 def spectrum() -> None:
     egm("solve --set acsm.n=12 --set solve.states=all")  # compiles the tracker, once for good
     header("N", "States", "`solve`, all states", "Result file", "QuSpin, dense eigenvectors", "Time over QuSpin's")
@@ -211,9 +226,8 @@ def typical_label(n: int, seed: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (scan, reach, correlations, dynamics, samples, spectrum, diagonalize, single)
-    }
+    every = scan, reach, correlations, dynamics, samples, sizes, spectrum, diagonalize, single
+    parts = {part.__name__: part for part in every}
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin", "qutip")
     )

@@ -83,9 +83,10 @@ class Controller:
 
     def _note_limits(self, stage: Stage, found: Assessment) -> None:
         """Those that no allowance would lift."""
-        if self.target.excess(stage.estimator.bound) > _CLEAR_BIAS:
+        least = max(_CLEAR_BIAS, _WORTH_LESSENING * self.target.excess(found.curves.error))
+        if self.target.excess(stage.estimator.bound) > least:
             self.shortages.add(Shortage.BOUND)
-        large = [name for name, bias in found.clear_bias.items() if self.target.excess(bias) > _CLEAR_BIAS]
+        large = [name for name, bias in found.clear_bias.items() if self.target.excess(bias) > least]
         if any(self._next(stage, name) is None for name in large):
             self.shortages.add(Shortage.LAST_SETTING)
 

@@ -49,14 +49,15 @@ def test_the_gaussian_matrix_has_the_spectrum_of_its_nucleus(nuclear_spin):
     assert found == pytest.approx(np.einsum("aij,bji->ab", U.conj().T @ I @ U, I) / np.trace(I[2] @ I[2]))
 
 
+@pytest.mark.parametrize("pieces", [1, 3])
 @pytest.mark.parametrize(("field", "step"), [((0, 0, 0), 0.004), ((3, -8, 5), 0.004), ((900, 0, 1200), 0.01)])
-def test_trajectories_solve_their_equations(field, step):
+def test_trajectories_solve_their_equations(field, step, pieces):
     """In the strongest field, a step holds more than two turns of the spin."""
     nuclei, b, steps = of_section(many(random_section(2, [1, 0.5]), 30)).nuclei, np.array(field, float), 50
     batch, rng = GaussianNuclei.of(nuclei, 1.0, step, steps), np.random.default_rng(0)
     x = batch.drawn(rng.normal(size=(1, 3, LANES)), rng)[..., :1].repeat(LANES, axis=-1)
     sums = np.zeros((steps + 1, 3, 3, 3))
-    spin.follow(batch, x, spin.Applied.of(step * b), np.ones((1, LANES), np.float32), 1.0, sums)
+    spin.follow(batch, x, spin.Applied.of(step * b, pieces), np.ones((1, LANES), np.float32), 1.0, sums)
 
     def field_of(y):
         return b + np.einsum("g,gac,gc->a", np.sqrt(nuclei.variances), nuclei.hyperfine, [y[9:12], y[17:20]])
@@ -83,6 +84,17 @@ def test_no_step_is_in_resonance_with_the_precession(mean_of):
     assert np.ptp([mean_of(part, 8) for part in parts], axis=0).max() < 1e-3
 
 
+@pytest.mark.parametrize(("field", "most"), [(0, 1e-3), (1, 1.5e-3), (2.5, 3e-4)])
+def test_long_steps_lose_no_spin_where_the_field_crosses_zero_or_a_step_is_one_turn(mean_of, field, most):
+    nuclei = [
+        {"spin": own, "count": 10**9, "A": np.eye(3) * 1.4e-5, "Q": Q / size} for own, size in [(1, 9), (1.5, 19)]
+    ]
+    problem = Problem.of(of_section({"field": [field, 0, 0], "nuclei": nuclei}), np.array([0, 100.0, 300.0]), 0)
+    weak = Population(problem.system.nuclei, 0.5)
+    long, short = (SlowPart(problem, weak, Resolution(2, step), 300, "slow", "") for step in (2.5, 0.6))
+    assert mean_of(long, 16) == pytest.approx(mean_of(short, 16), abs=most)
+
+
 def test_representatives_are_right_on_average_and_keep_each_isotope():
     rng, spins = np.random.default_rng(0), np.repeat([0.5, 1.5], [600, 400])
     hyperfine = rng.normal(size=(1000, 3, 3)) * np.exp(-4 * rng.random((1000, 1, 1)))
@@ -102,7 +114,7 @@ def test_strong_nuclei_are_set_apart_and_the_copy_keeps_them_and_the_field():
     assert split.weak.effective_count == pytest.approx(5000 * 2.21**2 / (1 + 1.21**2))
     copy = split.small_copy()
     assert copy.weak.covariance == pytest.approx(split.weak.covariance)
-    assert 3 + 16 < copy.whole.nucleus_count < 70
+    assert (copy.core.nucleus_count, copy.whole_weak.nucleus_count) == (3, 16)
 
 
 def test_what_a_quadrupole_conserves():

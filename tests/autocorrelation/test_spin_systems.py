@@ -140,7 +140,7 @@ def test_the_shares_of_total_spins_are_within_their_rounding(count):
     [
         (every_term(0), "diagonal couplings"),
         (every_term(0, bonded=True), "central spin"),
-        (diagonal([[5, 4, 1], [3, 6, 1.01]], counts=(30, 30)), "one curve"),
+        (diagonal([[5, 4, 1], [3, 6, 1.01]], counts=(30, 30)), "on a curve"),
         (with_zeeman(diagonal(AXIAL), (1, 1, 1)), "of their own"),
     ],
 )

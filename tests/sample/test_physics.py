@@ -52,13 +52,19 @@ def test_results_that_were_found_without_egm(case, method, count):
     assert result["error"].max() <= 0.002
 
 
-@pytest.mark.parametrize(
-    ("case", "method"), [("dot", "moving-field"), ("quadrupoles", "moving-field"), ("Lindoy II", "groups")]
-)
+@pytest.mark.parametrize(("case", "method"), [("dot", "moving-field"), ("Lindoy II", "groups")])
 def test_large_samples_that_were_solved_without_egm(case, method):
     result = egm.dynamics(sample_of(case), times=CASES[case]["t"], tolerance=0.009)
     assert np.all(np.abs(matrices(result) - matrices(CASES[case])) <= result["error"] + CASES[case]["noise"])
     assert (set(result["method"]), result["error"].max() <= 0.009) == ({method}, True)
+
+
+def test_a_hundred_quadrupoles_are_too_few_for_the_tolerance_and_the_run_says_so():
+    case = CASES["quadrupoles"]
+    result = egm.dynamics(sample_of("quadrupoles"), times=case["t"])
+    assert np.all(np.abs(matrices(result) - matrices(case)) <= result["error"] + case["noise"])
+    assert result["error"].max() <= 0.015
+    assert "Too few nuclei" in result.notes[-1]
 
 
 @pytest.mark.parametrize(("unit", "gigahertz"), ONE_GIGAHERTZ.items())

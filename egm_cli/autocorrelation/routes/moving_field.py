@@ -36,6 +36,7 @@ from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN
 
 _REPRESENTATIVES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # at each value of `steps`
 _APART = 2  # values of `steps` that are compared. They halve both the square of the step and 1/representatives
+_OF_LONG_STEPS = 1.5  # the weight of their difference. Steps longer than the first decay miss some of it alike
 
 # The longest step is these angles over the rates at which things happen.
 _ANGLE_OF_NUCLEI = 0.55
@@ -97,7 +98,7 @@ class MovingField(Route):
 
         lasting, fading = slow(steps), precession(own_steps)
         differences = [
-            Difference("steps", lasting - slow(steps - _APART)),
+            Difference("steps", lasting - slow(steps - _APART), _OF_LONG_STEPS),
             Difference("precession steps", fading - precession(own_steps - _APART)),
             Difference("window", fading, since=window / 2),
             self._error_of_theory(core),

@@ -108,19 +108,23 @@ class Trajectories(Average):
 class SlowPart(Trajectories):
     """Of a central spin alone. It has less noise than C, and needs no steps as short as the first decay."""
 
+    pieces = 3  # of a step. With fewer, the error where B passes near zero does not fall steadily with the step
+
     def _own_seconds(self) -> tuple[float, float]:
-        return 0, _PER_STEP
+        return 0, self.pieces * _PER_STEP
 
     def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
         s = float(self.problem.system.spin)
         m = np.ascontiguousarray(np.floor(places * (2 * s + 1)) - s, np.float32)
-        spin.follow(nuclei, batches, spin.Applied.of(self.step * self.problem.system.field), m, s, sums)
+        b = spin.Applied.of(self.step * self.problem.system.field, self.pieces)
+        spin.follow(nuclei, batches, b, m, s, sums)
 
 
 class Precession(SlowPart):
     """The rest of C. It is interpolated in a frame that turns at about the mean of |B|, in which it is slow."""
 
     batches = 32  # its few steps would not be worth the setting up of fewer
+    pieces = 1
 
     def _own_seconds(self) -> tuple[float, float]:
         return 0, 2 * _PER_STEP

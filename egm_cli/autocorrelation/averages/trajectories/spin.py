@@ -6,8 +6,9 @@ It starts as m n₀, where n is the direction of B, and R is the rotation that s
 
 Its *slow part* is m² (n·R n₀) n n₀ᵀ, and the *rest* precesses about n.
 
-In one step, n is taken to turn evenly about a fixed axis. In the frame that turns with it the field is constant, so the
-step may hold any number of turns of the spin. Time is counted in steps.
+In one step δ follows the parabola through its last three values, which may be cut into pieces. In one piece, n is taken
+to turn evenly about a fixed axis. In the frame that turns with it the field is constant, so a piece may hold any number
+of turns of the spin. Time is counted in steps.
 """
 
 import math
@@ -40,29 +41,32 @@ _TINY = 1e-30  # keeps a square root from zero
 
 
 class Applied(NamedTuple):
-    """The field b. In single precision a strong one would swamp δ, so its own angle is reduced beforehand."""
+    """b, for a piece. In single precision a strong one would swamp δ, so its own angle is reduced beforehand."""
 
     vector: tuple[float, float, float]
     size: float
     angle: float  # the size, less whole turns
+    pieces: int  # in a step
 
     @staticmethod
-    def of(b: Array) -> "Applied":
-        size = math.hypot(*b)
-        return Applied((float(b[0]), float(b[1]), float(b[2])), size, size % (2 * math.pi))
+    def of(b: Array, pieces: int) -> "Applied":
+        x, y, z = map(float, b / pieces)
+        size = math.hypot(x, y, z)
+        return Applied((x, y, z), size, size % (2 * math.pi), pieces)
 
 
 @inner
 def _polar(b: Applied, δ: Vector) -> tuple[Vector, Any]:
-    """n, and |B| − |b|."""
+    """n, and |B| − |b| for a piece."""
+    δ = scaled(1 / b.pieces, δ)
     B = plus(δ, 1.0, b.vector)
     size = sqrt(dot(B, B) + _TINY)
     return scaled(1 / size, B), (2 * dot(δ, b.vector) + dot(δ, δ)) / (size + b.size)
 
 
 @inner
-def _step(b: Applied, old: tuple[Vector, Any], new: tuple[Vector, Any]) -> tuple[Rotation, Any]:
-    """The rotation from one field to the next, and the share of a precessing spin that the nuclei notice."""
+def _piece(b: Applied, old: tuple[Vector, Any], new: tuple[Vector, Any]) -> tuple[Rotation, Any]:
+    """The rotation from one field to the next, and the angle of the precession."""
     # A field that turns by more than a right angle has passed near zero, and is better taken to change its sign.
     side = sign(dot(old[0], new[0]))
     halfway = plus(old[0], side, new[0])
@@ -75,9 +79,21 @@ def _step(b: Applied, old: tuple[Vector, Any], new: tuple[Vector, Any]) -> tuple
     angle = sqrt(dot(axis, axis) + _TINY)
     beyond = (excess * (excess + 2 * b.size) + dot(turning, turning)) / (angle + b.size)
     cos, sin = cos_and_sin(0.5 * (b.angle + beyond))
+    return composed(frame, (cos, scaled(sin / angle, axis))), angle
+
+
+@inner
+def _step(b: Applied, R: Rotation, old: Vector, new: Vector, bend: Vector) -> tuple[Rotation, Vector, Any]:
+    """While δ goes from old to new: the new R and n, and the share of a precessing spin that the nuclei notice."""
+    last, angle = _polar(b, old), singles(0)
+    for piece in range(1, b.pieces + 1):
+        t = piece / b.pieces
+        end = _polar(b, plus(plus(scaled(1 - t, old), t, new), t * (t - 1) / 2, bend))
+        change, own_angle = _piece(b, last, end)
+        R, last, angle = composed(change, R), end, angle + own_angle
     # This is sinc² of half the angle, as long as that is small. It is zero well before a step holds a whole turn.
     root = 1 - angle * angle * (1 / 24)
-    return composed(frame, (cos, scaled(sin / angle, axis))), root * root * (0.5 + 0.5 * sign(root))
+    return R, last[0], root * root * (0.5 + 0.5 * sign(root))
 
 
 @compiled
@@ -90,34 +106,33 @@ def follow(nuclei: GaussianNuclei, batches: Array, b: Applied, m: Array, s: floa
 
 @inner
 def _follow_batch(nuclei: GaussianNuclei, b: Applied, m: Array, s: float, sums: Array) -> None:
-    vectors, numbers = np.zeros((4, 3, LANES), np.float32), np.ones((2, LANES), np.float32)
-    first, direction, axis, spin = vectors[0], vectors[1], vectors[2], vectors[3]
-    excess, cos = numbers[0], numbers[1]
+    vectors, cos = np.zeros((5, 3, LANES), np.float32), np.ones(LANES, np.float32)
+    first, field, slope, axis, spin = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     for step in range(len(sums)):
         if step:
             advance(nuclei, spin, step == 1)
         for lane in range(0, LANES, SINGLES):
-            before, old = (load(cos, lane), load_vector(axis, lane)), (load_vector(direction, lane), load(excess, lane))
+            before, old = (load(cos, lane), load_vector(axis, lane)), load_vector(field, lane)
             n0, projection, S = load_vector(first, lane), load(m, lane), load_vector(spin, lane)
-            R, new = before, old
+            R, δ, n = before, load_vector(nuclei.field, lane), n0
             for _ in range(2 if step else 0):  # the field needs the new spin, so the old one gives a first guess
-                new = _polar(b, field_with(nuclei, S, lane))
-                change, noticed = _step(b, old, new)
-                R = composed(change, before)
+                δ = field_with(nuclei, S, lane)
+                bend = scaled(singles(step > 1), plus(δ, -1.0, plus(old, 1.0, load_vector(slope, lane))))
+                R, n, noticed = _step(b, before, old, δ, bend)
                 carried = scaled(projection, rotated(R, n0))
-                S = plus(scaled(noticed, carried), (1 - noticed) * dot(new[0], carried), new[0])
+                S = plus(scaled(noticed, carried), (1 - noticed) * dot(n, carried), n)
             if not step:
-                new = _polar(b, load_vector(nuclei.field, lane))
-                n0, S = new[0], scaled(projection, new[0])
+                n0 = n = _polar(b, δ)[0]
+                S = scaled(projection, n)
 
             correction = 1.5 - 0.5 * (R[0] * R[0] + dot(R[1], R[1]))  # of the length of the quaternion
             store(cos, lane, correction * R[0])
             store_vector(axis, lane, scaled(correction, R[1]))
             store_vector(first, lane, n0)
-            store_vector(direction, lane, new[0])
-            store(excess, lane, new[1])
+            store_vector(field, lane, δ)
+            store_vector(slope, lane, plus(δ, -1.0, old))
             store_vector(spin, lane, S)
-            _record(R, new[0], n0, projection * projection, s, sums[step])
+            _record(R, n, n0, projection * projection, s, sums[step])
 
 
 @inner
