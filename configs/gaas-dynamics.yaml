@@ -1,5 +1,5 @@
 # The electron of a strained GaAs quantum dot in 10 mT: its decay and its noise.
-# Run: egm dynamics --config gaas-dynamics.yaml
+# Run: egm dynamics --config gaas-dynamics.yaml --tmax 600ns
 # The figures are round and of a plausible size. They are no fit to a measured dot.
 sample:
   unit: ueV

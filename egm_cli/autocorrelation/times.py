@@ -23,7 +23,7 @@ _FREE_TURNS = 20  # radians, of a spin with no nuclei within the usual span
 _SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope
 _SCATTERED_IN_LAST_PART = 2048
 _SLOW_TURNS = 6  # radians, by which the central spin turns a typical nucleus within the usual span
-_OWN_TURNS = 60  # radians, by which its own Hamiltonian does so at most. The lines of the nuclei are then resolved
+_OWN_TURNS = 30  # radians, by which its own Hamiltonian does so at most. The lines of the nuclei are then resolved
 _FAST_DECAYS = 10
 
 

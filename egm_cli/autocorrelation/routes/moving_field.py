@@ -36,7 +36,7 @@ from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN
 
 _REPRESENTATIVES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # at each value of `steps`
 _APART = 2  # values of `steps` that are compared. They halve both the square of the step and 1/representatives
-_OF_LONG_STEPS = 1.5  # the weight of their difference. Steps longer than the first decay miss some of it alike
+_MISSED = 2.5  # over the adiabaticity, adds to the weight. Long steps all miss the slow part's share in the first decay
 
 # The longest step is these angles over the rates at which things happen.
 _ANGLE_OF_NUCLEI = 0.55
@@ -45,7 +45,7 @@ _ANGLE_OF_DECAY = 0.55
 _ANGLE_OF_CORE = 1.1
 
 _NO_CROSSING = 5  # spreads. The nuclei do not cancel a stronger field
-_FOLLOWS = 3  # a field over the rate at which it changes. In a weaker one there is no slow part to take apart
+_FOLLOWS = 3  # the adiabaticity below which there is no slow part to take apart
 _DECAYS_IN_WINDOW = 8  # its second half, which is the evidence, then starts where a Gaussian is down to 3·10⁻⁴
 _STRONGEST_FIELD = 1e12  # spreads, for single precision
 
@@ -98,7 +98,7 @@ class MovingField(Route):
 
         lasting, fading = slow(steps), precession(own_steps)
         differences = [
-            Difference("steps", lasting - slow(steps - _APART), _OF_LONG_STEPS),
+            Difference("steps", lasting - slow(steps - _APART), 1 + _MISSED / self._adiabaticity),
             Difference("precession steps", fading - precession(own_steps - _APART)),
             Difference("window", fading, since=window / 2),
             self._error_of_theory(core),
@@ -108,14 +108,20 @@ class MovingField(Route):
         )
 
     @cached_property
+    def _adiabaticity(self) -> float:
+        """The field over the rate at which it changes."""
+        weak = self.splits[0].weak
+        return max(weak.spread, math.hypot(*self.problem.system.field)) / weak.rate
+
+    @cached_property
     def _first_window(self) -> float:
         """The spread of |B| ends the precession. In a strong field, only what never moves does that for good."""
-        weak, b = self.splits[0].weak, self.problem.system.field
-        if max(weak.spread, field := math.hypot(*b)) < _FOLLOWS * weak.rate:
+        if self._adiabaticity < _FOLLOWS:
             return math.inf
+        weak, b = self.splits[0].weak, self.problem.system.field
         δ = np.random.default_rng(0).standard_normal((1000, 3)) @ matrix_power(weak.covariance, 0.5)
         rate = np.linalg.norm(b + δ, axis=1).std()
-        if field > weak.spread:
+        if (field := math.hypot(*b)) > weak.spread:
             static = static_covariance(weak.drawn(np.full(_REPRESENTATIVES[-1] // 4, 0.5)))
             rate = min(rate, max(math.sqrt(abs(b @ static @ b)), weak.spread**2 / 4) / field)
         return float(_DECAYS_IN_WINDOW / rate)
