@@ -167,6 +167,8 @@ def _has_many_weak_nuclei(choice: Choice) -> bool:
     from egm_cli.autocorrelation.reductions.strong_nuclei import splits
 
     *others, last = splits(choice.problem.system)
+    if others and choice.route(MERGED).why_not():  # no other route keeps the strong ones apart
+        return True
     return last.weak.effective_count > _MANY_WEAK and bool(others or choice.route(LARGE_N).why_not())
 
 

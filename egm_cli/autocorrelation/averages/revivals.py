@@ -1,4 +1,4 @@
-"""How far the nuclei come back into phase, which a Gaussian field never does.
+"""How far the nuclei come back into phase because their spins take whole steps, which a Gaussian field lacks.
 
 Along the direction n of the whole field, nucleus j adds a whole multiple of ωⱼ = |n·Aⱼ| to its strength. So where all
 ωⱼt are near multiples of 2π, the precession of the central spin returns, at any N, with the amplitude

@@ -3,6 +3,9 @@
 A nucleus's own axes may be turned freely, if its Zeeman field turns with them. So it is the 4 × 3 matrix M of A and
 h/√C(0), up to a rotation from the right. The two closest groups are merged again and again, by Ward's rule. The
 *residual* is what that leaves out of H, in the mean square and over C(0). A nucleus that is merged loses its Q.
+
+A change of a nucleus's own Hamiltonian can do no more to C than taking its coupling out and putting it back. It counts
+for no more than that, or nuclei that hardly couple would hide the residual of those that matter.
 """
 
 from dataclasses import replace
@@ -35,7 +38,8 @@ class Merging:
         self._weights, self._count = self._nuclei.variances, spins.size
         self._matrices = np.concatenate([hyperfine, zeeman[:, None] / self._unit], axis=1)
         squares = (quadrupole**2).sum(axis=(1, 2)) * (4 * spins * (spins + 1) - 3) / 10
-        self._of_quadrupoles = self._weights * squares / system.at_zero
+        self._most_of_own = 4 * self._weights * (hyperfine**2).sum(axis=(1, 2))
+        self._of_quadrupoles = np.minimum(self._weights * squares / system.at_zero, self._most_of_own)
         self._steps: list[tuple[Array, Array, float]] = []
         self._merge()
 
@@ -60,11 +64,14 @@ class Merging:
 
     def _merge(self) -> None:
         matrices, weights, lost = self._matrices.copy(), self._weights.copy(), self._of_quadrupoles.copy()
-        labels, residual = np.arange(self._count), 0.0
+        labels, most_of_own, residual = np.arange(self._count), self._most_of_own.copy(), 0.0
 
         def costs_with(group: int) -> Array:
-            distances = ((_aligned(matrices, matrices[group]) - matrices[group]) ** 2).sum(axis=(1, 2))
-            costs = distances * weights * weights[group] / (weights + weights[group]) + lost + lost[group]
+            distances = ((_aligned(matrices, matrices[group]) - matrices[group]) ** 2).sum(axis=2)
+            by_row = distances.T * weights * weights[group] / (weights + weights[group])
+            costs = by_row[:3].sum(axis=0) + np.minimum(
+                by_row[3] + lost + lost[group], most_of_own + most_of_own[group]
+            )
             return np.where((labels == np.arange(labels.size)) & (labels != group), costs, np.inf)
 
         costs = np.array([costs_with(group) for group in range(self._count)])
@@ -73,6 +80,7 @@ class Merging:
             kept, gone = map(int, np.unravel_index(costs.argmin(), costs.shape))
             residual += costs[kept, gone]
             weights[kept] += weights[gone]
+            most_of_own[kept] += most_of_own[gone]
             matrices[kept] += (
                 (_aligned(matrices[gone], matrices[kept]) - matrices[kept]) * weights[gone] / weights[kept]
             )

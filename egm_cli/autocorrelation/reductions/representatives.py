@@ -2,7 +2,7 @@
 
 The nuclei are put in order, and cut into slices with equal chances. One is drawn from each slice, and stands for as
 many as make any sum over the nuclei right on average. Weak nuclei have a better chance than their share in the variance
-of the field, since at late times it is they that take up the spin.
+of the field, since at late times it is they that take up the spin. So have fast ones, which may be all that moves it.
 """
 
 import math
@@ -16,6 +16,7 @@ from egm_cli.autocorrelation.system.spin_system import Nuclei
 
 _ROUNDING = 1e-14  # of the largest eigenvalue of a covariance
 _BY_SHARE = 0.2  # of the chances, so that very many very weak nuclei cannot crowd out those that make the field
+_BY_MOTION = 0.15  # of the chances, so that a rare isotope that moves the field is drawn
 _MOST_KINDS = 16  # of nuclei, that get slices of their own
 
 
@@ -64,14 +65,18 @@ class Population:
     @cached_property
     def rate(self) -> float:
         """At which the field changes. It is a mean of fourth powers, so that fast nuclei count for more."""
-        fastest = self._rates.max()
-        return float(fastest * (self.shares @ (self._rates / fastest) ** 4) ** 0.25)
+        return float(self._rates.max() * self._motion.sum() ** 0.25)
+
+    @property
+    def _motion(self) -> Array:
+        return self.shares * (self._rates / self._rates.max()) ** 4
 
     @cached_property
     def chances(self) -> Array:
         """Of each entry, to be drawn. They go mostly with |A|, where the shares go with its square."""
-        linear = np.sqrt(self.shares * self.nuclei.variances)
-        return _BY_SHARE * self.shares + (1 - _BY_SHARE) * linear / linear.sum()
+        linear, motion = np.sqrt(self.shares * self.nuclei.variances), self._motion
+        by_coupling = _BY_SHARE * self.shares + (1 - _BY_SHARE) * linear / linear.sum()
+        return _BY_MOTION * motion / motion.sum() + (1 - _BY_MOTION) * by_coupling
 
     @cached_property
     def _order(self) -> tuple[Array, Array, Array]:

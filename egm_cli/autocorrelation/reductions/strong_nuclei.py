@@ -11,12 +11,14 @@ from egm_cli.autocorrelation.reductions.total_spins import typical_dimension
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 
 FEWEST_WEAK = 8  # the field of fewer is nothing like a Gaussian
+NEARLY_GAUSSIAN = 20  # an effective number, from which the error of taking it as one is a tenth of C(0) or less
 
 _MOST_CORE_STATES = 96
 _GAIN = 2  # in the effective number of weak nuclei, for which a larger core is worth trying
 _MOST_COPY_STATES = 1 << 13
 _ENTRIES_OF_COPY = range(8, 2, -1)  # the most that fit are taken
 _EQUAL_IN_COPY = 8  # nuclei in an entry without a Q
+_NO_SHARE = 1e-12  # in the field. The copy gives all its entries equal shares
 _UNEVEN = 0.3  # of the copy's couplings. Equal ones would bring the precession back, as the real ones may not
 _STRONGEST_FIELD, _FASTEST_OWN = 10, 3  # in the copy, over the spread. More would cost more and show nothing new
 
@@ -28,6 +30,9 @@ class Split(NamedTuple):
     @property
     def has_core(self) -> bool:
         return self.core.nuclei.spins.size > 0
+
+    def without_core(self) -> "Split":
+        return Split(replace(self.core, nuclei=self.core.nuclei.select(np.zeros(0, int))), self.weak)
 
     def small_copy(self) -> "Split":
         """So few weak nuclei that it can be solved in full, and so strong that their field has the same covariance."""
@@ -48,6 +53,7 @@ class Split(NamedTuple):
     def _copy_with(self, entries: int) -> "Split":
         weak, core = self.weak, self.core
         drawn = weak.drawn(np.full(entries, 0.5))
+        drawn = drawn.select(Population(drawn, core.spin).shares > _NO_SHARE)
         drawn = drawn._replace(counts=drawn.counts / (repeats := entries // drawn.spins.size))
         drawn = drawn.select(np.tile(np.arange(drawn.spins.size), repeats))
         counts = np.where(drawn.has_quadrupole, 1, np.clip(weak.effective_count // entries, 1, _EQUAL_IN_COPY))

@@ -85,8 +85,8 @@ class TotalSpins:
 
     def sum_of_dimensions(self, power: int) -> float:
         """Of that power of the number of states, over all values of the total spins."""
-        of_nuclei = math.prod(((2 * spins + 1) ** power).sum() for spins, _ in self.distributions)
-        return float((2 * self.system.spin + 1) ** power * of_nuclei)
+        of_nuclei = math.prod(float(((2 * spins + 1) ** power).sum()) for spins, _ in self.distributions)
+        return float(2 * self.system.spin + 1) ** power * of_nuclei
 
     def hamiltonian(self, total_spins: Array) -> SpinHamiltonian:
         return self._hamiltonian._replace(spins=np.append(self.system.spin, total_spins))

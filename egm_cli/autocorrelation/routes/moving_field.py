@@ -2,15 +2,17 @@
 
     C ≈ (the slow part, over the whole span) + (the precession, within a window by whose end it has died out)
 
-A few strong nuclei stay quantum with the central spin, as its core. C is then one average.
+If the precession lasts, C is one average. A few strong nuclei stay quantum with the central spin, as its core. In a
+strong field the core is a factor of both parts, and otherwise C is again one average.
 
 The settings are the `steps` and the `precession steps`, which come with more representatives as they get shorter; the
 `window`; and the `core`. The theory's own error is its distance from the quantum result on a copy with N′ weak nuclei,
-times a power of N′/N. The exception is a revival, whose height is added to the error.
+times a power of N′/N. What a copy cannot show is in the bound.
 """
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -27,11 +29,12 @@ from egm_cli.autocorrelation.averages.trajectories.averages import (
     WithCore,
 )
 from egm_cli.autocorrelation.averages.trajectories.core import Matrices
-from egm_cli.autocorrelation.averages.trajectories.nuclei import LARGEST_SPIN, static_covariance
-from egm_cli.autocorrelation.estimator import Difference, Estimator, Route
+from egm_cli.autocorrelation.averages.trajectories.dephasing import Dephasing, Resonance
+from egm_cli.autocorrelation.averages.trajectories.factor import Factor, WithFactor, factorises, left_out
+from egm_cli.autocorrelation.averages.trajectories.nuclei import LARGEST_SPIN
+from egm_cli.autocorrelation.estimator import Average, Difference, Estimator, Route
 from egm_cli.autocorrelation.problem import Problem
-from egm_cli.autocorrelation.reductions.representatives import Population, matrix_power
-from egm_cli.autocorrelation.reductions.strong_nuclei import FEWEST_WEAK, Split, splits
+from egm_cli.autocorrelation.reductions.strong_nuclei import FEWEST_WEAK, NEARLY_GAUSSIAN, Split, splits
 from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN
 
 _REPRESENTATIVES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # at each value of `steps`
@@ -42,12 +45,12 @@ _MISSED = 2.5  # over the adiabaticity, adds to the weight. Long steps all miss 
 _ANGLE_OF_NUCLEI = 0.55
 _ANGLE_OF_CROSSING = 1.3  # where the field passes near zero, the spin stops following it for a time 1/√(spread · rate)
 _ANGLE_OF_DECAY = 0.55
-_ANGLE_OF_CORE = 1.1
+_ANGLE_OF_CORE = _ANGLE_OF_RESONANCE = 1.1
 
 _NO_CROSSING = 5  # spreads. The nuclei do not cancel a stronger field
 _FOLLOWS = 3  # the adiabaticity below which there is no slow part to take apart
-_DECAYS_IN_WINDOW = 8  # its second half, which is the evidence, then starts where a Gaussian is down to 3·10⁻⁴
-_STRONGEST_FIELD = 1e12  # spreads, for single precision
+_DECAYS_IN_WINDOW = 8
+_LARGEST_FIELD = 1e12  # spreads, for single precision
 
 _POWER_IF_LARGE = 0.5  # of N′/N. The theory errs by no more than terms in 1/√N
 _POWER_IF_SMALL = 1.5  # if a strong nucleus makes N less than N′. Its error then grows faster than 1/N
@@ -58,8 +61,9 @@ _TIMES_OF_COPY = 200
 
 class MovingField(Route):
     @cached_property
-    def splits(self) -> list[Split]:
-        return splits(self.problem.system)
+    def _theories(self) -> list["_Theory"]:
+        """For each value of `core`."""
+        return [_Theory(self.problem, split, f"core {core}") for core, split in enumerate(splits(self.problem.system))]
 
     def why_not(self) -> str | None:
         system, nuclei = self.problem.system, self.problem.system.nuclei
@@ -69,101 +73,136 @@ class MovingField(Route):
             return f"`moving-field` needs at least {FEWEST_WEAK} nuclei"
         if (nuclei.spins[nuclei.has_quadrupole] > LARGEST_SPIN).any():
             return f"`moving-field` takes a Q on spins of up to {2 * LARGEST_SPIN:.0f}/2"
-        if math.hypot(*system.field) > _STRONGEST_FIELD * system.fast_rate:
-            return f"`moving-field` takes a field of up to {_STRONGEST_FIELD:.0e} times that of the nuclei"
+        if math.hypot(*system.field) > _LARGEST_FIELD * system.fast_rate:
+            return f"`moving-field` takes a field of up to {_LARGEST_FIELD:.0e} times that of the nuclei"
         return None
 
     def first_settings(self) -> dict[str, int]:
-        return {"steps": _APART, "precession steps": _APART, "window": 0, "core": 0}
+        """A smaller core would be cheaper, but its result would be of no use."""
+        is_enough = [theory.split.weak.effective_count >= NEARLY_GAUSSIAN for theory in self._theories]
+        core = is_enough.index(True) if any(is_enough) else 0
+        return {"steps": _APART, "precession steps": _APART, "window": 0, "core": core}
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
         steps, own_steps, core = settings["steps"], settings["precession steps"], settings["core"]
-        if max(steps, own_steps) >= len(_REPRESENTATIVES) or core >= len(self.splits):
+        if max(steps, own_steps) >= len(_REPRESENTATIVES) or core >= len(self._theories):
             return None
-        split, window = self.splits[core], self._first_window * 2 ** settings["window"]
-        if split.has_core or window >= self.problem.times[-1]:
-            value, coarse = (_whole(self.problem, split, one, f"core {core}") for one in (steps, steps - _APART))
-            differences = [Difference("steps", value - coarse), self._error_of_theory(core)]
-            return Estimator(value, value.rounding + self._revivals(core), tuple(differences))
+        theory = self._theories[core]
+        window, times_core = theory.first_window * 2 ** settings["window"], theory.with_factor
+        if window >= self.problem.times[-1]:
+            value, coarse = theory.whole(steps), theory.whole(steps - _APART)
+            differences = [Difference("steps", times_core(value) - times_core(coarse)), theory.own_error]
+            return Estimator(times_core(value), value.rounding + theory.bound, tuple(differences))
 
-        def slow(steps: int) -> Trajectories:
-            resolution = _resolution(self.problem, split.weak, steps, math.inf)
-            return SlowPart(self.problem, split.weak, resolution, math.inf, "slow", f"{steps}")
-
-        def precession(steps: int) -> Trajectories:
-            resolution = _resolution(self.problem, split.weak, steps, _decay_step(split))
-            return Precession(
-                self.problem, split.weak, resolution, window, "precession", f"{steps} {settings['window']}"
-            )
-
-        lasting, fading = slow(steps), precession(own_steps)
+        slow, coarse = theory.slow_part(steps), theory.slow_part(steps - _APART)
+        fading, rough = theory.precession(own_steps, window), theory.precession(own_steps - _APART, window)
         differences = [
-            Difference("steps", lasting - slow(steps - _APART), 1 + _MISSED / self._adiabaticity),
-            Difference("precession steps", fading - precession(own_steps - _APART)),
+            Difference("steps", times_core(slow) - times_core(coarse), 1 + _MISSED / theory.adiabaticity),
+            Difference("precession steps", times_core(fading) - times_core(rough)),
             Difference("window", fading, since=window / 2),
-            self._error_of_theory(core),
+            theory.own_error,
         ]
-        return Estimator(
-            lasting + fading, lasting.rounding + fading.rounding + self._revivals(core), tuple(differences)
+        bound = slow.rounding + fading.rounding + theory.bound
+        return Estimator(times_core(slow) + times_core(fading), bound, tuple(differences))
+
+
+@dataclass
+class _Theory:
+    """The averages for one choice of the core. `level` is a value of either setting of steps."""
+
+    problem: Problem
+    split: Split
+    name: str
+
+    @cached_property
+    def _core_is_factor(self) -> bool:
+        return self.split.has_core and factorises(self.problem.system)
+
+    @cached_property
+    def _moving(self) -> Split:
+        """What the trajectories follow."""
+        return self.split.without_core() if self._core_is_factor else self.split
+
+    @cached_property
+    def _factor(self) -> Factor:
+        return Factor.of(self.split.core, self.problem.times)
+
+    def with_factor(self, average: Average) -> Average:
+        return WithFactor(average, self._factor) if self._core_is_factor else average
+
+    def whole(self, level: int) -> Trajectories:
+        weak = self.split.weak
+        if not self._moving.has_core:
+            resolution = self._resolution(level, _ANGLE_OF_DECAY / weak.spread)
+            return WholeSpin(self.problem, weak, resolution, math.inf, self.name, f"{level}")
+        matrices = Matrices.of(self.split.core)
+        resolution = self._resolution(level, _ANGLE_OF_CORE / matrices.highest_frequency(weak.spread))
+        return WithCore(self.problem, weak, matrices, resolution, self.name, f"{level}")
+
+    def slow_part(self, level: int) -> Trajectories:
+        resolution = self._resolution(level, math.inf)
+        return SlowPart(self.problem, self.split.weak, resolution, math.inf, f"{self.name} slow", f"{level}")
+
+    def precession(self, level: int, window: float) -> Trajectories:
+        resolution, stream = (
+            self._resolution(level, _ANGLE_OF_DECAY / self.split.weak.spread),
+            f"{self.name} precession",
         )
+        return Precession(self.problem, self.split.weak, resolution, window, stream, f"{level} {window:.6g}")
+
+    def _resolution(self, level: int, longest: float) -> Resolution:
+        weak = self.split.weak
+        longest = min(longest, _ANGLE_OF_NUCLEI / weak.rate)
+        if math.hypot(*self.problem.system.field) < _NO_CROSSING * weak.spread:
+            longest = min(longest, _ANGLE_OF_CROSSING / math.sqrt(weak.spread * weak.rate))
+        if self._resonance:
+            longest = min(longest, _ANGLE_OF_RESONANCE / self._resonance.frequency)
+        return Resolution(_REPRESENTATIVES[level], longest / math.sqrt(2) ** (level / _APART))
 
     @cached_property
-    def _adiabaticity(self) -> float:
+    def _resonance(self) -> Resonance | None:
+        return Resonance.of(self.split.weak, self.problem.system.field)
+
+    @cached_property
+    def _dephasing(self) -> Dephasing:
+        return Dephasing(self.split.weak, self.problem.system.field, self.problem.times[-1])
+
+    @cached_property
+    def adiabaticity(self) -> float:
         """The field over the rate at which it changes."""
-        weak = self.splits[0].weak
-        return max(weak.spread, math.hypot(*self.problem.system.field)) / weak.rate
+        return max(self.split.weak.spread, math.hypot(*self.problem.system.field)) / self.split.weak.rate
 
     @cached_property
-    def _first_window(self) -> float:
-        """The spread of |B| ends the precession. In a strong field, only what never moves does that for good."""
-        if self._adiabaticity < _FOLLOWS:
+    def first_window(self) -> float:
+        """Its second half is the evidence that the precession has died out."""
+        if self._moving.has_core or self._resonance or self.adiabaticity < _FOLLOWS:
             return math.inf
-        weak, b = self.splits[0].weak, self.problem.system.field
-        δ = np.random.default_rng(0).standard_normal((1000, 3)) @ matrix_power(weak.covariance, 0.5)
-        rate = np.linalg.norm(b + δ, axis=1).std()
-        if (field := math.hypot(*b)) > weak.spread:
-            static = static_covariance(weak.drawn(np.full(_REPRESENTATIVES[-1] // 4, 0.5)))
-            rate = min(rate, max(math.sqrt(abs(b @ static @ b)), weak.spread**2 / 4) / field)
-        return float(_DECAYS_IN_WINDOW / rate)
+        return 2 * self._dephasing.end
 
-    def _error_of_theory(self, core: int) -> Difference:
-        weak, copy, name = self.splits[core].weak, self.splits[core].small_copy(), f"copy {core}"
+    @cached_property
+    def own_error(self) -> Difference:
+        weak, copy, name = self.split.weak, self._moving.small_copy(), f"{self.name} copy"
         lead = _FIRST_DECAY / weak.spread
         last = min(self.problem.times[-1] + (0 if copy.has_core else lead), _SPAN_OF_COPY / weak.spread)
         problem = self.problem._replace(system=copy.whole, times=np.linspace(0, last, _TIMES_OF_COPY))
         ratio = copy.weak.effective_count / weak.effective_count
-        change = cheaper_states(problem, name) - _whole(problem, copy, _APART + 1, f"{name} theory")
+        change = cheaper_states(problem, name) - _Theory(problem, copy, f"{name} theory").whole(_APART + 1)
         return Difference("core", change, _SAFETY * ratio ** (_POWER_IF_LARGE if ratio < 1 else _POWER_IF_SMALL), lead)
 
-    def _revivals(self, core: int) -> Array:
-        if core not in self._heights:
-            self._heights[core] = Revivals.of_any(self.problem, self.splits[core].weak).highest()
-        return _SAFETY * self.problem.system.at_zero * self._heights[core]
-
     @cached_property
-    def _heights(self) -> dict[int, Array]:
-        return {}
-
-
-def _whole(problem: Problem, split: Split, steps: int, stream: str) -> Trajectories:
-    """All of C, as one average."""
-    if not split.has_core:
-        resolution = _resolution(problem, split.weak, steps, _decay_step(split))
-        return WholeSpin(problem, split.weak, resolution, math.inf, stream, f"{steps}")
-    matrices = Matrices.of(split.core)
-    resolution = _resolution(problem, split.weak, steps, _ANGLE_OF_CORE / matrices.highest_frequency(split.weak.spread))
-    return WithCore(problem, split.weak, matrices, resolution, stream, f"{steps}")
-
-
-def _decay_step(split: Split) -> float:
-    return _ANGLE_OF_DECAY / split.weak.spread
-
-
-def _resolution(problem: Problem, weak: Population, steps: int, longest: float) -> Resolution:
-    longest = min(longest, _ANGLE_OF_NUCLEI / weak.rate)
-    if math.hypot(*problem.system.field) < _NO_CROSSING * weak.spread:
-        longest = min(longest, _ANGLE_OF_CROSSING / math.sqrt(weak.spread * weak.rate))
-    return Resolution(_REPRESENTATIVES[steps], longest / math.sqrt(2) ** (steps / _APART))
+    def bound(self) -> Array:
+        """The height of revivals, and the errors of a lasting precession, of a resonance and of the factor."""
+        weak, times, at_zero = self.split.weak, self.problem.times, self.problem.system.at_zero
+        heights = Revivals.of_any(self.problem, weak).highest()
+        if self._moving.has_core:  # its field averages out of some lines, which then have the axis of the weak nuclei
+            alone = self.problem._replace(system=self.split.whole_weak)
+            heights = np.maximum(heights, Revivals.of_any(alone, weak).highest())
+        bound = _SAFETY * at_zero * np.maximum(heights, self._dephasing.error(times))
+        if self._resonance:
+            bound += at_zero * self._resonance.error(weak.spread, times)
+        if self._core_is_factor:
+            bound += left_out(self.split.core, weak.spread * np.minimum(times, self.first_window / _DECAYS_IN_WINDOW))
+        return bound
 
 
 ROUTE = MovingField

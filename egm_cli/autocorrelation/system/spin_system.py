@@ -55,8 +55,13 @@ class Nuclei(NamedTuple):
     @property
     def own_rates(self) -> Array:
         """The root mean square frequency at which each entry's own Hamiltonian moves a component of its spin."""
-        of_quadrupole = (self.quadrupole**2).sum(axis=(1, 2)) * (4 * self.spins * (self.spins + 1) - 3) / 5
-        return np.sqrt(2 / 3 * (self.zeeman**2).sum(axis=1) + of_quadrupole)
+        return np.sqrt(2 / 3 * (self.zeeman**2).sum(axis=1) + self.quadrupole_rates**2)
+
+    @property
+    def quadrupole_rates(self) -> Array:
+        """The same for Q alone."""
+        squares = np.einsum("gab,gab->g", self.quadrupole, self.quadrupole)
+        return np.sqrt(squares * (4 * self.spins * (self.spins + 1) - 3) / 5)
 
     def joined(self, other: "Nuclei") -> "Nuclei":
         return Nuclei(*map(np.concatenate, zip(self, other, strict=True)))

@@ -105,13 +105,8 @@ class Trajectories(Average):
         return self._between_steps(mean[0])
 
 
-class SlowPart(Trajectories):
-    """Of a central spin alone. It has less noise than C, and needs no steps as short as the first decay."""
-
-    pieces = 3  # of a step. With fewer, the error where B passes near zero does not fall steadily with the step
-
-    def _own_seconds(self) -> tuple[float, float]:
-        return 0, self.pieces * _PER_STEP
+class _WithoutCore(Trajectories):
+    pieces = 1  # of a step
 
     def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
         s = float(self.problem.system.spin)
@@ -120,11 +115,19 @@ class SlowPart(Trajectories):
         spin.follow(nuclei, batches, b, m, s, sums)
 
 
-class Precession(SlowPart):
+class SlowPart(_WithoutCore):
+    """It has less noise than C, and needs no steps as short as the first decay."""
+
+    pieces = 3  # with fewer, the error where B passes near zero does not fall steadily with the step
+
+    def _own_seconds(self) -> tuple[float, float]:
+        return 0, self.pieces * _PER_STEP
+
+
+class Precession(_WithoutCore):
     """The rest of C. It is interpolated in a frame that turns at about the mean of |B|, in which it is slow."""
 
     batches = 32  # its few steps would not be worth the setting up of fewer
-    pieces = 1
 
     def _own_seconds(self) -> tuple[float, float]:
         return 0, 2 * _PER_STEP
@@ -140,7 +143,7 @@ class Precession(SlowPart):
 
 
 class WholeSpin(Precession):
-    """Both parts, from the same trajectories."""
+    """The precession, with the slow part of the same trajectories added."""
 
     batches = SlowPart.batches
 

@@ -11,7 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm, null_space
+from scipy.linalg import expm
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages.trajectories.flow import Flow, Generators, aligned, move_freely, order_for, turn
@@ -72,12 +72,6 @@ def free_motions(nuclei: Nuclei) -> list[Array]:
 def readout_of(nuclei: Nuclei) -> Array:
     """Shape (entries, 3, 3): from the first three coordinates of each to its field."""
     return np.sqrt(nuclei.variances)[:, None, None] * nuclei.hyperfine
-
-
-def static_covariance(nuclei: Nuclei) -> Array:
-    """Of the part of δ that their own Hamiltonians conserve."""
-    parts = [A @ null_space(L)[:3] for A, L in zip(readout_of(nuclei), free_motions(nuclei), strict=True)]
-    return np.sum([part @ part.T for part in parts], axis=0)
 
 
 class GaussianNuclei(NamedTuple):
