@@ -25,14 +25,17 @@ _SCATTERED_IN_LAST_PART = 2048
 _SLOW_TURNS = 6  # radians, by which the central spin turns a typical nucleus within the usual span
 _OWN_TURNS = 30  # radians, by which its own Hamiltonian does so at most. The lines of the nuclei are then resolved
 _FAST_DECAYS = 10
+_DECAYS_OF_BEATS = 5
 
 
-def usual_span(system: SpinSystem, unit: float) -> float:
-    """Enough for the first decay and the motion of the bath: 1, 2 or 5 times a power of ten, in the user's unit."""
+def usual_span(system: SpinSystem, unit: float, beats_last: float) -> float:
+    """Enough for the first decay and the motion of the bath: 1, 2 or 5 times a power of ten, in the user's unit.
+
+    `beats_last` is the time in which weak nuclei damp the beats of strong ones, if there are any.
+    """
     if system.slow_rate:
-        span = max(
-            1 / max(system.slow_rate / _SLOW_TURNS, system.own_rate / _OWN_TURNS), _FAST_DECAYS / system.fast_rate
-        )
+        of_bath = 1 / max(system.slow_rate / _SLOW_TURNS, system.own_rate / _OWN_TURNS)
+        span = max(of_bath, _FAST_DECAYS / system.fast_rate, _DECAYS_OF_BEATS * beats_last)
     else:
         span = _FREE_TURNS / (float(np.linalg.norm(system.field)) or _FREE_TURNS)
     power = math.floor(math.log10(span / unit))
@@ -41,9 +44,9 @@ def usual_span(system: SpinSystem, unit: float) -> float:
     )
 
 
-def usual_times(system: SpinSystem, unit: float, points: int) -> Array:
+def usual_times(system: SpinSystem, unit: float, span: float, points: int) -> Array:
     """In the user's unit. They are evenly spaced, unless that would step over the first decay; then logarithmically."""
-    span, rate = usual_span(system, unit), system.fast_rate * unit
+    rate = system.fast_rate * unit
     if span / (points - 1) * rate <= 0.5:
         return np.linspace(0, span, points)
     return np.append(0, np.geomspace(0.05 / rate, span, points - 1))

@@ -80,3 +80,12 @@ def test_couplings_of_both_signs_go_to_merged_first():
         return next(choice_for(system, "auto").methods())
 
     assert (first(-0.9), first(0.1)) == ("merged", "groups")
+
+
+def test_nuclei_that_hardly_couple_do_not_hide_the_residual_of_the_others():
+    protons = [{"spin": 0.5, "A": one, "gamma": 1} for one in (1, 0.75, 0.55, 0.4, 0.27, 0.15)]
+    others = [{"spin": 0.5, "A": 0.01, "gamma": 0.07}, {"spin": 1, "A": 0.001, "Q": [-6, -6, 12]}]
+    sample, times = Sample(protons + others, unit="none", g=0.1, field=[0, 0, 10]), np.linspace(0, 40, 21)
+    result, exact = (dynamics(sample, times=times, method=one, tolerance=0.01) for one in ("merged", "exact"))
+    assert np.all(np.abs(matrices(result) - matrices(exact)) <= result["error"])
+    assert result["error"].max() <= 0.01

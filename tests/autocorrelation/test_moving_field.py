@@ -12,7 +12,8 @@ from egm_cli import InputError, Sample, dynamics
 from egm_cli.autocorrelation.averages.revivals import Revivals
 from egm_cli.autocorrelation.averages.trajectories import spin
 from egm_cli.autocorrelation.averages.trajectories.averages import Resolution, SlowPart
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, free_motions, static_covariance
+from egm_cli.autocorrelation.averages.trajectories.dephasing import lines_along
+from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, free_motions
 from egm_cli.autocorrelation.averages.trajectories.vectors import LANES
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.representatives import Population
@@ -120,7 +121,8 @@ def test_strong_nuclei_are_set_apart_and_the_copy_keeps_them_and_the_field():
 def test_what_a_quadrupole_conserves():
     def static(nuclear_spin, values):
         nucleus = {"spin": nuclear_spin, "A": np.eye(3), "Q": np.diag(values)}
-        return static_covariance(of_section({"nuclei": [nucleus]}).nuclei).diagonal()
+        lines = [lines_along(of_section({"nuclei": [nucleus]}).nuclei, axis) for axis in np.eye(3)]
+        return [weights[frequencies < 1e-9].sum() for frequencies, weights, _ in lines]
 
     assert static(1.5, [-1, -1, 2]) == pytest.approx([0.5, 0.5, 1.25])
     assert static(1, [-1, 0, 1]) == pytest.approx([0, 0, 0])
@@ -160,7 +162,7 @@ def test_a_few_equal_quadrupoles_get_a_large_error_that_holds():
     section, times = {"unit": "none", "field": [0, 1, 0], "nuclei": [nucleus]}, [0.1, 0.3, 0.6, 1.2]
     result = dynamics(Sample(**section), times=times, method="moving-field", effort=0.02)
     assert_holds(result, as_columns(*equal_spins_one(section, times)), 0.04)
-    assert "Too few nuclei" in " ".join(result.notes)
+    assert "the theory of `moving-field` itself" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("field", [[0, 0, 0], [4, 0, 0]])

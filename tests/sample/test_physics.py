@@ -64,7 +64,7 @@ def test_a_hundred_quadrupoles_are_too_few_for_the_tolerance_and_the_run_says_so
     result = egm.dynamics(sample_of("quadrupoles"), times=case["t"])
     assert np.all(np.abs(matrices(result) - matrices(case)) <= result["error"] + case["noise"])
     assert result["error"].max() <= 0.015
-    assert "Too few nuclei" in result.notes[-1]
+    assert "the theory of `moving-field` itself" in result.notes[-1]
 
 
 @pytest.mark.parametrize(("unit", "gigahertz"), ONE_GIGAHERTZ.items())

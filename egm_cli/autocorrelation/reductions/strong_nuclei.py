@@ -11,8 +11,8 @@ from egm_cli.autocorrelation.reductions.total_spins import typical_dimension
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 
 FEWEST_WEAK = 8  # the field of fewer is nothing like a Gaussian
-NEARLY_GAUSSIAN = 20  # an effective number, from which the error of taking it as one is a tenth of C(0) or less
 
+_NEARLY_GAUSSIAN = 20  # an effective number, from which the error of taking it as one is a tenth of C(0) or less
 _MOST_CORE_STATES = 96
 _GAIN = 2  # in the effective number of weak nuclei, for which a larger core is worth trying
 _MOST_COPY_STATES = 1 << 13
@@ -71,6 +71,11 @@ class Split(NamedTuple):
         return Split(core, Population(weak.matched(drawn), core.spin))
 
 
+def copy_has_them(some: Population, weak: Population) -> bool:
+    """Whether these make most of the field of the weak nuclei, and keep their own rates in the small copy."""
+    return 2 * some.spread**2 > weak.spread**2 and bool(some.nuclei.own_rates.max() <= _FASTEST_OWN * weak.spread)
+
+
 def splits(system: SpinSystem) -> list[Split]:
     """First with no strong nuclei, and then with as many more as make the field of the others clearly more Gaussian."""
     nuclei, everything = system.nuclei, Population(system.nuclei, system.spin)
@@ -85,3 +90,8 @@ def splits(system: SpinSystem) -> list[Split]:
         if (effective_count := shares.sum() ** 2 / (shares @ each[is_weak])) >= to_beat:
             found.append(Split(core, Population(nuclei.select(is_weak), system.spin)))
             to_beat = _GAIN * effective_count
+
+
+def first_useful(found: list[Split]) -> int:
+    """The first whose weak nuclei have a nearly Gaussian field, or else 0."""
+    return next((index for index, split in enumerate(found) if split.weak.effective_count >= _NEARLY_GAUSSIAN), 0)

@@ -34,7 +34,7 @@ from egm_cli.autocorrelation.averages.trajectories.factor import Factor, WithFac
 from egm_cli.autocorrelation.averages.trajectories.nuclei import LARGEST_SPIN
 from egm_cli.autocorrelation.estimator import Average, Difference, Estimator, Route
 from egm_cli.autocorrelation.problem import Problem
-from egm_cli.autocorrelation.reductions.strong_nuclei import FEWEST_WEAK, NEARLY_GAUSSIAN, Split, splits
+from egm_cli.autocorrelation.reductions.strong_nuclei import FEWEST_WEAK, Split, copy_has_them, first_useful, splits
 from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN
 
 _REPRESENTATIVES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # at each value of `steps`
@@ -79,8 +79,7 @@ class MovingField(Route):
 
     def first_settings(self) -> dict[str, int]:
         """A smaller core would be cheaper, but its result would be of no use."""
-        is_enough = [theory.split.weak.effective_count >= NEARLY_GAUSSIAN for theory in self._theories]
-        core = is_enough.index(True) if any(is_enough) else 0
+        core = first_useful([theory.split for theory in self._theories])
         return {"steps": _APART, "precession steps": _APART, "window": 0, "core": core}
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
@@ -198,7 +197,7 @@ class _Theory:
             alone = self.problem._replace(system=self.split.whole_weak)
             heights = np.maximum(heights, Revivals.of_any(alone, weak).highest())
         bound = _SAFETY * at_zero * np.maximum(heights, self._dephasing.error(times))
-        if self._resonance:
+        if self._resonance and not copy_has_them(self._resonance.nuclei, weak):
             bound += at_zero * self._resonance.error(weak.spread, times)
         if self._core_is_factor:
             bound += left_out(self.split.core, weak.spread * np.minimum(times, self.first_window / _DECAYS_IN_WINDOW))

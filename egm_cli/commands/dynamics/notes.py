@@ -11,11 +11,24 @@ from egm_cli.autocorrelation.analysis import missed_swings
 from egm_cli.autocorrelation.choice import AUTO, EXACT, MOVING_FIELD, TYPICALITY, Choice
 from egm_cli.autocorrelation.controller import Shortage
 from egm_cli.autocorrelation.curve import Curve
+from egm_cli.autocorrelation.reductions.strong_nuclei import Split
 from egm_cli.autocorrelation.spectrum import WINDOW
 from egm_cli.commands.dynamics.section import MOST_POINTS
 from egm_cli.commands.dynamics.stored import AXES
 from egm_cli.report.table import SIGNIFICANT
 from egm_cli.results.record import WARNING
+from egm_cli.sample.units import TIME
+
+
+def on_beats(split: Split, energy_unit: float, has_units: bool) -> str:
+    """The T₂* of all nuclei is then no more than the time of the first beat."""
+    b, covariance, count = split.core.field, split.weak.covariance, split.core.nucleus_count
+    variance = b @ covariance @ b / (b @ b) if b.any() else np.trace(covariance) / 3
+    strong = "The strongest nucleus makes beats" if count == 1 else f"The {count} strongest nuclei make beats"
+    if variance <= 0:
+        return f"{strong}, not a decay."
+    time = f"{math.sqrt(2 / variance) / energy_unit:.4g}" + f" {TIME}" * has_units
+    return f"{strong}, not a decay. The T2* of the others is {time}."
 
 
 def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str]) -> Iterator[str]:
@@ -98,16 +111,17 @@ def _advice(choice: Choice, shortages: set[Shortage], methods: set[str]) -> Iter
         yield f"Only the exact route, for up to {MOST_EXACT:,} states, gets below {least:.0e}."
     if Shortage.LAST_SETTING in shortages and MOVING_FIELD in methods:
         yield (
-            "Too few nuclei share the field for the theory of `moving-field`, whose error falls as 1/√N and not with "
-            "effort. It is not needed for some 20 nuclei, or for up to about 60 of which few have a Q."
+            "One part is the theory of `moving-field` itself. No effort lowers that: it falls with the number of weak "
+            "nuclei, and mostly with a shorter span."
         )
     if Shortage.BOUND in shortages and methods - {EXACT, TYPICALITY}:
         yield (
-            "A part of it is for rounding, or for a revival of the precession, which nearly equal or evenly spaced "
-            "couplings cause. Only a shorter span lowers that."
+            "One part is for rounding, or for a revival, an echo or a resonance that the route cannot follow. Only a "
+            "shorter span lowers that."
         )
     if Shortage.TIME in shortages:
-        yield "A larger dynamics.effort allows more work."
+        has_others = shortages & {Shortage.LAST_SETTING, Shortage.BOUND}
+        yield f"A larger dynamics.effort allows more work{' on the rest' if has_others else ''}."
     if choice.method == AUTO and not (choice.route(EXACT).why_not() or choice.can_take(EXACT)):
         yield "There is not the memory for the exact route."
     if Shortage.MEMORY in shortages:

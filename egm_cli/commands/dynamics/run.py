@@ -50,9 +50,10 @@ class DynamicsRun(Run):
         section = self.section
         if section.times:
             return np.array(section.times, float)
+        span = section.tmax or usual_span(self.system, self.energy_unit, self.subject.beats_last)
         if section.tmax is None and section.points is None:
-            return usual_times(self.system, self.energy_unit, USUAL_POINTS)
-        span, steps = section.tmax or usual_span(self.system, self.energy_unit), (section.points or USUAL_POINTS) - 1
+            return usual_times(self.system, self.energy_unit, float(span), USUAL_POINTS)
+        steps = (section.points or USUAL_POINTS) - 1
         return np.array([float(span * step / steps) for step in range(steps + 1)])
 
     @cached_property

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation.reductions.strong_nuclei import Split, first_useful, splits
 from egm_cli.autocorrelation.system import from_model, from_sample
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
+from egm_cli.commands.dynamics.notes import on_beats
 from egm_cli.commands.dynamics.section import DynamicsSection
 from egm_cli.config.quantities import has_unit
 from egm_cli.config.rounding import rounding_warnings
@@ -37,6 +39,7 @@ class Subject(NamedTuple):
     key_of_size: str  # what to name if no route reaches it
     units: dict[str, str]
     attachments: dict[str, Any]
+    beats_last: float = 0.0  # one over the spread of the weak nuclei, if a sample has strong ones too
 
 
 def subject_of(config: Config, section: DynamicsSection) -> Subject:
@@ -72,14 +75,26 @@ def _of_sample(config: Config, section: DynamicsSection) -> Subject:
         raise config.refuse("dynamics.site", "of a sample, only the central spin can be followed, which is site 1")
     given = GivenSample(config, section.field if "field" in section.model_fields_set else None, "dynamics.field")
     sample, options = given.sample, dict(section) | {"site": None, "field": None}
+    system, unit = from_sample.spin_system(sample)
+    split = _strong_among_weak(system)
     return Subject(
-        *from_sample.spin_system(sample),
+        system,
+        unit,
         config=config_text(sample=given.section, dynamics=options),
         title=identity.sample_title(sample),
         identity=[identity.sample_identity(sample), config_text(dynamics=options)],
         arrays=lambda: identity.sample_arrays(sample),
-        notes=given.notes,
+        notes=(*given.notes, on_beats(split, unit, sample.has_units)) if split else given.notes,
         key_of_size="sample.nuclei",
         units=_UNITS | identity.sample_units(sample) if sample.has_units else {},
         attachments=given.attachments,
+        beats_last=1 / split.weak.spread if split else 0.0,
     )
+
+
+def _strong_among_weak(system: SpinSystem) -> Split | None:
+    if not system.is_central or system.is_small:
+        return None
+    found = splits(system)
+    split = found[first_useful(found)]
+    return split if split.has_core else None

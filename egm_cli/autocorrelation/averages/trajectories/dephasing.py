@@ -103,11 +103,8 @@ def lines_along(nuclei: Nuclei, n: Array) -> Array:
 
 
 class Resonance(NamedTuple):
-    """The nuclei that may have a line at the frequency |B|."""
-
-    drive: float  # the spread of their field
+    nuclei: Population  # that may have a line at the frequency |B|. Their field is the drive
     frequency: float  # the highest of those lines
-    effective_count: float
 
     @staticmethod
     def of(weak: Population, b: Array) -> "Resonance | None":
@@ -120,8 +117,9 @@ class Resonance(NamedTuple):
         if resonant.spread < _WEAK_DRIVE * weak.spread:
             return None
         highest = min((larmor + width)[reaches_field].max(), field + reach)
-        return Resonance(resonant.spread, float(highest), resonant.effective_count)
+        return Resonance(resonant, float(highest))
 
     def error(self, spread: float, times: Array) -> Array:
         """Over C(0). A share drive/spread of the trajectories turns about the drive, which is not quite Gaussian."""
-        return self.drive / spread * np.minimum(self.drive * times, 1) / self.effective_count
+        drive = self.nuclei.spread
+        return drive / spread * np.minimum(drive * times, 1) / self.nuclei.effective_count

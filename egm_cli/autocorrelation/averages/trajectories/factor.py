@@ -19,7 +19,7 @@ from egm_cli.autocorrelation.estimator import Average, Checkpoint
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 from egm_cli.autocorrelation.system.symmetry import LEVI_CIVITA
 
-_ABOVE_NUCLEAR_FIELD, _ABOVE_OWN_RATES = 50, 10  # the least b. What is left out is then a fifth of the usual tolerance
+_ABOVE_NUCLEAR_FIELD, _ABOVE_OWN_RATES = 50, 10  # the least b. `left_out` is then under half the usual tolerance
 _TIMES_AT_ONCE = 4096
 
 
@@ -33,7 +33,7 @@ def left_out(core: SpinSystem, weak_angle: Array) -> Array:
 
     `weak_angle` is the spread of δ_weak times t, as long as the precession lasts.
     """
-    return 2 * core.at_zero * (core.fast_rate / math.hypot(*core.field)) ** 2 * (1 + weak_angle**2)
+    return 2 * core.at_zero * (core.fast_rate / math.hypot(*core.field)) ** 2 * (1 + weak_angle) ** 2
 
 
 class Factor(NamedTuple):
