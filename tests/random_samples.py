@@ -99,6 +99,17 @@ def strong_among_weak(rng):
     return section | {"nuclei": strong + table}, times, "moving-field", exact
 
 
+def donor_in_field(rng):
+    """A strong nucleus among up to 500 others, in a field that is some hundred times theirs."""
+    count, spin = int(10 ** rng.uniform(2, 2.7)), rng.choice([0.5, 1, 1.5])
+    field = Rotation.from_quat(rng.normal(size=4)).apply([0, 0, count**0.5 * rng.uniform(60, 120)])
+    strong = {"spin": spin, "A": hyperfine(rng, count**0.5 * rng.uniform(0.5, 1.5) / (spin + 0.5))}
+    strong |= {"Q": quadrupole(rng, spin > 0.5), "gamma": gamma(rng, field, count**0.5)}
+    weak = {"spin": 0.5, "count": count, "A": hyperfine(rng, 1), "gamma": gamma(rng, field, 1)}
+    section, times = {"unit": "none", "field": field, "nuclei": [strong, weak]}, np.linspace(0, 8 / count**0.5, 40)
+    return section, times, "moving-field", in_full(section, times, "merged")
+
+
 def quadrupoles(rng):
     """Up to 20 equal spins 1, by the representations of SU(3); or eight spins 3/2 of which no two are alike."""
     field, size = random_field(rng, 3), 10 ** rng.uniform(-1, 0.3)
@@ -135,7 +146,7 @@ def strained_dot(rng):
     return section, times, "auto", lambda: as_columns(*gaussian_limit(section, times, step, 100_000))
 
 
-KINDS = (molecule, large_bath, strong_among_weak, quadrupoles, strained_dot, molecule, isotropic_bath)
+KINDS = (molecule, large_bath, strong_among_weak, quadrupoles, strained_dot, molecule, isotropic_bath, donor_in_field)
 
 
 def compare(seed, effort=0.05):

@@ -19,6 +19,7 @@ from egm_cli.host.memory import available_memory
 
 _CLEAR_BIAS = 0.4  # of the tolerance. With its noise, a larger one leaves too little room for the other parts
 _MOSTLY_CLEAR = 0.5  # of a bias. If more may be noise, a few draws are cheaper than a setting that is raised in vain
+_LIKELY_BIAS = 0.1  # of the tolerance. If so much stands out, a setting is raised where that is cheaper than draws
 _WORTH_LESSENING = 0.3  # of the error. A smaller part adds less than 5% to it
 _QUIET = 0.15  # of the largest noise. A stream with less adds 1% to it
 _RESERVE = 2  # times its cost must be left for raising a setting, since its first draws are too few to help
@@ -103,9 +104,12 @@ class Controller:
         yield from self._raised(stage, clear)
 
         if math.hypot(*map(excess, found.from_draws.values())) > least:
-            yield from self._with_more_draws(
-                stage, {stream: excess(noise) for stream, noise in found.from_draws.items()}
-            )
+            noise = {stream: excess(one) for stream, one in found.from_draws.items()}
+            too_large = [name for name in settings if excess(found.bias[name]) > 1]
+            likely = [name for name in too_large if excess(found.clear_bias[name]) > _LIKELY_BIAS]
+            for more in self._with_more_draws(stage, noise):
+                yield from (one for one in self._raised(stage, likely) if self._seconds(one) < self._seconds(more))
+                yield more
 
         yield from self._raised(stage, [name for name in settings if name not in clear])
 

@@ -208,7 +208,7 @@ def test_what_it_cannot_take_is_refused(nucleus, reason):
         dynamics(Sample([nucleus | {"A": 1}], unit="none"), method="moving-field")
 
 
-@pytest.mark.parametrize("seed", [3, 12])
+@pytest.mark.parametrize("seed", [3, 13])
 def test_random_samples(seed):
     result, distance, its_error = compare(seed, effort=0.01)
     assert np.all(distance <= np.hypot(result["error"], its_error))

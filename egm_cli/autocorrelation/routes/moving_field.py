@@ -200,7 +200,9 @@ class _Theory:
         if self._resonance and not copy_has_them(self._resonance.nuclei, weak):
             bound += at_zero * self._resonance.error(weak.spread, times)
         if self._core_is_factor:
-            bound += left_out(self.split.core, weak.spread * np.minimum(times, self.first_window / _DECAYS_IN_WINDOW))
+            bound += left_out(
+                self.split.core, weak.covariance, np.minimum(times, self.first_window / _DECAYS_IN_WINDOW)
+            )
         return bound
 
 

@@ -19,7 +19,7 @@ from egm_cli.autocorrelation.estimator import Average, Checkpoint
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 from egm_cli.autocorrelation.system.symmetry import LEVI_CIVITA
 
-_ABOVE_NUCLEAR_FIELD, _ABOVE_OWN_RATES = 50, 10  # the least b. `left_out` is then under half the usual tolerance
+_ABOVE_NUCLEAR_FIELD, _ABOVE_OWN_RATES = 50, 10  # the least b. `left_out` is then mostly within the usual tolerance
 _TIMES_AT_ONCE = 4096
 
 
@@ -28,12 +28,16 @@ def factorises(system: SpinSystem) -> bool:
     return system.spin == 0.5 and math.hypot(*system.field) > least
 
 
-def left_out(core: SpinSystem, weak_angle: Array) -> Array:
-    """The fields of the two parts across b give a term δ_core·δ_weak / b, whose mean is zero.
+def left_out(core: SpinSystem, covariance: Array, times: Array) -> Array:
+    """The fields of the two parts across b add δ_core·δ_weak / b to the frequency.
 
-    `weak_angle` is the spread of δ_weak times t, as long as the precession lasts.
+    Its mean is zero, except as far as δ_weak across b goes with that along it. `covariance` is of δ_weak, and `times`
+    need go on only as long as the precession does.
     """
-    return 2 * core.at_zero * (core.fast_rate / math.hypot(*core.field)) ** 2 * (1 + weak_angle) ** 2
+    size = math.hypot(*core.field)
+    n, ratio = core.field / size, core.fast_rate / size
+    tilt, spread = np.linalg.norm(np.cross(n, covariance @ n)), math.sqrt(np.linalg.norm(covariance, 2))
+    return core.at_zero * (ratio * tilt * times**2 + 2 * (ratio * (1 + spread * times)) ** 2)
 
 
 class Factor(NamedTuple):
