@@ -89,3 +89,12 @@ def test_nuclei_that_hardly_couple_do_not_hide_the_residual_of_the_others():
     result, exact = (dynamics(sample, times=times, method=one, tolerance=0.01) for one in ("merged", "exact"))
     assert np.all(np.abs(matrices(result) - matrices(exact)) <= result["error"])
     assert result["error"].max() <= 0.01
+
+
+def test_couplings_across_a_strong_field_do_not_hide_those_along_it():
+    along = [{"spin": 0.5, "A": [0, 0, one]} for one in (1, 0.7, 0.4, 0.15)]
+    across = [{"spin": 0.5, "A": np.diag([3, 2 * size, 0]) @ AXES[size]} for size in (1, 2, 3)]
+    sample, times = Sample(along + across, unit="none", field=[0, 0, 200]), np.linspace(0, 12, 13)
+    result, exact = (dynamics(sample, times=times, method=one, tolerance=0.02) for one in ("merged", "exact"))
+    assert np.all(np.abs(matrices(result) - matrices(exact)) <= result["error"])
+    assert result["error"].max() <= 0.02

@@ -26,7 +26,7 @@ from egm_cli.autocorrelation.system.spin_system import Nuclei
 
 _COUPLINGS = 64  # that stand for all nuclei. They are their own, since a Gauss rule would hide a common period
 _DIRECTIONS = 1 << 12  # in the mean, whose noise is then about 1% where a field turns the phases
-_DIRECTIONS_WITH_OWN = 1 << 6  # if each needs the eigenvectors of each nucleus
+_FEWEST_DIRECTIONS = 1 << 6  # nuclei with an h need eigenvectors for each, and so share the directions among them
 _TRIED = 32  # directions, at whose own times of revival R is evaluated. Its peaks are too narrow for a grid
 _TURNS = 1024  # of the strongest group. A later revival is taken to be no higher
 _ANGLE_OF_ECHO, _STEPS_OF_ECHO = 0.1, 2000  # of the grid on which χ is searched, if there is a Q
@@ -39,7 +39,7 @@ _PEAK_WIDTH = 6  # over the rate of the first decay
 class Revivals:
     def __init__(self, problem: Problem, nuclei: Nuclei) -> None:
         system, sequence = problem.system, Sobol(3, rng=problem.random("revivals"))
-        directions = _DIRECTIONS_WITH_OWN if nuclei.own_rates.any() else _DIRECTIONS
+        directions = max(_DIRECTIONS >> int(np.count_nonzero(nuclei.own_rates)).bit_length(), _FEWEST_DIRECTIONS)
         B = system.field + normal_points(sequence, directions) @ matrix_power(system.covariance, 0.5)
         self._field, self._n = system.field, B / np.linalg.norm(B, axis=1, keepdims=True)
         self._reached = problem.times + _PEAK_WIDTH / system.fast_rate

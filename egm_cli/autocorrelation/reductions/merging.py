@@ -6,6 +6,7 @@ h/√C(0), up to a rotation from the right. The two closest groups are merged ag
 
 A change of a nucleus's own Hamiltonian can do no more to C than taking its coupling out and putting it back. It counts
 for no more than that, or nuclei that hardly couple would hide the residual of those that matter.
+For the same reason, the part of A across a strong field is scaled down: it acts only in second order.
 """
 
 from dataclasses import replace
@@ -19,6 +20,9 @@ from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 MOST_ENTRIES = 256  # with more, the total spins of even a few groups have too many states
 
 _ROUNDING = 1e-13  # of a tensor
+_SECOND_ORDER = 2  # times the nuclear field over b, is the weight of a coupling across b
+_LEAST_WEIGHT = 1e-4  # with less, rounding would lose that coupling
+_NEAR_RESONANCE = 3  # times the fastest rate of a nucleus is taken off b for that
 
 
 def entries_to_merge(nuclei: Nuclei) -> Array:
@@ -36,9 +40,10 @@ class Merging:
         spins, _, hyperfine, zeeman, quadrupole = self._nuclei
         self._unit = np.sqrt(system.at_zero)
         self._weights, self._count = self._nuclei.variances, spins.size
-        self._matrices = np.concatenate([hyperfine, zeeman[:, None] / self._unit], axis=1)
+        self.weight_across, self._scale = _scale_across_field(system)
+        self._matrices = np.concatenate([self._scale @ hyperfine, zeeman[:, None] / self._unit], axis=1)
         squares = (quadrupole**2).sum(axis=(1, 2)) * (4 * spins * (spins + 1) - 3) / 10
-        self._most_of_own = 4 * self._weights * (hyperfine**2).sum(axis=(1, 2))
+        self._most_of_own = 4 * self._weights * (self._matrices[:, :3] ** 2).sum(axis=(1, 2))
         self._of_quadrupoles = np.minimum(self._weights * squares / system.at_zero, self._most_of_own)
         self._steps: list[tuple[Array, Array, float]] = []
         self._merge()
@@ -55,10 +60,10 @@ class Merging:
         hyperfine, zeeman, quadrupole = given.hyperfine.copy(), given.zeeman.copy(), given.quadrupole.copy()
         for label in np.flatnonzero(np.bincount(labels) > 1):
             members = given.select(own := labels == label)
-            size = matrix_power(members.covariance / members.variances.sum(), 0.5)
+            size = matrix_power(self._scale @ members.covariance @ self._scale / members.variances.sum(), 0.5)
             left, _, right = np.linalg.svd(matrices[label, :3])
             side = np.sign(np.linalg.det(left @ right))  # side·left·right is the rotation that makes A symmetric
-            hyperfine[own], quadrupole[own] = side * _cleaned(size), 0
+            hyperfine[own], quadrupole[own] = side * _cleaned(np.linalg.solve(self._scale, size)), 0
             zeeman[own] = side * self._unit * _cleaned(left @ right @ matrices[label, 3])
         return replace(self._system, nuclei=Nuclei(given.spins, given.counts, hyperfine, zeeman, quadrupole))
 
@@ -88,6 +93,14 @@ class Merging:
             costs[gone] = costs[:, gone] = np.inf
             costs[kept] = costs[:, kept] = costs_with(kept)
             self._steps.append((labels.copy(), matrices.copy(), residual))
+
+
+def _scale_across_field(system: SpinSystem) -> tuple[float, Array]:
+    """The weight, and the matrix that applies it."""
+    field, spread = float(np.linalg.norm(system.field)), _SECOND_ORDER * system.fast_rate
+    weight = max(spread / max(field - _NEAR_RESONANCE * system.nuclei.own_rates.max(), spread), _LEAST_WEIGHT)
+    along = np.outer(system.field, system.field) / (field**2 or 1)
+    return weight, weight * np.eye(3) + (1 - weight) * along
 
 
 def _aligned(matrices: Array, target: Array) -> Array:

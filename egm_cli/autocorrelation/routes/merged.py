@@ -22,7 +22,7 @@ from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN
 
 _NEGLIGIBLE = 2e-3  # of C(0), a quarter of the usual tolerance. A merging that can do no more needs no comparison
 _FALL = 1.4  # of the residual, from one level to the next
-_COMPARED = ((2, 1.0), (4, 0.3))  # times the residual, and the weight. Two that are close can agree and both be off
+_COMPARED = ((2, 1.4), (4, 0.5))  # times the residual, and the weight. Two that are close can agree and both be off
 
 
 class Merged(Route):
@@ -88,7 +88,7 @@ class Merged(Route):
     def _rate_of_error(self, groups: int) -> float:
         """How fast C can drift, by Duhamel's formula. Keeping the covariance can double what is left out."""
         system = self.problem.system
-        return 4 * system.spin * system.at_zero * math.sqrt(self.merging.residual(groups))
+        return 4 * system.spin * system.at_zero * math.sqrt(self.merging.residual(groups)) / self.merging.weight_across
 
 
 ROUTE = Merged

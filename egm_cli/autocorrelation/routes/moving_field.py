@@ -54,7 +54,8 @@ _LARGEST_FIELD = 1e12  # spreads, for single precision
 
 _POWER_IF_LARGE = 0.5  # of N′/N. The theory errs by no more than terms in 1/√N
 _POWER_IF_SMALL = 1.5  # if a strong nucleus makes N less than N′. Its error then grows faster than 1/N
-_SAFETY = 1.6  # a few nuclei are not quite the bath
+_SAFETY, _SAFETY_WITH_CORE = 1.6, 2.2  # a few nuclei are not quite the bath
+_SAFETY_OF_HEIGHTS = 2.5  # they are for a field whose direction does not move
 _FIRST_DECAY, _SPAN_OF_COPY = 6, 40  # over the spread. By the second, the copy's nuclei have turned several times
 _TIMES_OF_COPY = 200
 
@@ -186,7 +187,8 @@ class _Theory:
         problem = self.problem._replace(system=copy.whole, times=np.linspace(0, last, _TIMES_OF_COPY))
         ratio = copy.weak.effective_count / weak.effective_count
         change = cheaper_states(problem, name) - _Theory(problem, copy, f"{name} theory").whole(_APART + 1)
-        return Difference("core", change, _SAFETY * ratio ** (_POWER_IF_LARGE if ratio < 1 else _POWER_IF_SMALL), lead)
+        safety = _SAFETY_WITH_CORE if copy.has_core else _SAFETY
+        return Difference("core", change, safety * ratio ** (_POWER_IF_LARGE if ratio < 1 else _POWER_IF_SMALL), lead)
 
     @cached_property
     def bound(self) -> Array:
@@ -196,7 +198,7 @@ class _Theory:
         if self._moving.has_core:  # its field averages out of some lines, which then have the axis of the weak nuclei
             alone = self.problem._replace(system=self.split.whole_weak)
             heights = np.maximum(heights, Revivals.of_any(alone, weak).highest())
-        bound = _SAFETY * at_zero * np.maximum(heights, self._dephasing.error(times))
+        bound = _SAFETY_OF_HEIGHTS * at_zero * np.maximum(heights, self._dephasing.error(times))
         if self._resonance and not copy_has_them(self._resonance.nuclei, weak):
             bound += at_zero * self._resonance.error(weak.spread, times)
         if self._core_is_factor:
