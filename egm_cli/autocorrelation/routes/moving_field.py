@@ -49,7 +49,7 @@ _ANGLE_OF_CORE = _ANGLE_OF_RESONANCE = 1.1
 
 _NO_CROSSING = 5  # spreads. The nuclei do not cancel a stronger field
 _FOLLOWS = 3  # the adiabaticity below which there is no slow part to take apart
-_DECAYS_IN_WINDOW = 8
+_DECAYS_IN_WINDOW = 8  # the first window is twice the time in which the phase spreads by 4 radians
 _LARGEST_FIELD = 1e12  # spreads, for single precision
 
 _POWER_IF_LARGE = 0.5  # of N′/N. The theory errs by no more than terms in 1/√N

@@ -110,9 +110,8 @@ class Resonance(NamedTuple):
     def of(weak: Population, b: Array) -> "Resonance | None":
         nuclei, field, reach = weak.nuclei, math.hypot(*b), _RANGE_OF_FIELD * weak.spread
         larmor, width = np.linalg.norm(nuclei.zeeman, axis=1), _HIGHEST_LINE * nuclei.quadrupole_rates
-        reaches_field = (larmor + width > max(field - reach, _SLOW_LINE * weak.spread)) & (
-            larmor - width < field + reach
-        )
+        weakest = max(field - reach, _SLOW_LINE * weak.spread)
+        reaches_field = (larmor + width > weakest) & (larmor - width < field + reach)
         resonant = Population(nuclei.select(reaches_field), weak.central_spin)
         if resonant.spread < _WEAK_DRIVE * weak.spread:
             return None
