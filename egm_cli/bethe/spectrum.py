@@ -10,13 +10,15 @@ from egm_cli.arrays import Array, blocks, groups
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import PENDING, SAME_INTEGRALS, States, agree, find_states, same_roots
+from egm_cli.bethe.states import SAME_INTEGRALS, States, agree, checks_for, find_most_states, find_states, same_roots
 from egm_cli.gaudin.model import Model
 from egm_cli.host.threads import in_threads
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 
 _ROWS_AT_A_TIME = 1 << 14
+_MAY_WAIT = 200  # one state in so many may be left for later
+_WORTH_A_PATH = 50  # states
 
 
 class Completeness(NamedTuple):
@@ -33,22 +35,32 @@ class Completeness(NamedTuple):
 def batches(states: States) -> list[slice]:
     """Batches depend on the model alone, so the numbers do not depend on the cores or on interruptions."""
     count, roots = states.roots.shape
-    size = 2048 if count >= 1 << 20 else min(max(count // 16, 1024), 4096)  # the largest spectra are short of memory
-    return list(blocks(count, min(size, (1 << 19) // roots**2)))
+    return list(blocks(count, min(max(count // 16, 1024), 16384, (1 << 21) // roots**2)))
 
 
 def fill_spectrum(model: Model, labels: Labels, states: States) -> Iterator[int]:
-    """Find the pending `states`, in place. Yields the number done after each batch."""
-    parts = [part for part in batches(states) if (states.status[part] == PENDING).any()]
-    done = len(labels) - sum(part.stop - part.start for part in parts)
-    yield done
+    """Find the `states` that are not there yet, in place. Yields the number done after each batch.
+
+    A path costs as much for one state as for hundreds, so the few states that a batch loses wait for more of their kind.
+    """
+    checks, parts = checks_for(model, labels), batches(states)
     in_doubles = [settings for settings in ATTEMPTS if not settings.corrector.multiple_precision]
-    solved = in_threads(lambda part: find_states(model, labels[part], in_doubles), parts)
-    for part, found in zip(parts, solved, strict=True):
-        if (lost := np.flatnonzero(~found.found)).size:  # in this thread, where Ctrl-C can stop the slow work
-            found[lost] = find_states(model, labels[part][lost], ATTEMPTS[len(in_doubles) :])
-        states[part] = found
-        done += part.stop - part.start
+    fresh = [part for part in parts if not states[part].found.any()]
+
+    def solve(part: slice) -> States:
+        return find_most_states(checks, labels[part], in_doubles, but_for=(part.stop - part.start) // _MAY_WAIT)
+
+    done, lost = int(states.found.sum()), np.zeros(0, int)
+    yield done
+    solved = in_threads(solve, fresh)
+    for part in parts:
+        if part in fresh:
+            states[part] = next(solved)
+            done += int(states[part].found.sum())
+        lost = np.append(lost, part.start + np.flatnonzero(~states[part].found))
+        if lost.size >= _WORTH_A_PATH or part is parts[-1]:  # in this thread, where Ctrl-C can stop the slow work
+            states[lost] = find_most_states(checks, labels[lost], ATTEMPTS)
+            done, lost = done + lost.size, lost[:0]
         yield done
 
 

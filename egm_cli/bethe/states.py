@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from egm_cli.arrays import Array, Index, groups, take_in_place
+from egm_cli.arrays import Array, Index, blocks, groups, take_in_place
 from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, allowed_error
 from egm_cli.bethe.equations.rectangle import distances, fold, in_order, symmetrise
 from egm_cli.bethe.equations.torus import Torus
@@ -27,6 +27,7 @@ STATUS_NAMES = ("pending", "ok", "singular", "failed")
 SAME_INTEGRALS = 1e-9
 
 COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
+_PAIRS_AT_A_TIME = 1 << 18
 _BYTES_PER_PAIR = 30  # of a root with a root or a site
 
 
@@ -72,25 +73,26 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
 
 
 def finish(
-    checks: StateChecks, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None
+    checks: StateChecks, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None, polish: bool = True
 ) -> States:
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
     model, torus = checks.model, torus or checks.torus
     states = States.blank(model, len(rough), FAILED)
     tracked = np.flatnonzero(~np.isnan(rough).any(axis=1))
     counts = np.isfinite(rough).sum(axis=1)
-    for group in groups(counts[tracked]):
-        rows = tracked[group]
+    at_a_time = _PAIRS_AT_A_TIME // (model.root_count * (model.root_count + model.z.size))
+    for rows in (tracked[group[part]] for group in groups(counts[tracked]) for part in blocks(group.size, at_a_time)):
         count = counts[rows[0]]
-        outcome = torus.refine(rough[rows, :count], model.spins, model.reduced_z)
-        rows = rows[outcome.converged]
-        refined = outcome.points[outcome.converged]
+        refined = rough[rows, :count]
+        if polish:
+            outcome = torus.refine(refined, model.spins, model.reduced_z)
+            rows, refined = rows[outcome.converged], outcome.points[outcome.converged]
         # Examined before they are folded: a period away from two close sites, a root has lost digits that matter.
         roots = symmetrise(torus, refined.astype(complex))
         findings = checks.examine(roots)
         roots = in_order(fold(torus, roots))
         integrals = findings.integrals
-        good = findings.faults == ""
+        good = (findings.faults == "") & (findings.is_sharp | polish)
         if torus.polish.multiple_precision:  # the rounded roots cannot tell, but the roots themselves can
             r = torus.integrals(refined, model.spins, model.reduced_z).astype(complex)
             real = np.abs(r.imag).max(axis=1) + np.abs(r.sum(axis=1)) <= allowed_error(model, r)
@@ -106,9 +108,12 @@ def finish(
 
 
 def directly(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage) -> States:
-    return finish(
-        checks, open_cluster(torus, checks.model, labels, settings, on_stage), labels.sectors(checks.model), torus
-    )
+    model = checks.model
+    roots = open_cluster(torus, model, labels, settings, on_stage)
+    states = finish(checks, roots, labels.sectors(model), torus, polish=not settings.fast)
+    if settings.fast and (rough := np.flatnonzero(~states.found)).size:
+        states[rough] = finish(checks, roots[rough], labels[rough].sectors(model), torus)
+    return states
 
 
 def _by_circle(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, _: OnStage) -> States:
@@ -166,15 +171,25 @@ def find_states(
     model: Model, labels: Labels, attempts: Sequence[TrackerSettings] = ATTEMPTS, on_stage: OnStage = unwatched
 ) -> States:
     """Track each label with one setting after another until its state passes the checks."""
-    checks = checks_for(model, labels)
+    return find_most_states(checks_for(model, labels), labels, attempts, on_stage)
+
+
+def find_most_states(
+    checks: StateChecks, labels: Labels, attempts: Sequence[TrackerSettings], on_stage: OnStage = unwatched, but_for: int = 0
+) -> States:
+    """`find_states`, which stops when no more than `but_for` states are missing."""
+    model = checks.model
     states = States.blank(model, len(labels), FAILED)
     # A circle costs as much as many paths, and multiple precision far more.
-    ways = product(attempts, (directly, _by_circle))
-    for settings, route in sorted(
-        ways, key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle
-    ):
+    ways = sorted(
+        product(attempts, (directly, _by_circle)),
+        key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle,
+    )
+    if checks.torus.is_compiled:
+        ways[:0] = [(one._replace(fast=True), route) for one, route in ways if not one.corrector.multiple_precision]
+    for settings, route in ways:
         missing = np.flatnonzero(~states.found)
-        if missing.size and (not settings.corrector.multiple_precision or has_multiple_precision()):
+        if missing.size > but_for and (not settings.corrector.multiple_precision or has_multiple_precision()):
             with torus_for(checks, settings) as torus:
                 states[missing] = route(checks, torus, labels[missing], settings, on_stage)
     return states

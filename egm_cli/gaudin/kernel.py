@@ -43,7 +43,7 @@ class Phi:
         self._sign = 1 if height >= 2 * K else -1  # +1 for the form with cot, −1 for that with coth
         self._rate = math.pi / min(2 * K, height)  # c
         self._tilt = 0.0 if self._sign > 0 else -math.pi / (K * height)
-        nome = math.exp(-self._rate * max(2 * K, height))
+        self._nome = nome = math.exp(-self._rate * max(2 * K, height))
         terms = sum(nome ** (n * n) > _NEGLIGIBLE for n in range(5))
 
         # θ₁ ∝ Σ (−1)ⁿ q^(n² + n) sin((2n + 1)v). All polynomials are kept as their coefficients, from y⁰ up.

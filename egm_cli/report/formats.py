@@ -54,7 +54,9 @@ def _json_cells(key: str, column: Array) -> list[str]:
         text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1]
         return text.replace(f"{closing},{opening}", f"{closing}\n{opening}").replace(",", ", ").split("\n")
     values = cells(key, column)
-    if column.ndim == 1 and column.dtype.kind in "if":
+    if column.ndim == 1 and column.dtype.kind in "iTU":  # these repeat a few values
+        return list(map({value: _encode(value) for value in set(values)}.__getitem__, values))
+    if column.ndim == 1 and column.dtype.kind == "f":
         return ["null" if value is None else repr(value) for value in values]
     return list(map(_encode, values))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from egm_cli.arrays import Array, evenly
 from egm_cli.config.syntax import flow
-from egm_cli.results.record import Result, cells
+from egm_cli.results.record import JSON_COLUMNS, Result, cells
 
 SIGNIFICANT = 12  # digits in a table; JSON and CSV have them all
 
@@ -82,5 +82,8 @@ def _texts(style: TableStyle, key: str, column: Array) -> list[str]:
             return for_floats(value)
         return str(value) if type(value) is int else flow(value)
 
+    values = cells(key, column)
     show = style.formats.get(key, plain)
-    return [missing if value is None else show(value) for value in cells(key, column)]
+    if column.ndim == 1 and column.dtype.kind in "iTU" and key not in JSON_COLUMNS:  # these repeat a few values
+        return list(map({value: missing if value is None else show(value) for value in set(values)}.__getitem__, values))
+    return [missing if value is None else show(value) for value in values]

@@ -1,1 +1,1 @@
-"""The kernel, the equations and the tracker once more, as compiled loops. Tests hold them to the NumPy forms."""
+"""Compiled loops: the kernel φ, and the fast way of tracking. Tests hold them to the NumPy forms."""

@@ -1,247 +1,137 @@
-"""`Torus.forces` for one state, and the linear solve of a Newton step."""
+"""The Bethe equations for a path, at one division for each pair. With φ and p of `kernel.py`, the addition theorem is
 
-from typing import Any, NamedTuple
+    φ(a − b) = φ(a) − φ(b) + R        φ′(a − b) = const + p(a) + p(b) − R²        R = ½ (p′(a) + p′(b)) / (p(a) − p(b))
+
+It loses digits where a is near ±b, which a path can afford and a check cannot. Only the kernel of the roots is needed:
+on two sheets each site acts from both, since φ(u) = φ₁(u) + φ₁(u − iK′) − iπ/2K.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.compiled import kernel
-from egm_cli.bethe.compiled.kernel import (
-    CHUNK,
-    SLOPE_IM,
-    SLOPE_RE,
-    SLOPE_SIZE,
-    U_IM,
-    U_RE,
-    VALUE_IM,
-    VALUE_RE,
-    VALUE_SIZE,
-    size,
+from egm_cli.bethe.compiled.elementary import inverse, plus, rough_size, times
+from egm_cli.bethe.compiled.kernel import POINT_FIELDS, CompiledPhi, Constants, evaluate_phi
+from egm_cli.bethe.compiled.records import COMPLEX, LANES, REAL, Record, add, get, put, record_type
+from egm_cli.bethe.equations.torus import PIN, Torus
+from egm_cli.host.compiled import inner
+
+SOURCE = record_type(**POINT_FIELDS, velocity=COMPLEX)
+ROOT = record_type(
+    **POINT_FIELDS,
+    force=COMPLEX,  # F
+    drift=COMPLEX,  # ∂F/∂t
+    diagonal=COMPLEX,  # ∂F/∂λ of the root itself
+    stiffness=REAL,  # Σ |derivative of a term|
+    value=COMPLEX,  # φ of the latest source, whose φ′ is in `slope`
+    guess=COMPLEX,  # of the predictor
 )
-from egm_cli.bethe.equations.torus import PIN
-from egm_cli.host.compiled import compiled, inner
-from egm_cli.host.lanes import DOUBLES, doubles, load, store, total
 
-index: Any = np.uint64  # an unsigned index spares a loop Python's test for negative ones
+Values = tuple[complex, complex, complex]  # φ, p and p′/2 at a point
 
-
-class Constants(NamedTuple):
-    """Of a torus."""
-
-    sites: kernel.Constants
-    roots: kernel.Constants
-    sheets: float
-    closed: bool
+_ORIGIN = 0.37, 0.29  # beside the middle site, and as a part of the height: no symmetry puts two points at ±a
+_TALLEST = 6.0  # a taller torus is a cylinder, as far as the origin goes
 
 
-class Workspace(NamedTuple):
-    """For M roots. The matrix is the Jacobian, with F and ∂F/∂t as two more columns."""
+class Setting(NamedTuple):
+    """What the equations of all states share."""
 
-    real: Array  # (M, M + 2), padded to whole vectors
-    imag: Array
-    size: Array  # (M,): Σ |term|
-    stiffness: Array  # Σ |derivative of a term|
-    sites: Array  # five rows, padded with spins 0: the two parts of z, s, and the two parts of −s dz/dt
-    scratch: Array
+    kernel: Constants
+    origin: complex  # from which the points a and b are measured
+    pin: complex
+    charges: Array  # of the sites, sheet after sheet
 
     @staticmethod
-    def of(count: int, sites: int = 0, sides: int = 2) -> "Workspace":
-        real, imag = np.zeros((2, count, _padded(count + sides)))
-        return Workspace(
-            real, imag, np.zeros(count), np.zeros(count), np.zeros((5, _padded(sites))), np.zeros(kernel.SCRATCH)
-        )
+    def of(torus: Torus, spins: Array, z: Array) -> "Setting":
+        kernel = torus.root_kernel
+        assert isinstance(kernel, CompiledPhi)
+        origin = complex(np.mean(z.real) + _ORIGIN[0], _ORIGIN[1] * min(torus.height, _TALLEST))
+        return Setting(kernel.constants, origin, PIN * torus.closed, np.tile(spins, torus.sheet_offsets.size))
 
 
-def _padded(length: int) -> int:
-    return -(-length // DOUBLES) * DOUBLES
+def on_every_sheet(torus: Torus, z: Array) -> Array:
+    return (torus.sheet_offsets[:, None] + z).ravel()
 
 
-@compiled
-def linearise(
-    torus: Constants, roots: Array, offset: complex, spins: Array, z: Array, velocity: Array, work: Workspace
-) -> None:
-    """`offset` is what the windings add to each equation."""
-    real, imag, sizes, stiffness, sites, scratch = work
-    M, N = index(roots.size), index(z.size)
-    F, DRIFT, zero, one, chunk = M, M + index(1), index(0), index(1), index(CHUNK)
-
-    # The sum rule, which every equation shares.
-    shared = shared_drift = pin = 0j
-    shared_size = 0.0
-    if torus.closed:
-        pin, shared = PIN, offset
-        for a in range(M):
-            shared += PIN * roots[a]
-            shared_size += abs(PIN) * size(roots[a])
-        for j in range(N):
-            shared -= PIN * torus.sheets * spins[j] * z[j]
-            shared_drift -= PIN * torus.sheets * spins[j] * velocity[j]
-    for a in range(M):
-        real[a, a], real[a, F], real[a, DRIFT] = pin.real, shared.real, shared_drift.real
-        imag[a, a], imag[a, F], imag[a, DRIFT] = pin.imag, shared.imag, shared_drift.imag
-        sizes[a], stiffness[a] = shared_size, 0.0
-
-    # The sites on the roots, in blocks of at most CHUNK pairs. The last vector of a root runs over into the pairs of
-    # the next: it is overwritten when filled, and weighted with spins 0 when summed.
-    row = sites.shape[1]
-    for j in range(row):
-        site = min(j, z.size - 1)
-        sites[0, j], sites[1, j], sites[2, j] = z[site].real, z[site].imag, spins[site] * (j == site)
-        sites[3, j], sites[4, j] = -sites[2, j] * velocity[site].real, -sites[2, j] * velocity[site].imag
-    for begin in range(0, z.size, CHUNK):
-        count = min(CHUNK, z.size - begin)
-        for top in range(zero, M, index(CHUNK // count)):
-            bottom, place = min(top + index(CHUNK // count), M), 0
-            for a in range(top, bottom):
-                for j in range(0, count, DOUBLES):
-                    store(scratch, U_RE + place + j, doubles(roots[a].real) - load(sites, begin + j))
-                    store(scratch, U_IM + place + j, doubles(roots[a].imag) - load(sites, row + begin + j))
-                place += count
-            kernel.evaluate(torus.sites, scratch, index(place + -count % DOUBLES))
-            place = 0
-            for a in range(top, bottom):
-                value_re = value_im = slope_re = slope_im = drift_re = drift_im = values = slopes = doubles(0)
-                for j in range(0, count, DOUBLES):
-                    s = load(sites, 2 * row + begin + j)
-                    pull_re, pull_im = load(sites, 3 * row + begin + j), load(sites, 4 * row + begin + j)
-                    term_re, term_im = load(scratch, SLOPE_RE + place + j), load(scratch, SLOPE_IM + place + j)
-                    value_re += s * load(scratch, VALUE_RE + place + j)
-                    value_im += s * load(scratch, VALUE_IM + place + j)
-                    slope_re += s * term_re
-                    slope_im += s * term_im
-                    drift_re += pull_re * term_re - pull_im * term_im
-                    drift_im += pull_re * term_im + pull_im * term_re
-                    values += s * load(scratch, VALUE_SIZE + place + j)
-                    slopes += s * load(scratch, SLOPE_SIZE + place + j)
-                place += count
-                real[a, F] += total(value_re)
-                imag[a, F] += total(value_im)
-                real[a, a] += total(slope_re)
-                imag[a, a] += total(slope_im)
-                real[a, DRIFT] += total(drift_re)
-                imag[a, DRIFT] += total(drift_im)
-                sizes[a] += total(values)
-                stiffness[a] += total(slopes)
-
-    # The roots on one another. φ is odd and φ′ even, so each pair is evaluated once.
-    for first in range(zero, M, chunk):
-        last = min(first + chunk, M)
-        rows = chunk // (last - first)
-        for top in range(first + one, M, rows):
-            n = zero
-            for a in range(top, min(top + rows, M)):
-                for b in range(first, min(last, a)):
-                    n = _put(scratch, n, roots[a] - roots[b])
-            kernel.evaluate(torus.roots, scratch, n)
-            n = zero
-            for a in range(top, min(top + rows, M)):
-                value = slope = 0j
-                value_size = slope_size = 0.0
-                for b in range(first, min(last, a)):
-                    pair = complex(_at(scratch, VALUE_RE, n), _at(scratch, VALUE_IM, n))
-                    term = complex(_at(scratch, SLOPE_RE, n), _at(scratch, SLOPE_IM, n))
-                    real[a, b] = real[b, a] = term.real + pin.real
-                    imag[a, b] = imag[b, a] = term.imag + pin.imag
-                    real[b, F] += pair.real
-                    imag[b, F] += pair.imag
-                    real[b, b] -= term.real
-                    imag[b, b] -= term.imag
-                    sizes[b] += _at(scratch, VALUE_SIZE, n)
-                    stiffness[b] += _at(scratch, SLOPE_SIZE, n)
-                    value += pair
-                    slope += term
-                    value_size += _at(scratch, VALUE_SIZE, n)
-                    slope_size += _at(scratch, SLOPE_SIZE, n)
-                    n += one
-                real[a, F] -= value.real
-                imag[a, F] -= value.imag
-                real[a, a] -= slope.real
-                imag[a, a] -= slope.imag
-                sizes[a] += value_size
-                stiffness[a] += slope_size
+def constant_terms(torus: Torus, spins: Array, windings: Array) -> Array:
+    """Of F, for each state, besides PIN·(Σ λ − Σ charge·z)."""
+    second_sheet = spins.sum() * 1j * (PIN * torus.Kp - 0.5 * math.pi / torus.K) if torus.closed else 0
+    no_roots = np.zeros((len(windings), 0))
+    return torus.twist(windings) + PIN * torus.defect(no_roots, 0, windings) + (torus.sheets - 1) * second_sheet
 
 
 @inner
-def _put(scratch: Array, n: int, u: complex) -> int:
-    scratch[index(U_RE) + n], scratch[index(U_IM) + n] = u.real, u.imag
-    return n + index(1)
+def values_at(point: Record, n: int) -> Values:
+    return get(point.phi, n), get(point.p, n), get(point.half_slope, n)
 
 
 @inner
-def _at(scratch: Array, quantity: int, n: int) -> float:
-    return scratch[index(quantity) + n]
+def add_source(setting: Setting, root: Record, source: Values, charge: float) -> None:
+    """F += charge·φ(λ − u), for one u in all lanes. A site has its spin as its charge, and a root −1."""
+    for n in range(LANES):  # two short loops run faster than a long one
+        _begin_pair(root, n, source)
+    for n in range(LANES):
+        _end_pair(setting, root, n, source, charge)
 
 
-@compiled
-def eliminate(real: Array, imag: Array, sides: Any) -> None:
-    """Gauss's elimination with row pivots. The `sides` columns beyond the square become the solutions, or NaN.
-
-    Rows are worked on in whole vectors. That spoils entries below the diagonal, which are no longer needed.
-    """
-    M, one, length = index(real.shape[0]), index(1), real.shape[1]
-    for k in range(M):
-        pivot = k
-        largest = -1.0
-        for row in range(k, M):
-            candidate = abs(real[row, k]) + abs(imag[row, k])
-            if candidate > largest:
-                pivot = row
-                largest = candidate
-        inverse = 1 / (real[pivot, k] ** 2 + imag[pivot, k] ** 2)
-        a, b = doubles(real[pivot, k] * inverse), doubles(-imag[pivot, k] * inverse)
-        own, other, first = np.int64(k) * length, np.int64(pivot) * length, np.int64(k) // DOUBLES * DOUBLES
-        for column in range(first, length, DOUBLES):
-            c, d = load(real, other + column), load(imag, other + column)
-            store(real, other + column, load(real, own + column))
-            store(imag, other + column, load(imag, own + column))
-            store(real, own + column, a * c - b * d)
-            store(imag, own + column, a * d + b * c)
-        for row in range(k + one, M):
-            a, b, other = doubles(real[row, k]), doubles(imag[row, k]), np.int64(row) * length
-            for column in range(first, length, DOUBLES):
-                c, d = load(real, own + column), load(imag, own + column)
-                store(real, other + column, load(real, other + column) - a * c + b * d)
-                store(imag, other + column, load(imag, other + column) - a * d - b * c)
-    for back in range(M):
-        k = M - one - back
-        for column in range(M, M + index(sides)):
-            solution = complex(real[k, column], imag[k, column])
-            for row in range(k):
-                change = complex(real[row, k], imag[row, k]) * solution
-                real[row, column] -= change.real
-                imag[row, column] -= change.imag
+@inner
+def add_sources(setting: Setting, root: Record, sources: Record, charge: float) -> None:
+    """The same, where each lane has a u of its own."""
+    for n in range(LANES):
+        _begin_pair(root, n, values_at(sources, n))
+    for n in range(LANES):
+        _end_pair(setting, root, n, values_at(sources, n), charge)
 
 
-@compiled
-def linearise_all(
-    torus: Constants,
-    roots: Array,
-    offsets: Array,
-    spins: Array,
-    z: Array,
-    velocity: Array,
-    work: Workspace,
-    matrices: Array,
-    sizes: Array,
-) -> None:
-    """For B states: `matrices` gets the shape (B, M, M + 2) of the workspace, and `sizes` (2, B, M) its two sums."""
-    for state in range(len(roots)):
-        linearise(torus, roots[state], offsets[state], spins, z[state % len(z)], velocity[state % len(velocity)], work)
-        for a in range(roots.shape[1]):
-            for column in range(matrices.shape[2]):
-                matrices[state, a, column] = complex(work.real[a, column], work.imag[a, column])
-            sizes[0, state, a], sizes[1, state, a] = work.size[a], work.stiffness[a]
+@inner
+def add_sources_exactly(setting: Setting, root: Record, sources: Record, charge: float, difference: Record) -> None:
+    """The same from φ of each difference, which takes five times as long and loses no digits."""
+    for n in range(LANES):
+        put(difference.u, n, get(root.u, n) - get(sources.u, n))
+    evaluate_phi(setting.kernel, difference)
+    for n in range(LANES):
+        _take_term(root, n, charge, get(difference.phi, n), get(difference.slope, n))
 
 
-@compiled
-def solve_all(matrices: Array, sides: Array, real: Array, imag: Array, solutions: Array) -> None:
-    count = matrices.shape[1]
-    for state in range(len(matrices)):
-        for row in range(count):
-            for column in range(count + sides.shape[2]):
-                entry = matrices[state, row, column] if column < count else sides[state, row, column - count]
-                real[row, column], imag[row, column] = entry.real, entry.imag
-        eliminate(real, imag, sides.shape[2])
-        for row in range(count):
-            for side in range(sides.shape[2]):
-                solutions[state, row, side] = complex(real[row, count + side], imag[row, count + side])
+@inner
+def add_reaction(other: Record, root: Record) -> None:
+    """On the root that was the latest source. φ is odd, and φ′ even."""
+    for n in range(LANES):
+        _add_term(other, n, -1.0, -get(root.value, n), get(root.slope, n))
+
+
+@inner
+def add_drift(root: Record, site: Record, charge: float) -> None:
+    """For the site that was the latest source."""
+    for n in range(LANES):
+        add(root.drift, n, times(-charge, get(root.slope, n) * get(site.velocity, n)))
+
+
+@inner
+def _begin_pair(root: Record, n: int, source: Values) -> None:
+    _, p, half_slope = source
+    put(root.value, n, (get(root.half_slope, n) + half_slope) * inverse(get(root.p, n) - p))  # R
+
+
+@inner
+def _end_pair(setting: Setting, root: Record, n: int, source: Values, charge: float) -> None:
+    (phi, p, _), ratio = source, get(root.value, n)
+    value = get(root.phi, n) - phi + ratio
+    slope = get(root.p, n) + plus(setting.kernel.slope_of_pair, p) - ratio * ratio
+    _take_term(root, n, charge, value, slope)
+
+
+@inner
+def _take_term(root: Record, n: int, charge: float, value: complex, slope: complex) -> None:
+    _add_term(root, n, charge, value, slope)
+    put(root.value, n, value)
+    put(root.slope, n, slope)
+
+
+@inner
+def _add_term(root: Record, n: int, charge: float, value: complex, slope: complex) -> None:
+    add(root.force, n, times(charge, value))
+    add(root.diagonal, n, times(charge, slope))
+    root.stiffness[n] += abs(charge) * rough_size(slope)

@@ -1,143 +1,120 @@
-"""φ and φ′ of `gaudin/kernel.py`, with no branch and no call, so that the processor takes several arguments at once."""
+"""φ of `gaudin/kernel.py`, compiled, together with what the addition theorem needs of a point.
+
+That is p: Weierstrass's ℘, less its value at half the longer period. It is (θ₄/θ₁)² up to a factor, so it keeps its
+digits where it is exponentially small, and φ′ = const − p.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial import Chebyshev, Polynomial
 
 from egm_cli.arrays import Array
+from egm_cli.bethe.compiled.elementary import cubic, inverse, plus, sin_cos
+from egm_cli.bethe.compiled.records import COMPLEX, LANES, Record, add, gather, get, put, record_type, records, scatter
 from egm_cli.gaudin.kernel import Phi
 from egm_cli.host.compiled import compiled, inner
-from egm_cli.host.lanes import DOUBLES
 
-CHUNK = 256  # arguments at a time
-_ROOM = CHUNK + 2 * DOUBLES  # a last vector may reach beyond them
+POINT_FIELDS = dict.fromkeys(["u", "sin", "cos", "phi", "slope", "p", "half_slope"], COMPLEX)
+POINT = record_type(**POINT_FIELDS)
 
-# Where each quantity starts in a scratch array. Fixed offsets let the compiler see that they do not overlap.
-U_RE, U_IM, VALUE_RE, VALUE_IM, SLOPE_RE, SLOPE_IM, VALUE_SIZE, SLOPE_SIZE, SCRATCH = range(0, 9 * _ROOM, _ROOM)
-
-# Taylor series from the highest term down, good to rounding: in x² for |x| ≤ π/2, and in x for |x| ≤ 5/8.
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(11)))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(11)))
-_EXPM1 = tuple(1 / math.factorial(n + 1) for n in reversed(range(15)))
-_SQUARINGS = 6
-_FLAT = 40.0  # e^−40 is below rounding
-
-Cubic = tuple[float, float, float, float]
+_FARTHEST = 300.0  # of Im v. φ is constant long before, and from about 190 on the pairs underflow to NaN
 
 
 class Constants(NamedTuple):
-    """Of a `Phi`. An infinite period is 0, and so is its inverse."""
+    """Of a `Phi`, with v = rate·u and y = sin² v. An infinite period is 0, and so is its inverse."""
 
     width: float
     per_width: float
     height: float
     per_height: float
-    rate: float
-    sign: float
+    rate: complex  # imaginary for the form with coth
     tilt: float
     jump: float  # of φ over one height, divided by −i·height
-    flat_slope: float
-    p: Cubic
-    g: Cubic
-    theta2: Cubic  # in y
+    slope_of_one: float  # the constant in φ′(u)
+    slope_of_pair: float  # that in φ′(a − b)
+    theta1: tuple[float, ...]  # θ₁ / sin v, as a cubic in y
+    theta1_slope: tuple[float, ...]  # (dθ₁/dv) / cos v
+    theta4: tuple[float, ...]
+    theta4_slope: tuple[float, ...]  # (dθ₄/dv) / (sin v cos v)
 
 
 class CompiledPhi(Phi):
     def __init__(self, K: float, height: float) -> None:
         super().__init__(K, height)
-        periods = [part for one in (2 * K, height) for part in (one if math.isfinite(one) else 0.0, 1 / one)]
-        theta2 = Polynomial(self._theta2)(Polynomial([1, -1])).coef
-        cubics = [tuple(np.pad(one, (0, 4 - one.size)).tolist()) for one in (self._p, self._g, theta2)]
-        numbers = self._rate, self._sign, self._tilt, math.pi / (K * height), self._flat_slope
-        self.constants = Constants._make([*map(float, (*periods, *numbers)), *cubics])
+        periods = [float(part) for one in (2 * K, height) for part in (one if math.isfinite(one) else 0, 1 / one)]
+        theta1 = Polynomial(np.pad(self._p, (0, 4 - self._p.size)))
+        theta4 = Chebyshev([1, *(2 * (-self._nome) ** (n * n) for n in (1, 2, 3))])(Polynomial([1, -2]))
+        theta4 = Polynomial(np.pad(theta4.coef, (0, 4 - theta4.coef.size)) / theta4.coef[0])
+        cubics = theta1.coef, theta1.coef * [1, 3, 5, 7], theta4.coef, np.append(2 * theta4.deriv().coef, 0)
+        # The two constants follow from the series at u = 0: φ′ = −1/u² + own_slope + …, and p = 1/u² + shift + ….
+        square = self._sign * self._rate**2
+        own_slope = self._tilt + square * (2 * theta1.coef[1] - 1 / 3)
+        shift = 2 * square * (theta4.coef[1] - theta1.coef[1] + 1 / 6)
+        numbers = self._tilt, math.pi / (K * height), own_slope + shift, own_slope - 2 * shift
+        rate = complex(self._rate if self._sign > 0 else 1j * self._rate)
+        self.constants = Constants._make([*periods, rate, *map(float, numbers), *(tuple(c.tolist()) for c in cubics)])
 
     def _evaluate(self, u: Array, slope: bool) -> tuple[Array, Array]:
         if u.dtype != complex:
             return super()._evaluate(u, slope)
         values, slopes = np.empty(u.shape, complex), np.empty(u.shape, complex)
-        _evaluate_all(self.constants, np.ravel(u), values.ravel(), slopes.ravel(), np.zeros(SCRATCH))
+        _evaluate_all(self.constants, np.ravel(u), values.ravel(), slopes.ravel(), records(POINT, 1))
         return values, slopes
 
 
 @compiled
-def _evaluate_all(phi: Constants, u: Array, values: Array, slopes: Array, scratch: Array) -> None:
-    for start in range(0, u.size, CHUNK):
-        count = min(CHUNK, u.size - start)
-        for n in range(count):
-            scratch[U_RE + n], scratch[U_IM + n] = u[start + n].real, u[start + n].imag
-        evaluate(phi, scratch, np.uint64(count))
-        for n in range(count):
-            values[start + n] = complex(scratch[VALUE_RE + n], scratch[VALUE_IM + n])
-            slopes[start + n] = complex(scratch[SLOPE_RE + n], scratch[SLOPE_IM + n])
-
-
-@compiled
-def evaluate(phi: Constants, scratch: Array, count: np.uint64) -> None:
-    """At the first `count` arguments. The form with coth is that with cot, turned: coth v = i cot iv."""
-    turned = phi.sign < 0
-    whole = (np.int64(count) + DOUBLES - 1) // DOUBLES * DOUBLES  # no remainder is left to a slow loop
-
-    # First the sines and the exponential, and then the rest: two short loops keep their constants in registers.
-    for n in range(whole):
-        x = scratch[U_RE + n] - phi.width * np.rint(scratch[U_RE + n] * phi.per_width)
-        y = scratch[U_IM + n] - phi.height * np.rint(scratch[U_IM + n] * phi.per_height)
-        along, across = phi.rate * (-y if turned else x), phi.rate * (x if turned else y)
-        scratch[U_RE + n] = phi.tilt * x  # the part of φ that is linear in u
-        scratch[U_IM + n] = phi.tilt * y + (y - scratch[U_IM + n]) * phi.jump
-        scratch[VALUE_RE + n] = along * _horner(_SINE, along * along)
-        scratch[VALUE_IM + n] = _horner(_COSINE, along * along)
-        scratch[SLOPE_RE + n] = math.copysign(_expm1(-min(2 * abs(across), _FLAT)), across)
-
-    for n in range(whole):
-        sine, cosine, sinh = scratch[VALUE_RE + n], scratch[VALUE_IM + n], scratch[SLOPE_RE + n]
-        cosh = 2 - abs(sinh)  # both times 2e^−|across|, and so are the complex sine and cosine
-        sin, cos = complex(sine * cosh, cosine * sinh), complex(cosine * cosh, -sine * sinh)
-        y1 = _scaled(sin * sin, 0.25 / max(1 - abs(sinh), 1e-17))
-        y2 = y1 * y1
-        y3 = y2 * y1
-        below = sin * _cubic(phi.p, y1, y2, y3)
-        factor = _scaled(cos * below.conjugate(), 1 / (below.real**2 + below.imag**2))
-        factor = complex(-factor.imag, factor.real) if turned else factor
-        value = factor * _cubic(phi.g, y1, y2, y3) + complex(scratch[U_RE + n], scratch[U_IM + n])
-        ratio = factor * _cubic(phi.theta2, y1, y2, y3)
-        slope = phi.flat_slope - ratio * ratio
-        scratch[VALUE_RE + n], scratch[VALUE_IM + n], scratch[VALUE_SIZE + n] = value.real, value.imag, size(value)
-        scratch[SLOPE_RE + n], scratch[SLOPE_IM + n], scratch[SLOPE_SIZE + n] = slope.real, slope.imag, size(slope)
+def _evaluate_all(kernel: Constants, u: Array, values: Array, slopes: Array, room: Array) -> None:
+    point = room[0]
+    for first in range(0, u.size, LANES):
+        part = slice(first, first + LANES)
+        scatter(u[part], point.u)
+        evaluate_phi(kernel, point)
+        gather(point.phi, values[part])
+        gather(point.slope, slopes[part])
 
 
 @inner
-def size(number: complex) -> float:
-    """`abs`, without its slow guard against overflow."""
-    return math.sqrt(number.real**2 + number.imag**2)
+def evaluate_phi(kernel: Constants, point: Record) -> None:
+    """φ and φ′ at u."""
+    _begin(kernel, 0j, point)
+    for n in range(LANES):
+        periodic, root, _ = _from_sines(kernel, get(point.sin, n), get(point.cos, n))
+        add(point.phi, n, periodic)
+        put(point.slope, n, plus(kernel.slope_of_one, -root * root))
 
 
 @inner
-def _scaled(number: complex, factor: float) -> complex:
-    return complex(number.real * factor, number.imag * factor)
+def evaluate_point(kernel: Constants, origin: complex, point: Record) -> None:
+    """φ, p and p′/2 at u − origin."""
+    _begin(kernel, origin, point)
+    for n in range(LANES):
+        periodic, root, root_slope = _from_sines(kernel, get(point.sin, n), get(point.cos, n))
+        add(point.phi, n, periodic)
+        put(point.p, n, root * root)
+        put(point.half_slope, n, root * root_slope)
 
 
 @inner
-def _cubic(c: Cubic, y1: complex, y2: complex, y3: complex) -> complex:
-    return complex(
-        c[0] + c[1] * y1.real + c[2] * y2.real + c[3] * y3.real, c[1] * y1.imag + c[2] * y2.imag + c[3] * y3.imag
-    )
+def _begin(kernel: Constants, origin: complex, point: Record) -> None:
+    """The sines, and the part of φ that is linear in u. Two short loops run faster than a long one."""
+    for n in range(LANES):
+        u = get(point.u, n) - origin
+        x = u.real - kernel.width * np.rint(u.real * kernel.per_width)
+        y = u.imag - kernel.height * np.rint(u.imag * kernel.per_height)
+        v = kernel.rate * complex(x, y)
+        sin, cos = sin_cos(v.real, min(max(v.imag, -_FARTHEST), _FARTHEST))
+        put(point.sin, n, sin)
+        put(point.cos, n, cos)
+        put(point.phi, n, complex(kernel.tilt * x, kernel.tilt * y + (y - u.imag) * kernel.jump))
 
 
 @inner
-def _horner(coefficients: tuple[float, ...], x: float) -> float:
-    total = coefficients[0]
-    for n in range(1, len(coefficients)):
-        total = total * x + coefficients[n]
-    return total
-
-
-@inner
-def _expm1(x: float) -> float:
-    """For x from −40 to 0."""
-    part = x * 0.5**_SQUARINGS
-    value = part * _horner(_EXPM1, part)
-    for _ in range(_SQUARINGS):
-        value *= value + 2
-    return value
+def _from_sines(kernel: Constants, sin: complex, cos: complex) -> tuple[complex, complex, complex]:
+    """θ₁′/θ₁; and θ₄/θ₁, which is the square root of p, with its derivative."""
+    y = sin * sin
+    per_theta1 = kernel.rate * inverse(sin * cubic(kernel.theta1, y))
+    periodic = per_theta1 * cos * cubic(kernel.theta1_slope, y)
+    root = per_theta1 * cubic(kernel.theta4, y)
+    return periodic, root, per_theta1 * kernel.rate * sin * cos * cubic(kernel.theta4_slope, y) - root * periodic

@@ -1,219 +1,224 @@
-"""`paths/tracking.py` and Newton's method for moving sites, one state at a time."""
+"""`paths/tracking.py` for many small states: each lane of a block follows one, and takes the next when it is through.
+
+All lanes make their Newton steps together, wherever each is on its path.
+"""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array
-from egm_cli.bethe.compiled.equations import Constants, Workspace, eliminate, linearise
-from egm_cli.bethe.compiled.kernel import size
-from egm_cli.bethe.compiled.torus import CompiledTorus, plain
+from egm_cli.arrays import Array
+from egm_cli.bethe.compiled.block import Block, correct, linearise, solve
+from egm_cli.bethe.compiled.elementary import squared_size, times
+from egm_cli.bethe.compiled.equations import Setting, constant_terms, on_every_sheet
+from egm_cli.bethe.compiled.kernel import evaluate_point
+from egm_cli.bethe.compiled.records import LANES, Record, add, get, plain, put, record_type
 from egm_cli.bethe.equations.torus import Torus
-from egm_cli.bethe.paths import tracking
-from egm_cli.bethe.paths.site_path import STRIDE, SitePath
+from egm_cli.bethe.paths.site_path import SitePath
+from egm_cli.bethe.paths.tracking import (
+    AFTER_FAILURE,
+    FIRST_STEP,
+    LAST_STRETCH,
+    LEAST_GROWTH,
+    MOST_GROWTH,
+    TrackerSettings,
+)
 from egm_cli.host.compiled import compiled, inner
-from egm_cli.host.threads import stoppable
 
-# The rows of the vectors of one state.
-_GUESS, _POINT, _VELOCITY, _QUADRATIC, _CUBIC = range(5)
+_IDLE = -1
+_MOST_STEPS = 100  # a path takes about five. The whole block waits for one that takes more
 
-_LONG_FROM = 10**6  # states × roots³: a step then takes longer than starting a thread
+# Of a lane. `target` is the t at which it is being corrected.
+_PROGRESS = record_type(state=int, t=float, target=float, step=float, longest=float, steps=int, corrections=int)
+# Of a root in a lane: its predictor from the last point that it reached.
+_CURVE = record_type(point=complex, velocity=complex, quadratic=complex, cubic=complex)
 
 
 class _Path(NamedTuple):
-    """A `SitePath` with its spins, and room for the sites and their velocities at one t."""
+    """A `SitePath` on every sheet."""
 
-    spins: Array
     end: Array
     way: Array
     bow: Array
-    sites: Array
-    velocities: Array
+    others: Array  # Re z of the sites after the first two
+    period: float  # 2K
+    stride: float  # infinite where the steps need no limit
 
 
-class _Settings(NamedTuple):
+class _Control(NamedTuple):
     error: float
     tolerance: float
     limit: int
     reach: float
     shortest: float
-    stride: float  # infinite where the steps need no limit
-    most_steps: int
-    first_step: float
-    least_growth: float
-    most_growth: float
-    after_failure: float
-    last_stretch: float
 
 
-def _unpacked(torus: Torus, spins: Array, path: SitePath, roots: Array) -> tuple[Constants, _Path, Array]:
-    assert isinstance(torus, CompiledTorus)
-    end, way, bow, sites, velocities = np.array([path.end, path.way, path.bow, path.end, path.way], complex)
-    offsets = torus.offsets(torus.windings(roots, spins @ path.start))
-    return torus.compiled, _Path(plain(spins, float), end, way, bow, sites, velocities), offsets
+def _prepared(torus: Torus, spins: Array, path: SitePath, roots: Array, stride: float) -> tuple[Setting, _Path, Block, Array]:
+    way, bow = (plain(np.tile(part, torus.sheet_offsets.size)) for part in (path.way, path.bow))
+    return (
+        Setting.of(torus, spins, path.end),
+        _Path(on_every_sheet(torus, path.end), way, bow, plain(path.end.real[2:], float), 2 * torus.K, stride),
+        Block.of(roots.shape[1], way != 0),
+        constant_terms(torus, spins, torus.windings(roots, spins @ path.start)),
+    )
 
 
-def _interruptible(loop: Callable[..., None], roots: Array) -> Callable[..., None]:
-    return stoppable(loop) if roots.size * roots.shape[1] ** 2 >= _LONG_FROM else loop
-
-
-def velocity_at_start(torus: Torus, spins: Array, path: SitePath, roots: Array) -> Array:
-    velocity = np.empty(roots.shape, complex)
-    if roots.size:
-        work = Workspace.of(roots.shape[1], spins.size)
-        _interruptible(_velocities, roots)(*_unpacked(torus, spins, path, roots), plain(roots), velocity, work)
-    return velocity
-
-
-@compiled
-def _velocities(torus: Constants, path: _Path, offsets: Array, roots: Array, velocity: Array, work: Workspace) -> None:
-    count = roots.shape[1]
-    _place(path, 0.0)
-    for state in range(len(roots)):
-        linearise(torus, roots[state], offsets[state], path.spins, path.sites, path.velocities, work)
-        eliminate(work.real, work.imag, np.int64(2))
-        for a in range(count):
-            velocity[state, a] = -complex(work.real[a, count + 1], work.imag[a, count + 1])
+def step_at_start(torus: Torus, spins: Array, path: SitePath, roots: Array, exactly: bool) -> tuple[Array, Array]:
+    """The roots after one Newton step at t = 0, and their velocity there."""
+    points, velocity = np.array(roots, complex, order="C"), np.empty(roots.shape, complex)
+    _step_all(*_prepared(torus, spins, path, roots, math.inf), points, velocity, exactly)
+    return points, velocity
 
 
 def track(
-    torus: Torus,
-    spins: Array,
-    path: SitePath,
-    given: tracking.TrackerSettings,
-    start: Array,
-    velocity: Array,
-    separating: bool,
+    torus: Torus, spins: Array, path: SitePath, settings: TrackerSettings, start: Array, velocity: Array, stride: float
 ) -> Array:
     """The roots at the end of the path, from those at its start and their derivative. NaN where lost."""
-    assert not given.corrector.damped
-    settings = _Settings(
-        given.error,
-        *given.corrector[:3],
-        given.shortest,
-        STRIDE if separating else math.inf,
-        tracking.MOST_STEPS,
-        tracking.FIRST_STEP * given.error,
-        tracking.LEAST_GROWTH,
-        tracking.MOST_GROWTH,
-        tracking.AFTER_FAILURE,
-        tracking.LAST_STRETCH,
-    )
-    points, count = np.array(start, complex, order="C"), start.shape[1]
-    constants, sites, offsets = _unpacked(torus, spins, path, points)
-    if count:
-        vectors = np.zeros((5, count), complex)
-        work = Workspace.of(count, spins.size)
-        _interruptible(_track_all, points)(constants, sites, settings, offsets, points, plain(velocity), vectors, work)
+    corrector, points = settings.corrector, np.array(start, complex, order="C")
+    control = _Control(settings.error, corrector.tolerance, corrector.limit, corrector.reach, settings.shortest)
+    lanes, curves = np.zeros(LANES, _PROGRESS), np.zeros((LANES, start.shape[1]), _CURVE)
+    lanes["state"] = _IDLE
+    _track_all(*_prepared(torus, spins, path, points, stride), control, points, plain(velocity), lanes, curves)
     return points
 
 
 @compiled
-def _track_all(
-    torus: Constants,
-    path: _Path,
-    settings: _Settings,
-    offsets: Array,
-    points: Array,
-    velocities: Array,
-    vectors: Array,
-    work: Workspace,
-) -> None:
-    count = points.shape[1]
-    for state in range(len(points)):
-        point, velocity = points[state], velocities[state]
-        for a in range(count):
-            vectors[_VELOCITY, a], vectors[_QUADRATIC, a], vectors[_CUBIC, a] = velocity[a], 0, 0
-        t, step = 0.0, settings.first_step
-        _place(path, t)
-        longest = _longest_step(torus, path, settings.stride)
-        for _ in range(settings.most_steps):
-            # Predict.
-            step = min(step, longest)
-            target = t + step if t + settings.last_stretch * step < 1 else 1.0
-            h = target - t
-            for a in range(count):
-                change = vectors[_VELOCITY, a] + h * (vectors[_QUADRATIC, a] + h * vectors[_CUBIC, a])
-                vectors[_GUESS, a] = vectors[_POINT, a] = point[a] + h * change
-
-            # Correct, and size the next step by how far the prediction was off.
-            _place(path, target)
-            moved = _correct(torus, path, settings, offsets[state], vectors, work)
-            if moved <= settings.reach:
-                growth = (settings.error / max(moved, 1e-6)) ** (1 / 3)
-                step = h * min(max(growth, settings.least_growth), settings.most_growth)
-                # The next predictor is the cubic through the last two points and velocities.
-                for a in range(count):
-                    new_velocity = -complex(work.real[a, count + 1], work.imag[a, count + 1])
-                    chord = (vectors[_POINT, a] - point[a]) * (1 / h)
-                    vectors[_QUADRATIC, a] = (2 * new_velocity + vectors[_VELOCITY, a] - 3 * chord) * (1 / h)
-                    vectors[_CUBIC, a] = (new_velocity + vectors[_VELOCITY, a] - 2 * chord) * (1 / h**2)
-                    point[a], vectors[_VELOCITY, a] = vectors[_POINT, a], new_velocity
-                t, longest = target, _longest_step(torus, path, settings.stride)
-            else:
-                step = h * settings.after_failure
-            if t == 1 or not step > settings.shortest * longest:
-                break
-        if t < 1:
-            for a in range(count):
-                point[a] = math.nan
+def _step_all(setting: Setting, path: _Path, block: Block, constants: Array, roots: Array, velocity: Array, exactly: bool) -> None:
+    _set_out(setting, path, block)
+    for first in range(0, len(roots), LANES):
+        states = range(first, min(first + LANES, len(roots)))
+        for state in states:
+            put(block.shared[0].constant, state - first, constants[state])
+            for a in range(block.roots.size):
+                put(block.roots[a].u, state - first, roots[state, a])
+        linearise(setting, block, exactly)
+        solve(block)
+        for state in states:
+            for a in range(block.roots.size):
+                roots[state, a] -= get(block.roots[a].force, state - first)
+                velocity[state, a] = -get(block.roots[a].drift, state - first)
 
 
 @compiled
-def _correct(
-    torus: Constants, path: _Path, settings: _Settings, offset: complex, vectors: Array, work: Workspace
-) -> float:
-    """How far the guess was off, in units of the spacing; infinite on failure. The workspace keeps J⁻¹∂F/∂t."""
-    point, count = vectors[_POINT], vectors.shape[1]
-    real, imag, sizes, stiffness, _, _ = work
-    for _iteration in range(settings.limit):
-        linearise(torus, point, offset, path.spins, path.sites, path.velocities, work)
-        at_rounding_level = True
-        for a in range(count):
-            noise = EPSILON * (4 * sizes[a] + stiffness[a] * (size(point[a]) + 1))
-            if not real[a, count] ** 2 + imag[a, count] ** 2 <= noise**2:
-                at_rounding_level = False
-                break
-        eliminate(real, imag, np.int64(2))
+def _set_out(setting: Setting, path: _Path, block: Block) -> None:
+    """All sites at t = 0."""
+    for j in range(block.sites.size):
+        for n in range(LANES):
+            _place(path, j, 0.0, block.sites[j], n)
+        evaluate_point(setting.kernel, setting.origin, block.sites[j])
 
-        length = moved = 0.0  # their squares
-        for a in range(count):
-            square = (real[a, count] ** 2 + imag[a, count] ** 2) * (stiffness[a] + 1)
-            if not square <= settings.reach**2:
-                return math.inf
-            length = max(length, square)
-        is_short = length < settings.tolerance**2
-        for a in range(count):
-            if is_short or not at_rounding_level:  # there a long correction is amplified noise
-                point[a] -= complex(real[a, count], imag[a, count])
-            change = point[a] - vectors[_GUESS, a]
-            moved = max(moved, (change.real**2 + change.imag**2) * (stiffness[a] + 1))
-        if is_short or at_rounding_level:
-            return math.sqrt(moved)
-    return math.inf
+
+@compiled
+def _track_all(
+    setting: Setting,
+    path: _Path,
+    block: Block,
+    constants: Array,
+    control: _Control,
+    points: Array,
+    velocities: Array,
+    lanes: Array,
+    curves: Array,
+) -> None:
+    _set_out(setting, path, block)
+    roots, sites, shared, moving = block.roots, block.sites, block.shared[0], np.flatnonzero(block.moves)
+    longest_at_start = _longest_step(path, 0.0)
+    begun = ended = 0
+    while ended < len(points):
+        for n in range(LANES):
+            lane = lanes[n]
+            if lane.state == _IDLE and begun < len(points):
+                lane.state, lane.t, lane.steps, lane.corrections = begun, 0.0, 0, 0
+                lane.step, lane.longest = FIRST_STEP * control.error, longest_at_start
+                put(shared.constant, n, constants[begun])
+                for a in range(roots.size):
+                    curve = curves[n, a]
+                    curve.point, curve.velocity = points[begun, a], velocities[begun, a]
+                    curve.quadratic = curve.cubic = 0j
+                begun += 1
+            if lane.state != _IDLE and lane.corrections == 0:
+                _predict(lane, curves, roots, n)
+                for j in moving:
+                    _place(path, j, lane.target, sites[j], n)
+
+        linearise(setting, block, np.bool_(False))
+        solve(block)
+        correct(block)
+
+        for n in range(LANES):
+            lane = lanes[n]
+            if lane.state == _IDLE:
+                continue
+            length = math.sqrt(shared.length[n])
+            lane.corrections += 1
+            if control.tolerance <= length <= control.reach and lane.corrections < control.limit:
+                continue
+            moved = math.sqrt(shared.moved[n]) if length < control.tolerance else math.inf
+            h = lane.target - lane.t
+            if moved <= control.reach:
+                _accept(curves, roots, n, h)
+                growth = (control.error / max(moved, 1e-6)) ** (1 / 3)
+                lane.t, lane.step = lane.target, h * min(max(growth, LEAST_GROWTH), MOST_GROWTH)
+                lane.longest = _longest_step(path, lane.t)
+            else:
+                lane.step = h * AFTER_FAILURE
+            lane.steps, lane.corrections = lane.steps + 1, 0
+            if lane.t == 1 or lane.steps == _MOST_STEPS or not lane.step > control.shortest * lane.longest:
+                for a in range(roots.size):
+                    points[lane.state, a] = curves[n, a].point if lane.t == 1 else math.nan
+                lane.state = _IDLE
+                ended += 1
 
 
 @inner
-def _place(path: _Path, t: float) -> None:
-    _, end, way, bow, sites, velocities = path
-    for j in range(end.size):
-        sites[j] = end[j] - (1 - t) * (way[j] - t * bow[j])
-        velocities[j] = way[j] + (1 - 2 * t) * bow[j]
+def _predict(lane: Record, curves: Array, roots: Array, n: int) -> None:
+    step = min(lane.step, lane.longest)
+    lane.target = lane.t + step if lane.t + LAST_STRETCH * step < 1 else 1.0
+    h = lane.target - lane.t
+    for a in range(roots.size):
+        curve = curves[n, a]
+        guess = curve.point + times(h, curve.velocity + times(h, curve.quadratic + times(h, curve.cubic)))
+        put(roots[a].u, n, guess)
+        put(roots[a].guess, n, guess)
 
 
 @inner
-def _longest_step(torus: Constants, path: _Path, stride: float) -> float:
+def _accept(curves: Array, roots: Array, n: int, h: float) -> None:
+    """The next predictor is the cubic through the last two points and velocities."""
+    for a in range(roots.size):
+        curve, point, velocity = curves[n, a], get(roots[a].u, n), -get(roots[a].drift, n)
+        chord = times(1 / h, point - curve.point)
+        curve.quadratic = times(1 / h, times(2.0, velocity) + curve.velocity - times(3.0, chord))
+        curve.cubic = times(1 / h**2, velocity + curve.velocity - times(2.0, chord))
+        curve.point, curve.velocity = point, velocity
+
+
+@inner
+def _at(path: _Path, j: int, t: float) -> tuple[complex, complex]:
+    """Site j and its velocity."""
+    way, bow = path.way[j], path.bow[j]
+    return path.end[j] - times(1 - t, way - times(t, bow)), way + times(1 - 2 * t, bow)
+
+
+@inner
+def _place(path: _Path, j: int, t: float, site: Record, n: int) -> None:
+    place, velocity = _at(path, j, t)
+    put(site.u, n, place)
+    put(site.velocity, n, velocity)
+
+
+@inner
+def _longest_step(path: _Path, t: float) -> float:
     """As in `Motion`."""
     longest = 1.0
-    if stride < math.inf:
-        sites, period, per_period = path.sites, torus.sites.width, torus.sites.per_width
-        apart = abs(sites[0].real - sites[1].real)
+    if path.stride < math.inf:
+        apart = abs(_at(path, 0, t)[0].real - _at(path, 1, t)[0].real)
         for moving in range(2):
-            clearance = min(period - apart if period else math.inf, 1 + apart / 4)
-            for resting in range(2, sites.size):
-                distance = sites[moving].real - sites[resting].real
-                clearance = min(clearance, abs(distance - period * np.rint(distance * per_period)))
-            longest = min(longest, stride * clearance / size(path.velocities[moving]))
+            place, velocity = _at(path, moving, t)
+            clearance = min(path.period - apart, 1 + apart / 4)
+            for other in path.others:
+                distance = abs(place.real - other)
+                clearance = min(clearance, distance, abs(path.period - distance))
+            longest = min(longest, path.stride * clearance / math.sqrt(squared_size(velocity)))
     return longest

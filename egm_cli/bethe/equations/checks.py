@@ -13,10 +13,13 @@ from egm_cli.gaudin.model import Model
 
 # An equation holds if it is within this many of its own rounding errors. Converged states are below 3.
 ROUNDINGS = 100
+_SHARP = 0.5  # a polished state is typically at 0.1
 # The largest error of an rᵢ, relative to the largest of them: ten times below what the docs promise.
 INTEGRAL_TOLERANCE = 1e-11
 # The largest Newton correction of a root, and the largest shift that the rounding of the equations may hide.
 ROOT_TOLERANCE = 1e-9
+
+_TERMS_AT_A_TIME = 1 << 15
 
 NOT_SOLVED = "the roots do not solve the Bethe equations"
 NOT_DISTINCT = "two roots, or a root and a site, coincide"
@@ -34,6 +37,7 @@ class Findings(NamedTuple):
     residual: Array  # the largest |F_α| / Σ |terms of F_α|
     windings: Array  # m + i·l of the sum rule at the reduced sites
     faults: Array  # the first check that failed, or ""
+    is_sharp: Array  # whether the equations hold so well that a Newton step would gain nothing
 
 
 def allowed_error(model: Model, integrals: Array) -> Array:
@@ -90,22 +94,26 @@ class StateChecks:
             }
             residual = total.residual()
         faults = np.select([~ok for ok in passed.values()], list(passed), "").astype(object)
-        return Findings(r.real, error, residual, windings, faults)
+        return Findings(r.real, error, residual, windings, faults, (np.abs(local.values) <= _SHARP * local.noise).all(axis=1))
 
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:
         """The corrected rᵢ, their largest error, and the size of all their terms."""
         spins, z, twist = self.model.spins, self.model.reduced_z, self.torus.twist(windings)
-        r = np.empty((len(roots), z.size), complex)
-        error, size = np.zeros(len(roots)), np.zeros(len(roots))
+        # The state is the last axis, since NumPy sums slowly along a short one.
+        roots, shifts, spacing = (np.ascontiguousarray(part.T) for part in (roots, shifts, spacing))
+        r = np.empty((z.size, len(twist)), complex)
+        error, size = np.zeros((2, len(twist)))
         second_order = (EPSILON * np.abs(roots)) ** 2 / spacing
-        for part in blocks(z.size, (1 << 16) // max(roots.size, 1)):
-            offsets = z[part, None] - roots[:, None, :]
+        for part in blocks(z.size, _TERMS_AT_A_TIME // max(roots.size, 1)):
+            own_spins, from_sites = spins[part, None], self.site_sums[part, None]
+            offsets = z[part, None, None] - roots
             terms, slopes = self.torus.root_kernel.with_slope(offsets)
-            changes = spins[part, None] * (slopes @ shifts)  # of rᵢ: by the correction, then by each rounding error
-            r[:, part] = spins[part] * (self.site_sums[part] - terms.sum(axis=2) + twist[:, None]) - changes[..., 0]
-            cancelling = spins[part] * (np.abs(terms).sum(axis=2) + np.abs(self.site_sums[part]))
-            rounded = spins[part] * np.sum(np.abs(slopes) * (second_order[:, None] + EPSILON * np.abs(offsets)), axis=2)
-            errors = np.abs(changes[..., 1:]).max(axis=2) + EPSILON * cancelling + rounded
-            error = np.maximum(error, errors.max(axis=1))
-            size += cancelling.sum(axis=1)
-        return r, error, size
+            # Of rᵢ: by the correction, then by each rounding error.
+            changes = own_spins * np.array([(slopes * shift).sum(axis=1) for shift in shifts])
+            r[part] = own_spins * (from_sites - terms.sum(axis=1) + twist) - changes[0]
+            cancelling = own_spins * (np.abs(terms).sum(axis=1) + np.abs(from_sites))
+            rounded = own_spins * np.sum(np.abs(slopes) * (second_order + EPSILON * np.abs(offsets)), axis=1)
+            errors = np.abs(changes[1:]).max(axis=0) + EPSILON * cancelling + rounded
+            error = np.maximum(error, errors.max(axis=0))
+            size += cancelling.sum(axis=0)
+        return r.T, error, size

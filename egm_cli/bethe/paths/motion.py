@@ -12,6 +12,8 @@ from egm_cli.bethe.paths.site_path import STRIDE, SitePath
 from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.elliptic import wrap
 
+_LANES_UP_TO = 24  # roots of a lone state, which leaves the other lanes idle. Larger ones go to LAPACK
+
 
 @dataclass(frozen=True, eq=False)
 class Motion:
@@ -24,11 +26,19 @@ class Motion:
 
     def velocity(self, roots: Array) -> Array:
         """dλ/dt at the start."""
-        if self.torus.is_compiled:
-            from egm_cli.bethe.compiled.tracker import velocity_at_start
+        if self._goes_in_lanes(roots):
+            from egm_cli.bethe.compiled.tracker import step_at_start
 
-            return velocity_at_start(self.torus, self.spins, self.path, roots)
+            return step_at_start(self.torus, self.spins, self.path, roots, exactly=False)[1]
         return tracking.velocity_at_start(self._family(roots), roots, self.settings)
+
+    def sharpen(self, roots: Array) -> Array:
+        """One more Newton step at the start, where that is cheap. It leaves most tracked states with nothing to polish."""
+        if not self._goes_in_lanes(roots):
+            return roots
+        from egm_cli.bethe.compiled.tracker import step_at_start
+
+        return step_at_start(self.torus, self.spins, self.path, roots, exactly=True)[0]
 
     def follow(self, roots: Array) -> Array:
         """The roots at the end. NaN where lost."""
@@ -39,15 +49,26 @@ class Motion:
         return self._track(roots, velocity, separating=True)
 
     def _track(self, roots: Array, velocity: Array, separating: bool) -> Array:
-        if self.torus.is_compiled:
+        if self._goes_in_lanes(roots):
             from egm_cli.bethe.compiled.tracker import track
 
-            return track(self.torus, self.spins, self.path, self.settings, roots, velocity, separating)
+            return track(self.torus, self.spins, self.path, self.settings, roots, velocity, STRIDE if separating else np.inf)
         longest_step = self._longest_step if separating else np.ones_like
         return tracking.track(self._family(roots), roots, velocity, self.settings, longest_step)
 
+    def _is_fast(self, roots: Array) -> bool:
+        return self.torus.is_compiled and self.settings.fast and roots.size > 0
+
+    def _goes_in_lanes(self, roots: Array) -> bool:
+        states, count = roots.shape
+        return self._is_fast(roots) and count <= _LANES_UP_TO * min(states, 16) ** (1 / 3)
+
     def _family(self, start: Array) -> tracking.Family:
         windings = self.torus.windings(start, self.spins @ self.path.start)
+        if self._is_fast(start):
+            from egm_cli.bethe.compiled.large import family_of_large_states
+
+            return family_of_large_states(self.torus, self.spins, self.path, windings, start.shape[1])
 
         def family(roots: Array, t: Array, paths: Array) -> Linearisation:
             return self.torus.equations(roots, windings[paths], self.spins, *self.path.at(t[:, None]))

@@ -73,8 +73,8 @@ def open_cluster(
 
     # The second of a Kramers pair is the first, moved by iK′.
     partner = labels.top % torus.sheets
-    tops = np.stack([labels.top_spin(model), labels.top - partner], axis=1)
-    tops, state_of_label = np.unique(tops, axis=0, return_inverse=True)
+    tops, state_of_label = np.unique(labels.top_spin(model) + 1j * (labels.top - partner), return_inverse=True)
+    tops = np.stack([tops.real, tops.imag], axis=1)
     states = _closed_cluster(model, tops, waiting[-1])
 
     for site in range(z.size - 1, 0, -1):
@@ -94,6 +94,11 @@ def open_cluster(
         for rows in groups(states.count):
             finite = np.s_[rows, : states.count[rows[0]]]
             states.roots[finite] = landing.follow(states.roots[finite])
+
+    at_rest = Motion(torus, spins, SitePath(on_axis, on_axis), settings)
+    for rows in groups(states.count):
+        finite = np.s_[rows, : states.count[rows[0]]]
+        states.roots[finite] = at_rest.sharpen(states.roots[finite])
 
     # Toward the real axis: a root beside a site would lose its digits a whole period above it.
     roots = states.roots[state_of_label]

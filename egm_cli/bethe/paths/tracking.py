@@ -19,6 +19,7 @@ class TrackerSettings(NamedTuple):
     corrector: Iteration
     bend: float  # how far the sites leave the real axis, relative to the usual amount
     shortest: float  # a path has stalled when it needs a step shorter than this part of the longest allowed
+    fast: bool = False  # on a compiled torus, by the addition theorem, which has fewer digits
 
 
 ATTEMPTS = (

@@ -13,19 +13,20 @@ from egm_cli.results.record import Result, lazy_column, text_column
 
 
 def label_texts(labels: Labels) -> list[str]:
-    """Each half of the sites is put into words once for all labels that share it."""
-    halves, sites = [], labels.bound.shape[1]
-    for first, last in ((0, sites // 2), (sites // 2, sites)):
-        half = np.ascontiguousarray(labels.bound[:, first:last])
-        keys = half.view(f"V{half.itemsize * (last - first)}").ravel().tolist()
-        words = {key: _bound_text(np.frombuffer(key, half.dtype), first) for key in set(keys)}
-        halves.append([words[key] for key in keys])
-    parts = zip(*halves, labels.top.tolist(), strict=True)
-    return [f'{{"bound": {{{(left + right)[2:]}}}, "top": {top}}}' for left, right, top in parts]
-
-
-def _bound_text(bound: Array, first: int) -> str:
-    return "".join(f', "{site}": {d}' for site, d in enumerate(bound.tolist(), first + 1) if d)
+    """Put together as one table of bytes, with a line for each label, from which the padding is then removed."""
+    sites = np.flatnonzero(labels.bound.any(axis=0))
+    bound = labels.bound[:, sites]
+    choices = int(bound.max(initial=0)) + 1
+    entries = [f', "{site + 1}": {d}' if d else "" for site in sites.tolist() for d in range(choices)]
+    tops, top_index = np.unique(labels.top, return_inverse=True)
+    endings = [f'}}, "top": {top}}}\n' for top in tops.tolist()]
+    columns = [
+        np.full((len(labels), 1), b'{"bound": {'),
+        np.array(entries, bytes).take(choices * np.arange(sites.size) + bound),
+        np.array(endings, bytes)[top_index[:, None]],
+    ]
+    table = np.hstack([column.view(np.uint8) for column in columns])
+    return table.tobytes().translate(None, b"\0").replace(b"{, ", b"{").decode().splitlines()
 
 
 def stored_labels(model: Model, texts: Array) -> Labels:

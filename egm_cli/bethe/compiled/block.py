@@ -1,0 +1,157 @@
+"""A Newton step for a block of states, one in each lane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.bethe.compiled.elementary import inverse, squared_size, times
+from egm_cli.bethe.compiled.equations import ROOT, SOURCE, Setting, add_drift, add_reaction, add_source, add_sources, add_sources_exactly, values_at
+from egm_cli.bethe.compiled.kernel import POINT_FIELDS, evaluate_point
+from egm_cli.bethe.compiled.records import COMPLEX, LANES, REAL, Record, add, get, put, record_type, records
+from egm_cli.host.compiled import compiled, inner
+
+_ENTRY = record_type(value=COMPLEX)
+_SHARED = record_type(**POINT_FIELDS, constant=COMPLEX, force=COMPLEX, drift=COMPLEX, factor=COMPLEX, length=REAL, moved=REAL)
+
+
+class Block(NamedTuple):
+    """Arrays of records."""
+
+    roots: Array
+    sites: Array
+    moves: Array  # for each site. One that does not has to be evaluated beforehand
+    jacobian: Array  # (M, M). It is symmetric, and only the entries below the diagonal are kept here
+    shared: Array  # one record: what all equations of a state have in common
+
+    @staticmethod
+    def of(count: int, moves: Array) -> "Block":
+        jacobian = records(_ENTRY, count * count).reshape(count, count)
+        return Block(records(ROOT, count), records(SOURCE, moves.size), moves, jacobian, records(_SHARED, 1))
+
+
+@compiled
+def linearise(setting: Setting, block: Block, exactly: bool) -> None:
+    """F, ∂F/∂t and the Jacobian, at the places u of the roots and the sites."""
+    roots, sites, moves, jacobian, _ = block
+    shared, pin, charges = block.shared[0], setting.pin, setting.charges
+
+    # The sum rule.
+    for n in range(LANES):
+        put(shared.force, n, get(shared.constant, n))
+        put(shared.drift, n, 0j)
+    for a in range(roots.size):
+        evaluate_point(setting.kernel, setting.origin, roots[a])
+        for n in range(LANES):
+            add(shared.force, n, pin * get(roots[a].u, n))
+    for j in range(sites.size):
+        site, weight = sites[j], times(-charges[j], pin)
+        if moves[j]:
+            evaluate_point(setting.kernel, setting.origin, site)
+        for n in range(LANES):
+            add(shared.force, n, weight * get(site.u, n))
+            add(shared.drift, n, weight * get(site.velocity, n))
+
+    for a in range(roots.size):
+        root = roots[a]
+        for n in range(LANES):
+            put(root.force, n, get(shared.force, n))
+            put(root.drift, n, get(shared.drift, n))
+            put(root.diagonal, n, pin)
+            root.stiffness[n] = 0
+        for j in range(sites.size):
+            if exactly:
+                add_sources_exactly(setting, root, sites[j], charges[j], shared)
+            elif moves[j]:
+                add_sources(setting, root, sites[j], charges[j])
+                add_drift(root, sites[j], charges[j])
+            else:
+                add_source(setting, root, values_at(sites[j], 0), charges[j])
+        for b in range(a):
+            if exactly:
+                add_sources_exactly(setting, root, roots[b], -1.0, shared)
+            else:
+                add_sources(setting, root, roots[b], -1.0)
+            add_reaction(roots[b], root)
+            _add_constant(jacobian[a, b].value, root.slope, pin)
+
+
+@compiled
+def solve(block: Block) -> None:
+    """J⁻¹F and J⁻¹∂F/∂t, in the place of `force` and `drift`, by J = L D Lᵀ.
+
+    There are no pivots, which would differ from lane to lane. A small divisor only slows Newton's method, or loses
+    the path.
+    """
+    roots, jacobian, factor = block.roots, block.jacobian, block.shared[0].factor
+    for k in range(roots.size):
+        pivot = roots[k]
+        _invert(pivot.diagonal)
+        for a in range(k + 1, roots.size):
+            root, entry = roots[a], jacobian[a, k].value
+            _multiply(factor, entry, pivot.diagonal)
+            _subtract_product(root.diagonal, factor, entry)
+            _subtract_product(root.force, factor, pivot.force)
+            _subtract_product(root.drift, factor, pivot.drift)
+            for b in range(k + 1, a):
+                _subtract_product(jacobian[a, b].value, factor, jacobian[b, k].value)
+
+    for k in range(roots.size - 1, -1, -1):
+        pivot = roots[k]
+        for a in range(k + 1, roots.size):
+            _subtract_product(pivot.force, jacobian[a, k].value, roots[a].force)
+            _subtract_product(pivot.drift, jacobian[a, k].value, roots[a].drift)
+        _scale(pivot.force, pivot.diagonal)
+        _scale(pivot.drift, pivot.diagonal)
+
+
+@inner
+def correct(block: Block) -> None:
+    """After `solve`. `length` and `moved` get the squares of the correction and of the distance from the guess, in
+    units of the spacing. Both are NaN if the correction is.
+    """
+    shared = block.shared[0]
+    for n in range(LANES):
+        shared.length[n] = shared.moved[n] = 0
+    for a in range(block.roots.size):
+        _correct(block.roots[a], shared)
+
+
+@inner
+def _correct(root: Record, shared: Record) -> None:
+    for n in range(LANES):
+        add(root.u, n, -get(root.force, n))
+        weight = root.stiffness[n] + 1
+        length, moved = squared_size(get(root.force, n)), squared_size(get(root.u, n) - get(root.guess, n))
+        shared.length[n] = np.maximum(shared.length[n], weight * length)
+        shared.moved[n] = np.maximum(shared.moved[n], weight * moved)
+
+
+@inner
+def _invert(x: Array) -> None:
+    for n in range(LANES):
+        put(x, n, inverse(get(x, n)))
+
+
+@inner
+def _scale(x: Array, factor: Array) -> None:
+    for n in range(LANES):
+        put(x, n, get(x, n) * get(factor, n))
+
+
+@inner
+def _multiply(product: Array, x: Array, y: Array) -> None:
+    for n in range(LANES):
+        put(product, n, get(x, n) * get(y, n))
+
+
+@inner
+def _subtract_product(total: Array, x: Array, y: Array) -> None:
+    for n in range(LANES):
+        put(total, n, get(total, n) - get(x, n) * get(y, n))
+
+
+@inner
+def _add_constant(total: Array, x: Array, constant: complex) -> None:
+    for n in range(LANES):
+        put(total, n, get(x, n) + constant)
