@@ -8,15 +8,18 @@ from egm_cli.bethe.paths.opening import OnStage, unwatched
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.states import FAILED, States, agree, checks_for, directly, find_states
 from egm_cli.gaudin.model import Model
+from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import beside
 
-_SPARE_PATHS = [ATTEMPTS[1]._replace(bend=bend) for bend in (0.67, -0.81, 0.29)]
+_FIRST_PATH, _SECOND_PATH = (settings.fast() for settings in ATTEMPTS[:2])
+_SPARE_PATHS = [_SECOND_PATH._replace(bend=bend) for bend in (0.67, -0.81, 0.29)]
 
 
 def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched) -> States:
     checks, states = checks_for(model, labels), States.blank(model, len(labels), FAILED)
     if checks.torus.is_compiled:
-        states = _by_compiled_paths(checks, labels, on_stage)
+        with one_blas_thread():  # the cores are taken
+            states = _by_compiled_paths(checks, labels, on_stage)
     if (unsure := np.flatnonzero(~states.found)).size:
         states[unsure] = _by_every_means(model, labels[unsure], on_stage)
     return states
@@ -25,8 +28,8 @@ def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched
 def _by_compiled_paths(checks: StateChecks, labels: Labels, on_stage: OnStage) -> States:
     """Two paths on two cores. Spare ones put off multiple precision, which would take hours for a long path."""
     model, torus = checks.model, checks.torus
-    with beside(lambda check: directly(checks, torus, labels, ATTEMPTS[1], lambda _: check())) as second:
-        earlier, latest = [directly(checks, torus, labels, ATTEMPTS[0], on_stage)], second()
+    with beside(lambda check: directly(checks, torus, labels, _SECOND_PATH, lambda _: check())) as second:
+        earlier, latest = [directly(checks, torus, labels, _FIRST_PATH, on_stage)], second()
     states = States.blank(model, len(labels), FAILED)
     for settings in [*_SPARE_PATHS, None]:
         same = np.any([agree(one.integrals, latest.integrals) for one in earlier], axis=0)

@@ -1,6 +1,7 @@
 """All states of a model, and the proof that they are all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import nullcontext
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import SAME_INTEGRALS, States, agree, checks_for, find_most_states, find_states, same_roots
 from egm_cli.gaudin.model import Model
+from egm_cli.host.blas import one_blas_thread
+from egm_cli.host.memory import return_freed_memory
 from egm_cli.host.threads import in_threads
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
@@ -35,33 +38,36 @@ class Completeness(NamedTuple):
 def batches(states: States) -> list[slice]:
     """Batches depend on the model alone, so the numbers do not depend on the cores or on interruptions."""
     count, roots = states.roots.shape
-    return list(blocks(count, min(max(count // 16, 1024), 16384, (1 << 21) // roots**2)))
+    size = 8192 if count >= 1 << 20 else min(max(count // 16, 1024), 16384)  # the largest spectra are short of memory
+    return list(blocks(count, min(size, (1 << 21) // roots**2)))
 
 
-def fill_spectrum(model: Model, labels: Labels, states: States) -> Iterator[int]:
-    """Find the `states` that are not there yet, in place. Yields the number done after each batch.
+def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callable[[int], None]) -> None:
+    """Find the `states` that are not there yet, in place. `on_batch` is told the number done.
 
-    A path costs as much for one state as for hundreds, so the few states that a batch loses wait for more of their kind.
+    A path costs as much for one state as for hundreds, so the few states that a batch loses wait for others.
     """
     checks, parts = checks_for(model, labels), batches(states)
     in_doubles = [settings for settings in ATTEMPTS if not settings.corrector.multiple_precision]
     fresh = [part for part in parts if not states[part].found.any()]
 
-    def solve(part: slice) -> States:
-        return find_most_states(checks, labels[part], in_doubles, but_for=(part.stop - part.start) // _MAY_WAIT)
+    def solve(part: slice) -> None:
+        states[part] = find_most_states(checks, labels[part], in_doubles, but_for=(part.stop - part.start) // _MAY_WAIT)
 
     done, lost = int(states.found.sum()), np.zeros(0, int)
-    yield done
-    solved = in_threads(solve, fresh)
-    for part in parts:
-        if part in fresh:
-            states[part] = next(solved)
-            done += int(states[part].found.sum())
-        lost = np.append(lost, part.start + np.flatnonzero(~states[part].found))
-        if lost.size >= _WORTH_A_PATH or part is parts[-1]:  # in this thread, where Ctrl-C can stop the slow work
-            states[lost] = find_most_states(checks, labels[lost], ATTEMPTS)
-            done, lost = done + lost.size, lost[:0]
-        yield done
+    on_batch(done)
+    with one_blas_thread() if checks.torus.is_compiled else nullcontext():  # the cores are taken
+        solved = in_threads(solve, fresh)
+        for part in parts:
+            if part in fresh:
+                next(solved)
+                done += int(states[part].found.sum())
+            lost = np.append(lost, part.start + np.flatnonzero(~states[part].found))
+            if lost.size >= _WORTH_A_PATH or part is parts[-1]:  # in this thread, where Ctrl-C can stop the slow work
+                states[lost] = find_most_states(checks, labels[lost], ATTEMPTS)
+                done, lost = done + lost.size, lost[:0]
+            on_batch(done)
+            return_freed_memory()
 
 
 def repair_spectrum(model: Model, labels: Labels, states: States) -> Completeness:

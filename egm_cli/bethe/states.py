@@ -27,7 +27,7 @@ STATUS_NAMES = ("pending", "ok", "singular", "failed")
 SAME_INTEGRALS = 1e-9
 
 COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
-_PAIRS_AT_A_TIME = 1 << 18
+_PAIRS_AT_A_TIME = 1 << 17
 _BYTES_PER_PAIR = 30  # of a root with a root or a site
 
 
@@ -42,14 +42,17 @@ class States:
 
     @staticmethod
     def blank(model: Model, count: int, status: int = PENDING) -> "States":
-        roots = np.full((count, model.root_count), complex(np.nan, np.nan))
-        integrals = np.full((count, model.z.size), np.nan)
+        """Pending states hold zeros, which take no memory until they are written."""
+        roots, integrals = np.zeros((count, model.root_count), complex), np.zeros((count, model.z.size))
+        if status != PENDING:
+            roots[:], integrals[:] = complex(np.nan, np.nan), np.nan
         return States(roots, integrals, np.full(count, np.nan), np.full(count, status, np.int8))
 
     def __getitem__(self, which: Index) -> "States":
         return States(*(getattr(self, field.name)[which] for field in fields(self)))
 
     def __setitem__(self, which: Index, other: "States") -> None:
+        """The status comes last, so another thread that sees a state as found sees all of it."""
         for field in fields(self):
             getattr(self, field.name)[which] = getattr(other, field.name)
 
@@ -73,7 +76,11 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
 
 
 def finish(
-    checks: StateChecks, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None, polish: bool = True
+    checks: StateChecks,
+    rough: Array,
+    sectors: tuple[Array, Array] | None,
+    torus: Torus | None = None,
+    polish: bool = True,
 ) -> States:
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
     model, torus = checks.model, torus or checks.torus
@@ -110,8 +117,8 @@ def finish(
 def directly(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage) -> States:
     model = checks.model
     roots = open_cluster(torus, model, labels, settings, on_stage)
-    states = finish(checks, roots, labels.sectors(model), torus, polish=not settings.fast)
-    if settings.fast and (rough := np.flatnonzero(~states.found)).size:
+    states = finish(checks, roots, labels.sectors(model), torus, polish=not settings.is_fast)
+    if settings.is_fast and (rough := np.flatnonzero(~states.found)).size:
         states[rough] = finish(checks, roots[rough], labels[rough].sectors(model), torus)
     return states
 
@@ -175,7 +182,11 @@ def find_states(
 
 
 def find_most_states(
-    checks: StateChecks, labels: Labels, attempts: Sequence[TrackerSettings], on_stage: OnStage = unwatched, but_for: int = 0
+    checks: StateChecks,
+    labels: Labels,
+    attempts: Sequence[TrackerSettings],
+    on_stage: OnStage = unwatched,
+    but_for: int = 0,
 ) -> States:
     """`find_states`, which stops when no more than `but_for` states are missing."""
     model = checks.model
@@ -186,7 +197,7 @@ def find_most_states(
         key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle,
     )
     if checks.torus.is_compiled:
-        ways[:0] = [(one._replace(fast=True), route) for one, route in ways if not one.corrector.multiple_precision]
+        ways[:0] = [(one.fast(), route) for one, route in ways if not one.corrector.multiple_precision]
     for settings, route in ways:
         missing = np.flatnonzero(~states.found)
         if missing.size > but_for and (not settings.corrector.multiple_precision or has_multiple_precision()):

@@ -1,8 +1,9 @@
 """The memory that this job may still take, and the refusal of work that needs more."""
 
+import ctypes
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 from egm_cli.errors import NotEnoughMemory
@@ -54,3 +55,9 @@ def require_memory(needed: float, what: str, cure: str) -> None:
     """Refuse work that needs more bytes than there are."""
     if lack := lack_of_memory(needed, what):
         raise NotEnoughMemory(f"{lack}; {cure}", lack)
+
+
+def return_freed_memory() -> None:
+    """The GNU allocator keeps tens of megabytes for each thread that has worked on large arrays."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -37,22 +37,22 @@ def _units_of_columns(result: Result) -> dict[str, str]:
     return {key: result.units[key] for key in result.columns if key in result.units}
 
 
-def _is_many_lists(column: Array) -> bool:
-    are_lists = column.ndim == 2 and column.dtype in (float, complex)
-    return are_lists and column.size > 1000 and bool(np.isfinite(column).all())
+def _is_many_numbers(column: Array) -> bool:
+    are_plain = (column.dtype == float and column.ndim <= 2) or (column.dtype == complex and column.ndim == 2)
+    return are_plain and column.size > 1000 and bool(np.isfinite(column).all())
 
 
 def _json_cells(key: str, column: Array) -> list[str]:
     if key in JSON_COLUMNS:
         return [text or "null" for text in column.tolist()]
-    if _is_many_lists(column):
+    if _is_many_numbers(column):
         import orjson  # writes a double ten times faster than `repr`, with the same digits
 
         numbers = np.ascontiguousarray(column)
         numbers = numbers.view(float).reshape(*column.shape, 2) if column.dtype == complex else numbers
         opening, closing = "[" * (numbers.ndim - 1), "]" * (numbers.ndim - 1)
-        text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1]
-        return text.replace(f"{closing},{opening}", f"{closing}\n{opening}").replace(",", ", ").split("\n")
+        text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[numbers.ndim : -numbers.ndim]
+        return [f"{opening}{cell}{closing}" for cell in text.split(f"{closing},{opening}")]
     values = cells(key, column)
     if column.ndim == 1 and column.dtype.kind in "iTU":  # these repeat a few values
         return list(map({value: _encode(value) for value in set(values)}.__getitem__, values))
@@ -64,7 +64,9 @@ def _json_cells(key: str, column: Array) -> list[str]:
 def _csv_cells(key: str, column: Array) -> list[Any]:
     if key in JSON_COLUMNS and all(text[:1] in "[{" for text in column.tolist()):
         return column.tolist()
-    return _json_cells(key, column) if _is_many_lists(column) else [_csv_cell(value) for value in cells(key, column)]
+    if column.ndim > 1 and _is_many_numbers(column):
+        return _json_cells(key, column)
+    return [_csv_cell(value) for value in cells(key, column)]
 
 
 def _csv_cell(value: Any) -> Any:

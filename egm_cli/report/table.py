@@ -18,6 +18,7 @@ ROUGH = "{:.1e}".format
 AS_GIVEN = "{:.15g}".format
 
 _SPREAD = 40
+_MANY_ROWS = 100_000
 _WITHOUT_EXPONENT = range(-4, SIGNIFICANT)  # powers of ten, as in the format "g"
 
 
@@ -49,16 +50,30 @@ def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
         columns = {key: column[evenly(len(result), _SPREAD)] for key, column in columns.items()}
     shown = Result(result.command, "", columns)
 
-    def texts() -> Iterator[list[list[str]]]:
+    def texts(pick: Callable[[Array], Array]) -> Iterator[list[list[str]]]:
         """The heading, and then block after block, as a list for each column."""
         yield [[f"{key}[{result.units[key]}]" if key in result.units else key] for key in columns]
-        yield from ([_texts(style, key, column) for key, column in block.items()] for block in shown.blocks())
+        yield from ([_texts(style, key, pick(column)) for key, column in block.items()] for block in shown.blocks())
 
-    widths = np.max([[max(map(len, column)) for column in block] for block in texts()], axis=0)
+    widest = _one_of_each_width if len(shown) >= _MANY_ROWS else np.asarray
+    widths = np.max([[max(map(len, column)) for column in block] for block in texts(widest)], axis=0)
     signs = ["" if column.dtype.kind in "if" else "-" for column in columns.values()]
     line = "  ".join(f"%{sign}{width}s" for sign, width in zip(signs, widths, strict=True))
-    for block in texts():
+    for block in texts(np.asarray):
         stream.write("".join((line % row).rstrip() + "\n" for row in zip(*block, strict=True)) if columns else "\n")
+
+
+def _one_of_each_width(column: Array) -> Array:
+    """Enough cells to tell how wide a column is: a text of each length, or a number of each sign and power of ten."""
+    if column.ndim > 1 or column.dtype.kind not in "ifT":
+        return column
+    with np.errstate(divide="ignore"):
+        kinds = (
+            np.strings.str_len(column)
+            if column.dtype.kind == "T"
+            else 2 * np.floor(np.log10(abs(column))) + (column < 0)
+        )
+    return column[np.unique(kinds, return_index=True)[1]]
 
 
 def table_remarks(result: Result, style: TableStyle) -> tuple[str, ...]:
@@ -85,5 +100,7 @@ def _texts(style: TableStyle, key: str, column: Array) -> list[str]:
     values = cells(key, column)
     show = style.formats.get(key, plain)
     if column.ndim == 1 and column.dtype.kind in "iTU" and key not in JSON_COLUMNS:  # these repeat a few values
-        return list(map({value: missing if value is None else show(value) for value in set(values)}.__getitem__, values))
+        return list(
+            map({value: missing if value is None else show(value) for value in set(values)}.__getitem__, values)
+        )
     return [missing if value is None else show(value) for value in values]

@@ -139,7 +139,7 @@ def cells(key: str, column: Array) -> list[Any]:
     if column.dtype.kind in "fc" and np.isfinite(column).all():
         return column.tolist()
     if column.ndim == 1 and column.dtype.kind == "i":
-        return np.where(column == MISSING_INTEGER, None, column).tolist()
+        return [None if number == MISSING_INTEGER else number for number in column.tolist()]
     if column.ndim == 1 and column.dtype.kind in "TU" and key not in JSON_COLUMNS:
         return [text or None for text in column.tolist()]
     return [_cell(key, value) for value in column]

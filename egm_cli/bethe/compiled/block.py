@@ -6,13 +6,25 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.compiled.elementary import inverse, squared_size, times
-from egm_cli.bethe.compiled.equations import ROOT, SOURCE, Setting, add_drift, add_reaction, add_source, add_sources, add_sources_exactly, values_at
+from egm_cli.bethe.compiled.equations import (
+    ROOT,
+    SOURCE,
+    Setting,
+    add_drift,
+    add_reaction,
+    add_source,
+    add_sources,
+    add_sources_exactly,
+    values_at,
+)
 from egm_cli.bethe.compiled.kernel import POINT_FIELDS, evaluate_point
 from egm_cli.bethe.compiled.records import COMPLEX, LANES, REAL, Record, add, get, put, record_type, records
 from egm_cli.host.compiled import compiled, inner
 
 _ENTRY = record_type(value=COMPLEX)
-_SHARED = record_type(**POINT_FIELDS, constant=COMPLEX, force=COMPLEX, drift=COMPLEX, factor=COMPLEX, length=REAL, moved=REAL)
+_SHARED = record_type(
+    **POINT_FIELDS, constant=COMPLEX, force=COMPLEX, drift=COMPLEX, factor=COMPLEX, length=REAL, moved=REAL
+)
 
 
 class Block(NamedTuple):

@@ -16,6 +16,7 @@ from egm_cli.bethe.compiled.elementary import inverse, plus, rough_size, times
 from egm_cli.bethe.compiled.kernel import POINT_FIELDS, CompiledPhi, Constants, evaluate_phi
 from egm_cli.bethe.compiled.records import COMPLEX, LANES, REAL, Record, add, get, put, record_type
 from egm_cli.bethe.equations.torus import PIN, Torus
+from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.host.compiled import inner
 
 SOURCE = record_type(**POINT_FIELDS, velocity=COMPLEX)
@@ -51,8 +52,9 @@ class Setting(NamedTuple):
         return Setting(kernel.constants, origin, PIN * torus.closed, np.tile(spins, torus.sheet_offsets.size))
 
 
-def on_every_sheet(torus: Torus, z: Array) -> Array:
-    return (torus.sheet_offsets[:, None] + z).ravel()
+def on_every_sheet(torus: Torus, path: SitePath) -> SitePath:
+    start, end = ((torus.sheet_offsets[:, None] + z).ravel() for z in (path.start, path.end))
+    return SitePath(start, end, path.bend)
 
 
 def constant_terms(torus: Torus, spins: Array, windings: Array) -> Array:

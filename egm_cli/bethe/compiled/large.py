@@ -1,110 +1,117 @@
-"""The equations of one large state, with a different root in each lane."""
+"""The equations of large states on a path, for `paths/tracking.py`. The lanes hold different roots of one state."""
 
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.compiled.equations import ROOT, SOURCE, Setting, add_drift, add_source, on_every_sheet, values_at
+from egm_cli.bethe.compiled.equations import (
+    ROOT,
+    SOURCE,
+    Setting,
+    add_drift,
+    add_source,
+    constant_terms,
+    on_every_sheet,
+    values_at,
+)
+from egm_cli.bethe.compiled.factorisation import KeptFactorisation
 from egm_cli.bethe.compiled.kernel import evaluate_point
-from egm_cli.bethe.compiled.records import LANES, Record, get, plain, put, records
+from egm_cli.bethe.compiled.records import LANES, Record, get, plain, put, records, scatter
+from egm_cli.bethe.equations.newton import Linearisation
 from egm_cli.bethe.equations.torus import Forces, Torus
+from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.host.compiled import compiled, inner
 
+_KEPT_FROM = 100  # roots; with fewer, a new factorisation is as cheap as refinement
 
-class LargeState:
-    """For M roots and the sites `z`, wherever those go."""
 
-    def __init__(self, torus: Torus, spins: Array, z: Array, count: int) -> None:
-        self.torus, self.setting = torus, Setting.of(torus, spins, z)
-        self._roots = records(ROOT, -(-count // LANES))
-        self._sites = records(SOURCE, -(-self.setting.charges.size // LANES))
-        self._source = records(SOURCE, 1)
+class LargeStates:
+    """A `tracking.Family`: the states that have the roots `start` at the start of the path."""
 
-    def forces(self, roots: Array, constants: Array, z: Array, velocity: Array) -> Forces:
-        """As `Torus.forces`, with the `constant_terms` of the states. `size` is a bound without the poles."""
+    def __init__(self, torus: Torus, spins: Array, path: SitePath, start: Array) -> None:
+        self.path, self.setting = on_every_sheet(torus, path), Setting.of(torus, spins, path.end)
+        self.constants = constant_terms(torus, spins, torus.windings(start, spins @ path.start))
+        self.factorisations = [KeptFactorisation() for _ in start]
+        self._roots = records(ROOT, -(-start.shape[1] // LANES))
+        self._sites = records(SOURCE, -(-self.path.end.size // LANES))
+
+    def __call__(self, roots: Array, t: Array, states: Array) -> Linearisation:
+        local = self.forces(roots, t, states).linearisation(roots, moving=True)
+
+        def solve(matrices: Array, sides: Array) -> Array:
+            systems = zip(states, matrices, sides, local.spacing, strict=True)
+            return np.array([self.factorisations[state].solve(*system) for state, *system in systems])
+
+        return local._replace(solve=solve) if roots.shape[1] >= _KEPT_FROM else local
+
+    def forces(self, roots: Array, t: Array, states: Array) -> Forces:
+        """As `Torus.forces`. But `size` counts each term as 1: near a pole, the stiffness gives far more noise."""
         pin, charges = self.setting.pin, self.setting.charges
-        sums, jacobian = np.empty((3, *roots.shape), complex), np.empty((*roots.shape, roots.shape[1]), complex)
-        for state, own in enumerate(plain(roots)):
-            sites, speeds = on_every_sheet(self.torus, z[state]), np.tile(velocity[state], self.torus.sheet_offsets.size)
-            _sum(self.setting, own, sites, speeds, self._roots, self._sites, self._source, sums[:, state], jacobian[state])
-            sums[0, state] += constants[state] + pin * (own.sum() - charges @ sites)
-            sums[1, state] -= pin * (charges @ speeds)
-        size = np.full(roots.shape, 2 * charges.sum())
-        return Forces(sums[0], jacobian, size, sums[2].real, sums[1])
+        z, velocity = self.path.at(t[:, None])
+        values, drift = np.empty((2, *roots.shape), complex)
+        stiffness, jacobian = np.empty(roots.shape), np.empty((*roots.shape, roots.shape[1]), complex)
+        for row in zip(plain(roots), z, velocity, values, drift, stiffness, jacobian, strict=True):
+            _sum(self.setting, self._roots, self._sites, *row)
+        values += (self.constants[states] + pin * (roots.sum(axis=1) - z @ charges))[:, None]
+        drift -= pin * (velocity @ charges)[:, None]
+        return Forces(values, jacobian, np.full(roots.shape, charges.sum() + roots.shape[1]), stiffness, drift)
 
 
 @compiled
 def _sum(
     setting: Setting,
+    root_records: Array,
+    site_records: Array,
     roots: Array,
     z: Array,
     velocity: Array,
-    root_records: Array,
-    site_records: Array,
-    room: Array,
-    sums: Array,
+    values: Array,
+    drift: Array,
+    stiffness: Array,
     jacobian: Array,
 ) -> None:
-    """`sums` gets F, ∂F/∂t and the stiffness, without the sum rule."""
-    site = room[0]
+    """The last four are filled. Only the Jacobian has the sum rule in it."""
     _evaluate_all(setting, roots, root_records)
     _evaluate_all(setting, z, site_records)
     for index in range(root_records.size):
-        root = root_records[index]
+        root, first = root_records[index], index * LANES
         for n in range(LANES):
             put(root.force, n, 0j)
             put(root.drift, n, 0j)
             put(root.diagonal, n, setting.pin)
             root.stiffness[n] = 0
 
-    for j in range(z.size):
-        source = values_at(site_records[j // LANES], j % LANES)
-        if velocity[j] != 0:
-            for n in range(LANES):
-                put(site.velocity, n, velocity[j])
-        for index in range(root_records.size):
-            root = root_records[index]
-            add_source(setting, root, source, setting.charges[j])
+        for j in range(z.size):
+            site = site_records[j // LANES]
+            add_source(setting, root, values_at(site, j % LANES), setting.charges[j])
             if velocity[j] != 0:
+                for n in range(LANES):
+                    put(site.velocity, n, velocity[j])
                 add_drift(root, site, setting.charges[j])
 
-    for b in range(roots.size):
-        own, lane = root_records[b // LANES], b % LANES
-        force, diagonal, stiffness = get(own.force, lane), get(own.diagonal, lane), own.stiffness[lane]
-        source = values_at(own, lane)
-        for index in range(root_records.size):
-            root, entries = root_records[index], jacobian[b, index * LANES : (index + 1) * LANES]
-            add_source(setting, root, source, -1.0)
-            for n in range(entries.size):
-                entries[n] = get(root.slope, n) + setting.pin
-        put(own.force, lane, force)  # a root does not act on itself
-        put(own.diagonal, lane, diagonal)
-        own.stiffness[lane] = stiffness
+        for b in range(roots.size):
+            lane = b % LANES
+            before = get(root.force, lane), get(root.diagonal, lane), root.stiffness[lane]
+            add_source(setting, root, values_at(root_records[b // LANES], lane), -1.0)
+            _store(root, setting.pin, jacobian[b, first : first + LANES])
+            if b // LANES == index:  # a root does not act on itself
+                put(root.force, lane, before[0])
+                put(root.diagonal, lane, before[1])
+                root.stiffness[lane] = before[2]
 
-    for a in range(roots.size):
-        root, n = root_records[a // LANES], a % LANES
-        sums[0, a], sums[1, a], sums[2, a] = get(root.force, n), get(root.drift, n), root.stiffness[n]
-        jacobian[a, a] = get(root.diagonal, n)
+        for a in range(first, min(first + LANES, roots.size)):
+            n = a - first
+            values[a], drift[a], stiffness[a] = get(root.force, n), get(root.drift, n), root.stiffness[n]
+            jacobian[a, a] = get(root.diagonal, n)
 
 
 @inner
 def _evaluate_all(setting: Setting, places: Array, points: Array) -> None:
     for index in range(points.size):
-        point = points[index]
-        for n in range(LANES):
-            put(point.u, n, places[min(index * LANES + n, places.size - 1)])
-        evaluate_point(setting.kernel, setting.origin, point)
+        scatter(places[index * LANES : (index + 1) * LANES], points[index].u)
+        evaluate_point(setting.kernel, setting.origin, points[index])
 
 
-COUNT = [0, 0, 0]
-def family_of_large_states(torus, spins, path, windings, count):
-    from egm_cli.bethe.compiled.equations import constant_terms
-    state, constants = LargeState(torus, spins, path.end, count), constant_terms(torus, spins, windings)
-    COUNT[0] += 1
-    from egm_cli.bethe.compiled.factorisation import KeptFactorisation
-    kept = KeptFactorisation()
-    def family(roots, t, paths):
-        COUNT[1] += 1
-        local = state.forces(roots, constants[paths], *path.at(t[:, None])).linearisation(roots, moving=True)
-        if roots.shape[1] < 100: return local
-        return local._replace(solve=lambda m, s: kept.solve(m[0], s[0], local.spacing[0])[None])
-    return family
+@inner
+def _store(root: Record, pin: complex, entries: Array) -> None:
+    for n in range(entries.size):
+        entries[n] = get(root.slope, n) + pin

@@ -4,7 +4,7 @@ All lanes make their Newton steps together, wherever each is on its path.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from egm_cli.bethe.compiled.block import Block, correct, linearise, solve
 from egm_cli.bethe.compiled.elementary import squared_size, times
 from egm_cli.bethe.compiled.equations import Setting, constant_terms, on_every_sheet
 from egm_cli.bethe.compiled.kernel import evaluate_point
-from egm_cli.bethe.compiled.records import LANES, Record, add, get, plain, put, record_type
+from egm_cli.bethe.compiled.records import LANES, Record, get, plain, put, record_type
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.tracking import (
@@ -27,7 +27,8 @@ from egm_cli.bethe.paths.tracking import (
 from egm_cli.host.compiled import compiled, inner
 
 _IDLE = -1
-_MOST_STEPS = 100  # a path takes about five. The whole block waits for one that takes more
+_ROUGHLY: Any = np.False_  # for Python's own False, Numba would compile `linearise` once more
+_MOST_STEPS = 100  # of one state among many. Most take three, and the whole block waits for the last
 
 # Of a lane. `target` is the t at which it is being corrected.
 _PROGRESS = record_type(state=int, t=float, target=float, step=float, longest=float, steps=int, corrections=int)
@@ -41,7 +42,7 @@ class _Path(NamedTuple):
     end: Array
     way: Array
     bow: Array
-    others: Array  # Re z of the sites after the first two
+    others: Array  # Re z of the outermost sites after the first two, which lie beyond them all
     period: float  # 2K
     stride: float  # infinite where the steps need no limit
 
@@ -52,14 +53,18 @@ class _Control(NamedTuple):
     limit: int
     reach: float
     shortest: float
+    most_steps: int
 
 
-def _prepared(torus: Torus, spins: Array, path: SitePath, roots: Array, stride: float) -> tuple[Setting, _Path, Block, Array]:
-    way, bow = (plain(np.tile(part, torus.sheet_offsets.size)) for part in (path.way, path.bow))
+def _prepared(
+    torus: Torus, spins: Array, path: SitePath, roots: Array, stride: float
+) -> tuple[Setting, _Path, Block, Array]:
+    sites = on_every_sheet(torus, path)
+    others = np.sort(path.end.real[2:])
     return (
         Setting.of(torus, spins, path.end),
-        _Path(on_every_sheet(torus, path.end), way, bow, plain(path.end.real[2:], float), 2 * torus.K, stride),
-        Block.of(roots.shape[1], way != 0),
+        _Path(sites.end, sites.way, sites.bow, np.concatenate([others[:1], others[-1:]]), 2 * torus.K, stride),
+        Block.of(roots.shape[1], sites.way != 0),
         constant_terms(torus, spins, torus.windings(roots, spins @ path.start)),
     )
 
@@ -76,7 +81,10 @@ def track(
 ) -> Array:
     """The roots at the end of the path, from those at its start and their derivative. NaN where lost."""
     corrector, points = settings.corrector, np.array(start, complex, order="C")
-    control = _Control(settings.error, corrector.tolerance, corrector.limit, corrector.reach, settings.shortest)
+    most_steps = min(settings.most_steps, _MOST_STEPS) if len(start) > LANES else settings.most_steps
+    control = _Control(
+        settings.error, corrector.tolerance, corrector.limit, corrector.reach, settings.shortest, most_steps
+    )
     lanes, curves = np.zeros(LANES, _PROGRESS), np.zeros((LANES, start.shape[1]), _CURVE)
     lanes["state"] = _IDLE
     _track_all(*_prepared(torus, spins, path, points, stride), control, points, plain(velocity), lanes, curves)
@@ -84,7 +92,9 @@ def track(
 
 
 @compiled
-def _step_all(setting: Setting, path: _Path, block: Block, constants: Array, roots: Array, velocity: Array, exactly: bool) -> None:
+def _step_all(
+    setting: Setting, path: _Path, block: Block, constants: Array, roots: Array, velocity: Array, exactly: bool
+) -> None:
     _set_out(setting, path, block)
     for first in range(0, len(roots), LANES):
         states = range(first, min(first + LANES, len(roots)))
@@ -140,9 +150,9 @@ def _track_all(
             if lane.state != _IDLE and lane.corrections == 0:
                 _predict(lane, curves, roots, n)
                 for j in moving:
-                    _place(path, j, lane.target, sites[j], n)
+                    _place(path, int(j), lane.target, sites[j], n)
 
-        linearise(setting, block, np.bool_(False))
+        linearise(setting, block, _ROUGHLY)
         solve(block)
         correct(block)
 
@@ -164,7 +174,7 @@ def _track_all(
             else:
                 lane.step = h * AFTER_FAILURE
             lane.steps, lane.corrections = lane.steps + 1, 0
-            if lane.t == 1 or lane.steps == _MOST_STEPS or not lane.step > control.shortest * lane.longest:
+            if lane.t == 1 or lane.steps == control.most_steps or not lane.step > control.shortest * lane.longest:
                 for a in range(roots.size):
                     points[lane.state, a] = curves[n, a].point if lane.t == 1 else math.nan
                 lane.state = _IDLE

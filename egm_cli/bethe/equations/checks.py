@@ -94,7 +94,8 @@ class StateChecks:
             }
             residual = total.residual()
         faults = np.select([~ok for ok in passed.values()], list(passed), "").astype(object)
-        return Findings(r.real, error, residual, windings, faults, (np.abs(local.values) <= _SHARP * local.noise).all(axis=1))
+        is_sharp = np.asarray((np.abs(local.values) <= _SHARP * local.noise).all(axis=1))
+        return Findings(r.real, error, residual, windings, faults, is_sharp)
 
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:
         """The corrected rᵢ, their largest error, and the size of all their terms."""

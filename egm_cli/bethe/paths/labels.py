@@ -54,7 +54,7 @@ def coupling_order(model: Model) -> Array:
 def all_labels(model: Model) -> Labels:
     """Every label, in an order that keeps together the states whose paths start alike."""
     order = coupling_order(model)
-    twice = np.rint(2 * model.spins).astype(int)
+    twice = np.rint(2 * model.spins).astype(np.int32)
     bound = np.zeros((1, twice.size), np.int8 if twice.max() < 128 else np.int16)
     cluster = twice[order[:1]]  # twice its spin, for each label so far
     for site in order[1:]:
@@ -63,7 +63,7 @@ def all_labels(model: Model) -> Labels:
         bound = bound[parent]
         bound[:, site] = d
     parent, top = _branch(cluster + 1)
-    labels = Labels(bound[parent], top.astype(np.int32))
+    labels = Labels(bound[parent], top)
     level = top // 2 if model.half_integer else top  # a Kramers pair shares its path
     return labels[np.lexsort((*labels.bound.T[order], level, cluster[parent]))]
 
@@ -71,7 +71,7 @@ def all_labels(model: Model) -> Labels:
 def _branch(counts: Array) -> tuple[Array, Array]:
     """All pairs (i, n) with n < counts[i]."""
     parent = np.repeat(np.arange(counts.size), counts)
-    return parent, np.arange(parent.size) - (np.cumsum(counts) - counts)[parent]
+    return parent, (np.arange(parent.size) - (np.cumsum(counts) - counts)[parent]).astype(np.int32)
 
 
 def make_labels(model: Model, wanted: Sequence[tuple[Mapping[int, int], int]]) -> Labels:

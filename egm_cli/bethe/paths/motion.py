@@ -33,7 +33,7 @@ class Motion:
         return tracking.velocity_at_start(self._family(roots), roots, self.settings)
 
     def sharpen(self, roots: Array) -> Array:
-        """One more Newton step at the start, where that is cheap. It leaves most tracked states with nothing to polish."""
+        """One more Newton step at the start, where that is cheap. Most tracked states then need no polish."""
         if not self._goes_in_lanes(roots):
             return roots
         from egm_cli.bethe.compiled.tracker import step_at_start
@@ -45,30 +45,35 @@ class Motion:
         return self._track(roots, self.velocity(roots), separating=False)
 
     def separate(self, roots: Array, velocity: Array) -> Array:
-        """`follow`, where the first two sites start from one point and no other moves. `velocity` is dλ/dt there."""
+        """`follow`, where the first two sites start from one point beyond all others, and no other moves.
+
+        `velocity` is dλ/dt there.
+        """
         return self._track(roots, velocity, separating=True)
 
     def _track(self, roots: Array, velocity: Array, separating: bool) -> Array:
         if self._goes_in_lanes(roots):
             from egm_cli.bethe.compiled.tracker import track
 
-            return track(self.torus, self.spins, self.path, self.settings, roots, velocity, STRIDE if separating else np.inf)
+            return track(
+                self.torus, self.spins, self.path, self.settings, roots, velocity, STRIDE if separating else np.inf
+            )
         longest_step = self._longest_step if separating else np.ones_like
         return tracking.track(self._family(roots), roots, velocity, self.settings, longest_step)
 
     def _is_fast(self, roots: Array) -> bool:
-        return self.torus.is_compiled and self.settings.fast and roots.size > 0
+        return self.torus.is_compiled and self.settings.is_fast and roots.size > 0
 
     def _goes_in_lanes(self, roots: Array) -> bool:
         states, count = roots.shape
         return self._is_fast(roots) and count <= _LANES_UP_TO * min(states, 16) ** (1 / 3)
 
     def _family(self, start: Array) -> tracking.Family:
-        windings = self.torus.windings(start, self.spins @ self.path.start)
         if self._is_fast(start):
-            from egm_cli.bethe.compiled.large import family_of_large_states
+            from egm_cli.bethe.compiled.large import LargeStates
 
-            return family_of_large_states(self.torus, self.spins, self.path, windings, start.shape[1])
+            return LargeStates(self.torus, self.spins, self.path, start)
+        windings = self.torus.windings(start, self.spins @ self.path.start)
 
         def family(roots: Array, t: Array, paths: Array) -> Linearisation:
             return self.torus.equations(roots, windings[paths], self.spins, *self.path.at(t[:, None]))

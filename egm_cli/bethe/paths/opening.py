@@ -7,6 +7,7 @@ agree on the sites opened so far share the stage.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,8 @@ _ASIDE = 0.137
 # of roots at distant sites so close past a collision that doubles lose them.
 _MANY_SITES = 32
 _OFF_AXIS = 0.02  # of the gap, over the largest spin
+_MOST_DETOURS = 3  # in one stage
+_CRAWLING = 50  # steps; most stages take fewer than ten
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,48 @@ class _PartlyOpen:
     roots: Array  # (B, most roots), filled up with AT_INFINITY
     count: Array  # roots so far
     cluster_spin: Array
+
+    @property
+    def is_lost(self) -> Array:
+        return np.asarray(np.isnan(self.roots).any(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class _Sites:
+    """In the order of coupling, and where they stay on the way."""
+
+    torus: Torus
+    z: Array
+    spins: Array
+    settings: TrackerSettings
+    bend: float
+
+    @property
+    def are_many(self) -> bool:
+        return self.z.size >= _MANY_SITES
+
+    @cached_property
+    def clearance(self) -> Array:
+        """0 for the two outermost, which stay in their places."""
+        gaps = -np.diff(self.z)
+        return np.pad(np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1), 1)
+
+    def off_axis(self, pattern: int = 0) -> Array:
+        """Where each stays once it has left the cluster."""
+        if not self.are_many:
+            return self.z
+        uneven = np.sin((np.arange(self.z.size) + pattern) ** 2 * 2.4 + 7 * self.settings.bend)
+        heights = self.settings.bend * _OFF_AXIS / self.spins.max() * np.copysign(1 + np.abs(uneven), uneven)
+        return self.z + 1j * heights * self.clearance
+
+    def waiting(self, z: Array) -> Array:
+        """Where the cluster is, stage by stage."""
+        return z + self.clearance * (_ASIDE * abs(self.settings.bend) + 1j * self.bend)
+
+    def motion(self, cluster: int, start: Array, end: Array, bend: float = 1) -> Motion:
+        """Of the cluster, which holds the sites up to that number, and of all later sites."""
+        path = SitePath(start, end, bend * self.bend)
+        return Motion(self.torus, np.append(np.nan, self.spins[cluster + 1 :]), path, self.settings)
 
 
 OnStage = Callable[[int], None]
@@ -57,48 +102,25 @@ def open_cluster(
 ) -> Array:
     """Roots at `model.reduced_z`, to the accuracy of the tracker. NaN for a state that was lost."""
     order = coupling_order(model)
-    z, spins = model.reduced_z[order], model.spins[order]
-    bend = settings.bend * usual_bend(model)
-    gaps = -np.diff(z)
-    clearance = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
-    on_axis = z
-    if z.size >= _MANY_SITES:
-        uneven = np.sin(np.arange(z.size) ** 2 * 2.4 + 7 * settings.bend)
-        z = z + 1j * settings.bend * _OFF_AXIS / spins.max() * np.pad(clearance, 1) * np.copysign(
-            1 + np.abs(uneven), uneven
-        )
-    waiting = z + np.pad(clearance, 1) * (
-        _ASIDE * abs(settings.bend) + 1j * bend
-    )  # where the cluster is, stage by stage
+    sites = _Sites(torus, model.reduced_z[order], model.spins[order], settings, settings.bend * usual_bend(model))
+    z = sites.off_axis()
+    waiting = sites.waiting(z)
 
     # The second of a Kramers pair is the first, moved by iK′.
     partner = labels.top % torus.sheets
     tops, state_of_label = np.unique(labels.top_spin(model) + 1j * (labels.top - partner), return_inverse=True)
-    tops = np.stack([tops.real, tops.imag], axis=1)
-    states = _closed_cluster(model, tops, waiting[-1])
+    states = _closed_cluster(model, tops.real, tops.imag, waiting[-1])
 
     for site in range(z.size - 1, 0, -1):
-        choices = round(2 * spins[site]) + 1  # of d, the number of roots that this site binds
+        choices = round(2 * sites.spins[site]) + 1  # of d, the number of roots that this site binds
         d = labels.bound[:, order[site]]
         children, state_of_label = np.unique(state_of_label * choices + d, return_inverse=True)
-        parent, bound = np.divmod(children, choices)
-        # The sites are the remaining cluster, the site that leaves it, and those already out.
-        before = np.concatenate([[waiting[site]] * 2, z[site + 1 :]])
-        after = np.concatenate([[waiting[site - 1]], z[site:]])
-        motion = Motion(torus, np.append(np.nan, spins[site:]), SitePath(before, after, bend), settings)
-        states = _release_site(motion, states, parent, bound)
+        states, z = _stage(sites, site, waiting, z, states, *np.divmod(children, choices))
         on_stage(z.size - site)
 
-    if z is not on_axis:
-        landing = Motion(torus, spins, SitePath(z, on_axis), settings)
-        for rows in groups(states.count):
-            finite = np.s_[rows, : states.count[rows[0]]]
-            states.roots[finite] = landing.follow(states.roots[finite])
-
-    at_rest = Motion(torus, spins, SitePath(on_axis, on_axis), settings)
-    for rows in groups(states.count):
-        finite = np.s_[rows, : states.count[rows[0]]]
-        states.roots[finite] = at_rest.sharpen(states.roots[finite])
+    if sites.are_many:
+        states = _each_kind(sites.motion(0, z, sites.z, bend=0), states, Motion.follow)
+    states = _each_kind(sites.motion(0, sites.z, sites.z), states, Motion.sharpen)
 
     # Toward the real axis: a root beside a site would lose its digits a whole period above it.
     roots = states.roots[state_of_label]
@@ -106,13 +128,45 @@ def open_cluster(
     return roots + np.where(roots.imag > 0, -shift, shift)
 
 
-def _closed_cluster(model: Model, tops: Array, position: complex) -> _PartlyOpen:
-    """All spins as one spin J at `position`, for each row (J, top) of `tops`."""
+def _closed_cluster(model: Model, spins: Array, tops: Array, position: complex) -> _PartlyOpen:
+    """All spins as one spin J at `position`, for each of the `spins` with its level."""
     roots = np.full((len(tops), model.root_count), AT_INFINITY)
-    for row, (J, top) in zip(roots, tops, strict=True):
+    for row, J, top in zip(roots, spins, tops, strict=True):
         known = top_roots(model.k, J, round(top))
         row[: known.size] = known + position
-    return _PartlyOpen(roots, count=(~np.isinf(roots)).sum(axis=1), cluster_spin=tops[:, 0])
+    return _PartlyOpen(roots, count=(~np.isinf(roots)).sum(axis=1), cluster_spin=spins)
+
+
+def _stage(
+    sites: _Sites, site: int, waiting: Array, z: Array, old: _PartlyOpen, parent: Array, bound: Array
+) -> tuple[_PartlyOpen, Array]:
+    """The states after `site` has left the cluster, and the places `z` of the sites, which may have changed.
+
+    Among many sites, the pair of roots at some one of them is often about to collide. The path then crawls, and the
+    moving sites are too far off to help. So it is given up early, and tried again with the others a little elsewhere.
+    """
+    for tries_left in range(_MOST_DETOURS if sites.are_many else 0, -1, -1):
+        before = np.concatenate([[waiting[site]] * 2, z[site + 1 :]])
+        motion = sites.motion(site - 1, before, np.append(waiting[site - 1], z[site:]))
+        if tries_left:
+            motion = replace(motion, settings=motion.settings._replace(most_steps=_CRAWLING))
+        new = _release_site(motion, old, parent, bound)
+        if not (tries_left and np.any(new.is_lost & ~old.is_lost[parent])):
+            break
+        z = np.append(z[: site + 1], sites.off_axis(pattern=site + tries_left)[site + 1 :])
+        old = _each_kind(
+            sites.motion(site, before[1:], np.append(waiting[site], z[site + 1 :]), bend=0), old, Motion.follow
+        )
+    return new, z
+
+
+def _each_kind(motion: Motion, states: _PartlyOpen, action: Callable[[Motion, Array], Array]) -> _PartlyOpen:
+    """With the result of `action` in the place of the finite roots. It is given the states of one cluster spin."""
+    roots = states.roots.copy()
+    for rows in groups(states.count, states.cluster_spin):
+        finite = np.s_[rows, : states.count[rows[0]]]
+        roots[finite] = action(_with_cluster_spin(motion, states.cluster_spin[rows[0]]), roots[finite])
+    return replace(states, roots=roots)
 
 
 def _with_cluster_spin(motion: Motion, spin: float) -> Motion:
@@ -155,8 +209,4 @@ def _response_to_cluster(motion: Motion, states: _PartlyOpen) -> Array:
     z = motion.path.start[1:]
     only_cluster = np.arange(z.size) == 0
     nudge = replace(motion, spins=motion.spins[1:], path=SitePath(z, z + only_cluster))
-    response = np.zeros_like(states.roots)
-    for rows in groups(states.count, states.cluster_spin):
-        finite = np.s_[rows, : states.count[rows[0]]]
-        response[finite] = _with_cluster_spin(nudge, states.cluster_spin[rows[0]]).velocity(states.roots[finite])
-    return response
+    return _each_kind(nudge, states, Motion.velocity).roots

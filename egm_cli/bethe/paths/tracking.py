@@ -19,7 +19,12 @@ class TrackerSettings(NamedTuple):
     corrector: Iteration
     bend: float  # how far the sites leave the real axis, relative to the usual amount
     shortest: float  # a path has stalled when it needs a step shorter than this part of the longest allowed
-    fast: bool = False  # on a compiled torus, by the addition theorem, which has fewer digits
+    most_steps: int = 600
+    is_fast: bool = False
+
+    def fast(self) -> "TrackerSettings":
+        """On a compiled torus this takes the addition theorem, which has fewer digits."""
+        return self._replace(is_fast=True)
 
 
 ATTEMPTS = (
@@ -43,7 +48,6 @@ ATTEMPTS = (
     ),
 )
 
-MOST_STEPS = 600
 FIRST_STEP = 5  # in units of `TrackerSettings.error`
 LEAST_GROWTH, MOST_GROWTH = 0.5, 2.5  # of the step, after one that succeeded
 AFTER_FAILURE = 0.35
@@ -66,7 +70,7 @@ def track(
     t = np.zeros(len(start))
     step = np.full(len(start), FIRST_STEP * settings.error)
     active = np.flatnonzero(np.isfinite(start).all(axis=1))
-    for _ in range(MOST_STEPS):
+    for _ in range(settings.most_steps):
         if not active.size:
             break
         # Predict.

@@ -94,8 +94,7 @@ class StateFinder:
         return order
 
     def _find_spectrum(self, progress: Progress) -> None:
-        for done in fill_spectrum(self.model, self.labels, self.states):
-            progress(done, len(self.labels))
+        fill_spectrum(self.model, self.labels, self.states, lambda done: progress(done, len(self.labels)))
         proof = repair_spectrum(self.model, self.labels, self.states)
         (self.notes if proof.proved else self.failures).append(self._statement(proof))
 

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,20 +15,31 @@ from egm_cli.results.record import Result, lazy_column, text_column
 
 
 def label_texts(labels: Labels) -> list[str]:
-    """Put together as one table of bytes, with a line for each label, from which the padding is then removed."""
-    sites = np.flatnonzero(labels.bound.any(axis=0))
-    bound = labels.bound[:, sites]
-    choices = int(bound.max(initial=0)) + 1
-    entries = [f', "{site + 1}": {d}' if d else "" for site in sites.tolist() for d in range(choices)]
-    tops, top_index = np.unique(labels.top, return_inverse=True)
-    endings = [f'}}, "top": {top}}}\n' for top in tops.tolist()]
-    columns = [
-        np.full((len(labels), 1), b'{"bound": {'),
-        np.array(entries, bytes).take(choices * np.arange(sites.size) + bound),
-        np.array(endings, bytes)[top_index[:, None]],
-    ]
-    table = np.hstack([column.view(np.uint8) for column in columns])
-    return table.tobytes().translate(None, b"\0").replace(b"{, ", b"{").decode().splitlines()
+    """Each half of the sites is put into words once for all labels that share it."""
+    halves, sites = [], labels.bound.shape[1]
+    for first, last in ((0, sites // 2), (sites // 2, sites)):
+        half = np.ascontiguousarray(labels.bound[:, first:last])
+        keys = half.view(f"V{half.itemsize * (last - first)}").ravel().tolist()
+        words = _words_for(first, half.dtype)
+        halves.append(map(words.__getitem__, keys))
+    tops = labels.top.tolist()
+    endings = {top: f'}}, "top": {top}}}' for top in set(tops)}
+    parts = zip(*halves, map(endings.__getitem__, tops), strict=True)
+    return [f'{{"bound": {{{(left + right)[2:]}{ending}' for left, right, ending in parts]
+
+
+class _Words(dict[bytes, str]):
+    """From the bytes of the d of some sites, the first of which is `first`, to their part of the text."""
+
+    def __init__(self, first: int, kind: np.dtype[Any]) -> None:
+        self.first, self.kind = first, kind
+
+    def __missing__(self, key: bytes) -> str:
+        bound = enumerate(np.frombuffer(key, self.kind).tolist(), self.first + 1)
+        return self.setdefault(key, "".join(f', "{site}": {d}' for site, d in bound if d))
+
+
+_words_for = lru_cache(maxsize=2)(_Words)  # from one block of a spectrum's rows to the next
 
 
 def stored_labels(model: Model, texts: Array) -> Labels:

@@ -77,7 +77,9 @@ class SolveRun(Run):
         finder = self._finder
         if not finder.is_under_way or not finder.states.found.any():
             return None
-        order = by_energy(self.model, finder.states)[: finder.states.found.sum()]
+        found = finder.states.found  # other threads may add to them meanwhile
+        order = by_energy(self.model, finder.states)
+        order = order[found[order]]
         columns = state_columns(self.model, finder.states, finder.labels, order)
         return self.result(columns, arrays=model_arrays(self.model) | {"resume/index": order}, complete=False)
 
