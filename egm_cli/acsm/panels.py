@@ -3,17 +3,17 @@
 A root is a smooth function of its number along the arc, except near the ends, and where the arc passes the sites or
 the edge of the rectangle. So only the roots near those places are all unknowns. Between them lie panels that double in
 length, in which the roots are polynomials through a few of them, the nodes. The true Bethe equations, summed over all
-roots, are imposed at the nodes. The cost is that of some 700 equations, each linear in N.
+roots, are imposed at the nodes. Those sums are smooth too, so they need few terms, and a step costs the same at any N.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from egm_cli.acsm.quadrature import TERM_BY_TERM, Rule, gauss_rule, rule_for
 from egm_cli.acsm.system import panels as bath_panels
 from egm_cli.arrays import EPSILON, Array, blocks
 from egm_cli.bethe.equations.checks import StateChecks
@@ -23,17 +23,52 @@ from egm_cli.bethe.equations.torus import PIN, Torus
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import in_threads
 
-_FREE = 48  # roots on each side of a rough place
+_FREE = TERM_BY_TERM - 1  # roots on each side of a rough place
 _DEGREE = 20  # a rough place one length away limits the error to 5.8^−degree
-_TERMS_AT_A_TIME = 1 << 17
 _SHIFT = 0.005  # of the whole arc, which Newton's method takes in its stride however dense the roots are
 _ITERATION = Iteration(tolerance=1e-8, limit=12, reach=0.6)
 
 
-class Panel(NamedTuple):
-    roots: slice
-    nodes: Array  # their places among the unknowns
-    weights: Array  # (roots, nodes), in extended precision
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Roots that are one polynomial in their number. If all of them are nodes, they need be none."""
+
+    roots: range
+    nodes: Array  # their places among the `unknowns`
+    unknowns: Array  # the numbers of all roots that are nodes
+
+    def at(self, values: Array, places: Array) -> Array:
+        """The roots of these numbers, from the `values` of all unknowns. In extended precision."""
+        own = values[self.nodes].astype(np.clongdouble)
+        if self._is_free:
+            return own[places.astype(int) - self.roots.start]
+        return own[0] + chebyshev.chebval(self._x(places), self._to_series @ (own - own[0]))
+
+    def weights(self, places: Array) -> Array:
+        """The derivative of `at` by the panel's own nodes."""
+        if self._is_free:
+            return np.eye(self.nodes.size)[places.astype(int) - self.roots.start]
+        return chebyshev.chebvander(self._x(places).astype(float), self.nodes.size - 1) @ self._to_series.astype(float)
+
+    @cached_property
+    def rule(self) -> Rule:
+        """For the sum over its roots, at each unknown."""
+        return rule_for(self.roots, self.unknowns)
+
+    @cached_property
+    def _is_free(self) -> bool:
+        return bool(self.nodes.size > np.ptp(self.unknowns[self.nodes]))
+
+    def _x(self, places: Array) -> Array:
+        first, last = self.unknowns[self.nodes[[0, -1]]]
+        return np.asarray((2 * places.astype(np.longdouble) - first - last) / (last - first))
+
+    @cached_property
+    def _to_series(self) -> Array:
+        """From the values at the nodes. One Newton step gives the inverse the extended precision."""
+        polynomials = chebyshev.chebvander(self._x(self.unknowns[self.nodes]), self.nodes.size - 1)
+        inverse = np.linalg.inv(polynomials.astype(float))
+        return np.asarray(inverse + inverse @ (np.eye(self.nodes.size) - polynomials @ inverse))
 
 
 def _grading(length: int) -> list[int]:
@@ -42,14 +77,6 @@ def _grading(length: int) -> list[int]:
     while edges[-1] < length:
         edges.append(min(max(2 * edges[-1], _FREE), length))
     return edges
-
-
-def _lagrange(nodes: Array, points: Array) -> Array:
-    """Each row adds up to 1 in extended precision, so that the arc's distance from 0 adds no rounding."""
-    from scipy.interpolate import BarycentricInterpolator
-
-    weights = BarycentricInterpolator(nodes, np.eye(nodes.size), rng=0)(points).astype(np.longdouble)
-    return weights / weights.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +108,11 @@ class PanelledArc:
             spread = low + (high - low) * (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
             is_free = high - low < _FREE or low in rough or high in rough
             own_nodes.append(np.arange(low, high + 1) if is_free else np.unique(np.rint(spread).astype(int)))
-        unknowns, panels = np.unique(np.concatenate(own_nodes)), []
-        for nodes in own_nodes:
-            own = np.arange(nodes[0], nodes[-1] + (nodes[-1] == count - 1))
-            is_free = nodes.size > np.ptp(nodes)
-            weights = np.eye(own.size, nodes.size, dtype=np.longdouble) if is_free else _lagrange(nodes, own)
-            panels.append(Panel(slice(own[0], own[-1] + 1), np.searchsorted(unknowns, nodes), weights))
+        unknowns = np.unique(np.concatenate(own_nodes))
+        panels = [
+            Panel(range(nodes[0], nodes[-1] + (nodes[-1] == count - 1)), np.searchsorted(unknowns, nodes), unknowns)
+            for nodes in own_nodes
+        ]
         return unknowns, panels
 
     @cached_property
@@ -96,7 +122,7 @@ class PanelledArc:
     def solve(self) -> Array | None:
         """All roots, or None if Newton's method fails."""
         outcome = newton(lambda nodes, _: self._equations(nodes[0]), self.guess[None, self._layout[0]], _ITERATION)
-        return self._all(outcome.points[0]).astype(complex) if outcome.converged[0] else None
+        return self._all(outcome.points[0]) if outcome.converged[0] else None
 
     def symmetrised(self, roots: Array) -> Array:
         """Each averaged with its mirror image, which is off the arc or among the nearest to it in height."""
@@ -121,53 +147,57 @@ class PanelledArc:
         """Of all roots, as a spin at `site` moves. `guess` has to be the solution."""
         nodes = self.guess[self._layout[0]]
         pull = spin * (self.torus.site_kernel.with_slope(nodes - site)[1] + PIN * self.torus.sheets * self.torus.closed)
-        return self._all(np.linalg.solve(self._jacobian, pull)).astype(complex)
+        return self._all(np.linalg.solve(self._jacobian, pull))
 
     @cached_property
     def _jacobian(self) -> Array:
         return self._equations(self.guess[self._layout[0]]).jacobian[0]
 
     def _all(self, nodes: Array) -> Array:
-        return np.concatenate([panel.weights @ nodes[panel.nodes].astype(np.clongdouble) for panel in self._layout[1]])
+        def of_panel(panel: Panel) -> Array:
+            return panel.at(nodes, np.arange(panel.roots.start, panel.roots.stop)).astype(complex)
+
+        return np.concatenate(list(in_threads(of_panel, self._layout[1])))
 
     def _equations(self, nodes: Array) -> Linearisation:
-        torus, (unknowns, panels) = self.torus, self._layout
-        # Rounded to doubles, the roots between the nodes would push on them at random, and bend the whole arc.
-        exact = self._all(nodes)
-        roots = exact.astype(complex)
-        rounding = (exact - roots).astype(complex)
+        from scipy.sparse import csr_array
+
+        torus, (unknowns, panels), count = self.torus, self._layout, self.guess.size
 
         def from_panel(panel: Panel) -> tuple[Array, Array]:
             """Its sums of φ, φ′ and |φ′| at each node, and its part of the Jacobian."""
-            sums, columns = np.zeros((3, nodes.size), complex), np.zeros((nodes.size, panel.nodes.size), complex)
-            for part in blocks(len(panel.weights), _TERMS_AT_A_TIME // nodes.size):
-                sources = np.arange(panel.roots.start, panel.roots.stop)[part]
-                value, slope = torus.root_kernel.with_slope(nodes[:, None] - roots[sources])
-                own = np.nonzero(unknowns[:, None] == sources)
-                value[own] = slope[own] = 0
-                sums[0] += value.sum(axis=1) - slope @ rounding[sources]
-                sums[1] += slope.sum(axis=1)
-                sums[2] += np.abs(slope.view(float)).sum(axis=1)
-                columns += slope @ panel.weights[part].astype(complex)
-            return sums, columns
+            places, node, place, weight = panel.rule
+            # Rounded to doubles, the roots between the nodes would push on them at random, and bend the whole arc.
+            exact = panel.at(nodes, places)
+            roots = exact.astype(complex)
+            rounding = (exact - roots).astype(complex)
+            value, slope = torus.root_kernel.with_slope(nodes[node] - roots[place])
+            values, slopes = (
+                csr_array((weight * terms, (node, place)), (nodes.size, places.size)) for terms in (value, slope)
+            )
+            sums = [values.sum(axis=1) - slopes @ rounding, slopes.sum(axis=1), abs(slopes).sum(axis=1)]
+            return np.array(sums), slopes @ panel.weights(places)
 
         value, slope = torus.site_kernel.with_slope(nodes[:, None] - self.z)
         values, diagonal, stiffness = value @ self.charges, slope @ self.charges, np.abs(slope) @ np.abs(self.charges)
         jacobian = np.zeros((nodes.size, nodes.size), complex)
         with one_blas_thread():  # the threads are ours
             parts = list(in_threads(from_panel, panels))
+        totals = []  # of the roots of each panel
         for panel, (sums, columns) in zip(panels, parts, strict=True):
+            places, weights = gauss_rule(panel.roots)
+            totals.append(weights @ panel.at(nodes, places))
             values, diagonal, stiffness = values - sums[0], diagonal - sums[1], stiffness + sums[2].real
-            jacobian[:, panel.nodes] += columns + PIN * torus.closed * panel.weights.sum(axis=0).astype(float)
+            jacobian[:, panel.nodes] += columns + PIN * torus.closed * (weights @ panel.weights(places))
         jacobian[np.diag_indices(nodes.size)] += diagonal
-        defect = torus.defect(exact[None], self.charges @ self.z, self._windings).astype(complex)
+        defect = torus.defect(np.array([totals]), self.charges @ self.z, self._windings).astype(complex)
         values += torus.twist(self._windings) + PIN * defect
 
         # A node carries its neighbours along, so it may move by a part of the distance to the next node.
-        gaps = np.diff(unknowns, prepend=-1, append=roots.size)
+        gaps = np.diff(unknowns, prepend=-1, append=count)
         spacing = np.minimum(gaps[:-1], gaps[1:]) / np.sqrt(stiffness + 1)
         spacing[self.detached :] = np.maximum(spacing[self.detached :], _SHIFT)
-        noise = 4 * EPSILON * (roots.size + stiffness * (np.abs(nodes) + 1))
+        noise = 4 * EPSILON * (count + stiffness * (np.abs(nodes) + 1))
         return Linearisation(values[None], jacobian[None], spacing[None], noise[None])
 
 

@@ -11,7 +11,8 @@ from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import beside
 
-_FIRST_PATH, _SECOND_PATH = (settings.fast() for settings in ATTEMPTS[:2])
+_FIRST_PATH = ATTEMPTS[0].fast()
+_SECOND_PATH = ATTEMPTS[1].fast()._replace(corrector=ATTEMPTS[1].corrector._replace(tolerance=1e-4))
 _SPARE_PATHS = [_SECOND_PATH._replace(bend=bend) for bend in (0.67, -0.81, 0.29)]
 
 

@@ -1,9 +1,10 @@
 """The linear solves of one large state on its path. Its Jacobian changes little between two Newton steps.
 
-So an LU factorisation in single precision is kept, and its solutions are refined against the true matrix. A new one is
-made when that converges too slowly, and one in double precision if the new one does too.
+So an LU factorisation in single precision is kept for all Newton steps at one t, and its solutions are refined against
+the true matrix. A new one is made when that converges too slowly, and one in double precision if the new one does too.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,16 @@ _CONTRACTION = 0.5  # the least that a sweep must shrink the error by
 
 class KeptFactorisation:
     def __init__(self) -> None:
-        self._factors: tuple[Array, Array] | None = None
+        self._t = math.nan
+        self._factors: tuple[Array, ...] = ()
         self._substitute: Any = None
 
-    def solve(self, matrix: Array, sides: Array, spacing: Array) -> Array:
+    def solve(self, t: float, matrix: Array, sides: Array, spacing: Array) -> Array:
         """For a symmetric matrix. In units of the `spacing` of its unknowns, its entries are at most about 1."""
         units = spacing[:, None]
-        if self._factors is not None and (solution := self._refined(matrix, sides, units)) is not None:
+        if t == self._t and (solution := self._refined(matrix, sides, units)) is not None:
             return solution
+        self._t = t
         self._factorise(matrix.astype(np.complex64), units)
         if (solution := self._refined(matrix, sides, units)) is not None:
             return solution
@@ -45,14 +48,14 @@ class KeptFactorisation:
         )[:2]
 
     def _in_units(self, sides: Array, units: Array) -> Array:
-        assert self._factors is not None
         return np.asarray(self._substitute(*self._factors, units * sides)[0], complex)
 
     def _refined(self, matrix: Array, sides: Array, units: Array) -> Array | None:
         solution = self._in_units(sides, units)
         size, last_change = np.abs(solution).max(axis=0) + np.finfo(float).tiny, 1.0
         for _ in range(_MOST_SWEEPS):
-            correction = self._in_units(sides - matrix @ (units * solution), units)
+            products = [matrix @ column for column in (units * solution).T.copy()]  # faster than both at once
+            correction = self._in_units(sides - np.transpose(products), units)
             solution += correction
             change = (np.abs(correction).max(axis=0) / size).max()
             if not change < _CONTRACTION * last_change:

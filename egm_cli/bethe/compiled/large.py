@@ -31,6 +31,7 @@ class LargeStates:
         self.path, self.setting = on_every_sheet(torus, path), Setting.of(torus, spins, path.end)
         self.constants = constant_terms(torus, spins, torus.windings(start, spins @ path.start))
         self.factorisations = [KeptFactorisation() for _ in start]
+        self._jacobians = np.empty((*start.shape, start.shape[1]), complex)  # each call overwrites them
         self._roots = records(ROOT, -(-start.shape[1] // LANES))
         self._sites = records(SOURCE, -(-self.path.end.size // LANES))
 
@@ -38,7 +39,7 @@ class LargeStates:
         local = self.forces(roots, t, states).linearisation(roots, moving=True)
 
         def solve(matrices: Array, sides: Array) -> Array:
-            systems = zip(states, matrices, sides, local.spacing, strict=True)
+            systems = zip(states, t, matrices, sides, local.spacing, strict=True)
             return np.array([self.factorisations[state].solve(*system) for state, *system in systems])
 
         return local._replace(solve=solve) if roots.shape[1] >= _KEPT_FROM else local
@@ -48,7 +49,7 @@ class LargeStates:
         pin, charges = self.setting.pin, self.setting.charges
         z, velocity = self.path.at(t[:, None])
         values, drift = np.empty((2, *roots.shape), complex)
-        stiffness, jacobian = np.empty(roots.shape), np.empty((*roots.shape, roots.shape[1]), complex)
+        stiffness, jacobian = np.empty(roots.shape), self._jacobians[: len(roots)]
         for row in zip(plain(roots), z, velocity, values, drift, stiffness, jacobian, strict=True):
             _sum(self.setting, self._roots, self._sites, *row)
         values += (self.constants[states] + pin * (roots.sum(axis=1) - z @ charges))[:, None]
