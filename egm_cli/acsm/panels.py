@@ -6,6 +6,7 @@ length, in which the roots are polynomials through a few of them, the nodes. The
 roots, are imposed at the nodes. Those sums are smooth too, so they need few terms, and a step costs the same at any N.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -121,7 +122,7 @@ class PanelledArc:
 
     def solve(self) -> Array | None:
         """All roots, or None if Newton's method fails."""
-        outcome = newton(lambda nodes, _: self._equations(nodes[0]), self.guess[None, self._layout[0]], _ITERATION)
+        outcome = newton(lambda nodes, _: self._equations(nodes[0]), self.nodes[None], _ITERATION)
         return self._all(outcome.points[0]) if outcome.converged[0] else None
 
     def symmetrised(self, roots: Array) -> Array:
@@ -145,13 +146,28 @@ class PanelledArc:
 
     def velocity(self, site: Array, spin: float) -> Array:
         """Of all roots, as a spin at `site` moves. `guess` has to be the solution."""
-        nodes = self.guess[self._layout[0]]
-        pull = spin * (self.torus.site_kernel.with_slope(nodes - site)[1] + PIN * self.torus.sheets * self.torus.closed)
-        return self._all(np.linalg.solve(self._jacobian, pull))
+        slope = self.torus.site_kernel.with_slope(self.nodes - site)[1]
+        return self.response(spin * (slope + PIN * self.torus.sheets * self.torus.closed))
+
+    def response(self, forces: Array) -> Array:
+        """The shifts of all roots that change the equations at the nodes by `forces`."""
+        return self._all(np.linalg.solve(self._jacobian, forces))
+
+    def sums(self, term: Callable[[Array, Array], Array]) -> Array:
+        """Σ term(node, root) over all other roots, at each node."""
+        nodes, total = self.nodes, np.zeros(self.nodes.size, complex)
+        for panel in self._layout[1]:
+            places, node, place, weight = panel.rule
+            np.add.at(total, node, weight * term(nodes[node], panel.at(nodes, places).astype(complex)[place]))
+        return total
+
+    @property
+    def nodes(self) -> Array:
+        return self.guess[self._layout[0]]
 
     @cached_property
     def _jacobian(self) -> Array:
-        return self._equations(self.guess[self._layout[0]]).jacobian[0]
+        return self._equations(self.nodes).jacobian[0]
 
     def _all(self, nodes: Array) -> Array:
         def of_panel(panel: Panel) -> Array:

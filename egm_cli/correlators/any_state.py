@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from egm_cli.arrays import blocks, groups, size_of
+from egm_cli.arrays import Array, blocks, groups, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
@@ -18,7 +18,7 @@ from egm_cli.correlators.task import Missing, Task
 from egm_cli.gaudin.model import Model
 
 _ENTRIES_AT_A_TIME = 1 << 19
-_SAME_STATE = 0.1  # roots that move farther as they are refined may have become those of another
+SAME_STATE = 0.1  # roots that move farther as they are refined may have become those of another
 
 
 def in_doubles(task: Task, missing: Missing) -> Estimate:
@@ -72,16 +72,21 @@ def _in_doubles(model: Model, site: int, states: States, labels: Labels) -> Esti
 
 def _in_many_digits(numbers: Arithmetic, model: Model, site: int, states: States, labels: Labels) -> Estimate:
     """The roots are refined with far more digits than `numbers.epsilon` asks for, so their errors do not count."""
-    z = numbers.lift(model.z) - (2 * model.turns * numbers.torus.constants[0] if model.turns.any() else 0)
+    z = reduced_sites(numbers, model)
     system = DenseSystem(numbers, model.spins, z, site)
     estimate = Estimate.unknown(len(labels), model.z.size)
     counts = np.isfinite(states.roots).sum(axis=1)
     signs = signs_of_splitting(model, labels, counts)
     for row in np.flatnonzero(states.status == OK):
         outcome = numbers.torus.refine(states.roots[[row], : counts[row]], model.spins, z)
-        if outcome.converged[0] and outcome.moved[0] < _SAME_STATE:
+        if outcome.converged[0] and outcome.moved[0] < SAME_STATE:
             data = root_data(numbers, numbers.lift(outcome.points), model.spins, z, site)
             data = RootData(*map(numbers.real, data))
             errors = RootData(*(numbers.epsilon * size_of(part) for part in data))
             estimate.values[[row]], estimate.error[[row]] = system.solve(data, errors, signs[[row]])
     return estimate
+
+
+def reduced_sites(numbers: Arithmetic, model: Model) -> Array:
+    """`Model.reduced_z`, to all digits."""
+    return numbers.lift(model.z) - (2 * model.turns * numbers.torus.constants[0] if model.turns.any() else 0)

@@ -83,7 +83,7 @@ class CommonBasis:
         return [vectors / np.linalg.norm(vectors, axis=0) for vectors in columns]
 
 
-def _away_from_sites(model: Model) -> float:
+def away_from_sites(model: Model) -> float:
     """A point in the widest gap, at no special place in it."""
     z = np.sort(model.reduced_z)
     gaps = np.diff(z, append=z[0] + 2 * periods(model.k)[0])
@@ -91,13 +91,13 @@ def _away_from_sites(model: Model) -> float:
 
 
 def _generating_function(model: Model, group: Group) -> Matrix:
-    x, y, z = couplings(_away_from_sites(model) - model.z, model.k)
+    x, y, z = couplings(away_from_sites(model) - model.z, model.k)
     along_x, along_iy, along_z = group.field(x / 2, x / 2), group.field(y / 2, -y / 2), group.field(along_z=z)
     return along_x @ along_x - along_iy @ along_iy + along_z @ along_z
 
 
 def _generating_eigenvalues(model: Model, roots: Array) -> Array:
-    torus, u = Torus.of(model), _away_from_sites(model)
+    torus, u = Torus.of(model), away_from_sites(model)
     finite = np.isfinite(roots)
     from_sites = np.array(torus.site_kernel.with_slope(u - model.reduced_z)) @ model.spins
     from_roots = np.array(torus.root_kernel.with_slope(np.where(finite, u - roots, 1))).sum(axis=-1, where=finite)

@@ -14,6 +14,7 @@ from egm_cli.arrays import Array, blocks, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.correlators.axial import breaks_symmetry, kernel_less_coupling, sign_of_splitting, splitting
 from egm_cli.correlators.estimate import SAFETY, TOLERANCE, Estimate
+from egm_cli.correlators.nearly_axial import SMALL_K, growth_of
 from egm_cli.correlators.root_data import root_velocity
 from egm_cli.correlators.smooth import Interval, RootField, Series, SmoothSystem
 from egm_cli.correlators.task import Missing, Task
@@ -72,10 +73,11 @@ def _best_series(numbers: Arithmetic, model: Model, state: LowState, interval: I
             if last.error < _AIM or stalled:
                 break
     previous, last = min(pairwise(found), key=lambda pair: np.nan_to_num(min(one.error for one in pair), nan=np.inf))
-    if (
-        not np.abs(last.coefficients.sum(axis=1) - previous.coefficients.sum(axis=1)).max()
-        <= previous.error + last.error
-    ):
+    farthest_partner = model.z[[-2 if site == model.z.size - 1 else -1]]
+    change = interval.evaluate(last.coefficients, farthest_partner) - interval.evaluate(
+        previous.coefficients, farthest_partner
+    )
+    if not np.abs(change).max() <= previous.error + last.error:
         raise SolverError("two degrees disagree")
     return min(previous, last, key=lambda series: series.error)
 
@@ -164,6 +166,7 @@ def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: Lo
         )
 
     breaks = breaks_symmetry(numbers.k, total_spin, roots.size)
-    return RootField(
-        value, response, float(4 * size_of(charges).sum()), _nearest_root(numbers, state), split if breaks else None
-    )
+    field = RootField(value, response, float(4 * size_of(charges).sum()), _nearest_root(numbers, state))
+    if 0 < numbers.k < SMALL_K and not torus.polish.multiple_precision:
+        return field._replace(growth=growth_of(torus, z, charges, state))
+    return field._replace(splitting=split) if breaks else field

@@ -12,6 +12,7 @@ MOST_UNKNOWNS = 12_000  # of the dense system, which then takes 12 GB
 MOST_PRECISE_UNKNOWNS = 700  # likewise in multiple precision
 MOST_EXCHANGED = 3e12  # the cube of the unknowns times the partners, when each partner needs a system of its own
 BASIS_UP_TO = 1 << 14  # states, for any eigenvector
+PRECISE_BASIS_UP_TO = 600  # in multiple precision
 LANCZOS_UP_TO = 1 << 24  # states, for that of a low state
 SMOOTH_FROM = 60  # sites; below, the dense system is as fast
 
@@ -54,6 +55,10 @@ def _basis_fits(task: Task) -> bool:
     return task.model.has_at_most(BASIS_UP_TO)
 
 
+def _basis_fits_flint(task: Task) -> bool:
+    return task.model.has_at_most(PRECISE_BASIS_UP_TO)
+
+
 def _lanczos_fits(task: Task) -> bool:
     return task.top is not None and task.model.has_at_most(LANCZOS_UP_TO)
 
@@ -74,6 +79,10 @@ def _for_basis(task: Task) -> float:
     return 0 if task.bases else 8 * 8 * (task.model.dimension / len(task.model.sectors)) ** 2
 
 
+def _for_flint_basis(task: Task) -> float:
+    return 500.0 * task.model.dimension**2
+
+
 def _for_vectors(task: Task) -> float:
     return 8.0 * (12 + 2 * (task.top or 0)) * task.model.dimension
 
@@ -90,6 +99,12 @@ def _by_lanczos(task: Task, missing: Missing) -> Estimate:
     return eigenvectors.by_lanczos(task, missing)
 
 
+def _in_many_digits(task: Task, missing: Missing) -> Estimate:
+    from egm_cli.correlators import precise_eigenvectors
+
+    return precise_eigenvectors.by_inverse_iteration(task, missing)
+
+
 ROUTES = (
     Route("the smooth system", ROOTS, _is_smooth, _for_sites, low_states.in_doubles),
     Route("the linear system", ROOTS, _dense_is_quick, _for_matrices, any_state.in_doubles),
@@ -99,6 +114,7 @@ ROUTES = (
     Route("twice the digits", ROOTS, _dense_fits_flint, _for_flint, any_state.in_twice_the_digits, needs_flint=True),
     Route("diagonalisation", EXACT, _basis_fits, _for_basis, from_basis),
     Route("the eigenvector", EXACT, _lanczos_fits, _for_vectors, _by_lanczos),
+    Route("the precise eigenvector", EXACT, _basis_fits_flint, _for_flint_basis, _in_many_digits, needs_flint=True),
 )
 
 

@@ -23,6 +23,7 @@ from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.correlators.axial import LIMITS, AxialLimit
 from egm_cli.correlators.dense import LARGEST
 from egm_cli.correlators.estimate import SAFETY
+from egm_cli.correlators.nearly_axial import Growth
 from egm_cli.correlators.series import LAST, NEXT, laurent_series, taylor_series
 from egm_cli.gaudin.elliptic import coupling_slopes
 
@@ -70,6 +71,7 @@ class RootField(NamedTuple):
     error: float  # of both, in units of the rounding error
     nearest_root: float  # its distance from the central spin
     splitting: Callable[[Array], Array] | None = None  # for a state that breaks the symmetry; takes the position
+    growth: Growth | None = None  # at small k
 
 
 class Series(NamedTuple):
@@ -123,14 +125,17 @@ class SmoothSystem:
             parts.append(self._central_rows(field, site, orders))
         if limit := LIMITS.get(numbers.k):
             parts.append(self._symmetry_rows(limit, field, site, orders))
+        if field.growth:
+            parts.append(self._growth_row(field.growth, site, orders))
         augmented = np.concatenate([rows.augmented() for rows in parts])
         errors = numbers.epsilon * np.concatenate([rows.error for rows in parts])
         fit = numbers.least_squares(augmented[None], errors[None])
 
         solution = fit.solution[0].reshape(3, degree + orders)
         spread = fit.spread[0].reshape(3, degree + orders, -1)
-        # In a wide gap between two sites the series may be undetermined, which does no harm.
-        at_sites = self._at_nodes.astype(complex).real @ spread[:, :degree]
+        # In a wide gap between two sites the series may be undetermined, which does no harm. So it may be at site j
+        # itself, whose own term drops out of the equations.
+        at_sites = self._at_nodes[size_of(self.z[1:]) != position].astype(complex).real @ spread[:, :degree]
         truncation = np.abs(solution[:, degree - 3 : degree]).max()
 
         def error(spreads: Array) -> float:
@@ -213,6 +218,15 @@ class SmoothSystem:
         for axis, sign in zip(limit.equal_axes, (1, -1), strict=True):
             rows.series[:, axis] = sign * series
             rows.central[:, axis, :1] = sign * central
+        return rows
+
+    def _growth_row(self, growth: Growth, site: Array, orders: int) -> "_Rows":
+        weights = 2 * self.charges * growth.couplings(site - self.z)
+        rows = self._blank(1, orders)
+        rows.series[0] = weights[:, 1:] @ self._at_nodes
+        rows.central[0, :, :1] = weights[:, :1]
+        rows.side[0], error = growth.integral(site)
+        rows.error[0] = error / self.numbers.epsilon + np.abs(weights).sum()
         return rows
 
     def _polynomials(self, u: Array) -> Array:

@@ -1,10 +1,13 @@
 """Arcs that are too sparse to be a density."""
 
+import math
+
 import numpy as np
 import pytest
 
 from egm_cli import CentralSpin, correlations, scan, solve
 from egm_cli.acsm import low_states
+from egm_cli.acsm.quadrature import rule_for
 from egm_cli.correlators import routes
 
 HOLES = [
@@ -37,7 +40,7 @@ def test_a_bath_near_the_quarter_period_gives_the_state_of_its_label(monkeypatch
 
 
 def test_beyond_five_thousand_roots_the_polynomial_of_smaller_sizes_is_met(egm):
-    result = scan(CentralSpin(k=0), sizes=[200, 300, 400, 600, 800, 12_000], output="out.h5")
+    result = scan(CentralSpin(k=0), sizes=[200, 300, 400, 600, 800, 50_000], output="out.h5")
     x, y = 1 / result["n"], result["energy_per_spin"]
     assert y[-1] == pytest.approx(np.polyval(np.polyfit(x[:-1], y[:-1], 4), x[-1]), abs=1e-11)
     egm("verify", "out.h5")
@@ -49,3 +52,13 @@ def test_correlations_from_panels(monkeypatch):
     by_panels = correlations(system)
     monkeypatch.setattr(low_states, "_PANELS_FROM", 10**9)
     assert by_panels["zz"] == pytest.approx(correlations(system)["zz"], abs=1e-11)
+
+
+def test_the_rule_gives_the_sums_round_each_pole_from_few_terms():
+    terms, poles = range(1000, 201_000), np.array([0, 999, 1000, 1023, 77_777, 200_999, 900_000])
+    places, pole, place, weight = rule_for(terms, poles)
+    sums = np.bincount(pole, weight / (places[place] - poles[pole]).astype(float) ** 2)
+    assert sums == pytest.approx(
+        [math.fsum((n - at) ** -2 for n in terms if n != at) for at in poles.tolist()], rel=1e-14
+    )
+    assert weight.size < 3000

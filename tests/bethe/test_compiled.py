@@ -5,11 +5,20 @@ import pytest
 from random_models import error_by_sector, random_model, typical_label
 
 from egm_cli import CentralSpin, Model, diagonalize, solve
+from egm_cli.acsm.system import System
 from egm_cli.bethe import states
+from egm_cli.bethe.compiled import large, tracker
+from egm_cli.bethe.compiled.factorisation import KeptFactorisation
+from egm_cli.bethe.compiled.large import LargeStates
 from egm_cli.bethe.compiled.torus import CompiledTorus
+from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.torus import Torus
-from egm_cli.bethe.paths import opening
+from egm_cli.bethe.paths import motion, opening
+from egm_cli.bethe.paths.labels import all_labels, make_labels
+from egm_cli.bethe.paths.site_path import SitePath
+from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.gaudin.elliptic import periods
+from egm_cli.gaudin.model import Model as Sites
 
 
 def scattered(rng, *shape):
@@ -25,17 +34,104 @@ def test_the_kernel(k, sheets):
     assert np.all(np.abs(compiled - plain) <= 1e-13 * (np.abs(plain) + 1))
 
 
-@pytest.mark.parametrize(("k", "sheets"), [(0, 1), (0.5, 1), (0.05, 2), (1, 2)])
-@pytest.mark.parametrize(("roots", "sites"), [(1, 2), (6, 8), (9, 18), (30, 7), (270, 300)])
-def test_the_equations_and_their_solution(k, sheets, roots, sites):
+def on_a_path(k, sheets, count, sites, states):
+    """Random roots and a random path; and what NumPy's equations give at its start."""
     rng = np.random.default_rng(1)
-    points, z, velocity = scattered(rng, 3, roots), scattered(rng, 3, sites), scattered(rng, 3, sites)
-    given = points, np.array([0, 1, 3 + 1j]), rng.integers(1, 5, sites) / 2, z, velocity
-    compiled, plain = (kind(*periods(k), sheets) for kind in (CompiledTorus, Torus))
-    for first, second in zip(compiled.forces(*given), plain.forces(*given), strict=True):
-        assert np.abs(first - second).max() <= 1e-12 * np.abs(second).max()
-    matrices, sides = scattered(rng, 3, roots, roots), scattered(rng, 3, roots, 3)
-    assert compiled.solve(matrices, sides) == pytest.approx(plain.solve(matrices, sides), abs=1e-9)
+    roots, z, spins = scattered(rng, states, count), scattered(rng, sites), rng.integers(1, 5, sites) / 2
+    path = SitePath(z, z + scattered(rng, sites) * (np.arange(sites) % 3 < 1), bend=0.1)
+    plain = Torus(*periods(k), sheets)
+    expected = plain.forces(roots, plain.windings(roots, spins @ z), spins, *path.at(np.zeros((states, 1))))
+    return (CompiledTorus(*periods(k), sheets), spins, path, roots), expected
+
+
+TORI = [(0, 1), (0, 2), (1e-9, 1), (0.5, 1), (0.05, 2), (1 - 1e-9, 2), (1, 2)]
+
+
+@pytest.mark.parametrize(("k", "sheets"), TORI)
+@pytest.mark.parametrize(("count", "sites"), [(1, 2), (6, 8), (20, 7)])
+@pytest.mark.parametrize("exactly", [False, True])
+def test_a_newton_step_of_many_states(k, sheets, count, sites, exactly):
+    given, expected = on_a_path(k, sheets, count, sites, states=70)
+    step, slope = np.linalg.solve(expected.jacobian, np.stack([expected.values, expected.drift], axis=2)).T
+    points, velocity = tracker.step_at_start(*given, exactly)
+    assert given[-1] - points == pytest.approx(step.T, rel=1e-8)
+    assert -velocity == pytest.approx(slope.T, rel=1e-8)
+
+
+@pytest.mark.parametrize(("k", "sheets"), TORI)
+@pytest.mark.parametrize(("count", "sites"), [(32, 7), (130, 300)])
+def test_the_equations_of_large_states(k, sheets, count, sites):
+    given, expected = on_a_path(k, sheets, count, sites, states=2)
+    found = LargeStates(*given).forces(given[-1], np.zeros(2), np.arange(2))
+    for name in ("values", "jacobian", "drift"):
+        assert (
+            np.abs(getattr(found, name) - getattr(expected, name)).max()
+            <= 1e-10 * np.abs(getattr(expected, name)).max()
+        )
+    assert np.all(np.abs(found.stiffness / expected.stiffness - 1.2) < 0.22)
+
+
+@pytest.mark.parametrize("weakest", [1, 1e-4, 1e-10])
+def test_a_kept_factorisation_solves_the_new_matrix(weakest):
+    rng = np.random.default_rng(2)
+    turn, spacing, kept = (
+        np.linalg.qr(rng.normal(size=(120, 120))).Q,
+        10 ** rng.uniform(-5, 0, 120),
+        KeptFactorisation(),
+    )
+    for t, change in [(0, 0), (0, 0.1), (0, 3), (1, 0)]:
+        strengths = np.geomspace(weakest, 1, 120) * np.exp(1j * change * rng.random(120))
+        matrix, wanted = (turn * strengths) @ turn.T / spacing / spacing[:, None], scattered(rng, 120, 2)
+        found = kept.solve(t, matrix, matrix @ (spacing[:, None] * wanted), spacing) / spacing[:, None]
+        assert np.abs(found - wanted).max() < 0.03 * np.abs(wanted).max()
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        System(0.5, 0.2, 0.6, 0.5, 0.5, None).model(12),
+        *(
+            Sites(k, np.array([0.5, 1, 1.5, 0.5, 1, 1]), np.sqrt(np.arange(6) / 3), np.zeros(6))
+            for k in (0, 0.01, 0.9, 1)
+        ),
+    ],
+)
+@pytest.mark.parametrize("lanes_up_to", [24, 0])
+def test_the_fast_path_alone_gives_the_states_of_the_careful_one(monkeypatch, system, lanes_up_to):
+    monkeypatch.setattr(motion, "_LANES_UP_TO", lanes_up_to)
+    monkeypatch.setattr(large, "_KEPT_FROM", 5)
+    labels, checks = all_labels(system)[:: 1 if lanes_up_to else 37], StateChecks(system, CompiledTorus)
+    fast, careful = (
+        states.directly(checks, checks.torus, labels, one, opening.unwatched)
+        for one in (ATTEMPTS[0].fast(), ATTEMPTS[0])
+    )
+    both = fast.found & careful.found
+    assert both.mean() > 0.97
+    assert states.agree(fast.integrals[both], careful.integrals[both]).all()
+    assert np.median(fast.residual[both]) < 3e-15
+
+
+def test_what_the_fast_path_loses_goes_to_the_careful_one(monkeypatch):
+    track = tracker.track
+
+    def losing(*arguments):
+        roots = track(*arguments)
+        roots[::7] = np.nan
+        return roots
+
+    monkeypatch.setattr(tracker, "track", losing)
+    monkeypatch.setattr(states, "COMPILED_FROM", 0)
+    assert error_by_sector(solve(CentralSpin(n=10), "all"), diagonalize(CentralSpin(n=10))) < 1e-12
+
+
+def test_a_detour_keeps_the_label(monkeypatch):
+    system, rng = System(0.5, 0.2, 0.6, 0.5, 0.5, None).model(40), np.random.default_rng(0)
+    labels = make_labels(system, [tuple(typical_label(system.spins, rng).values()) for _ in range(4)])
+    checks = StateChecks(system, CompiledTorus)
+    straight = states.directly(checks, checks.torus, labels, ATTEMPTS[1], opening.unwatched)
+    monkeypatch.setattr(opening, "_CRAWLING", 2)
+    roundabout = states.directly(checks, checks.torus, labels, ATTEMPTS[0].fast(), opening.unwatched)
+    assert states.agree(straight.integrals, roundabout.integrals).all()
 
 
 @pytest.mark.parametrize("seed", range(2000, 2030))

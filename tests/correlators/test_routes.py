@@ -9,7 +9,7 @@ import pytest
 from oracles import OTHER_PROGRAMS
 from random_correlations import compare, random_case
 
-from egm_cli import CentralSpin, InputError, Model, SolverError, correlations, solve
+from egm_cli import CentralSpin, InputError, Model, SolverError, correlations, scan, solve
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.correlators import any_state, low_states, routes
@@ -122,6 +122,41 @@ def test_each_other_route_alone(monkeypatch, solve, system, top, site):
     assert_same(*(by_one_route(monkeypatch, one, *state, site=site) for one in (solve, other)))
 
 
+@pytest.mark.parametrize(
+    ("system", "top", "site"),
+    [({"n": 100, "k": 1e-7}, 1, 30), ({"n": 61, "k": 1e-4}, 0, 1), ({"n": 70, "k": 1e-11, "central_spin": 1}, 6, 7)],
+)
+def test_doubles_suffice_at_small_k(monkeypatch, system, top, site):
+    state = CentralSpin(**system), low_label(system, top)
+    routes_taken = low_states.in_doubles, low_states.in_many_digits
+    assert_same(*(by_one_route(monkeypatch, one, *state, site=site) for one in routes_taken))
+
+
+@pytest.mark.parametrize(("n", "top"), [(2000, 1), (1001, 2)])
+def test_a_sparse_arc_at_tiny_k_has_the_correlations_of_k_0(monkeypatch, n, top):
+    states = ((CentralSpin(n=n, k=k), low_label({}, top)) for k in (0, 1e-24))
+    assert_same(*(by_one_route(monkeypatch, low_states.in_doubles, *state) for state in states))
+
+
+def test_a_sparse_arc_at_small_k_gives_the_slope_of_its_energy(monkeypatch):
+    """At kN² ≈ 1, where xx and yy differ by as much as they are. Here ∂H/∂k = −Σ sin z (SˣSˣ − SʸSʸ) + O(k)."""
+    result = by_one_route(monkeypatch, low_states.in_doubles, CentralSpin(n=3001, k=1e-7))
+    below, above = (scan(CentralSpin(k=k), sizes=[3001])["energy"][0] for k in (0.99e-7, 1.01e-7))
+    assert np.sin(result["z"]) @ (result["xx"] - result["yy"]) == pytest.approx((above - below) / 2e-9, rel=1e-4)
+
+
+def test_a_site_far_from_the_rest_of_the_bath(monkeypatch):
+    system = CentralSpin(n=16, a=1e-4)
+    routes_taken = low_states.in_doubles, routes.ROUTES[-2].solve
+    assert_same(*(by_one_route(monkeypatch, one, system, site=2) for one in routes_taken))
+    assert by_one_route(monkeypatch, low_states.in_doubles, CentralSpin(n=200, a=1e-4), site=2)["error"].max() < 1e-11
+
+
+@pytest.mark.parametrize("k", [0.9996158171931426, 0.99999])
+def test_nearly_degenerate_levels_of_two_distant_large_spins(k):
+    assert_exact(Model(k, 1.5, [13.71538461, 8.04197237]), 0)
+
+
 def test_many_digits_at_sites_in_other_periods(monkeypatch):
     model = Model(0.5, 0.5, [0, 3.7, 7.5, -2.4])
     assert_same(*(by_one_route(monkeypatch, one, model) for one in (any_state.in_many_digits, routes.from_basis)))
@@ -136,7 +171,7 @@ def test_lanczos_in_another_unit_of_energy():
     sites = Sites(0.5, np.full(6, 0.5), np.array([0, 0.2, 0.3, 0.4, 0.5, 0.6]), np.array([-300.0, 0, 0, 0, 0, 0]))
     expected = correlations(CentralSpin(n=6))
     state = SimpleNamespace(energy=300 * expected["energy"][0], l=expected["l"][0], m=expected["m"][0])
-    found = routes.ROUTES[-1].solve(Task(sites, 0, top=0), Missing(None, None, None, state))
+    found = routes.ROUTES[-2].solve(Task(sites, 0, top=0), Missing(None, None, None, state))
     assert found.values[0, :, 1:] == pytest.approx(values(expected), abs=1e-10)
 
 
@@ -156,6 +191,7 @@ def test_a_low_state_of_large_spins_by_lanczos(monkeypatch):
     system, label = CentralSpin(n=6, central_spin=1, bath_spin=1), {"bound": {1: 2}, "top": 3}
     dense = correlations(system, label)
     monkeypatch.setattr(routes, "BASIS_UP_TO", 0)
+    monkeypatch.setattr(routes, "PRECISE_BASIS_UP_TO", 0)
     assert_same(dense, correlations(system, label))
 
 
@@ -176,6 +212,7 @@ def test_values_that_miss_the_integral_are_never_given(monkeypatch):
     model = Model(0.5, 0.5, [0, -0.3, 0.7, 1.2])
     assert set(correlations(model)["method"]) == {"exact"}
     monkeypatch.setattr(routes, "BASIS_UP_TO", 0)
+    monkeypatch.setattr(routes, "PRECISE_BASIS_UP_TO", 0)
     with pytest.raises(SolverError, match="no route") as caught:
         correlations(model)
     assert np.isnan(values(caught.value.result)).all()
