@@ -60,7 +60,7 @@ def stuck_in(egm, function, condition, program, *arguments):
         ("diagonalize --set acsm.n=6 --vectors", "numpy.linalg.eigh", True, 2),
         ("correlations --set acsm.n=3 --set acsm.central_spin=1 --set acsm.bath_spin=1", "numpy.linalg.eigh", True, 2),
         ("correlations --set acsm.n=59 --set acsm.bath_spin=3/2", "numpy.linalg.qr", LARGE, 2),
-        (LABEL, "egm_cli.bethe.compiled.large._sum", "threading.current_thread() is not threading.main_thread()", 2),
+        (LABEL, "egm_cli.bethe.compiled.large._sum", "__import__('threading').current_thread().daemon", 2),
     ],
 )
 def test_a_command_stops_within_a_long_call(egm, monkeypatch, command, function, condition, cores):

@@ -8,30 +8,32 @@ from random_models import error_by_sector
 
 from egm_cli import Model, SolverError, diagonalize, load, solve
 from egm_cli.bethe import spectrum, states
-from egm_cli.bethe.paths.tracking import ATTEMPTS
 
 THREE_SPINS = Model(0.5, [0.5, 1, 1.5], [0, 0.2, 0.4], [-0.5, -0.25, 0])
 
 
 def test_two_paths_on_one_state_are_tracked_again(monkeypatch):
-    def jumping(system, labels, *attempts):
-        found = states.find_states(system, labels, *attempts)
-        if attempts[0][0] is ATTEMPTS[0]:
-            twins = np.flatnonzero(np.all(np.equal(labels.sectors(system), 0), axis=0))
-            found[twins[:1]] = found[twins[1:2]]
+    jumps = []
+
+    def jumping(checks, labels, *attempts, **options):
+        found = states.find_most_states(checks, labels, *attempts, **options)
+        twins = np.flatnonzero(np.all(np.equal(labels.sectors(checks.model), 0), axis=0))
+        found[twins[:1]] = found[twins[1:2]]
+        jumps.extend(twins[:1])
         return found
 
-    monkeypatch.setattr(spectrum, "find_states", jumping)
+    monkeypatch.setattr(spectrum, "find_most_states", jumping)
     assert error_by_sector(solve(THREE_SPINS), diagonalize(THREE_SPINS)) < 1e-13
+    assert len(jumps) == 1
 
 
 def test_a_lost_state_is_failed_and_the_others_are_saved(egm, monkeypatch):
-    def losing(system, labels, *attempts):
-        found = states.find_states(system, labels, *attempts)
-        found.discard(system, np.flatnonzero(labels.top == 6))
+    def losing(checks, labels, *attempts, **options):
+        found = states.find_most_states(checks, labels, *attempts, **options)
+        found.discard(checks.model, np.flatnonzero(labels.top == 6))
         return found
 
-    monkeypatch.setattr(spectrum, "find_states", losing)
+    monkeypatch.setattr(spectrum, "find_most_states", losing)
     result = egm("solve", "-c", CONFIGS / "three-spins.yaml", "--json", "-o", "out.h5", status=3)
     assert [row["status"] for row in json.loads(result.stdout)["rows"]] == ["ok"] * 23 + ["failed"]
     assert "{bound: {}, top: 6}" in result.stderr

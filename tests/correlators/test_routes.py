@@ -146,8 +146,8 @@ def test_a_sparse_arc_at_small_k_gives_the_slope_of_its_energy(monkeypatch):
 
 
 def test_a_site_far_from_the_rest_of_the_bath(monkeypatch):
-    system = CentralSpin(n=16, a=1e-4)
-    routes_taken = low_states.in_doubles, routes.ROUTES[-2].solve
+    system = CentralSpin(n=60, a=1e-4)
+    routes_taken = low_states.in_doubles, any_state.in_many_digits
     assert_same(*(by_one_route(monkeypatch, one, system, site=2) for one in routes_taken))
     assert by_one_route(monkeypatch, low_states.in_doubles, CentralSpin(n=200, a=1e-4), site=2)["error"].max() < 1e-11
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.compiled.elementary import inverse, squared_size, times
+from egm_cli.bethe.compiled.elementary import squared_size, times
 from egm_cli.bethe.compiled.equations import (
     ROOT,
     SOURCE,
@@ -18,12 +18,33 @@ from egm_cli.bethe.compiled.equations import (
     values_at,
 )
 from egm_cli.bethe.compiled.kernel import POINT_FIELDS, evaluate_point
-from egm_cli.bethe.compiled.records import COMPLEX, LANES, REAL, Record, add, get, put, record_type, records
+from egm_cli.bethe.compiled.records import (
+    COMPLEX,
+    LANES,
+    REAL,
+    Record,
+    add,
+    add_constant,
+    get,
+    invert,
+    multiply,
+    put,
+    record_type,
+    records,
+    scale,
+    subtract_product,
+)
 from egm_cli.host.compiled import compiled, inner
 
 _ENTRY = record_type(value=COMPLEX)
 _SHARED = record_type(
-    **POINT_FIELDS, constant=COMPLEX, force=COMPLEX, drift=COMPLEX, factor=COMPLEX, length=REAL, moved=REAL
+    **POINT_FIELDS,  # room for φ of a difference
+    constant=COMPLEX,  # `constant_terms`
+    force=COMPLEX,  # that, and the sum rule's part of F
+    drift=COMPLEX,
+    factor=COMPLEX,  # room for an entry of L
+    length=REAL,  # see `correct`
+    moved=REAL,
 )
 
 
@@ -44,7 +65,10 @@ class Block(NamedTuple):
 
 @compiled
 def linearise(setting: Setting, block: Block, exactly: bool) -> None:
-    """F, ∂F/∂t and the Jacobian, at the places u of the roots and the sites."""
+    """F, ∂F/∂t and the Jacobian, at the places u of the roots and the sites.
+
+    `exactly` does without the addition theorem.
+    """
     roots, sites, moves, jacobian, _ = block
     shared, pin, charges = block.shared[0], setting.pin, setting.charges
 
@@ -76,16 +100,17 @@ def linearise(setting: Setting, block: Block, exactly: bool) -> None:
                 add_sources_exactly(setting, root, sites[j], charges[j], shared)
             elif moves[j]:
                 add_sources(setting, root, sites[j], charges[j])
-                add_drift(root, sites[j], charges[j])
             else:
                 add_source(setting, root, values_at(sites[j], 0), charges[j])
+            if moves[j]:
+                add_drift(root, sites[j], charges[j])
         for b in range(a):
             if exactly:
                 add_sources_exactly(setting, root, roots[b], -1.0, shared)
             else:
                 add_sources(setting, root, roots[b], -1.0)
             add_reaction(roots[b], root)
-            _add_constant(jacobian[a, b].value, root.slope, pin)
+            add_constant(jacobian[a, b].value, root.slope, pin)
 
 
 @compiled
@@ -98,23 +123,23 @@ def solve(block: Block) -> None:
     roots, jacobian, factor = block.roots, block.jacobian, block.shared[0].factor
     for k in range(roots.size):
         pivot = roots[k]
-        _invert(pivot.diagonal)
+        invert(pivot.diagonal)
         for a in range(k + 1, roots.size):
             root, entry = roots[a], jacobian[a, k].value
-            _multiply(factor, entry, pivot.diagonal)
-            _subtract_product(root.diagonal, factor, entry)
-            _subtract_product(root.force, factor, pivot.force)
-            _subtract_product(root.drift, factor, pivot.drift)
+            multiply(factor, entry, pivot.diagonal)
+            subtract_product(root.diagonal, factor, entry)
+            subtract_product(root.force, factor, pivot.force)
+            subtract_product(root.drift, factor, pivot.drift)
             for b in range(k + 1, a):
-                _subtract_product(jacobian[a, b].value, factor, jacobian[b, k].value)
+                subtract_product(jacobian[a, b].value, factor, jacobian[b, k].value)
 
     for k in range(roots.size - 1, -1, -1):
         pivot = roots[k]
         for a in range(k + 1, roots.size):
-            _subtract_product(pivot.force, jacobian[a, k].value, roots[a].force)
-            _subtract_product(pivot.drift, jacobian[a, k].value, roots[a].drift)
-        _scale(pivot.force, pivot.diagonal)
-        _scale(pivot.drift, pivot.diagonal)
+            subtract_product(pivot.force, jacobian[a, k].value, roots[a].force)
+            subtract_product(pivot.drift, jacobian[a, k].value, roots[a].drift)
+        scale(pivot.force, pivot.diagonal)
+        scale(pivot.drift, pivot.diagonal)
 
 
 @inner
@@ -137,33 +162,3 @@ def _correct(root: Record, shared: Record) -> None:
         length, moved = squared_size(get(root.force, n)), squared_size(get(root.u, n) - get(root.guess, n))
         shared.length[n] = np.maximum(shared.length[n], weight * length)
         shared.moved[n] = np.maximum(shared.moved[n], weight * moved)
-
-
-@inner
-def _invert(x: Array) -> None:
-    for n in range(LANES):
-        put(x, n, inverse(get(x, n)))
-
-
-@inner
-def _scale(x: Array, factor: Array) -> None:
-    for n in range(LANES):
-        put(x, n, get(x, n) * get(factor, n))
-
-
-@inner
-def _multiply(product: Array, x: Array, y: Array) -> None:
-    for n in range(LANES):
-        put(product, n, get(x, n) * get(y, n))
-
-
-@inner
-def _subtract_product(total: Array, x: Array, y: Array) -> None:
-    for n in range(LANES):
-        put(total, n, get(total, n) - get(x, n) * get(y, n))
-
-
-@inner
-def _add_constant(total: Array, x: Array, constant: complex) -> None:
-    for n in range(LANES):
-        put(total, n, get(x, n) + constant)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.bethe.compiled.elementary import inverse
 from egm_cli.host.compiled import inner
 
 LANES = 32
@@ -60,3 +61,36 @@ def scatter(given: Array, numbers: Array) -> None:
 def gather(numbers: Array, wanted: Array) -> None:
     for n in range(wanted.size):
         wanted[n] = get(numbers, n)
+
+
+# On all lanes. Written into an outer loop, these would stay scalar: the compiler could not tell their arrays apart.
+
+
+@inner
+def invert(x: Array) -> None:
+    for n in range(LANES):
+        put(x, n, inverse(get(x, n)))
+
+
+@inner
+def scale(x: Array, factor: Array) -> None:
+    for n in range(LANES):
+        put(x, n, get(x, n) * get(factor, n))
+
+
+@inner
+def multiply(product: Array, x: Array, y: Array) -> None:
+    for n in range(LANES):
+        put(product, n, get(x, n) * get(y, n))
+
+
+@inner
+def subtract_product(total: Array, x: Array, y: Array) -> None:
+    for n in range(LANES):
+        put(total, n, get(total, n) - get(x, n) * get(y, n))
+
+
+@inner
+def add_constant(total: Array, x: Array, constant: complex) -> None:
+    for n in range(LANES):
+        put(total, n, get(x, n) + constant)

@@ -10,10 +10,10 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.compiled.block import Block, correct, linearise, solve
-from egm_cli.bethe.compiled.elementary import squared_size, times
-from egm_cli.bethe.compiled.equations import Setting, constant_terms, on_every_sheet
-from egm_cli.bethe.compiled.kernel import evaluate_point
+from egm_cli.bethe.compiled.elementary import times
+from egm_cli.bethe.compiled.equations import Setting, constant_terms
 from egm_cli.bethe.compiled.records import LANES, Record, get, plain, put, record_type
+from egm_cli.bethe.compiled.sites import BlockPath, longest_step, place_site, set_out
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.tracking import (
@@ -36,17 +36,6 @@ _PROGRESS = record_type(state=int, t=float, target=float, step=float, longest=fl
 _CURVE = record_type(point=complex, velocity=complex, quadratic=complex, cubic=complex)
 
 
-class _Path(NamedTuple):
-    """A `SitePath` on every sheet."""
-
-    end: Array
-    way: Array
-    bow: Array
-    others: Array  # Re z of the outermost sites after the first two, which lie beyond them all
-    period: float  # 2K
-    stride: float  # infinite where the steps need no limit
-
-
 class _Control(NamedTuple):
     error: float
     tolerance: float
@@ -58,12 +47,11 @@ class _Control(NamedTuple):
 
 def _prepared(
     torus: Torus, spins: Array, path: SitePath, roots: Array, stride: float
-) -> tuple[Setting, _Path, Block, Array]:
-    sites = on_every_sheet(torus, path)
-    others = np.sort(path.end.real[2:])
+) -> tuple[Setting, BlockPath, Block, Array]:
+    sites = BlockPath.of(torus, path, stride)
     return (
         Setting.of(torus, spins, path.end),
-        _Path(sites.end, sites.way, sites.bow, np.concatenate([others[:1], others[-1:]]), 2 * torus.K, stride),
+        sites,
         Block.of(roots.shape[1], sites.way != 0),
         constant_terms(torus, spins, torus.windings(roots, spins @ path.start)),
     )
@@ -93,9 +81,9 @@ def track(
 
 @compiled
 def _step_all(
-    setting: Setting, path: _Path, block: Block, constants: Array, roots: Array, velocity: Array, exactly: bool
+    setting: Setting, path: BlockPath, block: Block, constants: Array, roots: Array, velocity: Array, exactly: bool
 ) -> None:
-    _set_out(setting, path, block)
+    set_out(setting, path, block)
     for first in range(0, len(roots), LANES):
         states = range(first, min(first + LANES, len(roots)))
         for state in states:
@@ -111,18 +99,9 @@ def _step_all(
 
 
 @compiled
-def _set_out(setting: Setting, path: _Path, block: Block) -> None:
-    """All sites at t = 0."""
-    for j in range(block.sites.size):
-        for n in range(LANES):
-            _place(path, j, 0.0, block.sites[j], n)
-        evaluate_point(setting.kernel, setting.origin, block.sites[j])
-
-
-@compiled
 def _track_all(
     setting: Setting,
-    path: _Path,
+    path: BlockPath,
     block: Block,
     constants: Array,
     control: _Control,
@@ -131,26 +110,20 @@ def _track_all(
     lanes: Array,
     curves: Array,
 ) -> None:
-    _set_out(setting, path, block)
+    set_out(setting, path, block)
     roots, sites, shared, moving = block.roots, block.sites, block.shared[0], np.flatnonzero(block.moves)
-    longest_at_start = _longest_step(path, 0.0)
     begun = ended = 0
     while ended < len(points):
         for n in range(LANES):
             lane = lanes[n]
             if lane.state == _IDLE and begun < len(points):
-                lane.state, lane.t, lane.steps, lane.corrections = begun, 0.0, 0, 0
-                lane.step, lane.longest = FIRST_STEP * control.error, longest_at_start
+                _begin(control, path, lane, begun, curves[n], points[begun], velocities[begun])
                 put(shared.constant, n, constants[begun])
-                for a in range(roots.size):
-                    curve = curves[n, a]
-                    curve.point, curve.velocity = points[begun, a], velocities[begun, a]
-                    curve.quadratic = curve.cubic = 0j
                 begun += 1
             if lane.state != _IDLE and lane.corrections == 0:
                 _predict(lane, curves, roots, n)
                 for j in moving:
-                    _place(path, int(j), lane.target, sites[j], n)
+                    place_site(path, int(j), lane.target, sites[j], n)
 
         linearise(setting, block, _ROUGHLY)
         solve(block)
@@ -158,27 +131,44 @@ def _track_all(
 
         for n in range(LANES):
             lane = lanes[n]
-            if lane.state == _IDLE:
-                continue
-            length = math.sqrt(shared.length[n])
-            lane.corrections += 1
-            if control.tolerance <= length <= control.reach and lane.corrections < control.limit:
-                continue
-            moved = math.sqrt(shared.moved[n]) if length < control.tolerance else math.inf
-            h = lane.target - lane.t
-            if moved <= control.reach:
-                _accept(curves, roots, n, h)
-                growth = (control.error / max(moved, 1e-6)) ** (1 / 3)
-                lane.t, lane.step = lane.target, h * min(max(growth, LEAST_GROWTH), MOST_GROWTH)
-                lane.longest = _longest_step(path, lane.t)
-            else:
-                lane.step = h * AFTER_FAILURE
-            lane.steps, lane.corrections = lane.steps + 1, 0
-            if lane.t == 1 or lane.steps == control.most_steps or not lane.step > control.shortest * lane.longest:
+            if lane.state != _IDLE and _judge(control, path, lane, shared, curves, roots, n):
                 for a in range(roots.size):
                     points[lane.state, a] = curves[n, a].point if lane.t == 1 else math.nan
                 lane.state = _IDLE
                 ended += 1
+
+
+@inner
+def _begin(
+    control: _Control, path: BlockPath, lane: Record, state: int, curves: Array, point: Array, velocity: Array
+) -> None:
+    lane.state, lane.t, lane.steps, lane.corrections = state, 0.0, 0, 0
+    lane.step, lane.longest = FIRST_STEP * control.error, longest_step(path, 0.0)
+    for a in range(curves.size):
+        curve = curves[a]
+        curve.point, curve.velocity, curve.quadratic, curve.cubic = point[a], velocity[a], 0j, 0j
+
+
+@inner
+def _judge(
+    control: _Control, path: BlockPath, lane: Record, shared: Record, curves: Array, roots: Array, n: int
+) -> bool:
+    """After a correction: correct again, accept the step, or shorten it. True if the state is through, or lost."""
+    length = math.sqrt(shared.length[n])
+    lane.corrections += 1
+    if control.tolerance <= length <= control.reach and lane.corrections < control.limit:
+        return False
+    moved = math.sqrt(shared.moved[n]) if length < control.tolerance else math.inf
+    h = lane.target - lane.t
+    if moved <= control.reach:
+        _accept(curves, roots, n, h)
+        growth = (control.error / max(moved, 1e-6)) ** (1 / 3)
+        lane.t, lane.step = lane.target, h * min(max(growth, LEAST_GROWTH), MOST_GROWTH)
+        lane.longest = longest_step(path, lane.t)
+    else:
+        lane.step = h * AFTER_FAILURE
+    lane.steps, lane.corrections = lane.steps + 1, 0
+    return bool(lane.t == 1 or lane.steps == control.most_steps or not lane.step > control.shortest * lane.longest)
 
 
 @inner
@@ -202,33 +192,3 @@ def _accept(curves: Array, roots: Array, n: int, h: float) -> None:
         curve.quadratic = times(1 / h, times(2.0, velocity) + curve.velocity - times(3.0, chord))
         curve.cubic = times(1 / h**2, velocity + curve.velocity - times(2.0, chord))
         curve.point, curve.velocity = point, velocity
-
-
-@inner
-def _at(path: _Path, j: int, t: float) -> tuple[complex, complex]:
-    """Site j and its velocity."""
-    way, bow = path.way[j], path.bow[j]
-    return path.end[j] - times(1 - t, way - times(t, bow)), way + times(1 - 2 * t, bow)
-
-
-@inner
-def _place(path: _Path, j: int, t: float, site: Record, n: int) -> None:
-    place, velocity = _at(path, j, t)
-    put(site.u, n, place)
-    put(site.velocity, n, velocity)
-
-
-@inner
-def _longest_step(path: _Path, t: float) -> float:
-    """As in `Motion`."""
-    longest = 1.0
-    if path.stride < math.inf:
-        apart = abs(_at(path, 0, t)[0].real - _at(path, 1, t)[0].real)
-        for moving in range(2):
-            place, velocity = _at(path, moving, t)
-            clearance = min(path.period - apart, 1 + apart / 4)
-            for other in path.others:
-                distance = abs(place.real - other)
-                clearance = min(clearance, distance, abs(path.period - distance))
-            longest = min(longest, path.stride * clearance / math.sqrt(squared_size(velocity)))
-    return longest

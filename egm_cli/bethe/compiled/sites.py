@@ -1,0 +1,73 @@
+"""`paths/site_path.py` for a block of states, whose lanes are each at a t of their own."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.bethe.compiled.block import Block
+from egm_cli.bethe.compiled.elementary import squared_size, times
+from egm_cli.bethe.compiled.equations import Setting, on_every_sheet
+from egm_cli.bethe.compiled.kernel import evaluate_point
+from egm_cli.bethe.compiled.records import LANES, Record, put
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.site_path import SitePath
+from egm_cli.host.compiled import compiled, inner
+
+
+class BlockPath(NamedTuple):
+    """A `SitePath` on every sheet."""
+
+    end: Array
+    way: Array
+    bow: Array
+    others: Array  # Re z of the outermost sites after the first two, which lie beyond them all
+    period: float  # 2K
+    stride: float  # infinite where the steps need no limit
+
+    @staticmethod
+    def of(torus: Torus, path: SitePath, stride: float) -> "BlockPath":
+        sites, others = on_every_sheet(torus, path), np.sort(path.end.real[2:])
+        return BlockPath(
+            sites.end, sites.way, sites.bow, np.concatenate([others[:1], others[-1:]]), 2 * torus.K, stride
+        )
+
+
+@compiled
+def set_out(setting: Setting, path: BlockPath, block: Block) -> None:
+    """All sites at t = 0."""
+    for j in range(block.sites.size):
+        for n in range(LANES):
+            place_site(path, j, 0.0, block.sites[j], n)
+        evaluate_point(setting.kernel, setting.origin, block.sites[j])
+
+
+@inner
+def _at(path: BlockPath, j: int, t: float) -> tuple[complex, complex]:
+    """Site j and its velocity."""
+    way, bow = path.way[j], path.bow[j]
+    return path.end[j] - times(1 - t, way - times(t, bow)), way + times(1 - 2 * t, bow)
+
+
+@inner
+def place_site(path: BlockPath, j: int, t: float, site: Record, n: int) -> None:
+    place, velocity = _at(path, j, t)
+    put(site.u, n, place)
+    put(site.velocity, n, velocity)
+
+
+@inner
+def longest_step(path: BlockPath, t: float) -> float:
+    """As in `Motion`."""
+    longest = 1.0
+    if path.stride < math.inf:
+        apart = abs(_at(path, 0, t)[0].real - _at(path, 1, t)[0].real)
+        for moving in range(2):
+            place, velocity = _at(path, moving, t)
+            clearance = min(path.period - apart, 1 + apart / 4)
+            for other in path.others:
+                distance = abs(place.real - other)
+                clearance = min(clearance, distance, abs(path.period - distance))
+            longest = min(longest, path.stride * clearance / math.sqrt(squared_size(velocity)))
+    return longest
