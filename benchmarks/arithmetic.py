@@ -1,6 +1,7 @@
-"""How near the compiled tracker is to its bare arithmetic: microseconds for a state of N = 18, on one core.
+"""How near the fast tracker is to its bare arithmetic: microseconds for a state of N = 18, on one core.
 
-The bare arithmetic of a Newton step is the kernel at every pair, and one elimination. NumPy's tracker counts the steps.
+The bare arithmetic of a Newton step is the equations and their elimination, in a full block. NumPy's tracker counts the
+steps.
 """
 
 import json
@@ -13,35 +14,32 @@ import numba
 import numpy as np
 
 from egm_cli.acsm.system import System
-from egm_cli.bethe.compiled import equations, kernel
+from egm_cli.bethe.compiled.block import Block, linearise, solve
+from egm_cli.bethe.compiled.equations import Setting
+from egm_cli.bethe.compiled.records import LANES
 from egm_cli.bethe.compiled.torus import CompiledTorus
-from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.paths.labels import all_labels
-from egm_cli.bethe.paths.opening import open_cluster
+from egm_cli.bethe.paths.opening import open_cluster, unwatched
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import find_states
+from egm_cli.bethe.states import directly
+from egm_cli.host.blas import one_blas_thread
 
-STATES = 4096
+STATES = 16384
 steps: Counter[tuple[int, int]] = Counter()  # by the numbers of roots and sites
 
 
-class CountingTorus(Torus):
+class CountingTorus(CompiledTorus):
     def forces(self, roots: Any, windings: Any, spins: Any, *sites: Any) -> Any:
         steps[roots.shape[1], spins.size] += len(roots)
         return super().forces(roots, windings, spins, *sites)
 
 
 @numba.njit
-def bare_steps(phi: Any, count: int, pairs: int, arguments: Any, matrix: Any, work: Any) -> None:
-    real, imag, scratch = work.real, work.imag, work.scratch
+def bare_steps(setting: Setting, block: Block, count: int, exactly: bool) -> None:
     for _ in range(count):
-        for n in range(pairs):
-            scratch[kernel.U_RE + n], scratch[kernel.U_IM + n] = arguments[n], arguments[n]
-        kernel.evaluate(phi, scratch, np.uint64(pairs))
-        for row in range(len(real)):
-            for column in range(real.shape[1]):
-                real[row, column], imag[row, column] = matrix[row, column], matrix[column, row]
-        equations.eliminate(real, imag, np.int64(2))
+        linearise(setting, block, exactly)
+        solve(block)
 
 
 def microseconds(work: Callable[[], object]) -> float:
@@ -56,19 +54,26 @@ def microseconds(work: Callable[[], object]) -> float:
 
 if __name__ == "__main__":
     model = System(0.5, 0.2, 0.6, 0.5, 0.5, None).model(18)
-    labels, torus = all_labels(model)[24 * STATES : 25 * STATES], CompiledTorus.of(model)
-    open_cluster(CountingTorus.of(model), model, labels, ATTEMPTS[0])
-    arguments, matrix = np.random.default_rng(0).random(kernel.CHUNK), np.random.default_rng(1).random((16, 16))
+    labels, checks, fast = (
+        all_labels(model)[6 * STATES : 7 * STATES],
+        StateChecks(model, CompiledTorus),
+        ATTEMPTS[0].fast(),
+    )
+    rng = np.random.default_rng(0)
 
     def bare() -> None:
         for (roots, sites), count in steps.items():
-            pairs = roots * sites + roots * (roots - 1) // 2
-            bare_steps(torus.site_kernel.constants, count, pairs, arguments, matrix, equations.Workspace.of(roots))
+            block = Block.of(roots, np.arange(sites) < 2)
+            for points in (block.roots, block.sites):
+                points["u"] = rng.random(points["u"].shape)
+            bare_steps(Setting.of(checks.torus, model.spins[:sites], model.z), block, round(count / LANES), False)
 
-    costs = {
-        "newton_steps": steps.total() / STATES,
-        "bare": microseconds(bare),
-        "tracking": microseconds(lambda: open_cluster(torus, model, labels, ATTEMPTS[0])),
-        "all": microseconds(lambda: find_states(model, labels, ATTEMPTS[:2])),
-    }
+    with one_blas_thread():
+        open_cluster(CountingTorus.of(model), model, labels, ATTEMPTS[0])
+        costs = {
+            "newton_steps": steps.total() / STATES,
+            "bare": microseconds(bare),
+            "tracking": microseconds(lambda: open_cluster(checks.torus, model, labels, fast)),
+            "all": microseconds(lambda: directly(checks, checks.torus, labels, fast, unwatched)),
+        }
     print(json.dumps(costs))

@@ -116,8 +116,8 @@ def reach() -> None:
         "--sizes 1000001",
         "--nmax 1e6 --set acsm.k=0.01",
         "--nmax 1e6 --set acsm.bath_spin=3/2",
-        "--nmax 1e5 --set acsm.k=0",
-        "--nmax 1e5 --set acsm.k=1e-8",
+        "--nmax 1e6 --set acsm.k=0",
+        "--nmax 1e6 --set acsm.k=1e-8",
         "--nmax 1e5 --set acsm.a=0.9999K --set acsm.b=K",
         "--nmax 5000 --top 20 --set acsm.k=1.5e-4 --set acsm.a=0.635 --set acsm.b=K --set acsm.bath_spin=1",
     ):
@@ -203,8 +203,11 @@ def single() -> None:
     """Work for which we know of no peer. DMRG is the yardstick."""
     dmrg = peer("dmrg", 300, 3)
     header("Task", "egm", "Time over that of DMRG at N = 300")
-    for n in (100, 200, 400, 800):
-        labels = (shlex.quote(f"solve.states={typical_label(n, seed)}") for seed in range(3 if n < 800 else 1))
+    egm(
+        f"solve --set acsm.n=100 --set {shlex.quote(f'solve.states={typical_label(100, 0)}')}"
+    )  # compiles, once for good
+    for n in (100, 200, 400, 1000):
+        labels = (shlex.quote(f"solve.states={typical_label(n, seed)}") for seed in range(3))
         runs = sorted((egm(f"solve --set acsm.n={n} --set {one}") for one in labels), key=lambda run: run.seconds)
         ours = runs[len(runs) // 2]
         row(f"a typical label of {n} spins", ours, f"{ours.seconds / dmrg.seconds:.2f}")

@@ -4,6 +4,7 @@ import numpy as np
 
 from egm_cli.acsm.density import ArcDensity
 from egm_cli.acsm.detached import bound_start, loose_start
+from egm_cli.acsm.panels import PanelledArc
 from egm_cli.acsm.system import System, panels
 from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.equations.arithmetic import Arithmetic
@@ -48,6 +49,10 @@ class ArcSolution:
         """Bound, loose and arc roots, in that order, on all sheets."""
         detached = (self.arc.detached[:, None] + self.torus.sheet_offsets).ravel()
         return np.concatenate([detached, self._arc_roots()]) if self.torus.closed else detached
+
+    def in_panels(self) -> PanelledArc:
+        """The same roots, for what the density does not tell."""
+        return PanelledArc(self.torus, self.z, self.charges, self.roots(), self.arc.detached.size * self.torus.sheets)
 
     def _arc_roots(self) -> Array:
         """Solve ∫ρ = c + 2πiα. The sum rule fixes c; the lower half is the mirror image of the upper."""

@@ -27,6 +27,7 @@ from egm_cli.host.memory import MEMORY_OF_NUMBA, lack_of_memory
 MOST_DENSE_ROOTS = 5000  # Newton's method on all roots then takes about 2 GB and a minute or two
 BYTES_OF_PANELS = 500  # for each root of a sparse arc
 
+_MEMORY_OF_RULES = 100_000_000  # bytes, for the sums over a sparse arc of any length
 _ARC_FROM = 64  # total spin; below it all roots at once are as fast
 _PANELS_FROM = 500  # roots on the arc
 _SEED_UP_TO = 16  # total spin; up to it the label gives the state at once
@@ -96,7 +97,7 @@ class LowStateSolver:
         model, n = checks.model, self.system.size(checks.model)
         pattern = self.system.pattern(n, self.top)
         if pattern.arc >= _PANELS_FROM:
-            _require(MEMORY_OF_NUMBA + BYTES_OF_PANELS * pattern.arc, "this sparse arc")
+            _require(MEMORY_OF_NUMBA + _MEMORY_OF_RULES + BYTES_OF_PANELS * pattern.arc, "this sparse arc")
         if state := self._from_similar(checks):
             return state
         if (start := self._start_for(n)) and (state := self._grow(checks, *start, _HALVINGS)):

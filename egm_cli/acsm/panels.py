@@ -162,8 +162,13 @@ class PanelledArc:
         return total
 
     @property
+    def unknowns(self) -> Array:
+        """The numbers of the roots that are nodes."""
+        return self._layout[0]
+
+    @property
     def nodes(self) -> Array:
-        return self.guess[self._layout[0]]
+        return self.guess[self.unknowns]
 
     @cached_property
     def _jacobian(self) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from itertools import product
 
@@ -52,13 +52,17 @@ class States:
         return States(*(getattr(self, field.name)[which] for field in fields(self)))
 
     def __setitem__(self, which: Index, other: "States") -> None:
-        """The status comes last, so another thread that sees a state as found sees all of it."""
+        """The status comes last, which is what `snapshot` rests on."""
         for field in fields(self):
             getattr(self, field.name)[which] = getattr(other, field.name)
 
     @property
     def found(self) -> Array:
         return (self.status == OK) | (self.status == SINGULAR)
+
+    def snapshot(self) -> "States":
+        """For reading while other threads add states: those that it calls found are whole."""
+        return replace(self, status=self.status.copy())
 
     def sorted_in_place(self, order: Array) -> "States":
         """The rows `order`, in the memory of these states, which are spoilt. Nothing large is copied."""

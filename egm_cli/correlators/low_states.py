@@ -63,6 +63,8 @@ def _best_series(numbers: Arithmetic, model: Model, state: LowState, interval: I
     z, charges = map(numbers.lift, representatives(model, widest=0.4))
     charges[1:] *= float(model.total_spin - model.spins[0]) / charges[1:].sum()  # exactly, in any precision
     field = _field(numbers, z, charges, state, model.total_spin)
+    if 0 < numbers.k < SMALL_K and not numbers.torus.polish.multiple_precision:
+        field = field._replace(growth=growth_of(numbers.torus, z, charges, state))
     found: list[Series] = []
     for degree in _degrees(numbers):
         system = SmoothSystem(numbers, interval, degree, z, charges)
@@ -166,7 +168,6 @@ def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: Lo
         )
 
     breaks = breaks_symmetry(numbers.k, total_spin, roots.size)
-    field = RootField(value, response, float(4 * size_of(charges).sum()), _nearest_root(numbers, state))
-    if 0 < numbers.k < SMALL_K and not torus.polish.multiple_precision:
-        return field._replace(growth=growth_of(torus, z, charges, state))
-    return field._replace(splitting=split) if breaks else field
+    return RootField(
+        value, response, float(4 * size_of(charges).sum()), _nearest_root(numbers, state), split if breaks else None
+    )

@@ -10,21 +10,23 @@ same reason a root's velocity is counted from the line that it lies near, at Im 
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from egm_cli.acsm.low_states import LowState
+from egm_cli.acsm.panels import PanelledArc
 from egm_cli.arrays import EPSILON, Array, blocks
 from egm_cli.bethe.equations import newton
 from egm_cli.bethe.equations.torus import PIN, Torus
 
-SMALL_K = 1e-3
+SMALL_K = 3e-4  # above it, doubles have digits to spare
 
 _TERMS = range(1, 7)  # of a series, each at most k/4 of the last
 _ON_EDGE = 1e-9  # as a part of K′
-_ROOTS_ERROR = 1e3 * EPSILON  # relative, of a term, from the error of the roots; the solve adds the next for each root
-_SOLVE_ERROR = 3 * EPSILON
+_ROUNDINGS = 1000  # in the relative error of a term. The solve adds one for each root
 
 
 class Growth(NamedTuple):
@@ -35,44 +37,87 @@ class Growth(NamedTuple):
 
 
 def growth_of(torus: Torus, z: Array, charges: Array, state: LowState) -> Growth:
-    """For sites `z` with `charges`, or representatives of them."""
-    rate = math.pi / (2 * torus.K)
-    roots = state.roots if state.panels is None else state.panels.guess
-    windings = torus.windings(roots[None], z @ charges)
+    """For sites `z` with `charges`, or representatives of them.
 
-    def between(a: Array, b: Array, sheets: int = torus.sheets) -> Array:
-        return _kernel_growth(torus, sheets, a - b, _level(torus, a) - _level(torus, b))[0]
-
-    # ∂F/∂t, and the velocity that makes up for it.
-    nodes = roots if state.panels is None else state.panels.nodes
-    defect = 1j / rate * (_level(torus, roots).sum() - torus.sheets * windings[0].imag / 2)
-    drift = between(nodes[:, None], z + 0j, sheets=1) @ charges + PIN * defect
-    if state.panels is None:
-        for part in blocks(roots.size, 1 << 7):
-            drift -= np.nan_to_num(between(roots[:, None], roots[part])).sum(axis=1)
-        jacobian = torus.forces(roots[None], windings, charges, z).jacobian
-    else:
-        drift -= state.panels.sums(between)
-
-    def response(forces: Array) -> Array:
-        return state.panels.response(forces) if state.panels else newton.solve(jacobian, forces[None, :, None])[0, :, 0]
-
-    velocity = response(-drift)
-    if (on_edge := _level(torus, nodes) % 1 != 0).any():
-        # The sum of their equations follows from the others, and has the largest rounding. The sum rule replaces it.
-        slack = response(on_edge + 0j)
-        velocity -= slack * (velocity.sum() + defect) / slack.sum()
+    A root on the edge is held so weakly that its rounding matters. So all is done again with roots that rounding
+    might have given instead.
+    """
+    panels = state.panels or (None if state.arc is None else state.arc.in_panels())
+    given = _Roots(torus, z, charges, state.roots if panels is None else panels.guess, panels)
+    others = [given.disturbed(pattern) for pattern in (1.0, 2.3)]
 
     def integral(site: Array) -> tuple[float, float]:
-        value, slope = _kernel_growth(torus, torus.sheets, site - roots, -_level(torus, roots))
-        from_sites = charges * _kernel_growth(torus, 1, site - z + 0j, np.zeros(z.size))[0]
-        terms = np.concatenate([from_sites, -value, slope * velocity]) / 2
+        terms = given.terms_of_integral(site)
         total = terms.sum()
-        return float(total.real), float(
-            abs(total.imag) + np.abs(terms).sum() * (_ROOTS_ERROR + _SOLVE_ERROR * roots.size)
-        )
+        spread = max(abs(other.terms_of_integral(site).sum() - total) for other in others)
+        rounding = np.abs(terms).sum() * EPSILON * (_ROUNDINGS + given.roots.size)
+        return float(total.real), float(abs(total.imag) + spread + rounding)
 
     return Growth(lambda u: _coupling_growth(torus, u), integral)
+
+
+@dataclass(frozen=True, eq=False)
+class _Roots:
+    """Of one state. With `panels`, the equations are those at their nodes."""
+
+    torus: Torus
+    z: Array
+    charges: Array
+    roots: Array
+    panels: PanelledArc | None
+    errors: Array | float = 0.0  # of each equation, and of each row of the Jacobian
+
+    def terms_of_integral(self, site: Array) -> Array:
+        """Of ∂rⱼ/∂t."""
+        torus = self.torus
+        value, slope = _kernel_growth(torus, torus.sheets, site - self.roots, -_level(torus, self.roots))
+        from_sites = self.charges * _kernel_growth(torus, 1, site - self.z + 0j, np.zeros(self.z.size))[0]
+        return np.concatenate([from_sites, -value, slope * self._velocity]) / 2
+
+    def disturbed(self, pattern: float) -> "_Roots":
+        errors = 4 * EPSILON * self.roots.size * np.exp(1j * pattern * np.arange(1, self._nodes.size + 1) ** 2)
+        roots = self.roots + self._response(errors)
+        return replace(self, roots=roots, panels=self.panels and replace(self.panels, guess=roots), errors=errors)
+
+    @cached_property
+    def _velocity(self) -> Array:
+        """That which makes up for ∂F/∂t."""
+        torus, roots, nodes = self.torus, self.roots, self._nodes
+
+        def between(a: Array, b: Array, sheets: int = torus.sheets) -> Array:
+            return _kernel_growth(torus, sheets, a - b, _level(torus, a) - _level(torus, b))[0]
+
+        defect = 2j * torus.K / math.pi * (_level(torus, roots).sum() - torus.sheets * self._windings[0].imag / 2)
+        drift = between(nodes[:, None], self.z + 0j, sheets=1) @ self.charges + PIN * defect
+        if self.panels is None:
+            for part in blocks(roots.size, 1 << 7):
+                drift -= np.nan_to_num(between(roots[:, None], roots[part])).sum(axis=1)
+        else:
+            drift -= self.panels.sums(between)
+        velocity = self._response(-drift)
+        velocity += self._response(self.errors * (velocity if self.panels is None else velocity[self.panels.unknowns]))
+        if (on_edge := _level(torus, nodes) % 1 != 0).any():
+            # The sum of their equations follows from the others, and is the most rounded. The sum rule replaces it.
+            slack = self._response(on_edge + 0j)
+            velocity -= slack * (velocity.sum() + defect) / slack.sum()
+        return velocity
+
+    def _response(self, forces: Array) -> Array:
+        if self.panels is not None:
+            return self.panels.response(forces)
+        return newton.solve(self._jacobian, forces[None, :, None])[0, :, 0]
+
+    @property
+    def _nodes(self) -> Array:
+        return self.roots if self.panels is None else self.panels.nodes
+
+    @cached_property
+    def _windings(self) -> Array:
+        return self.torus.windings(self.roots[None], self.z @ self.charges)
+
+    @cached_property
+    def _jacobian(self) -> Array:
+        return self.torus.forces(self.roots[None], self._windings, self.charges, self.z).jacobian
 
 
 def _level(torus: Torus, points: Array) -> Array:

@@ -8,6 +8,8 @@ from random_models import error_by_sector
 
 from egm_cli import Model, SolverError, diagonalize, load, solve
 from egm_cli.bethe import spectrum, states
+from egm_cli.commands.solve import finder
+from egm_cli.engine import execution
 
 THREE_SPINS = Model(0.5, [0.5, 1, 1.5], [0, 0.2, 0.4], [-0.5, -0.25, 0])
 
@@ -40,3 +42,28 @@ def test_a_lost_state_is_failed_and_the_others_are_saved(egm, monkeypatch):
     assert len(load(Path("out.h5"))) == 24
     with pytest.raises(SolverError, match="incomplete"):
         solve(THREE_SPINS, "ground")
+
+
+@pytest.mark.parametrize("command", ["solve", "correlations"])
+def test_a_save_calls_no_state_found_that_comes_in_meanwhile(egm, monkeypatch, command):
+    """A thread goes on filling the spectrum while the main one saves it."""
+    late, save = [], execution.save
+
+    def half_filled(model, labels, found, on_batch):
+        found[:10] = states.find_states(model, labels[:10])
+        late.append(found)
+        raise KeyboardInterrupt
+
+    def racing(*arguments, **options):
+        late[0].status[10:] = states.OK
+        save(*arguments, **options)
+
+    given = command, "--set", "acsm.n=5", "--set", f"{command}.states=all", "-o", "out.h5"
+    with monkeypatch.context() as patch:
+        patch.setattr(finder, "fill_spectrum", half_filled)
+        patch.setattr(execution, "save", racing)
+        egm(*given, status=1)
+    saved = load(Path("out.h5"))
+    assert (len(saved) if command == "solve" else np.sum(saved.arrays["resume/status"] == states.OK)) == 10
+    egm(*given)
+    egm("verify", "out.h5")

@@ -124,7 +124,12 @@ def test_each_other_route_alone(monkeypatch, solve, system, top, site):
 
 @pytest.mark.parametrize(
     ("system", "top", "site"),
-    [({"n": 100, "k": 1e-7}, 1, 30), ({"n": 61, "k": 1e-4}, 0, 1), ({"n": 70, "k": 1e-11, "central_spin": 1}, 6, 7)],
+    [
+        ({"n": 100, "k": 1e-7}, 1, 30),
+        ({"n": 61, "k": 1e-4}, 0, 1),
+        ({"n": 40_000, "k": 1e-6}, 1, 1),
+        ({"n": 70, "k": 1e-11, "central_spin": 1}, 6, 7),
+    ],
 )
 def test_doubles_suffice_at_small_k(monkeypatch, system, top, site):
     state = CentralSpin(**system), low_label(system, top)
@@ -143,6 +148,15 @@ def test_a_sparse_arc_at_small_k_gives_the_slope_of_its_energy(monkeypatch):
     result = by_one_route(monkeypatch, low_states.in_doubles, CentralSpin(n=3001, k=1e-7))
     below, above = (scan(CentralSpin(k=k), sizes=[3001])["energy"][0] for k in (0.99e-7, 1.01e-7))
     assert np.sin(result["z"]) @ (result["xx"] - result["yy"]) == pytest.approx((above - below) / 2e-9, rel=1e-4)
+
+
+@pytest.mark.parametrize(("n", "k", "top", "site"), [(500, 1.2e-5, 3, 250), (780, 1e-6, 2, 100), (900, 3e-6, 3, 450)])
+def test_a_pair_at_small_k_is_the_same_from_either_of_its_sites(monkeypatch, n, k, top, site):
+    monkeypatch.setattr("egm_cli.correlators.estimate.TOLERANCE", 1)  # the error has to hold however large it is
+    state = CentralSpin(n=n, k=k), low_label({}, top)
+    central, own = (by_one_route(monkeypatch, low_states.in_doubles, *state, site=one) for one in (1, site))
+    allowed = central["error"][site - 2] + own["error"][0]
+    assert np.abs(values(central)[:, site - 2] - values(own)[:, 0]).max() <= allowed
 
 
 def test_a_site_far_from_the_rest_of_the_bath(monkeypatch):

@@ -10,11 +10,11 @@ from egm_cli.bethe.compiled.equations import (
     ROOT,
     SOURCE,
     Setting,
+    add_common_source,
     add_drift,
+    add_own_source,
+    add_own_source_exactly,
     add_reaction,
-    add_source,
-    add_sources,
-    add_sources_exactly,
     values_at,
 )
 from egm_cli.bethe.compiled.kernel import POINT_FIELDS, evaluate_point
@@ -97,18 +97,18 @@ def linearise(setting: Setting, block: Block, exactly: bool) -> None:
             root.stiffness[n] = 0
         for j in range(sites.size):
             if exactly:
-                add_sources_exactly(setting, root, sites[j], charges[j], shared)
+                add_own_source_exactly(setting, root, sites[j], charges[j], shared)
             elif moves[j]:
-                add_sources(setting, root, sites[j], charges[j])
-            else:
-                add_source(setting, root, values_at(sites[j], 0), charges[j])
+                add_own_source(setting, root, sites[j], charges[j])
+            else:  # a site at rest is the same in every lane
+                add_common_source(setting, root, values_at(sites[j], 0), charges[j])
             if moves[j]:
                 add_drift(root, sites[j], charges[j])
         for b in range(a):
             if exactly:
-                add_sources_exactly(setting, root, roots[b], -1.0, shared)
+                add_own_source_exactly(setting, root, roots[b], -1.0, shared)
             else:
-                add_sources(setting, root, roots[b], -1.0)
+                add_own_source(setting, root, roots[b], -1.0)
             add_reaction(roots[b], root)
             add_constant(jacobian[a, b].value, root.slope, pin)
 

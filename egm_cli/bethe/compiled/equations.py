@@ -70,7 +70,7 @@ def values_at(point: Record, n: int) -> Values:
 
 
 @inner
-def add_source(setting: Setting, root: Record, source: Values, charge: float) -> None:
+def add_common_source(setting: Setting, root: Record, source: Values, charge: float) -> None:
     """F += charge·φ(λ − u), for one u in all lanes. A site has its spin as its charge, and a root −1."""
     for n in range(LANES):  # two short loops run faster than a long one
         _begin_pair(root, n, source)
@@ -79,7 +79,7 @@ def add_source(setting: Setting, root: Record, source: Values, charge: float) ->
 
 
 @inner
-def add_sources(setting: Setting, root: Record, sources: Record, charge: float) -> None:
+def add_own_source(setting: Setting, root: Record, sources: Record, charge: float) -> None:
     """The same, where each lane has a u of its own."""
     for n in range(LANES):
         _begin_pair(root, n, values_at(sources, n))
@@ -88,7 +88,7 @@ def add_sources(setting: Setting, root: Record, sources: Record, charge: float) 
 
 
 @inner
-def add_sources_exactly(setting: Setting, root: Record, sources: Record, charge: float, difference: Record) -> None:
+def add_own_source_exactly(setting: Setting, root: Record, sources: Record, charge: float, difference: Record) -> None:
     """The same from φ of each difference, which takes five times as long and loses no digits."""
     for n in range(LANES):
         put(difference.u, n, get(root.u, n) - get(sources.u, n))

@@ -80,9 +80,9 @@ def evaluate_phi(kernel: Constants, point: Record) -> None:
     """φ and φ′ at u."""
     _begin(kernel, 0j, point)
     for n in range(LANES):
-        periodic, root, _ = _from_sines(kernel, get(point.sin, n), get(point.cos, n))
+        periodic, sqrt_p, _ = _from_sines(kernel, get(point.sin, n), get(point.cos, n))
         add(point.phi, n, periodic)
-        put(point.slope, n, plus(kernel.slope_of_one, -root * root))
+        put(point.slope, n, plus(kernel.slope_of_one, -sqrt_p * sqrt_p))
 
 
 @inner
@@ -90,10 +90,10 @@ def evaluate_point(kernel: Constants, origin: complex, point: Record) -> None:
     """φ, p and p′/2 at u − origin."""
     _begin(kernel, origin, point)
     for n in range(LANES):
-        periodic, root, root_slope = _from_sines(kernel, get(point.sin, n), get(point.cos, n))
+        periodic, sqrt_p, sqrt_p_slope = _from_sines(kernel, get(point.sin, n), get(point.cos, n))
         add(point.phi, n, periodic)
-        put(point.p, n, root * root)
-        put(point.half_slope, n, root * root_slope)
+        put(point.p, n, sqrt_p * sqrt_p)
+        put(point.half_slope, n, sqrt_p * sqrt_p_slope)
 
 
 @inner
@@ -116,5 +116,5 @@ def _from_sines(kernel: Constants, sin: complex, cos: complex) -> tuple[complex,
     y = sin * sin
     per_theta1 = kernel.rate * inverse(sin * cubic(kernel.theta1, y))
     periodic = per_theta1 * cos * cubic(kernel.theta1_slope, y)
-    root = per_theta1 * cubic(kernel.theta4, y)
-    return periodic, root, per_theta1 * kernel.rate * sin * cos * cubic(kernel.theta4_slope, y) - root * periodic
+    sqrt_p = per_theta1 * cubic(kernel.theta4, y)
+    return periodic, sqrt_p, per_theta1 * kernel.rate * sin * cos * cubic(kernel.theta4_slope, y) - sqrt_p * periodic

@@ -7,8 +7,8 @@ from egm_cli.bethe.compiled.equations import (
     ROOT,
     SOURCE,
     Setting,
+    add_common_source,
     add_drift,
-    add_source,
     constant_terms,
     on_every_sheet,
     values_at,
@@ -83,7 +83,7 @@ def _sum(
 
         for j in range(z.size):
             site = site_records[j // LANES]
-            add_source(setting, root, values_at(site, j % LANES), setting.charges[j])
+            add_common_source(setting, root, values_at(site, j % LANES), setting.charges[j])
             if velocity[j] != 0:
                 for n in range(LANES):
                     put(site.velocity, n, velocity[j])
@@ -92,7 +92,7 @@ def _sum(
         for b in range(roots.size):
             lane = b % LANES
             before = get(root.force, lane), get(root.diagonal, lane), root.stiffness[lane]
-            add_source(setting, root, values_at(root_records[b // LANES], lane), -1.0)
+            add_common_source(setting, root, values_at(root_records[b // LANES], lane), -1.0)
             _store(root, setting.pin, jacobian[b, first : first + LANES])
             if b // LANES == index:  # a root does not act on itself
                 put(root.force, lane, before[0])

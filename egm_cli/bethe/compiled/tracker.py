@@ -120,7 +120,7 @@ def _track_all(
                 _begin(control, path, lane, begun, curves[n], points[begun], velocities[begun])
                 put(shared.constant, n, constants[begun])
                 begun += 1
-            if lane.state != _IDLE and lane.corrections == 0:
+            if lane.state != _IDLE and lane.corrections == 0:  # a step begins
                 _predict(lane, curves, roots, n)
                 for j in moving:
                     place_site(path, int(j), lane.target, sites[j], n)

@@ -65,6 +65,7 @@ class Motion:
         return self.torus.is_compiled and self.settings.is_fast and roots.size > 0
 
     def _goes_in_lanes(self, roots: Array) -> bool:
+        """A block's elimination costs count³ however few lanes are in use, so more states make larger ones pay."""
         states, count = roots.shape
         return self._is_fast(roots) and count <= _LANES_UP_TO * min(states, 16) ** (1 / 3)
 

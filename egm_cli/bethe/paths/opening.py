@@ -79,7 +79,10 @@ class _Sites:
         return z + self.clearance * (_ASIDE * abs(self.settings.bend) + 1j * self.bend)
 
     def motion(self, cluster: int, start: Array, end: Array, bend: float = 1) -> Motion:
-        """Of the cluster, which holds the sites up to that number, and of all later sites."""
+        """Of the cluster, which holds the sites up to that number, and of all later sites.
+
+        The cluster's spin is left as NaN, for `_with_cluster_spin`. At the end it is that of the first site alone.
+        """
         path = SitePath(start, end, bend * self.bend)
         return Motion(self.torus, np.append(np.nan, self.spins[cluster + 1 :]), path, self.settings)
 
@@ -120,7 +123,8 @@ def open_cluster(
 
     if sites.are_many:
         states = _each_kind(sites.motion(0, z, sites.z, bend=0), states, Motion.follow)
-    states = _each_kind(sites.motion(0, sites.z, sites.z), states, Motion.sharpen)
+    at_rest = sites.motion(0, sites.z, sites.z)
+    states = _each_kind(at_rest, states, Motion.sharpen)
 
     # Toward the real axis: a root beside a site would lose its digits a whole period above it.
     roots = states.roots[state_of_label]

@@ -83,7 +83,7 @@ class CorrelationsRun(Run):
     def compute(self, previous: Result | None, progress: Progress) -> Result:
         finder = self._finder
         if previous is not None and "resume/status" in previous.arrays:
-            for name, array in self._under_way().items():
+            for name, array in self._under_way(finder.states).items():
                 array[...] = previous.arrays[name]
 
         energy = np.full(len(finder.labels), np.nan)
@@ -122,7 +122,7 @@ class CorrelationsRun(Run):
             return None
         energy = energies(self.model, self._finder.states)
         order = np.argsort(energy, kind="stable")
-        arrays = model_arrays(self.model) | self._under_way()
+        arrays = model_arrays(self.model) | self._under_way(self._finder.states.snapshot())
         return self.result(self._columns(order[self._is_done(order)], energy), arrays=arrays, complete=False)
 
     def from_eigenvectors(self, labels: Labels) -> Estimate:
@@ -134,8 +134,8 @@ class CorrelationsRun(Run):
         values, error, method = map(frame.by_given_site, self.correlator.of_low_state(state, frame.own_label(label)))
         return Correlations(at_given_sites(frame.turns, self.site, values), error, method)
 
-    def _under_way(self) -> dict[str, Array]:
-        states = {field.name: getattr(self._finder.states, field.name) for field in dataclass_fields(States)}
+    def _under_way(self, found: States) -> dict[str, Array]:
+        states = {field.name: getattr(found, field.name) for field in dataclass_fields(States)}
         return {f"resume/{name}": array for name, array in (states | self._found._asdict()).items()}
 
     def _correlate(self, rows: Array, progress: Progress) -> None:

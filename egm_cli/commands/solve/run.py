@@ -77,10 +77,10 @@ class SolveRun(Run):
         finder = self._finder
         if not finder.is_under_way or not finder.states.found.any():
             return None
-        found = finder.states.found  # other threads may add to them meanwhile
-        order = by_energy(self.model, finder.states)
-        order = order[found[order]]
-        columns = state_columns(self.model, finder.states, finder.labels, order)
+        states = finder.states.snapshot()
+        order = by_energy(self.model, states)
+        order = order[states.found[order]]
+        columns = state_columns(self.model, states, finder.labels, order)
         return self.result(columns, arrays=model_arrays(self.model) | {"resume/index": order}, complete=False)
 
     def _from_guess(self, guess: Guess) -> dict[str, Array]:
