@@ -13,6 +13,7 @@ from oracles import PATIENCE
 from egm_cli import load
 from egm_cli.acsm.low_states import LowStateSolver
 from egm_cli.bethe import spectrum
+from egm_cli.commands.solve.rows import label_texts
 
 OUT = Path("run/out.h5")
 LONG_SCAN = "acsm-scan", "--sizes", "12,20,40,1000,1001,1002"
@@ -76,15 +77,16 @@ def test_a_killed_spectrum_carries_on_and_leaves_no_worker(egm, gate, uninterrup
     partial, whole = load(OUT), uninterrupted(egm, SPECTRUM)
     assert not partial.complete
 
-    tracked, find = [], spectrum.find_states
+    tracked, find = set(), spectrum.find_most_states
+
+    def watched(checks, labels, *attempts, **options):
+        tracked.update(label_texts(labels))
+        return find(checks, labels, *attempts, **options)
+
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    monkeypatch.setattr(
-        spectrum,
-        "find_states",
-        lambda model, labels, attempts: tracked.append(len(labels)) or find(model, labels, attempts),
-    )
+    monkeypatch.setattr(spectrum, "find_most_states", watched)
     egm(*SPECTRUM, "-o", OUT)
-    assert sum(tracked) == 4096 - len(partial)
+    assert tracked == set(whole["label"]) - set(partial["label"])
     assert same_result(load(OUT), whole)
 
 
