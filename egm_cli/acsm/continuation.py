@@ -27,7 +27,7 @@ def from_label(system: System, torus: Torus, model: Model, top: int, settings: T
     roots = open_cluster(torus, pair, system.label(n, top, sites=2), settings)[0]
     roots = roots[None, ~np.isinf(roots)]
     path = SitePath(centre * (model.z > 0), model.z, settings.bend * usual_bend(model))
-    return Motion(torus, model.spins, path, settings).follow(roots)[0]
+    return Motion(torus, model.spins, path, settings).follow(roots).points[0]
 
 
 def from_smaller(

@@ -11,7 +11,16 @@ from egm_cli.arrays import Array, blocks, groups
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import SAME_INTEGRALS, States, agree, checks_for, find_most_states, find_states, same_roots
+from egm_cli.bethe.states import (
+    SAME_INTEGRALS,
+    States,
+    agree,
+    checks_for,
+    find_most_states,
+    find_states,
+    same_roots,
+    ways_for,
+)
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.memory import return_freed_memory
@@ -21,7 +30,7 @@ TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, 
 
 _ROWS_AT_A_TIME = 1 << 14
 _MAY_WAIT = 200  # one state in so many may be left for later
-_WORTH_A_PATH = 50  # states
+_WORTH_A_PATH = 200  # states
 
 
 class Completeness(NamedTuple):
@@ -48,7 +57,8 @@ def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callab
     A path costs as much for one state as for hundreds, so the few states that a batch loses wait for others.
     """
     checks, parts = checks_for(model, labels), batches(states)
-    in_doubles = [settings for settings in ATTEMPTS if not settings.corrector.multiple_precision]
+    ways = ways_for(checks, ATTEMPTS)
+    in_doubles = [way for way in ways if not way[0].corrector.multiple_precision]
     fresh = [part for part in parts if not states[part].found.any()]
 
     def solve(part: slice) -> None:
@@ -64,7 +74,7 @@ def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callab
                 done += int(states[part].found.sum())
             lost = np.append(lost, part.start + np.flatnonzero(~states[part].found))
             if lost.size >= _WORTH_A_PATH or part is parts[-1]:  # in this thread, where Ctrl-C can stop the slow work
-                states[lost] = find_most_states(checks, labels[lost], ATTEMPTS)
+                states[lost] = find_most_states(checks, labels[lost], ways[1:])  # every batch has tried the first
                 done, lost = done + lost.size, lost[:0]
             on_batch(done)
             return_freed_memory()

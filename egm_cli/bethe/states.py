@@ -1,6 +1,6 @@
 """Checked eigenstates from their labels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
@@ -9,10 +9,11 @@ from itertools import product
 import numpy as np
 
 from egm_cli.arrays import Array, Index, blocks, groups, take_in_place
-from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, allowed_error
+from egm_cli.bethe.equations.checks import ILL_DETERMINED, Findings, StateChecks, allowed_error
 from egm_cli.bethe.equations.rectangle import distances, fold, in_order, symmetrise
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.motion import suit_lanes
 from egm_cli.bethe.paths.opening import OnStage, open_cluster, unwatched
 from egm_cli.bethe.paths.singular import centre_of_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
@@ -28,6 +29,7 @@ SAME_INTEGRALS = 1e-9
 
 COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
 _PAIRS_AT_A_TIME = 1 << 17
+_ROOTS_AT_A_TIME = 1 << 14
 _BYTES_PER_PAIR = 30  # of a root with a root or a site
 
 
@@ -72,6 +74,10 @@ class States:
         self[which] = States.blank(model, 1, FAILED)
 
 
+Way = tuple[TrackerSettings, Callable[[StateChecks, Torus, Labels, TrackerSettings, OnStage], States]]
+"""From labels to states: how to track, and whether directly or by a circle."""
+
+
 def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
     """(l, m) from the sum rule at the reduced sites."""
     l = np.nan_to_num(windings.imag).astype(int) % 2
@@ -80,50 +86,77 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
 
 
 def finish(
-    checks: StateChecks,
-    rough: Array,
-    sectors: tuple[Array, Array] | None,
-    torus: Torus | None = None,
-    polish: bool = True,
+    checks: StateChecks, rough: Array, sectors: tuple[Array, Array] | None, torus: Torus | None = None
 ) -> States:
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
     model, torus = checks.model, torus or checks.torus
     states = States.blank(model, len(rough), FAILED)
-    tracked = np.flatnonzero(~np.isnan(rough).any(axis=1))
-    counts = np.isfinite(rough).sum(axis=1)
-    at_a_time = _PAIRS_AT_A_TIME // (model.root_count * (model.root_count + model.z.size))
-    for rows in (tracked[group[part]] for group in groups(counts[tracked]) for part in blocks(group.size, at_a_time)):
-        count = counts[rows[0]]
-        refined = rough[rows, :count]
-        if polish:
-            outcome = torus.refine(refined, model.spins, model.reduced_z)
-            rows, refined = rows[outcome.converged], outcome.points[outcome.converged]
-        # Examined before they are folded: a period away from two close sites, a root has lost digits that matter.
-        roots = symmetrise(torus, refined.astype(complex))
-        findings = checks.examine(roots)
-        roots = in_order(fold(torus, roots))
-        integrals = findings.integrals
-        good = (findings.faults == "") & (findings.is_sharp | polish)
+    for rows, start in _tracked(rough, _PAIRS_AT_A_TIME // (model.root_count * (model.root_count + model.z.size))):
+        outcome = torus.refine(start, model.spins, model.reduced_z)
+        rows, refined = rows[outcome.converged], outcome.points[outcome.converged]
+        examined, findings = _examined(checks, refined.astype(complex))
+        good = findings.faults == ""
         if torus.polish.multiple_precision:  # the rounded roots cannot tell, but the roots themselves can
             r = torus.integrals(refined, model.spins, model.reduced_z).astype(complex)
             real = np.abs(r.imag).max(axis=1) + np.abs(r.sum(axis=1)) <= allowed_error(model, r)
             stayed = outcome.moved[outcome.converged] < 0.1
-            integrals = r.real
+            examined.integrals[:] = r.real
             good = (good | (findings.faults == ILL_DETERMINED)) & real & stayed
-        if torus.closed and sectors:
-            l, m = sectors_from_windings(model, findings.windings)
-            good &= (l == sectors[0][rows]) & (m == sectors[1][rows])
-        padded = np.pad(roots, [(0, 0), (0, states.roots.shape[1] - count)], constant_values=np.inf)
-        states[rows[good]] = States(padded, integrals, findings.residual, np.full(len(rows), OK))[good]
+        good &= _is_in_sector(checks, findings, sectors, rows)
+        states[rows[good]] = examined[good]
     return states
+
+
+def _finish_in_lanes(usual: StateChecks, rough: Array, sectors: tuple[Array, Array]) -> States:
+    """`finish`, for those of many small states that one Newton step takes to the rounding level. Others are FAILED."""
+    from egm_cli.bethe.compiled.checks import LaneChecks
+
+    model = usual.model
+    checks, states = LaneChecks(model, usual.kind), States.blank(model, len(rough), FAILED)
+    for rows, start in _tracked(rough, _ROOTS_AT_A_TIME // model.root_count):
+        if suit_lanes(start):
+            examined, findings = _examined(checks, checks.sharpen(start))
+            good = (findings.faults == "") & findings.is_sharp & _is_in_sector(checks, findings, sectors, rows)
+            states[rows[good]] = examined[good]
+    return states
+
+
+def _tracked(rough: Array, at_a_time: int) -> Iterator[tuple[Array, Array]]:
+    """The rows that are not lost, and their finite roots, of which all in one lot have equally many."""
+    tracked = np.flatnonzero(~np.isnan(rough).any(axis=1))
+    counts = np.isfinite(rough).sum(axis=1)
+    for group in groups(counts[tracked]):
+        for part in blocks(group.size, at_a_time):
+            rows = tracked[group[part]]
+            yield rows, rough[rows, : counts[rows[0]]]
+
+
+def _examined(checks: StateChecks, roots: Array) -> tuple[States, Findings]:
+    """The states, which are called OK whatever was found."""
+    # Examined before they are folded: a period away from two close sites, a root has lost digits that matter.
+    with np.errstate(invalid="ignore"):
+        roots = symmetrise(checks.torus, roots)
+        findings = checks.examine(roots)
+        roots = in_order(fold(checks.torus, roots))
+    padded = np.pad(roots, [(0, 0), (0, checks.model.root_count - roots.shape[1])], constant_values=np.inf)
+    return States(padded, findings.integrals, findings.residual, np.full(len(roots), OK)), findings
+
+
+def _is_in_sector(checks: StateChecks, findings: Findings, sectors: tuple[Array, Array] | None, rows: Array) -> Array:
+    if not (checks.torus.closed and sectors):
+        return np.ones(len(rows), bool)
+    l, m = sectors_from_windings(checks.model, findings.windings)
+    return np.asarray((l == sectors[0][rows]) & (m == sectors[1][rows]))
 
 
 def directly(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage) -> States:
     model = checks.model
     roots = open_cluster(torus, model, labels, settings, on_stage)
-    states = finish(checks, roots, labels.sectors(model), torus, polish=not settings.is_fast)
-    if settings.is_fast and (rough := np.flatnonzero(~states.found)).size:
-        states[rough] = finish(checks, roots[rough], labels[rough].sectors(model), torus)
+    if not (settings.is_fast and torus.is_compiled):
+        return finish(checks, roots, labels.sectors(model), torus)
+    states = _finish_in_lanes(checks, roots, labels.sectors(model))
+    rest = np.flatnonzero(~states.found)
+    states[rest] = finish(checks, roots[rest], labels[rest].sectors(model), torus)
     return states
 
 
@@ -182,26 +215,26 @@ def find_states(
     model: Model, labels: Labels, attempts: Sequence[TrackerSettings] = ATTEMPTS, on_stage: OnStage = unwatched
 ) -> States:
     """Track each label with one setting after another until its state passes the checks."""
-    return find_most_states(checks_for(model, labels), labels, attempts, on_stage)
+    checks = checks_for(model, labels)
+    return find_most_states(checks, labels, ways_for(checks, attempts), on_stage)
 
 
-def find_most_states(
-    checks: StateChecks,
-    labels: Labels,
-    attempts: Sequence[TrackerSettings],
-    on_stage: OnStage = unwatched,
-    but_for: int = 0,
-) -> States:
-    """`find_states`, which stops when no more than `but_for` states are missing."""
-    model = checks.model
-    states = States.blank(model, len(labels), FAILED)
-    # A circle costs as much as many paths, and multiple precision far more.
-    ways = sorted(
+def ways_for(checks: StateChecks, attempts: Sequence[TrackerSettings]) -> list[Way]:
+    """The cheapest first. A circle costs as much as many paths, and multiple precision far more."""
+    ways: list[Way] = sorted(
         product(attempts, (directly, _by_circle)),
         key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle,
     )
     if checks.torus.is_compiled:
         ways[:0] = [(one.fast(), route) for one, route in ways if not one.corrector.multiple_precision]
+    return ways
+
+
+def find_most_states(
+    checks: StateChecks, labels: Labels, ways: Sequence[Way], on_stage: OnStage = unwatched, but_for: int = 0
+) -> States:
+    """`find_states`, which stops when no more than `but_for` states are missing."""
+    states = States.blank(checks.model, len(labels), FAILED)
     for settings, route in ways:
         missing = np.flatnonzero(~states.found)
         if missing.size > but_for and (not settings.corrector.multiple_precision or has_multiple_precision()):

@@ -1,7 +1,7 @@
 """The rows of a result as a plain table."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TextIO
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from egm_cli.arrays import Array, evenly
 from egm_cli.config.syntax import flow
-from egm_cli.results.record import JSON_COLUMNS, Result, cells
+from egm_cli.results.record import JSON_COLUMNS, Result, cells, parts_to_measure
 
 SIGNIFICANT = 12  # digits in a table; JSON and CSV have them all
 
@@ -48,19 +48,19 @@ def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
     columns = {key: column for key, column in result.columns.items() if key not in {*hidden, *style.hidden}}
     if _is_long(result, style):
         columns = {key: column[evenly(len(result), _SPREAD)] for key, column in columns.items()}
-    shown = Result(result.command, "", columns)
-
-    def texts(pick: Callable[[Array], Array]) -> Iterator[list[list[str]]]:
-        """The heading, and then block after block, as a list for each column."""
-        yield [[f"{key}[{result.units[key]}]" if key in result.units else key] for key in columns]
-        yield from ([_texts(style, key, pick(column)) for key, column in block.items()] for block in shown.blocks())
-
-    widest = _one_of_each_width if len(shown) >= _MANY_ROWS else np.asarray
-    widths = np.max([[max(map(len, column)) for column in block] for block in texts(widest)], axis=0)
+    headings = [f"{key}[{result.units[key]}]" if key in result.units else key for key in columns]
     signs = ["" if column.dtype.kind in "if" else "-" for column in columns.values()]
+    widths = [max(len(heading), _width(style, *one)) for heading, one in zip(headings, columns.items(), strict=True)]
     line = "  ".join(f"%{sign}{width}s" for sign, width in zip(signs, widths, strict=True))
-    for block in texts(np.asarray):
-        stream.write("".join((line % row).rstrip() + "\n" for row in zip(*block, strict=True)) if columns else "\n")
+    stream.write((line % tuple(headings)).rstrip() + "\n")
+    for block in Result(result.command, "", columns).blocks():
+        rows = zip(*(_texts(style, key, column) for key, column in block.items()), strict=True)
+        stream.write("\n".join([(line % row).rstrip() for row in rows]) + "\n")
+
+
+def _width(style: TableStyle, key: str, column: Array) -> int:
+    widest = _one_of_each_width if len(column) >= _MANY_ROWS else np.asarray
+    return max((len(text) for part in parts_to_measure(column) for text in _texts(style, key, widest(part))), default=0)
 
 
 def _one_of_each_width(column: Array) -> Array:
@@ -100,7 +100,6 @@ def _texts(style: TableStyle, key: str, column: Array) -> list[str]:
     values = cells(key, column)
     show = style.formats.get(key, plain)
     if column.ndim == 1 and column.dtype.kind in "iTU" and key not in JSON_COLUMNS:  # these repeat a few values
-        return list(
-            map({value: missing if value is None else show(value) for value in set(values)}.__getitem__, values)
-        )
+        texts = {value: missing if value is None else show(value) for value in set(values)}
+        return list(map(texts.__getitem__, values))
     return [missing if value is None else show(value) for value in values]

@@ -71,10 +71,13 @@ class Result:
 
 
 class LazyColumn:
-    """Made a block at a time, as it is written or printed. A million labels would otherwise take 100 MB."""
+    """Made a block at a time, as it is written or printed. A million labels would otherwise take 100 MB.
 
-    def __init__(self, length: int, make: Callable[[Index], Array]) -> None:
-        self._make, first = make, make(slice(1))
+    A column of text may be told its `longest` rows, and is then not made once more just to be measured.
+    """
+
+    def __init__(self, length: int, make: Callable[[Index], Array], longest: Array | None = None) -> None:
+        self._make, self.longest, first = make, longest, make(slice(1))
         self.dtype, self.shape = first.dtype, (length, *first.shape[1:])
 
     def __len__(self) -> int:
@@ -93,9 +96,9 @@ class LazyColumn:
         return np.asarray, (np.asarray(self),)
 
 
-def lazy_column(length: int, make: Callable[[Index], Array]) -> Array:
+def lazy_column(length: int, make: Callable[[Index], Array], longest: Array | None = None) -> Array:
     """`make` gives the rows that it is asked for. A short column is made at once."""
-    return cast(Array, LazyColumn(length, make)) if length >= LAZY_FROM else make(slice(None))
+    return cast(Array, LazyColumn(length, make, longest)) if length >= LAZY_FROM else make(slice(None))
 
 
 def text_column(values: Iterable[str]) -> Array:
@@ -116,11 +119,16 @@ def with_plain_text(result: Result) -> Result:
     return replace(result, columns={key: plain(column) for key, column in result.columns.items()})
 
 
+def parts_to_measure(column: Array) -> Iterator[Array]:
+    """Blocks of the column, among which is its longest cell."""
+    if isinstance(column, LazyColumn) and column.longest is not None:
+        return iter([column[column.longest]])
+    return (column[part] for part in blocks(len(column), 1 << 14))
+
+
 def longest_text(column: Array) -> int:
     """In characters, and at least 1."""
-    return max(
-        (int(np.strings.str_len(column[part]).max(initial=1)) for part in blocks(len(column), 1 << 14)), default=1
-    )
+    return max((int(np.strings.str_len(part).max(initial=1)) for part in parts_to_measure(column)), default=1)
 
 
 def valid_text(text: str) -> str:

@@ -13,11 +13,10 @@ from egm_cli.bethe.compiled.equations import (
     add_common_source,
     add_drift,
     add_own_source,
-    add_own_source_exactly,
     add_reaction,
     values_at,
 )
-from egm_cli.bethe.compiled.kernel import POINT_FIELDS, evaluate_point
+from egm_cli.bethe.compiled.kernel import evaluate_point
 from egm_cli.bethe.compiled.records import (
     COMPLEX,
     LANES,
@@ -27,22 +26,21 @@ from egm_cli.bethe.compiled.records import (
     add_constant,
     get,
     invert,
-    multiply,
     put,
     record_type,
     records,
     scale,
+    scale_and_keep,
     subtract_product,
 )
 from egm_cli.host.compiled import compiled, inner
 
 _ENTRY = record_type(value=COMPLEX)
 _SHARED = record_type(
-    **POINT_FIELDS,  # room for φ of a difference
     constant=COMPLEX,  # `constant_terms`
     force=COMPLEX,  # that, and the sum rule's part of F
     drift=COMPLEX,
-    factor=COMPLEX,  # room for an entry of L
+    entry=COMPLEX,  # room for one of the Jacobian
     length=REAL,  # see `correct`
     moved=REAL,
 )
@@ -64,11 +62,8 @@ class Block(NamedTuple):
 
 
 @compiled
-def linearise(setting: Setting, block: Block, exactly: bool) -> None:
-    """F, ∂F/∂t and the Jacobian, at the places u of the roots and the sites.
-
-    `exactly` does without the addition theorem.
-    """
+def linearise(setting: Setting, block: Block) -> None:
+    """F, ∂F/∂t and the Jacobian, at the places u of the roots and the sites."""
     roots, sites, moves, jacobian, _ = block
     shared, pin, charges = block.shared[0], setting.pin, setting.charges
 
@@ -96,55 +91,57 @@ def linearise(setting: Setting, block: Block, exactly: bool) -> None:
             put(root.diagonal, n, pin)
             root.stiffness[n] = 0
         for j in range(sites.size):
-            if exactly:
-                add_own_source_exactly(setting, root, sites[j], charges[j], shared)
-            elif moves[j]:
+            if moves[j]:
                 add_own_source(setting, root, sites[j], charges[j])
+                add_drift(root, sites[j], charges[j])
             else:  # a site at rest is the same in every lane
                 add_common_source(setting, root, values_at(sites[j], 0), charges[j])
-            if moves[j]:
-                add_drift(root, sites[j], charges[j])
         for b in range(a):
-            if exactly:
-                add_own_source_exactly(setting, root, roots[b], -1.0, shared)
-            else:
-                add_own_source(setting, root, roots[b], -1.0)
+            add_own_source(setting, root, roots[b], -1.0)
             add_reaction(roots[b], root)
             add_constant(jacobian[a, b].value, root.slope, pin)
 
 
 @compiled
-def solve(block: Block) -> None:
-    """J⁻¹F and J⁻¹∂F/∂t, in the place of `force` and `drift`, by J = L D Lᵀ.
+def factorise(block: Block) -> None:
+    """J = L D Lᵀ, in place: the diagonal gets 1/D, and the entries below it L.
 
     There are no pivots, which would differ from lane to lane. A small divisor only slows Newton's method, or loses
     the path.
     """
-    roots, jacobian, factor = block.roots, block.jacobian, block.shared[0].factor
+    roots, jacobian, entry = block.roots, block.jacobian, block.shared[0].entry
     for k in range(roots.size):
-        pivot = roots[k]
-        invert(pivot.diagonal)
+        invert(roots[k].diagonal)
         for a in range(k + 1, roots.size):
-            root, entry = roots[a], jacobian[a, k].value
-            multiply(factor, entry, pivot.diagonal)
-            subtract_product(root.diagonal, factor, entry)
-            subtract_product(root.force, factor, pivot.force)
-            subtract_product(root.drift, factor, pivot.drift)
+            scale_and_keep(jacobian[a, k].value, roots[k].diagonal, entry)
+            subtract_product(roots[a].diagonal, entry, jacobian[a, k].value)
             for b in range(k + 1, a):
-                subtract_product(jacobian[a, b].value, factor, jacobian[b, k].value)
+                subtract_product(jacobian[a, b].value, entry, jacobian[b, k].value)
 
+
+@compiled
+def substitute(block: Block) -> None:
+    """After `factorise`: J⁻¹ times `force` and `drift`, in their place."""
+    roots, jacobian = block.roots, block.jacobian
+    for a in range(roots.size):
+        for k in range(a):
+            _subtract_both(roots[a], jacobian[a, k].value, roots[k])
     for k in range(roots.size - 1, -1, -1):
-        pivot = roots[k]
+        scale(roots[k].force, roots[k].diagonal)
+        scale(roots[k].drift, roots[k].diagonal)
         for a in range(k + 1, roots.size):
-            subtract_product(pivot.force, jacobian[a, k].value, roots[a].force)
-            subtract_product(pivot.drift, jacobian[a, k].value, roots[a].drift)
-        scale(pivot.force, pivot.diagonal)
-        scale(pivot.drift, pivot.diagonal)
+            _subtract_both(roots[k], jacobian[a, k].value, roots[a])
+
+
+@inner
+def _subtract_both(root: Record, entry: Array, other: Record) -> None:
+    subtract_product(root.force, entry, other.force)
+    subtract_product(root.drift, entry, other.drift)
 
 
 @inner
 def correct(block: Block) -> None:
-    """After `solve`. `length` and `moved` get the squares of the correction and of the distance from the guess, in
+    """After `substitute`. `length` and `moved` get the squares of the correction and of the distance from the guess, in
     units of the spacing. Both are NaN if the correction is.
     """
     shared = block.shared[0]

@@ -42,6 +42,11 @@ def squared_size(number: complex) -> float:
 
 
 @inner
+def modulus(number: complex) -> float:
+    return math.sqrt(squared_size(number))
+
+
+@inner
 def rough_size(number: complex) -> float:
     """Between 1 and √2 times `abs`."""
     return abs(number.real) + abs(number.imag)

@@ -13,7 +13,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.compiled.elementary import inverse, plus, rough_size, times
-from egm_cli.bethe.compiled.kernel import POINT_FIELDS, CompiledPhi, Constants, evaluate_phi
+from egm_cli.bethe.compiled.kernel import POINT_FIELDS, CompiledPhi, Constants
 from egm_cli.bethe.compiled.records import COMPLEX, LANES, REAL, Record, add, get, put, record_type
 from egm_cli.bethe.equations.torus import PIN, Torus
 from egm_cli.bethe.paths.site_path import SitePath
@@ -26,6 +26,7 @@ ROOT = record_type(
     drift=COMPLEX,  # ∂F/∂t
     diagonal=COMPLEX,  # ∂F/∂λ of the root itself
     stiffness=REAL,  # Σ |derivative of a term|
+    cancelling=REAL,  # Σ |term|, which only the checks sum
     value=COMPLEX,  # φ of the latest source, whose φ′ is in `slope`
     guess=COMPLEX,  # of the predictor
 )
@@ -54,7 +55,7 @@ class Setting(NamedTuple):
 
 def on_every_sheet(torus: Torus, path: SitePath) -> SitePath:
     start, end = ((torus.sheet_offsets[:, None] + z).ravel() for z in (path.start, path.end))
-    return SitePath(start, end, path.bend)
+    return SitePath(start, end, path.bend, np.resize(path.onward, end.size))
 
 
 def constant_terms(torus: Torus, spins: Array, windings: Array) -> Array:
@@ -88,16 +89,6 @@ def add_own_source(setting: Setting, root: Record, sources: Record, charge: floa
 
 
 @inner
-def add_own_source_exactly(setting: Setting, root: Record, sources: Record, charge: float, difference: Record) -> None:
-    """The same from φ of each difference, which takes five times as long and loses no digits."""
-    for n in range(LANES):
-        put(difference.u, n, get(root.u, n) - get(sources.u, n))
-    evaluate_phi(setting.kernel, difference)
-    for n in range(LANES):
-        _take_term(root, n, charge, get(difference.phi, n), get(difference.slope, n))
-
-
-@inner
 def add_reaction(other: Record, root: Record) -> None:
     """On the root that was the latest source. φ is odd, and φ′ even."""
     for n in range(LANES):
@@ -122,11 +113,6 @@ def _end_pair(setting: Setting, root: Record, n: int, source: Values, charge: fl
     (phi, p, _), ratio = source, get(root.value, n)
     value = get(root.phi, n) - phi + ratio
     slope = get(root.p, n) + plus(setting.kernel.slope_of_pair, p) - ratio * ratio
-    _take_term(root, n, charge, value, slope)
-
-
-@inner
-def _take_term(root: Record, n: int, charge: float, value: complex, slope: complex) -> None:
     _add_term(root, n, charge, value, slope)
     put(root.value, n, value)
     put(root.slope, n, slope)

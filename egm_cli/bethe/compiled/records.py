@@ -79,9 +79,11 @@ def scale(x: Array, factor: Array) -> None:
 
 
 @inner
-def multiply(product: Array, x: Array, y: Array) -> None:
+def scale_and_keep(x: Array, factor: Array, unscaled: Array) -> None:
     for n in range(LANES):
-        put(product, n, get(x, n) * get(y, n))
+        value = get(x, n)
+        put(unscaled, n, value)
+        put(x, n, value * get(factor, n))
 
 
 @inner

@@ -7,10 +7,10 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.compiled.block import Block
-from egm_cli.bethe.compiled.elementary import squared_size, times
+from egm_cli.bethe.compiled.elementary import modulus, times
 from egm_cli.bethe.compiled.equations import Setting, on_every_sheet
 from egm_cli.bethe.compiled.kernel import evaluate_point
-from egm_cli.bethe.compiled.records import LANES, Record, put
+from egm_cli.bethe.compiled.records import LANES, Record, plain, put
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.host.compiled import compiled, inner
@@ -22,6 +22,7 @@ class BlockPath(NamedTuple):
     end: Array
     way: Array
     bow: Array
+    onward: Array
     others: Array  # Re z of the outermost sites after the first two, which lie beyond them all
     period: float  # 2K
     stride: float  # infinite where the steps need no limit
@@ -29,9 +30,8 @@ class BlockPath(NamedTuple):
     @staticmethod
     def of(torus: Torus, path: SitePath, stride: float) -> "BlockPath":
         sites, others = on_every_sheet(torus, path), np.sort(path.end.real[2:])
-        return BlockPath(
-            sites.end, sites.way, sites.bow, np.concatenate([others[:1], others[-1:]]), 2 * torus.K, stride
-        )
+        outermost, onward = np.concatenate([others[:1], others[-1:]]), plain(np.asarray(sites.onward))
+        return BlockPath(sites.end, sites.way, sites.bow, onward, outermost, 2 * torus.K, stride)
 
 
 @compiled
@@ -54,7 +54,7 @@ def _at(path: BlockPath, j: int, t: float) -> tuple[complex, complex]:
 def place_site(path: BlockPath, j: int, t: float, site: Record, n: int) -> None:
     place, velocity = _at(path, j, t)
     put(site.u, n, place)
-    put(site.velocity, n, velocity)
+    put(site.velocity, n, velocity if t < 1 else path.onward[j])
 
 
 @inner
@@ -69,5 +69,5 @@ def longest_step(path: BlockPath, t: float) -> float:
             for other in path.others:
                 distance = abs(place.real - other)
                 clearance = min(clearance, distance, abs(path.period - distance))
-            longest = min(longest, path.stride * clearance / math.sqrt(squared_size(velocity)))
+            longest = min(longest, path.stride * clearance / modulus(velocity))
     return longest

@@ -4,15 +4,15 @@ All lanes make their Newton steps together, wherever each is on its path.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.compiled.block import Block, correct, linearise, solve
+from egm_cli.bethe.compiled.block import Block, correct, factorise, linearise, substitute
 from egm_cli.bethe.compiled.elementary import times
 from egm_cli.bethe.compiled.equations import Setting, constant_terms
-from egm_cli.bethe.compiled.records import LANES, Record, get, plain, put, record_type
+from egm_cli.bethe.compiled.records import LANES, Record, get, plain, put, record_type, scatter
 from egm_cli.bethe.compiled.sites import BlockPath, longest_step, place_site, set_out
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.site_path import SitePath
@@ -22,12 +22,12 @@ from egm_cli.bethe.paths.tracking import (
     LAST_STRETCH,
     LEAST_GROWTH,
     MOST_GROWTH,
+    Arrival,
     TrackerSettings,
 )
 from egm_cli.host.compiled import compiled, inner
 
 _IDLE = -1
-_ROUGHLY: Any = np.False_  # for Python's own False, Numba would compile `linearise` once more
 _MOST_STEPS = 100  # of one state among many. Most take three, and the whole block waits for the last
 
 # Of a lane. `target` is the t at which it is being corrected.
@@ -52,50 +52,46 @@ def _prepared(
     return (
         Setting.of(torus, spins, path.end),
         sites,
-        Block.of(roots.shape[1], sites.way != 0),
+        Block.of(roots.shape[1], (sites.way != 0) | (sites.onward != 0)),
         constant_terms(torus, spins, torus.windings(roots, spins @ path.start)),
     )
 
 
-def step_at_start(torus: Torus, spins: Array, path: SitePath, roots: Array, exactly: bool) -> tuple[Array, Array]:
-    """The roots after one Newton step at t = 0, and their velocity there."""
-    points, velocity = np.array(roots, complex, order="C"), np.empty(roots.shape, complex)
-    _step_all(*_prepared(torus, spins, path, roots, math.inf), points, velocity, exactly)
-    return points, velocity
+def velocity_at_start(torus: Torus, spins: Array, path: SitePath, roots: Array) -> Array:
+    velocity = np.empty(roots.shape, complex)
+    _velocities(*_prepared(torus, spins, path, roots, math.inf)[:3], plain(roots), velocity)
+    return velocity
 
 
 def track(
     torus: Torus, spins: Array, path: SitePath, settings: TrackerSettings, start: Array, velocity: Array, stride: float
-) -> Array:
-    """The roots at the end of the path, from those at its start and their derivative. NaN where lost."""
-    corrector, points = settings.corrector, np.array(start, complex, order="C")
+) -> Arrival:
+    """As `tracking.track`."""
+    corrector = settings.corrector
+    points, velocity = (np.array(given, complex, order="C") for given in (start, velocity))
     most_steps = min(settings.most_steps, _MOST_STEPS) if len(start) > LANES else settings.most_steps
     control = _Control(
         settings.error, corrector.tolerance, corrector.limit, corrector.reach, settings.shortest, most_steps
     )
     lanes, curves = np.zeros(LANES, _PROGRESS), np.zeros((LANES, start.shape[1]), _CURVE)
     lanes["state"] = _IDLE
-    _track_all(*_prepared(torus, spins, path, points, stride), control, points, plain(velocity), lanes, curves)
-    return points
+    _track_all(*_prepared(torus, spins, path, points, stride), control, points, velocity, lanes, curves)
+    return Arrival(points, velocity)
 
 
 @compiled
-def _step_all(
-    setting: Setting, path: BlockPath, block: Block, constants: Array, roots: Array, velocity: Array, exactly: bool
-) -> None:
+def _velocities(setting: Setting, path: BlockPath, block: Block, roots: Array, velocity: Array) -> None:
     set_out(setting, path, block)
     for first in range(0, len(roots), LANES):
-        states = range(first, min(first + LANES, len(roots)))
-        for state in states:
-            put(block.shared[0].constant, state - first, constants[state])
-            for a in range(block.roots.size):
-                put(block.roots[a].u, state - first, roots[state, a])
-        linearise(setting, block, exactly)
-        solve(block)
-        for state in states:
-            for a in range(block.roots.size):
-                roots[state, a] -= get(block.roots[a].force, state - first)
-                velocity[state, a] = -get(block.roots[a].drift, state - first)
+        part = slice(first, first + LANES)
+        for a in range(block.roots.size):
+            scatter(roots[part, a], block.roots[a].u)
+        linearise(setting, block)
+        factorise(block)
+        substitute(block)
+        for a in range(block.roots.size):
+            for n in range(len(roots[part])):
+                velocity[first + n, a] = -get(block.roots[a].drift, n)
 
 
 @compiled
@@ -125,8 +121,9 @@ def _track_all(
                 for j in moving:
                     place_site(path, int(j), lane.target, sites[j], n)
 
-        linearise(setting, block, _ROUGHLY)
-        solve(block)
+        linearise(setting, block)
+        factorise(block)
+        substitute(block)
         correct(block)
 
         for n in range(LANES):
@@ -134,6 +131,7 @@ def _track_all(
             if lane.state != _IDLE and _judge(control, path, lane, shared, curves, roots, n):
                 for a in range(roots.size):
                     points[lane.state, a] = curves[n, a].point if lane.t == 1 else math.nan
+                    velocities[lane.state, a] = curves[n, a].velocity
                 lane.state = _IDLE
                 ended += 1
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
 from egm_cli.bethe.equations.summation import site_sums
-from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.equations.torus import Forces, Torus
 from egm_cli.gaudin.model import Model
 
 # An equation holds if it is within this many of its own rounding errors. Converged states are below 3.
@@ -38,6 +38,24 @@ class Findings(NamedTuple):
     windings: Array  # m + i·l of the sum rule at the reduced sites
     faults: Array  # the first check that failed, or ""
     is_sharp: Array  # whether the equations hold so well that a Newton step would gain nothing
+
+
+class RootSums(NamedTuple):
+    """Sums over the roots, of shape (N, B). The state is the last axis, since NumPy sums slowly along a short one."""
+
+    terms: Array  # φ(z − λ)
+    changes: Array  # (3, N, B): φ′ times each of the three shifts
+    sizes: Array  # |φ|
+    rounded: Array  # |φ′| times what rounding leaves of z − λ
+
+    @staticmethod
+    def blank(*shape: int) -> "RootSums":
+        return RootSums(np.empty(shape, complex), np.empty((3, *shape), complex), np.empty(shape), np.empty(shape))
+
+
+def rounding_patterns(count: int) -> Array:
+    """Two sets of relative errors of so many equations, shape (count, 2)."""
+    return EPSILON * np.exp(1j * np.arange(count)[:, None] ** 2 * [1.0, 2.3])
 
 
 def allowed_error(model: Model, integrals: Array) -> Array:
@@ -72,15 +90,10 @@ class StateChecks:
 
     def examine(self, roots: Array) -> Findings:
         """Check states of shape (B, M). The integrals include the Newton correction that rounding forbids."""
-        torus, spins, z = self.torus, self.model.spins, self.model.reduced_z
-        windings = torus.windings(roots, self.moment)
+        windings = self.torus.windings(roots, self.moment)
         with np.errstate(all="ignore"):
-            total = torus.forces(roots, windings, spins, z)
+            total, shifts = self._forces_and_shifts(roots, windings)
             local = total.linearisation(roots)
-            # Solve for the Newton correction, and for the shifts that two patterns of rounding errors would cause.
-            phases = np.exp(1j * np.arange(roots.shape[1])[:, None] ** 2 * [1.0, 2.3])
-            rounding_errors = EPSILON * total.size[..., None] * phases
-            shifts = torus.solve(local.jacobian, np.concatenate([local.values[..., None], rounding_errors], axis=2))
             r, error, size = self._integrals(roots, windings, shifts, local.spacing)
             allowed = allowed_error(self.model, r)
             roots_determined = np.abs(shifts).max(axis=2) <= np.minimum(ROOT_TOLERANCE, 1e-3 * local.spacing)
@@ -93,28 +106,33 @@ class StateChecks:
                 NONZERO_SUM: np.abs(r.sum(axis=1)) <= allowed + ROUNDINGS * EPSILON * size,
             }
             residual = total.residual()
-        faults = np.select([~ok for ok in passed.values()], list(passed), "").astype(object)
+        faults = np.array([*passed, ""], object)[np.argmin([*passed.values(), np.zeros(len(roots), bool)], axis=0)]
         is_sharp = np.asarray((np.abs(local.values) <= _SHARP * local.noise).all(axis=1))
         return Findings(r.real, error, residual, windings, faults, is_sharp)
 
+    def _forces_and_shifts(self, roots: Array, windings: Array) -> tuple[Forces, Array]:
+        """The shifts, shape (B, M, 3), are the Newton correction and the effects of two patterns of rounding errors."""
+        total = self.torus.forces(roots, windings, self.model.spins, self.model.reduced_z)
+        rounding_errors = total.size[..., None] * rounding_patterns(roots.shape[1])
+        sides = np.concatenate([total.values[..., None], rounding_errors], axis=2)
+        return total, self.torus.solve(total.jacobian, sides)
+
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:
         """The corrected rᵢ, their largest error, and the size of all their terms."""
-        spins, z, twist = self.model.spins, self.model.reduced_z, self.torus.twist(windings)
-        # The state is the last axis, since NumPy sums slowly along a short one.
-        roots, shifts, spacing = (np.ascontiguousarray(part.T) for part in (roots, shifts, spacing))
-        r = np.empty((z.size, len(twist)), complex)
-        error, size = np.zeros((2, len(twist)))
-        second_order = (EPSILON * np.abs(roots)) ** 2 / spacing
+        spins, from_sites = self.model.spins[:, None], self.site_sums[:, None]
+        sums = self._root_sums(roots, shifts, second_order=(EPSILON * np.abs(roots)) ** 2 / spacing)
+        r = spins * (from_sites - sums.terms + self.torus.twist(windings) - sums.changes[0])
+        cancelling = spins * (sums.sizes + np.abs(from_sites))
+        errors = spins * (np.abs(sums.changes[1:]).max(axis=0) + sums.rounded) + EPSILON * cancelling
+        return r.T, errors.max(axis=0), cancelling.sum(axis=0)
+
+    def _root_sums(self, roots: Array, shifts: Array, second_order: Array) -> RootSums:
+        z, sums = self.model.reduced_z, RootSums.blank(self.model.z.size, len(roots))
+        roots, shifts, second_order = (np.ascontiguousarray(part.T) for part in (roots, shifts, second_order))
         for part in blocks(z.size, _TERMS_AT_A_TIME // max(roots.size, 1)):
-            own_spins, from_sites = spins[part, None], self.site_sums[part, None]
             offsets = z[part, None, None] - roots
             terms, slopes = self.torus.root_kernel.with_slope(offsets)
-            # Of rᵢ: by the correction, then by each rounding error.
-            changes = own_spins * np.array([(slopes * shift).sum(axis=1) for shift in shifts])
-            r[part] = own_spins * (from_sites - terms.sum(axis=1) + twist) - changes[0]
-            cancelling = own_spins * (np.abs(terms).sum(axis=1) + np.abs(from_sites))
-            rounded = own_spins * np.sum(np.abs(slopes) * (second_order + EPSILON * np.abs(offsets)), axis=1)
-            errors = np.abs(changes[1:]).max(axis=0) + EPSILON * cancelling + rounded
-            error = np.maximum(error, errors.max(axis=0))
-            size += cancelling.sum(axis=0)
-        return r.T, error, size
+            sums.terms[part], sums.sizes[part] = terms.sum(axis=1), np.abs(terms).sum(axis=1)
+            sums.changes[:, part] = [(slopes * shift).sum(axis=1) for shift in shifts]
+            sums.rounded[part] = np.sum(np.abs(slopes) * (second_order + EPSILON * np.abs(offsets)), axis=1)
+        return sums

@@ -168,14 +168,19 @@ class Torus:
         K, _, pi = self.constants
         return windings.imag * 0.5j * (pi / K if self.closed else 0)
 
+    def pinning(self, roots: Array, windings: Array, moment: Any) -> tuple[Array, Array]:
+        """What all F_α of a state have besides their two sums, and the size of its terms."""
+        size = np.abs(roots).sum(axis=1) * (abs(PIN) if self.closed else 0)
+        return self.twist(windings) + PIN * self.defect(roots, moment, windings), size
+
     def forces(self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None) -> Forces:
         """F_α of B states, pinned to the sum rule with the given `windings`, shape (B,)."""
         total = forces(self.kernels, roots, spins, z, velocity)
         if self.closed:
-            pinned = PIN * self.defect(roots, z @ spins, windings)
-            total.values[...] += (self.twist(windings) + pinned)[:, None]
+            value, size = self.pinning(roots, windings, z @ spins)
+            total.values[...] += value[:, None]
             total.jacobian[...] += PIN
-            total.size[...] += np.abs(roots).sum(axis=1, keepdims=True) * abs(PIN)
+            total.size[...] += size[:, None]
             if velocity is not None:
                 total.drift[...] -= PIN * self.sheets * np.asarray(velocity @ spins)[..., None]
         return total

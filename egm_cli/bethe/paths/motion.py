@@ -9,10 +9,16 @@ from egm_cli.bethe.equations.newton import Linearisation
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths import tracking
 from egm_cli.bethe.paths.site_path import STRIDE, SitePath
-from egm_cli.bethe.paths.tracking import TrackerSettings
+from egm_cli.bethe.paths.tracking import Arrival, TrackerSettings
 from egm_cli.gaudin.elliptic import wrap
 
 _LANES_UP_TO = 24  # roots of a lone state, which leaves the other lanes idle. Larger ones go to LAPACK
+
+
+def suit_lanes(roots: Array) -> bool:
+    """A block's elimination costs count³ however few lanes are in use, so more states make larger ones pay."""
+    states, count = roots.shape
+    return bool(0 < count <= _LANES_UP_TO * min(states, 16) ** (1 / 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,34 +30,24 @@ class Motion:
     path: SitePath
     settings: TrackerSettings
 
-    def velocity(self, roots: Array) -> Array:
-        """dλ/dt at the start."""
-        if self._goes_in_lanes(roots):
-            from egm_cli.bethe.compiled.tracker import step_at_start
+    def follow(self, roots: Array) -> Arrival:
+        return self._track(roots, self._velocity(roots), separating=False)
 
-            return step_at_start(self.torus, self.spins, self.path, roots, exactly=False)[1]
-        return tracking.velocity_at_start(self._family(roots), roots, self.settings)
-
-    def sharpen(self, roots: Array) -> Array:
-        """One more Newton step at the start, where that is cheap. Most tracked states then need no polish."""
-        if not self._goes_in_lanes(roots):
-            return roots
-        from egm_cli.bethe.compiled.tracker import step_at_start
-
-        return step_at_start(self.torus, self.spins, self.path, roots, exactly=True)[0]
-
-    def follow(self, roots: Array) -> Array:
-        """The roots at the end. NaN where lost."""
-        return self._track(roots, self.velocity(roots), separating=False)
-
-    def separate(self, roots: Array, velocity: Array) -> Array:
+    def separate(self, roots: Array, velocity: Array) -> Arrival:
         """`follow`, where the first two sites start from one point beyond all others, and no other moves.
 
         `velocity` is dλ/dt there.
         """
         return self._track(roots, velocity, separating=True)
 
-    def _track(self, roots: Array, velocity: Array, separating: bool) -> Array:
+    def _velocity(self, roots: Array) -> Array:
+        if self._goes_in_lanes(roots):
+            from egm_cli.bethe.compiled.tracker import velocity_at_start
+
+            return velocity_at_start(self.torus, self.spins, self.path, roots)
+        return tracking.velocity_at_start(self._family(roots), roots, self.settings)
+
+    def _track(self, roots: Array, velocity: Array, separating: bool) -> Arrival:
         if self._goes_in_lanes(roots):
             from egm_cli.bethe.compiled.tracker import track
 
@@ -65,9 +61,7 @@ class Motion:
         return self.torus.is_compiled and self.settings.is_fast and roots.size > 0
 
     def _goes_in_lanes(self, roots: Array) -> bool:
-        """A block's elimination costs count³ however few lanes are in use, so more states make larger ones pay."""
-        states, count = roots.shape
-        return self._is_fast(roots) and count <= _LANES_UP_TO * min(states, 16) ** (1 / 3)
+        return self._is_fast(roots) and suit_lanes(roots)
 
     def _family(self, start: Array) -> tracking.Family:
         if self._is_fast(start):

@@ -38,6 +38,7 @@ class _PartlyOpen:
     """The distinct states of a model whose cluster still holds some of the spins."""
 
     roots: Array  # (B, most roots), filled up with AT_INFINITY
+    response: Array  # the velocity of each root when the cluster moves at unit speed
     count: Array  # roots so far
     cluster_spin: Array
 
@@ -54,7 +55,7 @@ class _Sites:
     z: Array
     spins: Array
     settings: TrackerSettings
-    bend: float
+    bend: float  # of the paths of this model, with these settings
 
     @property
     def are_many(self) -> bool:
@@ -78,12 +79,12 @@ class _Sites:
         """Where the cluster is, stage by stage."""
         return z + self.clearance * (_ASIDE * abs(self.settings.bend) + 1j * self.bend)
 
-    def motion(self, cluster: int, start: Array, end: Array, bend: float = 1) -> Motion:
+    def motion(self, cluster: int, start: Array, end: Array, straight: bool = False) -> Motion:
         """Of the cluster, which holds the sites up to that number, and of all later sites.
 
-        The cluster's spin is left as NaN, for `_with_cluster_spin`. At the end it is that of the first site alone.
+        The cluster's spin is left as NaN, for `_moved`. At the end it is that of the first site alone.
         """
-        path = SitePath(start, end, bend * self.bend)
+        path = SitePath(start, end, 0 if straight else self.bend, onward=np.eye(1, end.size)[0])
         return Motion(self.torus, np.append(np.nan, self.spins[cluster + 1 :]), path, self.settings)
 
 
@@ -122,9 +123,7 @@ def open_cluster(
         on_stage(z.size - site)
 
     if sites.are_many:
-        states = _each_kind(sites.motion(0, z, sites.z, bend=0), states, Motion.follow)
-    at_rest = sites.motion(0, sites.z, sites.z)
-    states = _each_kind(at_rest, states, Motion.sharpen)
+        states = _moved(sites.motion(0, z, sites.z, straight=True), states)
 
     # Toward the real axis: a root beside a site would lose its digits a whole period above it.
     roots = states.roots[state_of_label]
@@ -138,7 +137,7 @@ def _closed_cluster(model: Model, spins: Array, tops: Array, position: complex) 
     for row, J, top in zip(roots, spins, tops, strict=True):
         known = top_roots(model.k, J, round(top))
         row[: known.size] = known + position
-    return _PartlyOpen(roots, count=(~np.isinf(roots)).sum(axis=1), cluster_spin=spins)
+    return _PartlyOpen(roots, response=np.ones_like(roots), count=(~np.isinf(roots)).sum(axis=1), cluster_spin=spins)
 
 
 def _stage(
@@ -158,35 +157,28 @@ def _stage(
         if not (tries_left and np.any(new.is_lost & ~old.is_lost[parent])):
             break
         z = np.append(z[: site + 1], sites.off_axis(pattern=site + tries_left)[site + 1 :])
-        old = _each_kind(
-            sites.motion(site, before[1:], np.append(waiting[site], z[site + 1 :]), bend=0), old, Motion.follow
-        )
+        old = _moved(sites.motion(site, before[1:], np.append(waiting[site], z[site + 1 :]), straight=True), old)
     return new, z
 
 
-def _each_kind(motion: Motion, states: _PartlyOpen, action: Callable[[Motion, Array], Array]) -> _PartlyOpen:
-    """With the result of `action` in the place of the finite roots. It is given the states of one cluster spin."""
-    roots = states.roots.copy()
+def _moved(motion: Motion, states: _PartlyOpen, velocity: Array | None = None) -> _PartlyOpen:
+    """At the end of the motion. Given the `velocity` of the roots, it is one that separates two sites."""
+    roots, response = states.roots.copy(), np.zeros_like(states.roots)
     for rows in groups(states.count, states.cluster_spin):
         finite = np.s_[rows, : states.count[rows[0]]]
-        roots[finite] = action(_with_cluster_spin(motion, states.cluster_spin[rows[0]]), roots[finite])
-    return replace(states, roots=roots)
-
-
-def _with_cluster_spin(motion: Motion, spin: float) -> Motion:
-    """The spin of the cluster, which is the first site, differs from state to state."""
-    return replace(motion, spins=np.append(spin, motion.spins[1:]))
+        own = replace(motion, spins=np.append(states.cluster_spin[rows[0]], motion.spins[1:]))
+        arrival = own.follow(roots[finite]) if velocity is None else own.separate(roots[finite], velocity[finite])
+        roots[finite], response[finite] = arrival
+    return replace(states, roots=roots, response=response)
 
 
 def _release_site(motion: Motion, old: _PartlyOpen, parent: Array, bound: Array) -> _PartlyOpen:
     """One stage. New state n comes from the old state `parent[n]`, and the site that leaves binds `bound[n]` roots."""
     sheets = motion.torus.sheet_offsets
     spin = motion.spins[1]
-    new = _PartlyOpen(
-        old.roots[parent], old.count[parent] + sheets.size * bound, old.cluster_spin[parent] - spin + bound
-    )
+    count, cluster_spin = old.count[parent] + sheets.size * bound, old.cluster_spin[parent] - spin + bound
+    new = _PartlyOpen(old.roots[parent], old.response[parent], count, cluster_spin)
     cluster_speed, site_speed = motion.path.at(np.zeros(1))[1][:2]
-    response = _response_to_cluster(motion, old)
 
     # The newborn roots start on the cluster, and at first keep their places between the two spins.
     velocity = np.zeros_like(new.roots)
@@ -199,18 +191,5 @@ def _release_site(motion: Motion, old: _PartlyOpen, parent: Array, bound: Array)
         velocity[rows, newborn] = np.tile(speeds, sheets.size)
         # From afar the newborn roots and the two spins still look like one spin, at their centre of charge.
         centre_speed = (j * cluster_speed + spin * site_speed - speeds.sum()) / max(j + spin - d, 0.5)
-        velocity[rows, older] = centre_speed * response[parent[rows], older]
-
-    for rows in groups(new.count, new.cluster_spin):
-        finite = np.s_[rows, : new.count[rows[0]]]
-        separating = _with_cluster_spin(motion, new.cluster_spin[rows[0]])
-        new.roots[finite] = separating.separate(new.roots[finite], velocity[finite])
-    return new
-
-
-def _response_to_cluster(motion: Motion, states: _PartlyOpen) -> Array:
-    """The velocity of each root when the cluster, with the site that is about to leave it, moves at unit speed."""
-    z = motion.path.start[1:]
-    only_cluster = np.arange(z.size) == 0
-    nudge = replace(motion, spins=motion.spins[1:], path=SitePath(z, z + only_cluster))
-    return _each_kind(nudge, states, Motion.velocity).roots
+        velocity[rows, older] = centre_speed * new.response[rows, older]
+    return _moved(motion, new, velocity)

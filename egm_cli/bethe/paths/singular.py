@@ -56,7 +56,7 @@ def round_circle(
         roots = start[rows, : counts[rows[0]]]
         for n, here in enumerate(sites):
             motion = Motion(torus, model.spins, SitePath(sites[max(n - 1, 0)], here), settings)
-            outcome = torus.refine(motion.follow(roots), model.spins, here)
+            outcome = torus.refine(motion.follow(roots).points, model.spins, here)
             roots = np.where(outcome.converged[:, None], outcome.points.astype(complex), np.nan)
             ring[n, rows, : roots.shape[1]] = roots
     return Circle(radii, sites, ring)

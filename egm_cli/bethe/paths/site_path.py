@@ -12,11 +12,16 @@ STRIDE = 0.6  # the part of the distance to the next site that a site may move i
 
 @dataclass(frozen=True, eq=False)
 class SitePath:
-    """From `start` to `end` on a shallow parabola. On a real path, 2s + 1 roots can meet on a site."""
+    """From `start` to `end` on a shallow parabola. On a real path, 2s + 1 roots can meet on a site.
+
+    At t = 1 the velocities are those with which the sites go `onward`. A path has no more use for its own there, and
+    its last Newton step so gives the start of the next one.
+    """
 
     start: Array
     end: Array
     bend: float = 0.0
+    onward: Array | float = 0.0
 
     @cached_property
     def way(self) -> Array:
@@ -29,5 +34,5 @@ class SitePath:
     def at(self, t: Array) -> tuple[Array, Array]:
         """The sites and their velocities, of shape (B, N) for t of shape (B, 1)."""
         sites = self.end - (1 - t) * (self.way - t * self.bow)
-        velocities = self.way + (1 - 2 * t) * self.bow
+        velocities = np.where(t < 1, self.way + (1 - 2 * t) * self.bow, self.onward)
         return sites, velocities

@@ -48,6 +48,14 @@ ATTEMPTS = (
     ),
 )
 
+
+class Arrival(NamedTuple):
+    """Solutions at the end of a path, shape (B, M)."""
+
+    points: Array  # NaN where lost
+    velocity: Array
+
+
 FIRST_STEP = 5  # in units of `TrackerSettings.error`
 LEAST_GROWTH, MOST_GROWTH = 0.5, 2.5  # of the step, after one that succeeded
 AFTER_FAILURE = 0.35
@@ -60,8 +68,8 @@ def track(
     velocity: Array,
     settings: TrackerSettings,
     longest_step: Callable[[Array], Array] = np.ones_like,
-) -> Array:
-    """The solutions at t = 1, from those at t = 0 and their derivative, shape (B, M). NaN where lost.
+) -> Arrival:
+    """The solutions at t = 1 and their derivative, from those at t = 0.
 
     The family is never evaluated at t = 0, so it may be singular there.
     """
@@ -100,7 +108,7 @@ def track(
         stalled = ~(step[active] > settings.shortest * longest_step(t[active]))
         active = active[(t[active] < 1) & ~stalled]
     points[t < 1] = np.nan
-    return points
+    return Arrival(points, velocity)
 
 
 def _at(family: Family, t: Array, paths: Array) -> System:
@@ -116,5 +124,5 @@ def velocity_at_start(family: Family, start: Array, settings: TrackerSettings) -
 
 
 def follow(family: Family, start: Array, settings: TrackerSettings) -> Array:
-    """`track`, for a family that is regular at t = 0."""
-    return track(family, start, velocity_at_start(family, start, settings), settings)
+    """The points that `track` reaches, for a family that is regular at t = 0."""
+    return track(family, start, velocity_at_start(family, start, settings), settings).points

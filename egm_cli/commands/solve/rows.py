@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from egm_cli.arrays import Array, Index
+from egm_cli.arrays import Array, Index, blocks, groups
 from egm_cli.bethe.paths.labels import Labels, make_labels
 from egm_cli.bethe.states import STATUS_NAMES, States
 from egm_cli.gaudin.model import Model
-from egm_cli.results.record import Result, lazy_column, text_column
+from egm_cli.results.record import LAZY_FROM, Result, lazy_column, text_column
 
 
 def label_texts(labels: Labels) -> list[str]:
@@ -42,6 +42,30 @@ class _Words(dict[bytes, str]):
 _words_for = lru_cache(maxsize=2)(_Words)  # from one block of a spectrum's rows to the next
 
 
+def _longest_labels(labels: Labels, order: Array | None) -> Array:
+    """Rows of `order` among which is the longest text, with its quotes or without.
+
+    Those have the most digits for their number of sites that bind.
+    """
+    count = len(labels) if order is None else order.size
+    binding, digits = np.zeros((2, count), np.int16)
+    site_digits = _digits(np.arange(1, labels.bound.shape[1] + 1))
+    for part in blocks(count, 1 << 14):
+        some = labels[part if order is None else order[part]]
+        binds = some.bound > 0
+        binding[part] = np.count_nonzero(binds, axis=1)
+        digits[part] = np.einsum("ij,ij->i", binds, _digits(some.bound) + site_digits) + _digits(some.top)
+    return np.array([rows[digits[rows].argmax()] for rows in groups(binding)], int)
+
+
+def _digits(numbers: Array) -> Array:
+    digits, power = np.ones(numbers.shape, np.int16), 10
+    while power <= int(numbers.max(initial=0)):
+        digits += numbers >= power
+        power *= 10
+    return digits
+
+
 def stored_labels(model: Model, texts: Array) -> Labels:
     labels = map(json.loads, texts)
     return make_labels(model, [({int(site): d for site, d in one["bound"].items()}, one["top"]) for one in labels])
@@ -60,10 +84,13 @@ def energies(model: Model, states: States) -> Array:
 def state_columns(model: Model, states: States, labels: Labels, order: Array | None = None) -> dict[str, Array]:
     """Of the rows `order`, or of all. The columns of a long spectrum take no memory of their own."""
 
-    def column(make: Callable[[Index], Array]) -> Array:
+    def column(make: Callable[[Index], Array], longest: Array | None = None) -> Array:
         if order is None:
-            return lazy_column(len(labels), make)
-        return lazy_column(order.size, lambda rows: make(order[rows]))
+            return lazy_column(len(labels), make, longest)
+        return lazy_column(order.size, lambda rows: make(order[rows]), longest)
+
+    def texts(rows: Index) -> Array:
+        return np.array(label_texts(labels[rows]), np.dtypes.StringDType())
 
     def stored(array: Array) -> Array:
         return array if order is None else column(array.__getitem__)
@@ -76,7 +103,7 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
         "energy": energies(model, states) if order is None else column(lambda rows: energies(model, states[rows])),
         "l": column(lambda rows: labels[rows].sectors(model)[0]),
         "m": column(lambda rows: labels[rows].sectors(model)[1]),
-        "label": column(lambda rows: np.array(label_texts(labels[rows]), np.dtypes.StringDType())),
+        "label": column(texts, _longest_labels(labels, order) if len(labels) >= LAZY_FROM else None),
         "status": column(lambda rows: text_column(STATUS_NAMES)[states.status[rows]]),
         "residual": stored(states.residual),
         "roots_at_infinity": column(at_infinity),
