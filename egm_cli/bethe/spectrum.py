@@ -29,6 +29,7 @@ from egm_cli.host.threads import in_threads
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 
 _ROWS_AT_A_TIME = 1 << 14
+_PAIRS_IN_A_BATCH = 1 << 22
 _MAY_WAIT = 200  # one state in so many may be left for later
 _WORTH_A_PATH = 200  # states
 
@@ -45,10 +46,18 @@ class Completeness(NamedTuple):
 
 
 def batches(states: States) -> list[slice]:
-    """Batches depend on the model alone, so the numbers do not depend on the cores or on interruptions."""
+    """Batches depend on the model alone, so the numbers do not depend on the cores or on interruptions.
+
+    Large ones are faster. They work in memory that the states still to come will fill, and so shrink toward the end.
+    """
     count, roots = states.roots.shape
-    size = 8192 if count >= 1 << 20 else min(max(count // 16, 1024), 16384)  # the largest spectra are short of memory
-    return list(blocks(count, min(size, (1 << 21) // roots**2)))
+    smallest = min(max(count // 32, 1024), 4096)
+    parts, start = [], 0
+    while start < count:
+        size = min(max((count - start) // 16, smallest), max(_PAIRS_IN_A_BATCH // roots**2, 1))
+        parts.append(slice(start, min(start + size, count)))
+        start += size
+    return parts
 
 
 def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callable[[int], None]) -> None:

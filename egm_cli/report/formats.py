@@ -3,6 +3,8 @@
 import csv
 import json
 import re
+from collections.abc import Iterable
+from itertools import chain, repeat
 from typing import Any, TextIO
 
 import numpy as np
@@ -17,10 +19,12 @@ _encode = json.JSONEncoder(allow_nan=False, default=lambda number: [number.real,
 def write_json(result: Result, stream: TextIO) -> None:
     units = f'"units": {_encode(known)}, ' if (known := _units_of_columns(result)) else ""
     stream.write(f'{{"output": {_encode(result.path and str(result.path))}, {units}"rows": [')
-    line = "\n{" + ", ".join(_encode(key).replace("%", "%%") + ": %s" for key in result.columns) + "}"
+    openings = [f"{', ' if n else '{'}{_encode(key)}: " for n, key in enumerate(result.columns)]
     for index, block in enumerate(result.blocks()):
-        rows = zip(*(_json_cells(key, column) for key, column in block.items()), strict=True)
-        stream.write(("," if index else "") + ",".join(line % row for row in rows))
+        pieces: list[Iterable[str]] = [chain([",\n" if index else "\n"], repeat(",\n"))]
+        for opening, (key, column) in zip(openings, block.items(), strict=True):
+            pieces += [repeat(opening), _json_cells(key, column)]
+        stream.write("".join(chain.from_iterable(zip(*pieces, repeat("}")))))
     stream.write("\n]}\n")
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any, TextIO
 
 import numpy as np
@@ -49,13 +50,16 @@ def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
     if _is_long(result, style):
         columns = {key: column[evenly(len(result), _SPREAD)] for key, column in columns.items()}
     headings = [f"{key}[{result.units[key]}]" if key in result.units else key for key in columns]
-    signs = ["" if column.dtype.kind in "if" else "-" for column in columns.values()]
     widths = [max(len(heading), _width(style, *one)) for heading, one in zip(headings, columns.items(), strict=True)]
-    line = "  ".join(f"%{sign}{width}s" for sign, width in zip(signs, widths, strict=True))
-    stream.write((line % tuple(headings)).rstrip() + "\n")
+    pads = [str.rjust if column.dtype.kind in "if" else str.ljust for column in columns.values()]
+
+    def write(texts: list[list[str]]) -> None:
+        padded = (map(pad, column, repeat(width)) for pad, column, width in zip(pads, texts, widths, strict=True))
+        stream.write("\n".join(map(str.rstrip, map("  ".join, zip(*padded, strict=True)))) + "\n")
+
+    write([[heading] for heading in headings])
     for block in Result(result.command, "", columns).blocks():
-        rows = zip(*(_texts(style, key, column) for key, column in block.items()), strict=True)
-        stream.write("\n".join([(line % row).rstrip() for row in rows]) + "\n")
+        write([_texts(style, key, column) for key, column in block.items()])
 
 
 def _width(style: TableStyle, key: str, column: Array) -> int:
@@ -99,6 +103,8 @@ def _texts(style: TableStyle, key: str, column: Array) -> list[str]:
 
     values = cells(key, column)
     show = style.formats.get(key, plain)
+    if column.ndim == 1 and column.dtype.kind == "f" and np.isfinite(column).all():
+        return list(map(show, values))
     if column.ndim == 1 and column.dtype.kind in "iTU" and key not in JSON_COLUMNS:  # these repeat a few values
         texts = {value: missing if value is None else show(value) for value in set(values)}
         return list(map(texts.__getitem__, values))

@@ -13,7 +13,7 @@ from oracles import PATIENCE
 from egm_cli import load
 from egm_cli.acsm.low_states import LowStateSolver
 from egm_cli.bethe import spectrum
-from egm_cli.commands.solve.rows import label_texts
+from egm_cli.commands.solve.label_texts import label_texts
 
 OUT = Path("run/out.h5")
 LONG_SCAN = "acsm-scan", "--sizes", "12,20,40,1000,1001,1002"

@@ -38,7 +38,7 @@ from egm_cli.host.compiled import compiled, inner
 _ENTRY = record_type(value=COMPLEX)
 _SHARED = record_type(
     constant=COMPLEX,  # `constant_terms`
-    force=COMPLEX,  # that, and the sum rule's part of F
+    force=COMPLEX,  # that, and what else all F have in common
     drift=COMPLEX,
     entry=COMPLEX,  # room for one of the Jacobian
     length=REAL,  # see `correct`
@@ -67,26 +67,28 @@ def linearise(setting: Setting, block: Block) -> None:
     roots, sites, moves, jacobian, _ = block
     shared, pin, charges = block.shared[0], setting.pin, setting.charges
 
-    # The sum rule.
+    # What all equations share: the sum rule, and φ of the sources.
     for n in range(LANES):
         put(shared.force, n, get(shared.constant, n))
         put(shared.drift, n, 0j)
     for a in range(roots.size):
         evaluate_point(setting.kernel, setting.origin, roots[a])
         for n in range(LANES):
-            add(shared.force, n, pin * get(roots[a].u, n))
+            add(shared.force, n, pin * get(roots[a].u, n) + get(roots[a].phi, n))
     for j in range(sites.size):
-        site, weight = sites[j], times(-charges[j], pin)
+        site, charge = sites[j], charges[j]
         if moves[j]:
             evaluate_point(setting.kernel, setting.origin, site)
+            for n in range(LANES):
+                add(shared.drift, n, times(-charge, pin * get(site.velocity, n)))
         for n in range(LANES):
-            add(shared.force, n, weight * get(site.u, n))
-            add(shared.drift, n, weight * get(site.velocity, n))
+            add(shared.force, n, times(-charge, pin * get(site.u, n) + get(site.phi, n)))
 
+    total_charge = charges.sum() - roots.size
     for a in range(roots.size):
         root = roots[a]
         for n in range(LANES):
-            put(root.force, n, get(shared.force, n))
+            put(root.force, n, get(shared.force, n) + times(total_charge, get(root.phi, n)))
             put(root.drift, n, get(shared.drift, n))
             put(root.diagonal, n, pin)
             root.stiffness[n] = 0

@@ -2,6 +2,8 @@
 
     φ(a − b) = φ(a) − φ(b) + R        φ′(a − b) = const + p(a) + p(b) − R²        R = ½ (p′(a) + p′(b)) / (p(a) − p(b))
 
+Only R needs a loop over the pairs: summed over all sources b, the rest is φ(a) Σ charge − Σ charge·φ(b).
+
 It loses digits where a is near ±b, which a path can afford and a check cannot. Only the kernel of the roots is needed:
 on two sheets each site acts from both, since φ(u) = φ₁(u) + φ₁(u − iK′) − iπ/2K.
 """
@@ -27,11 +29,11 @@ ROOT = record_type(
     diagonal=COMPLEX,  # ∂F/∂λ of the root itself
     stiffness=REAL,  # Σ |derivative of a term|
     cancelling=REAL,  # Σ |term|, which only the checks sum
-    value=COMPLEX,  # φ of the latest source, whose φ′ is in `slope`
+    ratio=COMPLEX,  # R with the latest source, whose φ′ is in `slope`
     guess=COMPLEX,  # of the predictor
 )
 
-Values = tuple[complex, complex, complex]  # φ, p and p′/2 at a point
+Values = tuple[complex, complex]  # p and p′/2 at a point
 
 _ORIGIN = 0.37, 0.29  # beside the middle site, and as a part of the height: no symmetry puts two points at ±a
 _TALLEST = 6.0  # a taller torus is a cylinder, as far as the origin goes
@@ -67,12 +69,12 @@ def constant_terms(torus: Torus, spins: Array, windings: Array) -> Array:
 
 @inner
 def values_at(point: Record, n: int) -> Values:
-    return get(point.phi, n), get(point.p, n), get(point.half_slope, n)
+    return get(point.p, n), get(point.half_slope, n)
 
 
 @inner
 def add_common_source(setting: Setting, root: Record, source: Values, charge: float) -> None:
-    """F += charge·φ(λ − u), for one u in all lanes. A site has its spin as its charge, and a root −1."""
+    """F += charge·R(λ, u), for one u in all lanes. A site has its spin as its charge, and a root −1."""
     for n in range(LANES):  # two short loops run faster than a long one
         _begin_pair(root, n, source)
     for n in range(LANES):
@@ -90,9 +92,9 @@ def add_own_source(setting: Setting, root: Record, sources: Record, charge: floa
 
 @inner
 def add_reaction(other: Record, root: Record) -> None:
-    """On the root that was the latest source. φ is odd, and φ′ even."""
+    """On the root that was the latest source. R is odd, and φ′ even."""
     for n in range(LANES):
-        _add_term(other, n, -1.0, -get(root.value, n), get(root.slope, n))
+        _add_term(other, n, -1.0, -get(root.ratio, n), get(root.slope, n))
 
 
 @inner
@@ -104,17 +106,15 @@ def add_drift(root: Record, site: Record, charge: float) -> None:
 
 @inner
 def _begin_pair(root: Record, n: int, source: Values) -> None:
-    _, p, half_slope = source
-    put(root.value, n, (get(root.half_slope, n) + half_slope) * inverse(get(root.p, n) - p))  # R
+    p, half_slope = source
+    put(root.ratio, n, (get(root.half_slope, n) + half_slope) * inverse(get(root.p, n) - p))
 
 
 @inner
 def _end_pair(setting: Setting, root: Record, n: int, source: Values, charge: float) -> None:
-    (phi, p, _), ratio = source, get(root.value, n)
-    value = get(root.phi, n) - phi + ratio
-    slope = get(root.p, n) + plus(setting.kernel.slope_of_pair, p) - ratio * ratio
-    _add_term(root, n, charge, value, slope)
-    put(root.value, n, value)
+    ratio = get(root.ratio, n)
+    slope = get(root.p, n) + plus(setting.kernel.slope_of_pair, source[0]) - ratio * ratio
+    _add_term(root, n, charge, ratio, slope)
     put(root.slope, n, slope)
 
 

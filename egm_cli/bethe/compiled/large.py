@@ -3,6 +3,7 @@
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.bethe.compiled.elementary import times
 from egm_cli.bethe.compiled.equations import (
     ROOT,
     SOURCE,
@@ -73,10 +74,16 @@ def _sum(
     """The last four are filled. Only the Jacobian has the sum rule in it."""
     _evaluate_all(setting, roots, root_records)
     _evaluate_all(setting, z, site_records)
+    of_sources, total_charge = 0j, setting.charges.sum() - roots.size
+    for j in range(z.size):
+        of_sources -= times(setting.charges[j], get(site_records[j // LANES].phi, j % LANES))
+    for b in range(roots.size):
+        of_sources += get(root_records[b // LANES].phi, b % LANES)
+
     for index in range(root_records.size):
         root, first = root_records[index], index * LANES
         for n in range(LANES):
-            put(root.force, n, 0j)
+            put(root.force, n, of_sources + times(total_charge, get(root.phi, n)))
             put(root.drift, n, 0j)
             put(root.diagonal, n, setting.pin)
             root.stiffness[n] = 0

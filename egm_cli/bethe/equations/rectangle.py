@@ -13,7 +13,12 @@ _ON_EDGE = 1e-12  # as a fraction of the height: `symmetrise` leaves only roundi
 
 def distances(torus: Torus, first: Array, second: Array) -> Array:
     """|first_α − second_β| on the torus, shape (B, M, M)."""
-    return np.abs(torus.root_kernel.reduce(first[:, :, None] - second[:, None, :]))
+    return np.sqrt(_squared_distances(torus, first, second))
+
+
+def _squared_distances(torus: Torus, first: Array, second: Array) -> Array:
+    dx, dy = (part(first)[:, :, None] - part(second)[:, None, :] for part in (np.real, np.imag))
+    return np.asarray(wrap(dx, 2 * torus.K) ** 2 + wrap(dy, torus.height) ** 2)
 
 
 def symmetrise(torus: Torus, roots: Array) -> Array:
@@ -23,7 +28,7 @@ def symmetrise(torus: Torus, roots: Array) -> Array:
     mirror = roots.conj()
     partner = np.empty(roots.shape, int)
     for part in blocks(roots.shape[1], (1 << 16) // roots.size):
-        partner[:, part] = distances(torus, roots[:, part], mirror).argmin(axis=2)
+        partner[:, part] = _squared_distances(torus, roots[:, part], mirror).argmin(axis=2)
     return roots + torus.root_kernel.reduce(np.take_along_axis(mirror, partner, 1) - roots) / 2
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.commands.correlations.run import CorrelationsRun
-from egm_cli.commands.solve.rows import short_label, stored_labels
+from egm_cli.commands.solve.label_texts import short_label, stored_labels
 from egm_cli.config.schema import Config
 from egm_cli.correlators.estimate import TOLERANCE
 from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, differs, model_check, rows_check

@@ -13,8 +13,9 @@ from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import States, find_states
 from egm_cli.commands.solve.finder import StateFinder
+from egm_cli.commands.solve.label_texts import label_texts, short_label
 from egm_cli.commands.solve.request import check_memory, read_request
-from egm_cli.commands.solve.rows import energies, label_texts, short_label
+from egm_cli.commands.solve.rows import energies
 from egm_cli.commands.solve.section import Label, SolveSection, WhichStates
 from egm_cli.config import fields
 from egm_cli.config.rounding import rounding_warnings

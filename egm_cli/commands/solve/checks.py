@@ -8,8 +8,9 @@ import numpy as np
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.spectrum import completeness
+from egm_cli.commands.solve.label_texts import short_label, stored_labels
 from egm_cli.commands.solve.request import read_request
-from egm_cli.commands.solve.rows import short_label, stored_labels, stored_states
+from egm_cli.commands.solve.rows import stored_states
 from egm_cli.commands.solve.section import SolveSection
 from egm_cli.commands.solve.state_checks import state_faults
 from egm_cli.config.schema import Config

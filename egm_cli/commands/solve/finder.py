@@ -13,8 +13,9 @@ from egm_cli.bethe.paths.labels import Labels, all_labels
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
 from egm_cli.bethe.states import States
+from egm_cli.commands.solve.label_texts import label_texts, short_label
 from egm_cli.commands.solve.request import INSTALL_DIGITS, Request
-from egm_cli.commands.solve.rows import by_energy, energies, label_texts, short_label
+from egm_cli.commands.solve.rows import by_energy, energies
 from egm_cli.engine.run import Progress
 from egm_cli.errors import SolverError
 
