@@ -18,6 +18,7 @@ from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.tracking import (
     AFTER_FAILURE,
+    EASY_STEP,
     FIRST_STEP,
     LAST_STRETCH,
     LEAST_GROWTH,
@@ -39,6 +40,7 @@ _CURVE = record_type(point=complex, velocity=complex, quadratic=complex, cubic=c
 class _Control(NamedTuple):
     error: float
     tolerance: float
+    easy_tolerance: float
     limit: int
     reach: float
     shortest: float
@@ -71,7 +73,13 @@ def track(
     points, velocity = (np.array(given, complex, order="C") for given in (start, velocity))
     most_steps = min(settings.most_steps, _MOST_STEPS) if len(start) > LANES else settings.most_steps
     control = _Control(
-        settings.error, corrector.tolerance, corrector.limit, corrector.reach, settings.shortest, most_steps
+        settings.error,
+        corrector.tolerance,
+        float(settings.easy_tolerance),
+        corrector.limit,
+        corrector.reach,
+        settings.shortest,
+        most_steps,
     )
     lanes, curves = np.zeros(LANES, _PROGRESS), np.zeros((LANES, start.shape[1]), _CURVE)
     lanes["state"] = _IDLE
@@ -152,12 +160,12 @@ def _judge(
     control: _Control, path: BlockPath, lane: Record, shared: Record, curves: Array, roots: Array, n: int
 ) -> bool:
     """After a correction: correct again, accept the step, or shorten it. True if the state is through, or lost."""
-    length = math.sqrt(shared.length[n])
+    length, h = math.sqrt(shared.length[n]), lane.target - lane.t
+    tolerance = max(control.tolerance, control.easy_tolerance if h >= EASY_STEP else 0)
     lane.corrections += 1
-    if control.tolerance <= length <= control.reach and lane.corrections < control.limit:
+    if tolerance <= length <= control.reach and lane.corrections < control.limit:
         return False
-    moved = math.sqrt(shared.moved[n]) if length < control.tolerance else math.inf
-    h = lane.target - lane.t
+    moved = math.sqrt(shared.moved[n]) if length < tolerance else math.inf
     if moved <= control.reach:
         _accept(curves, roots, n, h)
         growth = (control.error / max(moved, 1e-6)) ** (1 / 3)

@@ -82,10 +82,12 @@ class _Sites:
     def motion(self, cluster: int, start: Array, end: Array, straight: bool = False) -> Motion:
         """Of the cluster, which holds the sites up to that number, and of all later sites.
 
-        The cluster's spin is left as NaN, for `_moved`. At the end it is that of the first site alone.
+        The cluster's spin is left as NaN, for `_moved`. At the end it is that of the first site alone,
+        and the roots are to be accurate enough for one Newton step to polish them.
         """
         path = SitePath(start, end, 0 if straight else self.bend, onward=np.eye(1, end.size)[0])
-        return Motion(self.torus, np.append(np.nan, self.spins[cluster + 1 :]), path, self.settings)
+        settings = self.settings if cluster else self.settings._replace(easy_tolerance=0)
+        return Motion(self.torus, np.append(np.nan, self.spins[cluster + 1 :]), path, settings)
 
 
 OnStage = Callable[[int], None]

@@ -21,10 +21,11 @@ class TrackerSettings(NamedTuple):
     shortest: float  # a path has stalled when it needs a step shorter than this part of the longest allowed
     most_steps: int = 600
     is_fast: bool = False
+    easy_tolerance: float = 0  # a wider one for the corrector, in a step of at least `EASY_STEP`
 
     def fast(self) -> "TrackerSettings":
         """On a compiled torus this takes the addition theorem, which has fewer digits."""
-        return self._replace(is_fast=True)
+        return self._replace(is_fast=True, easy_tolerance=self.error / 8)
 
 
 ATTEMPTS = (
@@ -59,6 +60,7 @@ class Arrival(NamedTuple):
 FIRST_STEP = 5  # in units of `TrackerSettings.error`
 LEAST_GROWTH, MOST_GROWTH = 0.5, 2.5  # of the step, after one that succeeded
 AFTER_FAILURE = 0.35
+EASY_STEP = 0.2  # so long a step is far from any collision of roots, near which a rough point spoils the predictor
 LAST_STRETCH = 1.1  # a step is stretched by up to this to reach t = 1, rather than leave a sliver
 
 
@@ -88,7 +90,8 @@ def track(
         guess = points[active] + h * (velocity[active] + h * (quadratic[active] + h * cubic[active]))
 
         # Correct, and size the next step by how far the prediction was off.
-        outcome = newton(_at(family, target, active), guess, settings.corrector)
+        tolerance = max(settings.corrector.tolerance, settings.easy_tolerance if h.min() >= EASY_STEP else 0)
+        outcome = newton(_at(family, target, active), guess, settings.corrector._replace(tolerance=tolerance))
         good = outcome.converged & (outcome.moved <= settings.corrector.reach)
         growth = (settings.error / np.maximum(outcome.moved, 1e-6)) ** (1 / 3)
         step[active] = h[:, 0] * np.where(good, np.clip(growth, LEAST_GROWTH, MOST_GROWTH), AFTER_FAILURE)
