@@ -15,6 +15,7 @@ _FIRST_PATH = ATTEMPTS[0].fast()
 # Shorter steps, on the other side of the real axis. Among a thousand sites, a path much nearer to it can be lost.
 _SECOND_PATH = ATTEMPTS[1].fast()._replace(bend=-0.93, corrector=ATTEMPTS[1].corrector._replace(tolerance=1e-4))
 _SPARE_PATHS = [_SECOND_PATH._replace(bend=bend) for bend in (0.79, -0.67, 0.29)]
+_TWO_CORES_FROM = 220  # roots. With fewer, two threads spend their time waiting for the interpreter's lock
 
 
 def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched) -> States:
@@ -28,10 +29,14 @@ def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched
 
 
 def _by_compiled_paths(checks: StateChecks, labels: Labels, on_stage: OnStage) -> States:
-    """Two paths on two cores. Spare ones put off multiple precision, which would take hours for a long path."""
+    """Two paths. Spare ones put off multiple precision, which would take hours for a long path."""
     model, torus = checks.model, checks.torus
-    with beside(lambda check: directly(checks, torus, labels, _SECOND_PATH, lambda _: check())) as second:
-        earlier, latest = [directly(checks, torus, labels, _FIRST_PATH, on_stage)], second()
+    if model.root_count < _TWO_CORES_FROM:
+        earlier = [directly(checks, torus, labels, _FIRST_PATH, lambda stage: on_stage(stage // 2))]
+        latest = directly(checks, torus, labels, _SECOND_PATH, lambda stage: on_stage((model.z.size - 1 + stage) // 2))
+    else:
+        with beside(lambda check: directly(checks, torus, labels, _SECOND_PATH, lambda _: check())) as second:
+            earlier, latest = [directly(checks, torus, labels, _FIRST_PATH, on_stage)], second()
     states = States.blank(model, len(labels), FAILED)
     for settings in [*_SPARE_PATHS, None]:
         same = np.any([agree(one.integrals, latest.integrals) for one in earlier], axis=0)

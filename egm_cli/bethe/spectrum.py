@@ -23,13 +23,17 @@ from egm_cli.bethe.states import (
 )
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
+from egm_cli.host.cores import cores
 from egm_cli.host.memory import return_freed_memory
 from egm_cli.host.threads import in_threads
 
 TRACE_TOLERANCE = 1e-11  # relative to the root mean square of the eigenvalues, or to its square
 
 _ROWS_AT_A_TIME = 1 << 14
+_LARGEST_BATCH = 1 << 15
 _PAIRS_IN_A_BATCH = 1 << 22
+_SHORT_OF_MEMORY = 1 << 20  # states
+_BYTES_PER_ROOT = 200  # while its state is tracked
 _MAY_WAIT = 200  # one state in so many may be left for later
 _WORTH_A_PATH = 200  # states
 
@@ -45,19 +49,24 @@ class Completeness(NamedTuple):
         return self.sectors_full and not self.duplicates and self.trace_error <= TRACE_TOLERANCE
 
 
-def batches(states: States) -> list[slice]:
+def batches(count: int, roots: int) -> list[slice]:
     """Batches depend on the model alone, so the numbers do not depend on the cores or on interruptions.
 
-    Large ones are faster. They work in memory that the states still to come will fill, and so shrink toward the end.
+    Large ones are faster. Those of the largest spectra work in memory that later states will fill, and so must shrink.
     """
-    count, roots = states.roots.shape
-    smallest = min(max(count // 32, 1024), 4096)
+    smallest = 4096 if count >= _SHORT_OF_MEMORY else max(count // 8, 1024)
     parts, start = [], 0
     while start < count:
-        size = min(max((count - start) // 16, smallest), max(_PAIRS_IN_A_BATCH // roots**2, 1))
+        size = min(max((count - start) // 16, smallest), _LARGEST_BATCH, max(_PAIRS_IN_A_BATCH // roots**2, 1))
         parts.append(slice(start, min(start + size, count)))
         start += size
     return parts
+
+
+def memory_of_batches(model: Model) -> int:
+    """In bytes, for those that are in work at one time."""
+    largest = min(_LARGEST_BATCH, _PAIRS_IN_A_BATCH // model.root_count**2)
+    return _BYTES_PER_ROOT * model.root_count * min(cores() * largest, model.dimension)
 
 
 def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callable[[int], None]) -> None:
@@ -65,7 +74,7 @@ def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callab
 
     A path costs as much for one state as for hundreds, so the few states that a batch loses wait for others.
     """
-    checks, parts = checks_for(model, labels), batches(states)
+    checks, parts = checks_for(model, labels), batches(*states.roots.shape)
     ways = ways_for(checks, ATTEMPTS)
     in_doubles = [way for way in ways if not way[0].corrector.multiple_precision]
     fresh = [part for part in parts if not states[part].found.any()]
@@ -97,7 +106,7 @@ def repair_spectrum(model: Model, labels: Labels, states: States) -> Completenes
             if (proof := completeness(model, labels, states)).proved or proof.missing:
                 return proof
             doubtful = np.arange(len(labels))  # the traces are wrong, and do not tell whose fault it is
-        for part in blocks(doubtful.size, batches(states)[0].stop):
+        for part in blocks(doubtful.size, batches(*states.roots.shape)[0].stop):
             again = find_states(model, labels[doubtful[part]], ATTEMPTS[first:])
             states[doubtful[part][again.found]] = again[again.found]
     states.discard(model, _duplicates(model, labels, states))

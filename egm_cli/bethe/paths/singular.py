@@ -69,17 +69,18 @@ def centre_of_circle(torus: Torus, model: Model, labels: Labels, settings: Track
     spins, plain = model.spins, Torus.of(model)
     unknown = np.full((len(labels), spins.size), np.nan)
     centre = Centre(ring[0].copy(), unknown, unknown[:, 0].copy(), np.zeros(len(labels), bool))
-    for state in np.flatnonzero(~np.isnan(ring).any(axis=(0, 2))):
-        loop = ring[:, state, np.isfinite(ring[0, state])]
-        r = [plain.integrals(roots[None], spins, z)[0] for roots, z in zip(loop, sites, strict=False)]
+    tracked, counts = np.flatnonzero(~np.isnan(ring).any(axis=(0, 2))), np.isfinite(ring[0]).sum(axis=1)
+    for rows in (tracked[group] for group in groups(counts[tracked])):
+        loops = ring[:, rows, : counts[rows[0]]]
+        r = [plain.integrals(roots, spins, z) for roots, z in zip(loops, sites, strict=False)]
         # An analytic function has no negative frequencies: what is found there measures the error.
-        modes = np.fft.fft(r, axis=0, norm="forward")
-        error = max(np.abs(modes[-3:]).max(), np.abs(modes[0].imag).max(), abs(modes[0].sum()))
-        if error <= allowed_error(model, modes[0]):
-            total = plain.forces(loop[:-1], plain.windings(loop[:-1], sites @ spins), spins, sites)
-            centre.integrals[state] = modes[0].real
-            centre.residual[state] = total.residual().max()
-            centre.roots[state, : loop.shape[1]], centre.collision[state] = _roots_at_centre(plain, model, loop)
+        all_modes = np.fft.fft(r, axis=0, norm="forward")
+        for state, loop, modes in zip(rows, loops.swapaxes(0, 1), all_modes.swapaxes(0, 1), strict=True):
+            error = max(np.abs(modes[-3:]).max(), np.abs(modes[0].imag).max(), abs(modes[0].sum()))
+            if error <= allowed_error(model, modes[0]):
+                total = plain.forces(loop[:-1], plain.windings(loop[:-1], sites @ spins), spins, sites)
+                centre.integrals[state], centre.residual[state] = modes[0].real, total.residual().max()
+                centre.roots[state, : loop.shape[1]], centre.collision[state] = _roots_at_centre(plain, model, loop)
     return centre
 
 

@@ -12,6 +12,7 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.guess import root_counts
 from egm_cli.bethe.paths.labels import Labels, make_labels
 from egm_cli.bethe.precision import has_multiple_precision
+from egm_cli.bethe.spectrum import memory_of_batches
 from egm_cli.bethe.states import newton_memory
 from egm_cli.commands.scan.run import check_memory_for_sizes
 from egm_cli.commands.solve.section import Guess, Label, SolveSection
@@ -114,6 +115,8 @@ def check_memory(request: Request) -> None:
     count = low.size if request.labels or request.guess else model.dimension
     per_state = model.root_count * (16 + 8 * (request.digits or 0)) + 10 * model.z.size + 200
     working = 0.0 if low.all() else newton_memory(model.root_count, model.z.size)
+    if not (request.labels or request.guess):
+        working += memory_of_batches(model)
     if request.digits:  # several arrays of python-flint's numbers, for each root with each root and site
         working += (300 + 2 * request.digits) * model.root_count * (model.root_count + model.z.size)
     what = f"solving for {count:,} states" if count > 1 else "solving for this state"

@@ -37,11 +37,12 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
         return array if order is None else column(array.__getitem__)
 
     def at_infinity(rows: Index) -> Array:
-        some = states[rows]
-        return np.where(some.found, np.isinf(some.roots).sum(axis=1), -1)
+        count = np.isinf(states.roots[rows]).sum(axis=1) if model.k in (0, 1) else 0
+        return np.where(is_found[rows], count, -1)
 
+    is_found = states.found
     return {
-        "energy": energies(model, states) if order is None else column(lambda rows: energies(model, states[rows])),
+        "energy": stored(energies(model, states)),
         "l": column(lambda rows: labels[rows].sectors(model)[0]),
         "m": column(lambda rows: labels[rows].sectors(model)[1]),
         "label": column(texts, longest_labels(labels, order) if len(labels) >= LAZY_FROM else None),
