@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from egm_cli.acsm.system import System
-from egm_cli.bethe.compiled.block import Block, linearise, solve
+from egm_cli.bethe.compiled.block import Block, factorise, linearise, substitute
 from egm_cli.bethe.compiled.equations import Setting
 from egm_cli.bethe.compiled.records import LANES
 from egm_cli.bethe.compiled.torus import CompiledTorus
@@ -25,7 +25,7 @@ from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import directly
 from egm_cli.host.blas import one_blas_thread
 
-STATES = 16384
+STATES = 32768
 steps: Counter[tuple[int, int]] = Counter()  # by the numbers of roots and sites
 
 
@@ -36,10 +36,11 @@ class CountingTorus(CompiledTorus):
 
 
 @numba.njit
-def bare_steps(setting: Setting, block: Block, count: int, exactly: bool) -> None:
+def bare_steps(setting: Setting, block: Block, count: int) -> None:
     for _ in range(count):
-        linearise(setting, block, exactly)
-        solve(block)
+        linearise(setting, block)
+        factorise(block)
+        substitute(block)
 
 
 def microseconds(work: Callable[[], object]) -> float:
@@ -55,7 +56,7 @@ def microseconds(work: Callable[[], object]) -> float:
 if __name__ == "__main__":
     model = System(0.5, 0.2, 0.6, 0.5, 0.5, None).model(18)
     labels, checks, fast = (
-        all_labels(model)[6 * STATES : 7 * STATES],
+        all_labels(model)[3 * STATES : 4 * STATES],
         StateChecks(model, CompiledTorus),
         ATTEMPTS[0].fast(),
     )
@@ -66,10 +67,10 @@ if __name__ == "__main__":
             block = Block.of(roots, np.arange(sites) < 2)
             for points in (block.roots, block.sites):
                 points["u"] = rng.random(points["u"].shape)
-            bare_steps(Setting.of(checks.torus, model.spins[:sites], model.z), block, round(count / LANES), False)
+            bare_steps(Setting.of(checks.torus, model.spins[:sites], model.z), block, round(count / LANES))
 
     with one_blas_thread():
-        open_cluster(CountingTorus.of(model), model, labels, ATTEMPTS[0])
+        open_cluster(CountingTorus.of(model), model, labels, fast._replace(is_fast=False))
         costs = {
             "newton_steps": steps.total() / STATES,
             "bare": microseconds(bare),

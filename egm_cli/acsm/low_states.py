@@ -25,8 +25,8 @@ from egm_cli.gaudin.model import Model
 from egm_cli.host.memory import MEMORY_OF_NUMBA, lack_of_memory
 
 MOST_DENSE_ROOTS = 5000  # Newton's method on all roots then takes about 2 GB and a minute or two
-BYTES_OF_PANELS = 500  # for each root of a sparse arc
 
+_BYTES_OF_PANELS = 500  # for each root of a sparse arc
 _MEMORY_OF_RULES = 100_000_000  # bytes, for the sums over a sparse arc of any length
 _ARC_FROM = 64  # total spin; below it all roots at once are as fast
 _PANELS_FROM = 500  # roots on the arc
@@ -96,8 +96,8 @@ class LowStateSolver:
     def by_all_roots(self, checks: StateChecks) -> LowState:
         model, n = checks.model, self.system.size(checks.model)
         pattern = self.system.pattern(n, self.top)
-        if pattern.arc >= _PANELS_FROM:
-            _require(MEMORY_OF_NUMBA + _MEMORY_OF_RULES + BYTES_OF_PANELS * pattern.arc, "this sparse arc")
+        if needed := memory_of_sparse_arc(pattern.arc):
+            _require(needed, "this sparse arc")
         if state := self._from_similar(checks):
             return state
         if (start := self._start_for(n)) and (state := self._grow(checks, *start, _HALVINGS)):
@@ -200,6 +200,11 @@ class LowStateSolver:
         if self.top < 2 and energy > classical * (1 - 1e-13):
             raise SolverError("the energy is above the classical one, which bounds it")
         return LowState(n, roots, int(l[0]), int(m[0]), float(energy), classical, float(residual), integrals)
+
+
+def memory_of_sparse_arc(roots: int) -> int:
+    """In bytes. 0 for one that is too short for panels."""
+    return MEMORY_OF_NUMBA + _MEMORY_OF_RULES + _BYTES_OF_PANELS * roots if roots >= _PANELS_FROM else 0
 
 
 def _require(memory: float, route: str) -> None:

@@ -4,6 +4,7 @@ Nothing in this layer imports NumPy before a command runs: `--help` stays instan
 set before BLAS reads them.
 """
 
+import atexit
 import gc
 import os
 import sys
@@ -66,6 +67,7 @@ for _entry in commands.LIST.values():
 
 def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(100_000)  # searching for cycles among the objects of the imports would take a tenth of a short run
+    atexit.register(gc.freeze)  # and so would the last search, as the interpreter ends
     limit_library_threads()
     make_streams_safe()
     try:

@@ -18,7 +18,7 @@ from egm_cli.correlators.task import Missing, Task
 from egm_cli.gaudin.model import Model
 
 _ENTRIES_AT_A_TIME = 1 << 19
-SAME_STATE = 0.1  # roots that move farther as they are refined may have become those of another
+_SAME_STATE = 0.1  # roots that move farther as they are refined may have become those of another
 
 
 def in_doubles(task: Task, missing: Missing) -> Estimate:
@@ -78,13 +78,18 @@ def _in_many_digits(numbers: Arithmetic, model: Model, site: int, states: States
     counts = np.isfinite(states.roots).sum(axis=1)
     signs = signs_of_splitting(model, labels, counts)
     for row in np.flatnonzero(states.status == OK):
-        outcome = numbers.torus.refine(states.roots[[row], : counts[row]], model.spins, z)
-        if outcome.converged[0] and outcome.moved[0] < SAME_STATE:
-            data = root_data(numbers, numbers.lift(outcome.points), model.spins, z, site)
+        if (roots := precise_roots(numbers, model, states.roots[row])) is not None:
+            data = root_data(numbers, roots[None], model.spins, z, site)
             data = RootData(*map(numbers.real, data))
             errors = RootData(*(numbers.epsilon * size_of(part) for part in data))
             estimate.values[[row]], estimate.error[[row]] = system.solve(data, errors, signs[[row]])
     return estimate
+
+
+def precise_roots(numbers: Arithmetic, model: Model, roots: Array) -> Array | None:
+    """The finite roots of one state, to all digits. None if they do not stay that state."""
+    outcome = numbers.torus.refine(roots[None, np.isfinite(roots)], model.spins, reduced_sites(numbers, model))
+    return numbers.lift(outcome.points[0]) if outcome.converged[0] and outcome.moved[0] < _SAME_STATE else None
 
 
 def reduced_sites(numbers: Arithmetic, model: Model) -> Array:

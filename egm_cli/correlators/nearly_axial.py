@@ -95,7 +95,10 @@ class _Roots:
         else:
             drift -= self.panels.sums(between)
         velocity = self._response(-drift)
-        velocity += self._response(self.errors * (velocity if self.panels is None else velocity[self.panels.unknowns]))
+        if np.any(self.errors):
+            velocity += self._response(
+                self.errors * (velocity if self.panels is None else velocity[self.panels.unknowns])
+            )
         if (on_edge := _level(torus, nodes) % 1 != 0).any():
             # The sum of their equations follows from the others, and is the most rounded. The sum rule replaces it.
             slack = self._response(on_edge + 0j)

@@ -15,7 +15,7 @@ from egm_cli.arrays import EPSILON, Array, groups
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.precision.torus import bits_to_resolve
 from egm_cli.bethe.states import OK
-from egm_cli.correlators.any_state import SAME_STATE, reduced_sites
+from egm_cli.correlators.any_state import precise_roots, reduced_sites
 from egm_cli.correlators.eigenvectors import away_from_sites
 from egm_cli.correlators.estimate import SAFETY, Estimate
 from egm_cli.correlators.task import Missing, Task
@@ -75,12 +75,15 @@ def _generating_function(fields: list[Any], basis: Array) -> Any:
 
 
 def _eigenvalue(numbers: Arithmetic, model: Model, roots: Array, u: Array) -> Any:
-    """P(u)² − P′(u), or NaN."""
-    z, (site_kernel, root_kernel) = reduced_sites(numbers, model), numbers.torus.kernels
-    outcome = numbers.torus.refine(roots[None, np.isfinite(roots)], model.spins, z)
-    if not (outcome.converged[0] and outcome.moved[0] < SAME_STATE):
+    """P(u)² − P′(u), or NaN.
+
+    The roots belong to the reduced sites, and τ to the given ones. Moving a site by a period only turns its spin by π,
+    which leaves the eigenvalues as they are.
+    """
+    if (precise := precise_roots(numbers, model, roots)) is None:
         return arb("nan")
-    from_roots = np.array(root_kernel.with_slope(u - numbers.lift(outcome.points[0]))).sum(axis=1)
+    z, (site_kernel, root_kernel) = reduced_sites(numbers, model), numbers.torus.kernels
+    from_roots = np.array(root_kernel.with_slope(u - precise)).sum(axis=1)
     field, slope = np.array(site_kernel.with_slope(u - z)) @ model.spins - from_roots
     return field.real**2 - slope.real  # the term in l is imaginary
 

@@ -23,7 +23,8 @@ def write_json(result: Result, stream: TextIO) -> None:
     for index, block in enumerate(result.blocks()):
         pieces: list[Iterable[str]] = [chain([",\n" if index else "\n"], repeat(",\n"))]
         for opening, (key, column) in zip(openings, block.items(), strict=True):
-            pieces += [repeat(opening), _json_cells(key, column)]
+            before, texts, after = _numbers(column) if _is_many_numbers(column) else ("", _json_cells(key, column), "")
+            pieces += [repeat(opening + before), texts, repeat(after)]
         stream.write("".join(chain.from_iterable(zip(*pieces, repeat("}")))))
     stream.write("\n]}\n")
 
@@ -46,17 +47,20 @@ def _is_many_numbers(column: Array) -> bool:
     return are_plain and column.size > 1000 and bool(np.isfinite(column).all())
 
 
+def _numbers(column: Array) -> tuple[str, list[str], str]:
+    """The brackets that open each cell, the cells within them, and those that close it."""
+    import orjson  # writes a double ten times faster than `repr`, with the same digits
+
+    numbers = np.ascontiguousarray(column)
+    numbers = numbers.view(float).reshape(*column.shape, 2) if column.dtype == complex else numbers
+    opening, closing = "[" * (numbers.ndim - 1), "]" * (numbers.ndim - 1)
+    text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[numbers.ndim : -numbers.ndim]
+    return opening, text.split(f"{closing},{opening}"), closing
+
+
 def _json_cells(key: str, column: Array) -> list[str]:
     if key in JSON_COLUMNS:
         return [text or "null" for text in column.tolist()]
-    if _is_many_numbers(column):
-        import orjson  # writes a double ten times faster than `repr`, with the same digits
-
-        numbers = np.ascontiguousarray(column)
-        numbers = numbers.view(float).reshape(*column.shape, 2) if column.dtype == complex else numbers
-        opening, closing = "[" * (numbers.ndim - 1), "]" * (numbers.ndim - 1)
-        text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[numbers.ndim : -numbers.ndim]
-        return [f"{opening}{cell}{closing}" for cell in text.split(f"{closing},{opening}")]
     values = cells(key, column)
     if column.ndim == 1 and column.dtype.kind in "iTU":  # these repeat a few values
         return list(map({value: _encode(value) for value in set(values)}.__getitem__, values))
@@ -69,7 +73,8 @@ def _csv_cells(key: str, column: Array) -> list[Any]:
     if key in JSON_COLUMNS and all(text[:1] in "[{" for text in column.tolist()):
         return column.tolist()
     if column.ndim > 1 and _is_many_numbers(column):
-        return _json_cells(key, column)
+        opening, texts, closing = _numbers(column)
+        return [f"{opening}{text}{closing}" for text in texts]
     return [_csv_cell(value) for value in cells(key, column)]
 
 

@@ -2,16 +2,19 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 from random_models import error_by_sector, random_model, typical_label
 
 from egm_cli import CentralSpin, Model, diagonalize, solve
 from egm_cli.acsm.system import System
-from egm_cli.bethe import states
+from egm_cli.bethe import confirmation, states
 from egm_cli.bethe.compiled import large, tracker
+from egm_cli.bethe.compiled.checks import LaneChecks
 from egm_cli.bethe.compiled.factorisation import KeptFactorisation
 from egm_cli.bethe.compiled.large import LargeStates
 from egm_cli.bethe.compiled.torus import CompiledTorus
-from egm_cli.bethe.equations.checks import StateChecks
+from egm_cli.bethe.equations.checks import NOT_SOLVED, StateChecks
+from egm_cli.bethe.equations.newton import Iteration
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths import motion, opening
 from egm_cli.bethe.paths.labels import all_labels, make_labels
@@ -49,13 +52,70 @@ TORI = [(0, 1), (0, 2), (1e-9, 1), (0.5, 1), (0.05, 2), (1 - 1e-9, 2), (1, 2)]
 
 @pytest.mark.parametrize(("k", "sheets"), TORI)
 @pytest.mark.parametrize(("count", "sites"), [(1, 2), (6, 8), (20, 7)])
-@pytest.mark.parametrize("exactly", [False, True])
-def test_a_newton_step_of_many_states(k, sheets, count, sites, exactly):
+def test_a_newton_step_of_many_states(k, sheets, count, sites):
     given, expected = on_a_path(k, sheets, count, sites, states=70)
     step, slope = np.linalg.solve(expected.jacobian, np.stack([expected.values, expected.drift], axis=2)).T
-    points, velocity = tracker.step_at_start(*given, exactly)
-    assert given[-1] - points == pytest.approx(step.T, rel=1e-8)
+    assert -tracker.velocity_at_start(*given) == pytest.approx(slope.T, rel=1e-8)
+
+    torus, spins, path, roots = given
+    one_step = ATTEMPTS[0]._replace(error=1.0, corrector=Iteration(tolerance=np.inf, limit=1, reach=np.inf))
+    at_rest = SitePath(path.start, path.start, onward=path.at(np.zeros(1))[1])
+    points, velocity = tracker.track(torus, spins, at_rest, one_step, roots, np.zeros_like(roots), np.inf)
+    assert roots - points == pytest.approx(step.T, rel=1e-8)
     assert -velocity == pytest.approx(slope.T, rel=1e-8)
+
+
+def small_model(k, last_spin):
+    return Sites(k, np.array([0.5, 1, 1.5, 0.5, 1, last_spin]), np.sqrt(np.arange(6) / 3), np.zeros(6))
+
+
+def eigenstates(model):
+    """Those that have the most finite roots."""
+    found = states.find_states(model, all_labels(model)[::3], ATTEMPTS[:1])
+    roots = found.roots[found.status == states.OK]
+    counts = np.isfinite(roots).sum(axis=1)
+    return roots[counts == counts.max(), : counts.max()]
+
+
+@pytest.mark.parametrize("last_spin", [0.5, 1])
+@pytest.mark.parametrize("k", [0, 0.01, 0.9, 1])
+def test_the_checks_in_lanes_find_what_numpy_finds(k, last_spin):
+    model, rng = small_model(k, last_spin), np.random.default_rng(3)
+    plain, lanes, roots = StateChecks(model), LaneChecks(model, CompiledTorus), eigenstates(model)
+    rough = roots + 1e-7 * scattered(rng, *roots.shape)
+    expected, found = plain.examine(rough), lanes.examine(rough)
+    safe = np.isfinite(found.integrals).all(axis=1)
+    assert safe.mean() > 0.9
+    assert list(found.faults) == list(expected.faults) == [NOT_SOLVED] * len(roots)
+    assert found.residual == pytest.approx(expected.residual, rel=1e-5, abs=0)
+    assert found.error[safe] == pytest.approx(expected.error[safe], rel=1e-5, abs=0)
+    assert found.integrals[safe] == pytest.approx(expected.integrals[safe], abs=1e-9)
+
+    sharp = lanes.sharpen(roots + 1e-11 * scattered(rng, *roots.shape))[safe]
+    assert np.median(np.abs(sharp - roots[safe])) < 1e-14
+    assert np.mean(lanes.examine(sharp).faults == "") > 0.95
+
+
+def test_the_checks_in_lanes_refuse_what_needs_pivots():
+    """The first root is moved to where its own entry of the Jacobian vanishes, though the whole is regular."""
+    model = small_model(0.5, 0.5)
+    roots, torus = eigenstates(model)[:1], Torus.of(model)
+
+    def first_entry(x):
+        roots[0, 0] = x
+        return torus.forces(roots, np.zeros(1, complex), model.spins, model.z).jacobian[0, 0, 0]
+
+    assert abs(first_entry(scipy.optimize.newton(first_entry, 0.3 + 0.3j, tol=1e-13))) < 1e-8
+    assert np.isfinite(StateChecks(model).examine(roots).error).all()
+    assert np.isnan(LaneChecks(model, CompiledTorus).sharpen(roots)[0, 0])
+
+
+@pytest.mark.parametrize("system", [System(0.5, 0.2, 0.6, 0.5, 0.5, None).model(12), small_model(0.3, 1)])
+def test_most_states_need_no_polish_in_numpy(monkeypatch, system):
+    monkeypatch.setattr(states, "finish", lambda _, rough, *__: states.States.blank(system, len(rough), states.FAILED))
+    checks = StateChecks(system, CompiledTorus)
+    fast = states.directly(checks, checks.torus, all_labels(system), ATTEMPTS[0].fast(), opening.unwatched)
+    assert fast.found.mean() > 0.95
 
 
 @pytest.mark.parametrize(("k", "sheets"), TORI)
@@ -91,10 +151,7 @@ def test_a_kept_factorisation_solves_the_new_matrix(weakest):
     "system",
     [
         System(0.5, 0.2, 0.6, 0.5, 0.5, None).model(12),
-        *(
-            Sites(k, np.array([0.5, 1, 1.5, 0.5, 1, 1]), np.sqrt(np.arange(6) / 3), np.zeros(6))
-            for k in (0, 0.01, 0.9, 1)
-        ),
+        *(small_model(k, 1) for k in (0, 0.01, 0.9, 1)),
     ],
 )
 @pytest.mark.parametrize("lanes_up_to", [24, 0])
@@ -116,9 +173,9 @@ def test_what_the_fast_path_loses_goes_to_the_careful_one(monkeypatch):
     track = tracker.track
 
     def losing(*arguments):
-        roots = track(*arguments)
-        roots[::7] = np.nan
-        return roots
+        arrival = track(*arguments)
+        arrival.points[::7] = np.nan
+        return arrival
 
     monkeypatch.setattr(tracker, "track", losing)
     monkeypatch.setattr(states, "COMPILED_FROM", 0)
@@ -169,3 +226,10 @@ def test_a_typical_label_of_a_hundred_spins_shows_its_progress(egm, monkeypatch)
     label = typical_label([0.5] * 100, np.random.default_rng(0))
     assert "/99 steps" in egm("solve", "--set", "acsm.n=100", "--set", f"solve.states={label}", "-o", "out.h5").stderr
     egm("verify", "out.h5")
+
+
+def test_the_two_paths_of_a_label_give_the_same_on_two_cores(monkeypatch):
+    label = typical_label([0.5] * 60, np.random.default_rng(1))
+    in_turn = solve(CentralSpin(n=60), label)
+    monkeypatch.setattr(confirmation, "_TWO_CORES_FROM", 0)
+    assert np.array_equal(solve(CentralSpin(n=60), label)["roots"], in_turn["roots"])

@@ -17,7 +17,8 @@ from egm_cli.gaudin.kernel import Phi
 from egm_cli.host.compiled import compiled, inner
 
 POINT_FIELDS = dict.fromkeys(["u", "sin", "cos", "phi", "slope", "p", "half_slope"], COMPLEX)
-POINT = record_type(**POINT_FIELDS)
+# In another order, or Numba would take the records that begin with these fields for its subtypes, with a warning.
+POINT = record_type(**dict(reversed(POINT_FIELDS.items())))
 
 _FARTHEST = 300.0  # of Im v. φ is constant long before, and from about 190 on the pairs underflow to NaN
 

@@ -63,8 +63,8 @@ POLISH = Iteration(tolerance=1e-9, limit=12)
 SEARCH = Iteration(tolerance=1e-9, limit=100)
 
 
-def newton(system: System, start: Array, iteration: Iteration) -> NewtonResult:
-    """Iterate each system from `start`, shape (B, M), until it converges or fails."""
+def newton(system: System, start: Array, iteration: Iteration, tolerance: Array | None = None) -> NewtonResult:
+    """Iterate each system from `start`, shape (B, M), until it converges or fails. Each may have its own tolerance."""
     points = start.astype(object if iteration.multiple_precision else start.dtype)
     velocity = np.zeros(start.shape, complex)
     moved = np.zeros(len(start))
@@ -84,7 +84,7 @@ def newton(system: System, start: Array, iteration: Iteration) -> NewtonResult:
 
             # At the rounding level a long correction is amplified noise, and would only do harm.
             length = _length(correction, local.spacing)
-            is_short = length < iteration.tolerance
+            is_short = length < (iteration.tolerance if tolerance is None else tolerance[active])
             at_rounding_level = (np.abs(local.values) <= local.noise).all(axis=1)
             correction[at_rounding_level & ~is_short] = 0
             points[active] -= correction / np.fmax(length / iteration.reach, 1)[:, None]

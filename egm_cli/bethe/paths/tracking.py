@@ -90,8 +90,8 @@ def track(
         guess = points[active] + h * (velocity[active] + h * (quadratic[active] + h * cubic[active]))
 
         # Correct, and size the next step by how far the prediction was off.
-        tolerance = max(settings.corrector.tolerance, settings.easy_tolerance if h.min() >= EASY_STEP else 0)
-        outcome = newton(_at(family, target, active), guess, settings.corrector._replace(tolerance=tolerance))
+        tolerance = np.maximum(settings.corrector.tolerance, settings.easy_tolerance * (h[:, 0] >= EASY_STEP))
+        outcome = newton(_at(family, target, active), guess, settings.corrector, tolerance)
         good = outcome.converged & (outcome.moved <= settings.corrector.reach)
         growth = (settings.error / np.maximum(outcome.moved, 1e-6)) ** (1 / 3)
         step[active] = h[:, 0] * np.where(good, np.clip(growth, LEAST_GROWTH, MOST_GROWTH), AFTER_FAILURE)

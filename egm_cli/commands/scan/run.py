@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from egm_cli.acsm.fit import fit_arc
-from egm_cli.acsm.low_states import BYTES_OF_PANELS, LowState, LowStateSolver
+from egm_cli.acsm.low_states import LowState, LowStateSolver, memory_of_sparse_arc
 from egm_cli.acsm.observables import arc_of, root_summary
 from egm_cli.acsm.system import System
 from egm_cli.commands.scan.section import ScanSection
@@ -30,7 +30,7 @@ def check_memory_for_sizes(system: System, sizes: list[int], top: int) -> None:
     roots = [sum(system.pattern(n, top)) for n in sizes]
     needed = 16 * sum(roots) + _BYTES_PER_SPIN * max(sizes) + 100 * max(roots)
     if system.k == 0:
-        needed += BYTES_OF_PANELS * max(roots)
+        needed += memory_of_sparse_arc(max(roots))
     require_memory(needed, f"N = {max(sizes):,}", "ask for fewer spins")
 
 
