@@ -26,6 +26,12 @@ import psutil
 
 PEERS = Path(__file__).with_name("peers.py")
 CONFIGS = Path(__file__).parents[1] / "configs"
+OTHER_SPECTRA = {  # keys of `acsm`, and the number of states
+    "n=18 k=0": 2**18,
+    "n=18 k=0.99": 2**18,
+    "n=11 bath_spin=1": 2 * 3**10,
+    "n=9 bath_spin=3/2 central_spin=1": 3 * 4**8,
+}
 SOLVE_ALONE = """
 import json, time
 from egm_cli import scan
@@ -171,7 +177,7 @@ def sizes() -> None:
 
 
 def spectrum() -> None:
-    egm("solve --set acsm.n=12 --set solve.states=all")  # compiles the tracker, once for good
+    egm("solve --set acsm.n=16 --set solve.states=all")  # compiles the tracker and the circles, once for good
     header("N", "States", "`solve`, all states", "Result file", "QuSpin, dense eigenvectors", "Time over QuSpin's")
     for n in (10, 12, 14, 17, 18, 20):
         ours = egm(f"solve --set acsm.n={n} --set solve.states=all", printing="--json" if n <= 18 else "")
@@ -180,6 +186,10 @@ def spectrum() -> None:
             same_energy(ours, theirs)
         beside = theirs if n <= 14 else "as at N = 14"
         row(n, f"{2**n:,}", ours, f"{ours.written:.0f} MB", beside, f"{ours.seconds / theirs.seconds:.2f}")
+    header("Other models", "States", "`solve`, all states", "Time over QuSpin's at N = 14")
+    for keys, count in OTHER_SPECTRA.items():
+        ours = egm("solve --set solve.states=all " + " ".join(f"--set acsm.{key}" for key in keys.split()))
+        row(f"`{keys}`", f"{count:,}", ours, f"{ours.seconds / peer('dense', 14).seconds:.2f}")
     cost = json.loads(measure(str(PEERS.with_name("arithmetic.py"))).printed)
     print(
         f"\nAt N = 18, on one core: {cost['newton_steps']:.0f} Newton steps a state, whose bare arithmetic takes "

@@ -34,6 +34,7 @@ _LARGEST_BATCH = 1 << 15
 _PAIRS_IN_A_BATCH = 1 << 22
 _SHORT_OF_MEMORY = 1 << 20  # states
 _BYTES_PER_ROOT = 200  # while its state is tracked
+_STEPS_AT_FIRST = 60  # of a stage. Most states take three, and a block of lanes waits for the last
 _MAY_WAIT = 200  # one state in so many may be left for later
 _WORTH_A_PATH = 200  # states
 
@@ -77,6 +78,8 @@ def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callab
     checks, parts = checks_for(model, labels), batches(*states.roots.shape)
     ways = ways_for(checks, ATTEMPTS)
     in_doubles = [way for way in ways if not way[0].corrector.multiple_precision]
+    if checks.torus.is_compiled:
+        in_doubles[0] = ways[0][0]._replace(most_steps=_STEPS_AT_FIRST), ways[0][1]
     fresh = [part for part in parts if not states[part].found.any()]
 
     def solve(part: slice) -> None:

@@ -22,6 +22,8 @@ def command(digits: str | None, **shared: Any) -> None:
       egm solve --set acsm.n=40 --set 'solve.states=[{bound: {1: 1}, top: 2}]'
     """
     from egm_cli.commands.solve.run import SolveRun
+    from egm_cli.host.memory import keep_heap_small
 
+    keep_heap_small()
     options = Options(**shared)
     options.compute(SolveRun, options.raw_config({"solve.digits": digits}))

@@ -88,17 +88,21 @@ def earlier_result(run: Run, path: Path, additions: bool = False) -> Result | No
 
 
 def _compute(run: Run, previous: Result | None, store: Callable[[Result], None], progress: Progress) -> Result:
-    due = time.monotonic() + _LEAST_PAUSE
+    begun = saved = time.monotonic()
+    pause = _LEAST_PAUSE
 
     def checkpoint() -> None:
-        nonlocal due
+        nonlocal saved, pause
         start = time.monotonic()
         if (partial := run.partial_result()) is not None:
             store(partial)
-        due = time.monotonic() + max(_LEAST_PAUSE, _WORK_PER_SAVE * (time.monotonic() - start))
+        saved = time.monotonic()
+        pause = max(_LEAST_PAUSE, _WORK_PER_SAVE * (saved - start))
 
     def save_and_report(done: int, total: int) -> None:
-        if done < total and time.monotonic() >= due:
+        now = time.monotonic()
+        ends_soon = run.is_steady and (now - begun) * (total - done) < done * pause  # and will be saved then
+        if done < total and now >= saved + pause and not ends_soon:
             checkpoint()
         progress(done, total)
 

@@ -28,6 +28,7 @@ class Run(ABC):
     understood: tuple[str, ...] = ()  # those of its notes that are known at the start, and are shown then
     units: Mapping[str, str] = {}  # of its columns and arrays
     attachments: Mapping[str, Any] = {}  # values that `config` only refers to, by their keys
+    is_steady = False  # whether all its units take about equally long
     blocks_threads = False  # whether a library may stop all other threads for minutes
 
     @abstractmethod

@@ -13,6 +13,9 @@ from egm_cli.host.cores import cores
 MEMORY_OF_NUMBA = 150_000_000  # bytes, to load it; and as much again while it compiles
 
 _ADDRESSES_OF_A_THREAD = 140_000_000  # bytes that it reserves: its stack, its own heap, and the buffers of BLAS
+_ONE_HEAP = -8, 1  # M_ARENA_MAX of <malloc.h>
+_OUTSIDE_HEAP_FROM = -3, 6 << 20  # M_MMAP_THRESHOLD, in bytes
+_MOST_KEPT = -1, 12 << 20  # M_TRIM_THRESHOLD
 
 _memory_limit = ContextVar[int | None]("memory_limit", default=None)
 
@@ -58,6 +61,13 @@ def require_memory(needed: float, what: str, cure: str) -> None:
 
 
 def return_freed_memory() -> None:
-    """The GNU allocator keeps tens of megabytes for each thread that has worked on large arrays."""
+    """The GNU allocator keeps tens of megabytes after work on large arrays."""
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def keep_heap_small() -> None:
+    """For the rest of the process. The GNU allocator would keep a heap for each thread, and large arrays in them."""
+    with suppress(AttributeError, OSError, TypeError):
+        for setting in (_ONE_HEAP, _OUTSIDE_HEAP_FROM, _MOST_KEPT):
+            ctypes.CDLL(None).mallopt(*setting)

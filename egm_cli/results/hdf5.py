@@ -149,7 +149,7 @@ def _write_in_blocks(group: Any, name: str, column: Array) -> None:
     kind = h5py.string_dtype(length=longest_text(column)) if column.dtype.kind == "T" else column.dtype
     rows = min(len(column), 1 << 12)
     dataset = group.create_dataset(name, column.shape, kind, chunks=(rows, *column.shape[1:]), fletcher32=True)
-    for part in blocks(len(column), 4 * rows):
+    for part in blocks(len(column), rows if column.dtype.kind == "T" else 4 * rows):
         dataset[part] = column[part].astype(kind, copy=False).view(kind)
 
 

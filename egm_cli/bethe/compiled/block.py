@@ -137,8 +137,12 @@ def substitute(block: Block) -> None:
 
 @inner
 def _subtract_both(root: Record, entry: Array, other: Record) -> None:
-    subtract_product(root.force, entry, other.force)
-    subtract_product(root.drift, entry, other.drift)
+    for n in range(LANES):
+        factor = get(entry, n)
+        force = get(root.force, n) - factor * get(other.force, n)
+        drift = get(root.drift, n) - factor * get(other.drift, n)
+        put(root.force, n, force)
+        put(root.drift, n, drift)
 
 
 @inner

@@ -29,7 +29,6 @@ from egm_cli.bethe.paths.tracking import (
 from egm_cli.host.compiled import compiled, inner
 
 _IDLE = -1
-_MOST_STEPS = 100  # of one state among many. Most take three, and the whole block waits for the last
 
 # Of a lane. `target` is the t at which it is being corrected.
 _PROGRESS = record_type(state=int, t=float, target=float, step=float, longest=float, steps=int, corrections=int)
@@ -71,7 +70,6 @@ def track(
     """As `tracking.track`."""
     corrector = settings.corrector
     points, velocity = (np.array(given, complex, order="C") for given in (start, velocity))
-    most_steps = min(settings.most_steps, _MOST_STEPS) if len(start) > LANES else settings.most_steps
     control = _Control(
         settings.error,
         corrector.tolerance,
@@ -79,7 +77,7 @@ def track(
         corrector.limit,
         corrector.reach,
         settings.shortest,
-        most_steps,
+        settings.most_steps,
     )
     lanes, curves = np.zeros(LANES, _PROGRESS), np.zeros((LANES, start.shape[1]), _CURVE)
     lanes["state"] = _IDLE

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from egm_cli.arrays import Array, blocks, groups
+from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.paths.labels import Labels, make_labels
 from egm_cli.gaudin.model import Model
 
@@ -38,7 +38,7 @@ def longest_labels(labels: Labels, order: Array | None) -> Array:
         binds = some.bound > 0
         binding[part] = np.count_nonzero(binds, axis=1)
         digits[part] = np.einsum("ij,ij->i", binds, _digits(some.bound) + site_digits) + _digits(some.top)
-    return np.array([rows[digits[rows].argmax()] for rows in groups(binding)], int)
+    return np.array([np.argmax(digits * (binding == sites)) for sites in np.unique(binding)], int)
 
 
 def _digits(numbers: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from egm_cli.arrays import Array, Index
+from egm_cli.arrays import Array, Index, blocks
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import STATUS_NAMES, States
 from egm_cli.commands.solve.label_texts import label_texts, longest_labels
@@ -40,11 +40,13 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
         count = np.isinf(states.roots[rows]).sum(axis=1) if model.k in (0, 1) else 0
         return np.where(is_found[rows], count, -1)
 
-    is_found = states.found
+    is_found, sectors = states.found, np.empty((2, len(labels)), np.int8)
+    for part in blocks(len(labels), 1 << 14):
+        sectors[:, part] = labels[part].sectors(model)
     return {
         "energy": stored(energies(model, states)),
-        "l": column(lambda rows: labels[rows].sectors(model)[0]),
-        "m": column(lambda rows: labels[rows].sectors(model)[1]),
+        "l": column(lambda rows: sectors[0, rows].astype(int)),
+        "m": column(lambda rows: sectors[1, rows].astype(int)),
         "label": column(texts, longest_labels(labels, order) if len(labels) >= LAZY_FROM else None),
         "status": column(lambda rows: text_column(STATUS_NAMES)[states.status[rows]]),
         "residual": stored(states.residual),

@@ -17,6 +17,7 @@ from egm_cli.engine.identity import model_arrays, model_identity, model_title
 from egm_cli.engine.run import Progress, Run
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import NO_SECTOR
+from egm_cli.host.memory import return_freed_memory
 from egm_cli.results.record import Result, text_column
 
 
@@ -42,6 +43,7 @@ class SolveRun(Run):
         self.unread = {"solve.states": "solve.guess is refined instead"} if request.guess else {}
         if request.labels and not request.low.all():
             self.unit = "steps"
+        self.is_steady = not (request.labels or digits)
         self.blocks_threads = bool(digits)
         self._finder = StateFinder(request)
 
@@ -59,6 +61,7 @@ class SolveRun(Run):
             order = finder.order()
             labels = request.labels[order] if request.labels else finder.labels.sorted_in_place(order)
             columns = state_columns(self.model, finder.states.sorted_in_place(order), labels)
+            return_freed_memory()
         if request.digits:
             from egm_cli.commands.solve.digits import with_digits
 
