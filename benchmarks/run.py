@@ -180,8 +180,8 @@ def spectrum() -> None:
     egm("solve --set acsm.n=16 --set solve.states=all")  # compiles the tracker and the circles, once for good
     header("N", "States", "`solve`, all states", "Result file", "QuSpin, dense eigenvectors", "Time over QuSpin's")
     for n in (10, 12, 14, 17, 18, 20):
-        ours = egm(f"solve --set acsm.n={n} --set solve.states=all", printing="--json" if n <= 18 else "")
-        theirs = peer("dense", min(n, 14))  # two more spins would take it 64 times as long
+        ours = egm(f"solve --set acsm.n={n} --set solve.states=all", 3, printing="--json" if n <= 18 else "")
+        theirs = peer("dense", min(n, 14), 3)  # two more spins would take it 64 times as long
         if n <= 14:
             same_energy(ours, theirs)
         beside = theirs if n <= 14 else "as at N = 14"
@@ -189,7 +189,7 @@ def spectrum() -> None:
     header("Other models", "States", "`solve`, all states", "Time over QuSpin's at N = 14")
     for keys, count in OTHER_SPECTRA.items():
         ours = egm("solve --set solve.states=all " + " ".join(f"--set acsm.{key}" for key in keys.split()))
-        row(f"`{keys}`", f"{count:,}", ours, f"{ours.seconds / peer('dense', 14).seconds:.2f}")
+        row(f"`{keys}`", f"{count:,}", ours, f"{ours.seconds / peer('dense', 14, 3).seconds:.2f}")
     cost = json.loads(measure(str(PEERS.with_name("arithmetic.py"))).printed)
     print(
         f"\nAt N = 18, on one core: {cost['newton_steps']:.0f} Newton steps a state, whose bare arithmetic takes "

@@ -80,11 +80,12 @@ def track(
     t = np.zeros(len(start))
     step = np.full(len(start), FIRST_STEP * settings.error)
     active = np.flatnonzero(np.isfinite(start).all(axis=1))
+    longest = longest_step(t[active])
     for _ in range(settings.most_steps):
         if not active.size:
             break
         # Predict.
-        step[active] = np.minimum(step[active], longest_step(t[active]))
+        step[active] = np.minimum(step[active], longest)
         target = np.where(t[active] + LAST_STRETCH * step[active] < 1, t[active] + step[active], 1.0)
         h = (target - t[active])[:, None]
         guess = points[active] + h * (velocity[active] + h * (quadratic[active] + h * cubic[active]))
@@ -108,8 +109,11 @@ def track(
         velocity[advanced] = new_velocity
         t[advanced] = target[good]
 
-        stalled = ~(step[active] > settings.shortest * longest_step(t[active]))
-        active = active[(t[active] < 1) & ~stalled]
+        active = active[t[active] < 1]
+        if active.size:
+            longest = longest_step(t[active])
+            goes_on = step[active] > settings.shortest * longest  # otherwise it has stalled
+            active, longest = active[goes_on], longest[goes_on]
     points[t < 1] = np.nan
     return Arrival(points, velocity)
 
