@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -14,6 +15,7 @@ from egm_cli import load
 from egm_cli.acsm.low_states import LowStateSolver
 from egm_cli.bethe import spectrum
 from egm_cli.commands.solve.label_texts import label_texts
+from egm_cli.engine import execution
 
 OUT = Path("run/out.h5")
 LONG_SCAN = "acsm-scan", "--sizes", "12,20,40,1000,1001,1002"
@@ -161,3 +163,25 @@ def test_an_unwritable_output_is_found_before_computing(egm, monkeypatch, output
     os.mkfifo("pipe")
     monkeypatch.delattr(LowStateSolver, "solve")
     assert "cannot write" in egm.refused("acsm-scan", "-o", output, "--force")
+
+
+@pytest.mark.parametrize(("is_steady", "saved_at"), [(False, [1, 22, 43, 64]), (True, [1, 22, 43])])
+def test_a_steady_run_does_not_save_just_before_its_end(monkeypatch, is_steady, saved_at):
+    """Each of 70 units takes a second, and so does a save."""
+    clock, stored = SimpleNamespace(now=0.0, done=0), []
+    monkeypatch.setattr(execution, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(execution, "_WORK_PER_SAVE", 21)
+
+    def compute(_, progress):
+        for clock.done in range(1, 71):
+            clock.now += 1
+            progress(clock.done, 70)
+        return "all"
+
+    def store(result):
+        clock.now += 1
+        stored.append(result)
+
+    run = SimpleNamespace(is_steady=is_steady, compute=compute, partial_result=lambda: clock.done)
+    execution._compute(run, None, store, execution.no_progress)
+    assert stored == [*saved_at, "all"]
