@@ -12,9 +12,9 @@ from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import beside
 
 _FIRST_PATH = ATTEMPTS[0].fast()
-# Shorter steps, on the other side of the real axis. Among a thousand sites, a path much nearer to it can be lost.
-_SECOND_PATH = ATTEMPTS[1].fast()._replace(bend=-0.93, corrector=ATTEMPTS[1].corrector._replace(tolerance=1e-4))
-_SPARE_PATHS = [_SECOND_PATH._replace(bend=bend) for bend in (0.79, -0.67, 0.29)]
+# Branch points come in conjugate pairs, so what makes this path a check is the size of its bend, not the sign.
+_SECOND_PATH = ATTEMPTS[1].fast()._replace(corrector=ATTEMPTS[1].corrector._replace(tolerance=1e-4))
+_SPARE_PATHS = [_SECOND_PATH._replace(bend=bend) for bend in (0.67, -0.81, 0.29)]
 _TWO_CORES_FROM = 220  # roots. With fewer, two threads spend their time waiting for the interpreter's lock
 
 

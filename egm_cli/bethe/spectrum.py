@@ -58,7 +58,7 @@ def batches(count: int, roots: int) -> list[slice]:
     smallest = 4096 if count >= _SHORT_OF_MEMORY else max(count // 8, 1024)
     parts, start = [], 0
     while start < count:
-        size = min(max((count - start) // 16, smallest), _LARGEST_BATCH, max(_PAIRS_IN_A_BATCH // roots**2, 1))
+        size = min(max((count - start) // 16, smallest), _largest_batch(roots))
         parts.append(slice(start, min(start + size, count)))
         start += size
     return parts
@@ -66,8 +66,11 @@ def batches(count: int, roots: int) -> list[slice]:
 
 def memory_of_batches(model: Model) -> int:
     """In bytes, for those that are in work at one time."""
-    largest = min(_LARGEST_BATCH, _PAIRS_IN_A_BATCH // model.root_count**2)
-    return _BYTES_PER_ROOT * model.root_count * min(cores() * largest, model.dimension)
+    return _BYTES_PER_ROOT * model.root_count * min(cores() * _largest_batch(model.root_count), model.dimension)
+
+
+def _largest_batch(roots: int) -> int:
+    return min(_LARGEST_BATCH, max(_PAIRS_IN_A_BATCH // roots**2, 1))
 
 
 def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callable[[int], None]) -> None:
@@ -76,10 +79,10 @@ def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callab
     A path costs as much for one state as for hundreds, so the few states that a batch loses wait for others.
     """
     checks, parts = checks_for(model, labels), batches(*states.roots.shape)
-    ways = ways_for(checks, ATTEMPTS)
-    in_doubles = [way for way in ways if not way[0].corrector.multiple_precision]
-    if checks.torus.is_compiled:
-        in_doubles[0] = ways[0][0]._replace(most_steps=_STEPS_AT_FIRST), ways[0][1]
+    first, *others = ways_for(checks, ATTEMPTS)
+    if first.settings.is_fast:
+        first = first._replace(settings=first.settings._replace(most_steps=_STEPS_AT_FIRST))
+    in_doubles = [way for way in (first, *others) if way.is_in_doubles]
     fresh = [part for part in parts if not states[part].found.any()]
 
     def solve(part: slice) -> None:
@@ -95,7 +98,7 @@ def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callab
                 done += int(states[part].found.sum())
             lost = np.append(lost, part.start + np.flatnonzero(~states[part].found))
             if lost.size >= _WORTH_A_PATH or part is parts[-1]:  # in this thread, where Ctrl-C can stop the slow work
-                states[lost] = find_most_states(checks, labels[lost], ways[1:])  # every batch has tried the first
+                states[lost] = find_most_states(checks, labels[lost], others)
                 done, lost = done + lost.size, lost[:0]
             on_batch(done)
             return_freed_memory()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,8 +74,15 @@ class States:
         self[which] = States.blank(model, 1, FAILED)
 
 
-Way = tuple[TrackerSettings, Callable[[StateChecks, Torus, Labels, TrackerSettings, OnStage], States]]
-"""From labels to states: how to track, and whether directly or by a circle."""
+class Way(NamedTuple):
+    """From labels to states: how to track, and whether directly or by a circle."""
+
+    settings: TrackerSettings
+    route: Callable[[StateChecks, Torus, Labels, TrackerSettings, OnStage], States]
+
+    @property
+    def is_in_doubles(self) -> bool:
+        return not self.settings.corrector.multiple_precision
 
 
 def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
@@ -221,12 +228,10 @@ def find_states(
 
 def ways_for(checks: StateChecks, attempts: Sequence[TrackerSettings]) -> list[Way]:
     """The cheapest first. A circle costs as much as many paths, and multiple precision far more."""
-    ways: list[Way] = sorted(
-        product(attempts, (directly, _by_circle)),
-        key=lambda way: 2 if way[0].corrector.multiple_precision else way[1] is _by_circle,
-    )
+    ways = [Way(settings, route) for settings in attempts for route in (directly, _by_circle)]
+    ways.sort(key=lambda way: way.route is _by_circle if way.is_in_doubles else 2)
     if checks.torus.is_compiled:
-        ways[:0] = [(one.fast(), route) for one, route in ways if not one.corrector.multiple_precision]
+        ways[:0] = [way._replace(settings=way.settings.fast()) for way in ways if way.is_in_doubles]
     return ways
 
 
@@ -235,11 +240,11 @@ def find_most_states(
 ) -> States:
     """`find_states`, which stops when no more than `but_for` states are missing."""
     states = States.blank(checks.model, len(labels), FAILED)
-    for settings, route in ways:
+    for way in ways:
         missing = np.flatnonzero(~states.found)
-        if missing.size > but_for and (not settings.corrector.multiple_precision or has_multiple_precision()):
-            with torus_for(checks, settings) as torus:
-                states[missing] = route(checks, torus, labels[missing], settings, on_stage)
+        if missing.size > but_for and (way.is_in_doubles or has_multiple_precision()):
+            with torus_for(checks, way.settings) as torus:
+                states[missing] = way.route(checks, torus, labels[missing], way.settings, on_stage)
     return states
 
 

@@ -88,8 +88,8 @@ def earlier_result(run: Run, path: Path, additions: bool = False) -> Result | No
 
 
 def _compute(run: Run, previous: Result | None, store: Callable[[Result], None], progress: Progress) -> Result:
-    begun = saved = time.monotonic()
-    pause = _LEAST_PAUSE
+    saved, pause = time.monotonic(), _LEAST_PAUSE
+    outset: tuple[float, int] | None = None  # the first report, which counts what an earlier run has done
 
     def checkpoint() -> None:
         nonlocal saved, pause
@@ -100,9 +100,12 @@ def _compute(run: Run, previous: Result | None, store: Callable[[Result], None],
         pause = max(_LEAST_PAUSE, _WORK_PER_SAVE * (saved - start))
 
     def save_and_report(done: int, total: int) -> None:
+        nonlocal outset
         now = time.monotonic()
-        ends_soon = run.is_steady and (now - begun) * (total - done) < done * pause  # and will be saved then
-        if done < total and now >= saved + pause and not ends_soon:
+        begun, done_before = outset = outset or (now, done)
+        # A steady run does not save with nothing new, or if it will end within a pause.
+        is_needless = done == done_before or (now - begun) * (total - done) < (done - done_before) * pause
+        if done < total and now >= saved + pause and not (run.is_steady and is_needless):
             checkpoint()
         progress(done, total)
 

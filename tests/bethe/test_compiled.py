@@ -233,3 +233,17 @@ def test_the_two_paths_of_a_label_give_the_same_on_two_cores(monkeypatch):
     in_turn = solve(CentralSpin(n=60), label)
     monkeypatch.setattr(confirmation, "_TWO_CORES_FROM", 0)
     assert np.array_equal(solve(CentralSpin(n=60), label)["roots"], in_turn["roots"])
+
+
+def test_the_second_path_does_not_confirm_a_label_that_went_round_a_branch_point(monkeypatch):
+    model = Sites(0.9, np.array([1.5, 1, 2, 1.5]), np.array([0, 0.3, 1.9, 2.4]), np.zeros(4))
+    labels, checks = all_labels(model), StateChecks(model, CompiledTorus)
+    right, usual = states.find_states(model, labels), opening.usual_bend
+    monkeypatch.setattr(opening, "usual_bend", lambda model: 6 * usual(model))
+    first, second = (
+        states.directly(checks, checks.torus, labels, path, opening.unwatched)
+        for path in (confirmation._FIRST_PATH, confirmation._SECOND_PATH)
+    )
+    swapped = first.found & ~states.agree(first.integrals, right.integrals)
+    assert swapped.any()
+    assert not states.agree(first.integrals, second.integrals)[swapped].any()

@@ -165,17 +165,20 @@ def test_an_unwritable_output_is_found_before_computing(egm, monkeypatch, output
     assert "cannot write" in egm.refused("acsm-scan", "-o", output, "--force")
 
 
-@pytest.mark.parametrize(("is_steady", "saved_at"), [(False, [1, 22, 43, 64]), (True, [1, 22, 43])])
-def test_a_steady_run_does_not_save_just_before_its_end(monkeypatch, is_steady, saved_at):
-    """Each of 70 units takes a second, and so does a save."""
+@pytest.mark.parametrize(
+    ("is_steady", "earlier", "saved_at"),
+    [(False, 0, [0, 21, 42, 63]), (True, 0, [1, 22, 43]), (True, 9000, [1, 22, 43])],
+)
+def test_a_steady_run_saves_neither_at_its_start_nor_just_before_its_end(monkeypatch, is_steady, earlier, saved_at):
+    """Each of 70 units takes a second, and so does a save. An `earlier` run has done some more."""
     clock, stored = SimpleNamespace(now=0.0, done=0), []
     monkeypatch.setattr(execution, "time", SimpleNamespace(monotonic=lambda: clock.now))
     monkeypatch.setattr(execution, "_WORK_PER_SAVE", 21)
 
     def compute(_, progress):
-        for clock.done in range(1, 71):
+        for clock.done in range(71):
             clock.now += 1
-            progress(clock.done, 70)
+            progress(earlier + clock.done, earlier + 70)
         return "all"
 
     def store(result):

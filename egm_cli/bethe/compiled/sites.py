@@ -45,16 +45,16 @@ def set_out(setting: Setting, path: BlockPath, block: Block) -> None:
 
 @inner
 def _at(path: BlockPath, j: int, t: float) -> tuple[complex, complex]:
-    """Site j and its velocity."""
+    """Site j and its velocity, as in `SitePath.at`."""
     way, bow = path.way[j], path.bow[j]
-    return path.end[j] - times(1 - t, way - times(t, bow)), way + times(1 - 2 * t, bow)
+    return path.end[j] - times(1 - t, way - times(t, bow)), way + times(1 - 2 * t, bow) if t < 1 else path.onward[j]
 
 
 @inner
 def place_site(path: BlockPath, j: int, t: float, site: Record, n: int) -> None:
     place, velocity = _at(path, j, t)
     put(site.u, n, place)
-    put(site.velocity, n, velocity if t < 1 else path.onward[j])
+    put(site.velocity, n, velocity)
 
 
 @inner

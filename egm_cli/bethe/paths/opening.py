@@ -29,6 +29,7 @@ _ASIDE = 0.137
 # of roots at distant sites so close past a collision that doubles lose them.
 _MANY_SITES = 32
 _OFF_AXIS = 0.02  # of the gap, over the largest spin
+_VERY_MANY_SITES = 300  # from here on a path with a small bend needs the whole of that, or it crawls and is lost
 _MOST_DETOURS = 3  # in one stage
 _CRAWLING = 50  # steps; most stages take fewer than ten
 
@@ -72,7 +73,8 @@ class _Sites:
         if not self.are_many:
             return self.z
         uneven = np.sin((np.arange(self.z.size) + pattern) ** 2 * 2.4 + 7 * self.settings.bend)
-        heights = self.settings.bend * _OFF_AXIS / self.spins.max() * np.copysign(1 + np.abs(uneven), uneven)
+        part = 1 if self.z.size >= _VERY_MANY_SITES else self.settings.bend
+        heights = part * _OFF_AXIS / self.spins.max() * np.copysign(1 + np.abs(uneven), uneven)
         return self.z + 1j * heights * self.clearance
 
     def waiting(self, z: Array) -> Array:
@@ -82,11 +84,11 @@ class _Sites:
     def motion(self, cluster: int, start: Array, end: Array, straight: bool = False) -> Motion:
         """Of the cluster, which holds the sites up to that number, and of all later sites.
 
-        The cluster's spin is left as NaN, for `_moved`. At the end it is that of the first site alone,
-        and the roots are to be accurate enough for one Newton step to polish them.
+        The cluster's spin is left as NaN, for `_moved`.
         """
         path = SitePath(start, end, 0 if straight else self.bend, onward=np.eye(1, end.size)[0])
-        settings = self.settings if cluster else self.settings._replace(easy_tolerance=0)
+        is_last = cluster == 0  # its roots must be so accurate that one Newton step polishes them
+        settings = self.settings._replace(easy_tolerance=0) if is_last else self.settings
         return Motion(self.torus, np.append(np.nan, self.spins[cluster + 1 :]), path, settings)
 
 
