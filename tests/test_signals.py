@@ -33,7 +33,7 @@ module.{function} = endless
 """
 COMMAND = "from egm_cli.cli import main; main()"
 LARGE = "arguments[0].shape[-1] > 500"
-LABEL = "solve --set acsm.n=240 --set solve.states=[{bound:\xa0{2:\xa01},top:\xa00}]"
+LABEL = "solve --set acsm.n=480 --set solve.states=[{bound:\xa0{2:\xa01},top:\xa00}]"
 
 
 def stuck_in(egm, function, condition, program, *arguments):
