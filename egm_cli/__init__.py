@@ -23,9 +23,10 @@ if TYPE_CHECKING:
         plot,
         scan,
         solve,
+        transitions,
     )
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 __all__ = [
     "CentralSpin",
     "EgmError",
@@ -44,6 +45,7 @@ __all__ = [
     "plot",
     "scan",
     "solve",
+    "transitions",
 ]
 
 

@@ -19,8 +19,10 @@ from egm_cli.commands.diagonalize.run import DiagonalizeRun
 from egm_cli.commands.dynamics.run import DynamicsRun
 from egm_cli.commands.dynamics.section import LARGEST_SEED
 from egm_cli.commands.extrapolate.run import ExtrapolateRun, read_scans
+from egm_cli.commands.plot import read_broadening
 from egm_cli.commands.scan.run import ScanRun
 from egm_cli.commands.solve.run import SolveRun
+from egm_cli.commands.transitions.run import TransitionsRun
 from egm_cli.config.nuclei.arrays import headings_of, read_arrays
 from egm_cli.config.raw import RawConfig
 from egm_cli.config.samples import GivenSample, listed_spins
@@ -224,6 +226,29 @@ def correlations(
     return _carry_out(CorrelationsRun, raw_config, output, force)
 
 
+def transitions(
+    system: Model | CentralSpin | Sample,
+    state: Label | None = None,
+    *,
+    site: int = 1,
+    to: States | None = None,
+    tolerance: Number | None = None,
+    temperature: Number | None = None,
+    field: Field | None = None,
+    effort: Number | None = None,
+    output: FilePath | None = None,
+    force: bool = False,
+) -> Result:
+    """The lines of one spin, from the ground state, from a labelled `state`, or at a `temperature`.
+
+    `to` is "strongest", "all", or labels. `result["elements"]` has ⟨m|Sᵢᵅ|n⟩ of each row for all sites, and
+    `result["summary/missing"]` the share of the weight that is in no row. `field` replaces that of a Sample.
+    """
+    section: dict[str, Any] = {"site": site, "state": state, "to": to, "tolerance": tolerance}
+    section |= {"temperature": temperature, "effort": effort}
+    return _carry_out(TransitionsRun, _in_field(system, field, transitions=section), output, force)
+
+
 def dynamics(
     system: Model | CentralSpin | Sample,
     *,
@@ -304,8 +329,12 @@ def plot(
     kind: str | None = None,
     *,
     ax: "Axes | None" = None,
+    broadening: Number | None = None,
 ) -> "Axes":
-    """Draw one picture, by default the one that suits the result best, onto `ax` or onto a new figure."""
+    """Draw one picture, by default the one that suits the result best, onto `ax` or onto a new figure.
+
+    `broadening` draws the lines of `transitions` as Gaussians with that full width at half maximum.
+    """
     import_matplotlib()
     from matplotlib.axes import Axes
 
@@ -313,7 +342,7 @@ def plot(
         raise InputError(f"ax: expected one matplotlib Axes, not {type(ax).__name__}")
     result = result if isinstance(result, Result) else load(result)
     command = commands.of_result(result)
-    picture = command.picture(result, command.kinds_to_draw(result, kind)[0])
+    picture = command.picture(result, command.kinds_to_draw(result, kind)[0], read_broadening(broadening))
     ax = new_axes() if ax is None else ax
     picture.draw(ax)
     return ax

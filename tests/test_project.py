@@ -80,7 +80,7 @@ def test_shell_completion(monkeypatch):
 
 def test_the_public_names():
     expected = "CentralSpin EgmError InputError Model Result Sample SolverError "
-    expected += "classical dynamics correlations hamiltonian diagonalize extrapolate load plot scan solve"
+    expected += "classical dynamics correlations hamiltonian diagonalize extrapolate load plot scan solve transitions"
     assert set(egm_cli.__all__) >= set(expected.split())
     assert all(getattr(egm_cli, name).__doc__ for name in egm_cli.__all__)
     assert not set(egm_cli.__all__) & set(LAYER_OF)  # importing a package of that name would hide the function
@@ -97,7 +97,7 @@ LAYERS = [
     {"gaudin", "host"},
     {"bethe", "exact"},
     {"sample"},
-    {"acsm", "correlators", "autocorrelation"},
+    {"acsm", "correlators", "formfactors", "lines", "autocorrelation"},
     {"config", "results", "report", "engine"},
     {"commands"},
     {"api", "cli", "__main__", "__init__"},

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from egm_cli.arrays import Array
 from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.opening import OnStage, unwatched
+from egm_cli.bethe.paths.runs import has_few_runs, open_runs, run_starts
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
-from egm_cli.bethe.states import FAILED, States, agree, checks_for, directly, find_states
+from egm_cli.bethe.states import FAILED, States, agree, checks_for, directly, find_states, finish
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
-from egm_cli.host.threads import beside
+from egm_cli.host.threads import beside, in_threads
 
 _FIRST_PATH = ATTEMPTS[0].fast()
 # Branch points come in conjugate pairs, so what makes this path a check is the size of its bend, not the sign.
@@ -22,10 +24,30 @@ def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched
     checks, states = checks_for(model, labels), States.blank(model, len(labels), FAILED)
     if checks.torus.is_compiled:
         with one_blas_thread():  # the cores are taken
-            states = _by_compiled_paths(checks, labels, on_stage)
+            short = np.flatnonzero(has_few_runs(model, labels)).tolist()
+            for row, state in zip(short, in_threads(lambda row: _by_runs(checks, labels[[row]]), short), strict=True):
+                states[[row]] = state
+            if (unsure := np.flatnonzero(~states.found)).size:
+                states[unsure] = _by_compiled_paths(checks, labels[unsure], on_stage)
     if (unsure := np.flatnonzero(~states.found)).size:
         states[unsure] = _by_every_means(model, labels[unsure], on_stage)
     return states
+
+
+def seconds_to_confirm(model: Model, labels: Labels) -> Array:
+    """For each label on one core, roughly."""
+    stages = np.where(has_few_runs(model, labels), 3 * run_starts(model, labels).sum(axis=1), model.z.size)
+    return stages * (1e-3 + 2.5e-7 * model.root_count**2)
+
+
+def _by_runs(checks: StateChecks, label: Labels) -> States:
+    model, earlier = checks.model, list[States]()
+    for settings in (_FIRST_PATH, _SECOND_PATH, *_SPARE_PATHS):
+        latest = finish(checks, open_runs(checks.torus, model, label, settings), label.sectors(model))
+        if any(agree(one.integrals, latest.integrals)[0] for one in earlier):
+            return latest
+        earlier.append(latest)
+    return States.blank(model, 1, FAILED)
 
 
 def _by_compiled_paths(checks: StateChecks, labels: Labels, on_stage: OnStage) -> States:

@@ -65,6 +65,11 @@ class States:
     def found(self) -> Array:
         return (self.status == OK) | (self.status == SINGULAR)
 
+    def energies(self, model: Model) -> Array:
+        """NaN for a state that is not found."""
+        # Not a matrix product, whose last bit depends on where a row stands and on the number of threads.
+        return np.where(self.found, np.einsum("ij,j->i", self.integrals, model.relative_weights), np.nan)
+
     def snapshot(self) -> "States":
         """For reading while other threads add states: those that it calls found are whole."""
         return replace(self, status=self.status.copy())

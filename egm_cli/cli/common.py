@@ -42,6 +42,9 @@ class _ResultFile(_UserPath):
 
 
 PATH = _UserPath()
+SAMPLE_FIELD = click.option(
+    "--field", metavar="X,Y,Z", help="Of a sample: the field, in mT or with a unit, as 0,0,1.5T."
+)
 
 
 def _stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -114,6 +117,15 @@ class Options:
         for key, value in flags.items():
             if value is not None:
                 raw_config = raw_config.set(key, tidy(value), "--" + key.partition(".")[2])
+        return raw_config
+
+    def in_field(self, field: str | None, flags: dict[str, str | None]) -> "RawConfig":
+        """`raw_config`, with the value of `SAMPLE_FIELD`."""
+        raw_config = self.raw_config(flags | {"sample.field": field})
+        if field is not None and raw_config.tree["sample"].keys() == {"field"}:
+            raise InputError(
+                "--field: only a `sample` takes a field here; the levels of a Gaudin model are those without one"
+            )
         return raw_config
 
     def compute(

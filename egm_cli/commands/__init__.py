@@ -30,6 +30,7 @@ LIST = {
     "solve": Entry("solve", has_section=True, stores=True),
     "diagonalize": Entry("diagonalize", has_section=True, stores=True),
     "correlations": Entry("correlations", has_section=True, stores=True),
+    "transitions": Entry("transitions", has_section=True, stores=True),
     "dynamics": Entry("dynamics", has_section=True, stores=True),
     "sweep": Entry("sweep", has_section=True),
     "show": Entry("show"),

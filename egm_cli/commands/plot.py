@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from egm_cli import commands
+from egm_cli.config.numbers import read_float
+from egm_cli.config.text import tidy
 from egm_cli.errors import InputError
 from egm_cli.report.figures import FORMATS, MOST_PANELS, Picture, save_figure
 from egm_cli.results.hdf5 import load
@@ -15,14 +17,26 @@ def all_kinds() -> list[str]:
     return list(dict.fromkeys(kind for name in commands.STORING for kind in commands.named(name).pictures))
 
 
-def figure_of_files(paths: Sequence[Path], kind: str | None, output: Path | None, ending: str | None) -> Result:
+def read_broadening(given: object) -> float | None:
+    try:
+        width = None if given is None else read_float(tidy(str(given)))
+    except ValueError as error:
+        raise InputError(f"broadening: {error}; it is a bare number, in the unit of omega") from None
+    if width is not None and not width >= 1e-100:
+        raise InputError(f"broadening: must be greater than 0, not {given}; leave it out to draw sticks")
+    return width
+
+
+def figure_of_files(
+    paths: Sequence[Path], kind: str | None, output: Path | None, ending: str | None, broadening: float | None = None
+) -> Result:
     """Draw the files in one figure, by default beside the first. The rows name its pictures."""
     if output is None or output.is_dir():
         output = _default_output(paths, kind, output, ending or FORMATS[0])
     elif ending and output.suffix.lower() != f".{ending}":
         raise InputError(f"-o {output} does not end in .{ending}; drop --format, or change the name")
     notes: list[str] = []
-    pictures = _pictures(paths, kind, notes)
+    pictures = _pictures(paths, kind, broadening, notes)
     save_figure([picture.draw for picture in pictures], output)
     columns = {
         "kind": text_column(picture.kind for picture in pictures),
@@ -41,12 +55,12 @@ def _default_output(paths: Sequence[Path], kind: str | None, folder: Path | None
     return (folder or first.parent) / f"{'_'.join(parts)}.{ending}"
 
 
-def _pictures(paths: Sequence[Path], kind: str | None, notes: list[str]) -> list[Picture]:
+def _pictures(paths: Sequence[Path], kind: str | None, broadening: float | None, notes: list[str]) -> list[Picture]:
     of_folder = any(path.is_dir() for path in paths)
     results = [one for path in paths for one in (results_in(path, notes) if path.is_dir() else [load(path, False)])]
     if not results:
         raise InputError(f"no result files in {', '.join(map(str, paths))}")
-    for name in commands.STORING:
+    for name in commands.STORING if broadening is None else ():
         command = commands.named(name)
         own = [result for result in results if result.command == (command.overview_of or name)]
         # In a folder, the results of other commands are passed over.
@@ -54,10 +68,10 @@ def _pictures(paths: Sequence[Path], kind: str | None, notes: list[str]) -> list
             continue
         if overview := command.overview(own, kind, of_folder):
             return [overview]
-    return _one_by_one(results, kind)
+    return _one_by_one(results, kind, broadening)
 
 
-def _one_by_one(results: Sequence[Result], kind: str | None) -> list[Picture]:
+def _one_by_one(results: Sequence[Result], kind: str | None, broadening: float | None) -> list[Picture]:
     kinds = [commands.of_result(result).kinds_to_draw(result, kind) for result in results]
     each = None if sum(map(len, kinds)) <= MOST_PANELS else 1
     pictures = []
@@ -65,6 +79,6 @@ def _one_by_one(results: Sequence[Result], kind: str | None) -> list[Picture]:
         assert rows.path is not None
         result = load(rows.path)
         for name in names[:each]:
-            picture = commands.of_result(result).picture(result, name)
+            picture = commands.of_result(result).picture(result, name, broadening)
             pictures.append(picture.captioned(str(result.path)) if len(results) > 1 else picture)
     return pictures

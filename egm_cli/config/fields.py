@@ -75,6 +75,12 @@ def _corner(value: object) -> tuple[Number, Fraction]:
     return read_number(value[0]), density
 
 
+def _effort(value: object) -> Fraction:
+    if not Fraction(1, 100) <= (effort := read_ratio(value)) <= 10_000:
+        raise ValueError(f"must be from 0.01 to 10,000, not {quoted(value)}")
+    return effort
+
+
 read_size = between(3, MOST_SPINS)
 
 
@@ -87,6 +93,7 @@ Weights = Annotated[list[Fraction], PlainValidator(each(read_ratio, "[-1, 0, 0]"
 Density = Annotated[list[tuple[Number, Fraction]], PlainValidator(each(_corner, "[[0.2, 1], [0.6, 3]]"))]
 Tensor = Annotated[Any, PlainValidator(lambda value: read_tensor(value, read_ratio))]
 Field = Annotated[list[Fraction], PlainValidator(read_field)]
+Effort = Annotated[Fraction, PlainValidator(_effort)]
 Size = Annotated[int, PlainValidator(read_size)]
 Parity = Annotated[int, PlainValidator(between(0, 1))]
 Site = Annotated[int, PlainValidator(between(1, MOST_SPINS))]

@@ -1,4 +1,4 @@
-"""Times, fields and the names of units, as people write them. Each reader raises ValueError with the cure."""
+"""Times, fields, temperatures and the names of units, as people write them. Readers raise ValueError with the cure."""
 
 import math
 import re
@@ -27,6 +27,8 @@ FIELDS = {
     "kG": Fraction(100),
 }
 
+TEMPERATURES = {"nK": _THOUSAND**-3, "uK": _THOUSAND**-2, "mK": _THOUSAND**-1, "K": Fraction(1)}
+
 SCALED_HEADING = "`A (1e-4 cm-1)`"
 
 _KINDS = {"a time": TIMES, "a field": FIELDS, "an energy": ENERGY_UNITS[:-1]}
@@ -38,7 +40,7 @@ _QUANTITY = re.compile(r"(?P<number>.*[\d.¼-¾⅐-⅞]) *(?P<unit>[^\W\d_¼-¾�
 
 
 class WithUnit(Fraction):
-    """A number that was written with a unit. It has been converted to ns or mT, in which a bare one is."""
+    """A number that was written with a unit. It has been converted to ns, mT or K, in which a bare one is."""
 
 
 def _unit_among(text: str, units: Iterable[str]) -> str | None:
@@ -83,9 +85,14 @@ def read_time(value: object) -> Fraction:
     return _read_quantity(value, "a time", TIMES)
 
 
+def read_temperature(value: object) -> Fraction:
+    """4.2, 4.2 K, 300 mK."""
+    return _read_quantity(value, "a temperature", TEMPERATURES)
+
+
 def _read_quantity(value: object, kind: str, units: dict[str, Fraction]) -> Fraction:
     found = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) and len(value) < 100 else None
-    if not found or found["unit"] == "K":
+    if not found or (found["unit"] == "K" and "K" not in units):  # then it is the period
         return read_ratio(value)
     if unit := _unit_among(found["unit"], units):
         return WithUnit(read_ratio(found["number"]) * units[unit])

@@ -92,6 +92,10 @@ def build_model(config: Config) -> Model:
     return model
 
 
+def has_distinct_sites(model: Model) -> bool:
+    return not _coinciding(model, bonded=False)
+
+
 def require_distinct_sites(config: Config, model: Model) -> None:
     """For the Bethe equations, and the Rᵢ, which couple every pair."""
     if sites := _coinciding(model, bonded=False):

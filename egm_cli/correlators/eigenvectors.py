@@ -1,7 +1,8 @@
 """Correlations from the eigenvector of a Bethe state, which is known by its sector and its conserved quantities."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ _SAME_STATE = 1e-7  # of the norm of each operator; the roots of a singular stat
 _SAME_ENERGY = 1e-9
 _SMALL_ANGLE = 0.01
 _MOST_SEARCHES = 4  # for the lowest levels, each for twice as many as the last
+
+
+class _Match(NamedTuple):
+    """The eigenvectors that belong to some Bethe states."""
+
+    vectors: Array  # as columns, in the basis of the sector
+    uncertainty: Array  # (eigenvectors, states): how much of each other eigenvector rounding may have mixed in
+    is_found: Array
 
 
 class CommonBasis:
@@ -50,27 +59,43 @@ class CommonBasis:
         self.rounding = EPSILON * (2 + np.abs(distances * couplings(distances, model.k)[0]).max())
 
     def correlations(self, site: int, states: States) -> Estimate:
+        """The error is from two more copies of each vector, mixed with the others by what rounding leaves open."""
         estimate = Estimate.unknown(*states.integrals.shape)
-        wanted = np.column_stack([states.integrals, _generating_eigenvalues(self.model, states.roots)]) / self.norms
-        for part in blocks(len(wanted), (1 << 21) // self.integrals.size):
-            distances = np.abs(self.integrals - wanted[part, :, None]).max(axis=1)
-            which = distances.argmin(axis=1)
+        for part, match in self._matches(states):
+            noise = np.random.default_rng(0).standard_normal((2, len(match.uncertainty), 1))
             best, *disturbed = (
-                pair_correlations(self.model.spins, site, (self.basis @ vectors).T.copy())
-                for vectors in self._sharpened(which, distances)
+                pair_correlations(self.model.spins, site, self._in_product_basis(match.vectors + turn))
+                for turn in (0, *(self.vectors @ (noise * match.uncertainty)))
             )
             spread = np.abs(np.array(disturbed) - best).max(axis=(0, 2, 3))
             error = SAFETY * (spread[:, None] + EPSILON * self.model.spins[site] * self.model.spins)
             estimate.values[part] = best
-            estimate.error[part] = np.where(distances.min(axis=1, keepdims=True) <= _SAME_STATE, error, np.inf)
+            estimate.error[part] = np.where(match.is_found[:, None], error, np.inf)
         return estimate
 
-    def _sharpened(self, which: Array, distances: Array) -> list[Array]:
-        """The vectors, as columns; and then twice more, each mixed with the others by what rounding leaves open.
+    def eigenvectors(self, states: States) -> tuple[Array, Array]:
+        """As rows, in the product basis; and the angle by which each may be off, which is infinite if none fits."""
+        vectors, angles = np.empty((len(states.status), self.model.dimension)), np.empty(len(states.status))
+        for part, match in self._matches(states):
+            vectors[part] = self._in_product_basis(match.vectors)
+            angles[part] = np.where(match.is_found, np.linalg.norm(match.uncertainty, axis=0) + EPSILON, np.inf)
+        return vectors, angles
+
+    def _in_product_basis(self, columns: Array) -> Array:
+        return (self.basis @ (columns / np.linalg.norm(columns, axis=0))).T.copy()
+
+    def _matches(self, states: States) -> Iterator[tuple[slice, _Match]]:
+        wanted = np.column_stack([states.integrals, _generating_eigenvalues(self.model, states.roots)]) / self.norms
+        for part in blocks(len(wanted), (1 << 21) // self.integrals.size):
+            yield part, self._nearest(np.abs(self.integrals - wanted[part, :, None]).max(axis=1))
+
+    def _nearest(self, distances: Array) -> _Match:
+        """From the distance of each state's eigenvalues to those of each vector.
 
         The mixture of the Rᵢ is nearly degenerate by accident more often than all Rᵢ are. So each vector is turned by
         the small angles that make every Rᵢ most nearly diagonal.
         """
+        which = distances.argmin(axis=1)
         chosen = self.vectors[:, which]
         gaps = self.integrals[:, None, which] - self.integrals[:, :, None]
         elements = np.array([self.vectors.T @ (operator @ chosen) for operator in self.operators])
@@ -80,9 +105,7 @@ class CommonBasis:
         uncertainty[(distances <= 2 * distances.min(axis=1, keepdims=True)).T] = 1  # the roots fit these as well
         angles[uncertainty > _SMALL_ANGLE] = 0
         uncertainty[which, np.arange(which.size)] = 0
-        noise = np.random.default_rng(0).standard_normal((2, len(uncertainty), 1))
-        columns = [chosen + self.vectors @ turn for turn in (angles, *(angles + noise * uncertainty))]
-        return [vectors / np.linalg.norm(vectors, axis=0) for vectors in columns]
+        return _Match(chosen + self.vectors @ angles, uncertainty, distances.min(axis=1) <= _SAME_STATE)
 
 
 def away_from_sites(model: Model) -> float:

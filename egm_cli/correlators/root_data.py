@@ -42,7 +42,7 @@ def root_data(
     i, k = np.triu_indices(z.size, 1)
     site_slopes = np.zeros((z.size, z.size), z.dtype)
     site_slopes[i, k] = site_slopes[k, i] = site_kernel.with_slope(z[i] - z[k])[1]
-    site_slopes[np.diag_indices(z.size)] = _own_slope(numbers)
+    site_slopes[np.diag_indices(z.size)] = own_slope(numbers)
 
     return RootData(
         integrals=torus.integrals(roots, spins, z),
@@ -60,7 +60,7 @@ def root_velocity(numbers: Arithmetic, roots: Array, spins: Array, z: Array, sit
     return -numbers.solve(total.jacobian, total.drift[..., None])[..., 0] if roots.size else roots
 
 
-def _own_slope(numbers: Arithmetic) -> Array:
+def own_slope(numbers: Arithmetic) -> Array:
     """The slope of φ(x) − 1/x at 0. φ′ + Jˣ² is a constant, and Jˣ² = 1/x² + (1 + k²)/3 + 2k + …."""
     u, k = numbers.lift(np.array([[1.0], [numbers.k]]))
     return numbers.torus.kernels[0].with_slope(u)[1] + numbers.couplings(u)[0] ** 2 - (1 + k * k) / 3 - 2 * k

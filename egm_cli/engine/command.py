@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from egm_cli.config.schema import Config
 from egm_cli.engine.checks import Check
@@ -12,17 +11,14 @@ from egm_cli.report.figures import Picture
 from egm_cli.report.table import TableStyle
 from egm_cli.results.record import Result
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 @dataclass(frozen=True)
 class Command:
     run: type[Run]
     checks: Callable[[Result, Config, Progress], Iterator[Check]]
     """For `verify`. They see nothing but what the file holds."""
-    pictures: Mapping[str, Callable[["Axes", Result], None]]
-    """By their `--kind`."""
+    pictures: Mapping[str, Callable[..., None]]
+    """By their `--kind`. Each takes the axes and a result."""
     usual_pictures: Callable[[Result], list[str]]
     """Those that say most of a result, the best first."""
     table: Callable[[Result], TableStyle] = lambda result: TableStyle()
@@ -32,6 +28,8 @@ class Command:
     """The command whose results that picture is of, if it is another."""
     caveats: Callable[[Result], tuple[str, ...]] = lambda result: ()
     """Warnings on a stored result, of what the release that wrote it got wrong."""
+    broadened: tuple[str, ...] = ()
+    """The pictures that also take a `broadening`."""
     can_sweep: bool = True
 
     def kinds_to_draw(self, result: Result, kind: str | None) -> list[str]:
@@ -45,5 +43,8 @@ class Command:
             )
         return [kind]
 
-    def picture(self, result: Result, kind: str) -> Picture:
-        return Picture(kind, lambda axes: self.pictures[kind](axes, result))
+    def picture(self, result: Result, kind: str, broadening: float | None = None) -> Picture:
+        if broadening is not None and kind not in self.broadened:
+            raise InputError(f"a broadening is for spectral lines, and the picture {kind!r} has none")
+        options = {} if broadening is None else {"broadening": broadening}
+        return Picture(kind, lambda axes: self.pictures[kind](axes, result, **options))

@@ -31,6 +31,7 @@ class TableStyle:
     missing: Mapping[str, str] = field(default_factory=dict)  # in place of a dash
     remarks: tuple[str, ...] = ()  # on what the table leaves out
     most_rows: int | None = None  # of a longer result, the table shows a spread
+    ranked_by: str | None = None  # or the rows in which this column is largest
 
 
 def same_decimals(column: Array) -> Callable[[float], str]:
@@ -48,7 +49,10 @@ def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
     }
     columns = {key: column for key, column in result.columns.items() if key not in {*hidden, *style.hidden}}
     if _is_long(result, style):
-        columns = {key: column[evenly(len(result), _SPREAD)] for key, column in columns.items()}
+        rows = evenly(len(result), _SPREAD)
+        if style.ranked_by:
+            rows = np.sort(np.argsort(-result[style.ranked_by], kind="stable")[:_SPREAD])
+        columns = {key: column[rows] for key, column in columns.items()}
     headings = [f"{key}[{result.units[key]}]" if key in result.units else key for key in columns]
     widths = [max(len(heading), _width(style, *one)) for heading, one in zip(headings, columns.items(), strict=True)]
     pads = [str.rjust if column.dtype.kind in "if" else str.ljust for column in columns.values()]
@@ -83,8 +87,8 @@ def _one_of_each_width(column: Array) -> Array:
 def table_remarks(result: Result, style: TableStyle) -> tuple[str, ...]:
     if not _is_long(result, style):
         return style.remarks
-    spread = f"The table is a spread of {_SPREAD} of the {len(result):,} rows; --json and --csv print all."
-    return (spread, *style.remarks)
+    shown = f"has, by {style.ranked_by}, the largest {_SPREAD}" if style.ranked_by else f"is a spread of {_SPREAD}"
+    return (f"The table {shown} of the {len(result):,} rows; --json and --csv print all.", *style.remarks)
 
 
 def _is_long(result: Result, style: TableStyle) -> bool:

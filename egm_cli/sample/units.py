@@ -42,6 +42,13 @@ def scales(unit: str) -> Scales:
     return Scales(1e-9 * per_second, 1e-3 * known["T"] / free_electron_g() / per_second, 1e3 * known["Hz"] / per_second)
 
 
+def energy_of_a_kelvin(unit: str) -> float:
+    """Boltzmann's constant times 1 K, in that unit."""
+    from scipy.constants import Boltzmann, hbar
+
+    return 1e-9 * Boltzmann / hbar / scales(unit).rate
+
+
 @cache
 def _in_radians_per_second() -> dict[str, float]:
     """A field stands for the splitting of a free electron in it."""

@@ -6,7 +6,7 @@ NumPy's operators, `exp`, `log` and the like work on both kinds of array. The re
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,13 @@ class Arithmetic:
 
     def solve(self, matrices: Array, sides: Array) -> Array:
         return newton.solve(matrices, sides)
+
+    def solve_with_determinant(self, matrix: Array, sides: Array) -> tuple[Array, Any]:
+        """Of one complex system: its solutions, and the logarithm of its determinant up to multiples of iπ."""
+        from scipy.linalg.lapack import zgesv
+
+        factors, _, solution, _ = (stoppable(zgesv) if len(matrix) >= newton.LONG_FROM else zgesv)(matrix, sides)
+        return solution, np.log(factors.diagonal()).sum()
 
     def least_squares(self, augmented: Array, errors: Array) -> Fit:
         """Of shape (B, rows, unknowns + 1), with the right side as the last column. Each row has an error."""

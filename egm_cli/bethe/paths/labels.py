@@ -7,6 +7,7 @@ are numbered top = 0 … 2J. There are exactly Π (2sᵢ + 1) such labels.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,23 @@ class Labels:
 
     def __getitem__(self, which: Index) -> "Labels":
         return Labels(self.bound[which], self.top[which])
+
+    def rows_of(self, some: "Labels") -> Array:
+        """Where those stand among these."""
+        keys, order = self._sorted_keys
+        return order[np.searchsorted(keys, some.keys)]
+
+    @cached_property
+    def keys(self) -> Array:
+        """Strings of bytes, which are equal for equal labels."""
+        top = self.top.astype(np.int32)[:, None].view(np.int16)
+        rows = np.ascontiguousarray(np.hstack([top, self.bound], dtype=np.int16))
+        return rows.view(f"S{rows.itemsize * rows.shape[1]}")[:, 0]
+
+    @cached_property
+    def _sorted_keys(self) -> tuple[Array, Array]:
+        order = np.argsort(self.keys)
+        return self.keys[order], order
 
     def sorted_in_place(self, order: Array) -> "Labels":
         return Labels(take_in_place(self.bound, order), take_in_place(self.top, order))

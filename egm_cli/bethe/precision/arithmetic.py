@@ -67,6 +67,10 @@ class _ManyDigits(Arithmetic):
     def solve(self, matrices: Array, sides: Array) -> Array:
         return solve(self.lift(matrices), self.lift(sides))
 
+    def solve_with_determinant(self, matrix: Array, sides: Array) -> tuple[Array, Any]:
+        determinant = apart_if_long(4 * len(matrix) ** 3, _determinant, self.lift(matrix))
+        return self.solve(matrix[None], sides[None])[0], np.log(determinant)[0]
+
     def least_squares(self, augmented: Array, errors: Array) -> Fit:
         products = augmented.shape[1] * augmented.shape[2] ** 2
         fits = (apart_if_long(products, _least_squares, one) for one in self.lift(augmented) / errors[..., None])
@@ -75,6 +79,10 @@ class _ManyDigits(Arithmetic):
 
 def _product(left: Array, right: Array) -> Array:
     return np.array((acb_mat(left.tolist()) * acb_mat(right.tolist())).mid().tolist())
+
+
+def _determinant(matrix: Array) -> Array:
+    return np.array([acb_mat(matrix.tolist()).det().mid()])
 
 
 def _least_squares(augmented: Array) -> tuple[Array, Array, float]:

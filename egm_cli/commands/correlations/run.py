@@ -15,7 +15,6 @@ from egm_cli.bethe.states import States, find_states
 from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.label_texts import label_texts, short_label
 from egm_cli.commands.solve.request import check_memory, read_request
-from egm_cli.commands.solve.rows import energies
 from egm_cli.commands.solve.section import Label, SolveSection, WhichStates
 from egm_cli.config import fields
 from egm_cli.config.rounding import rounding_warnings
@@ -53,7 +52,7 @@ class CorrelationsRun(Run):
         section = config.section(CorrelationsSection)
         if label:
             section = section.model_copy(update={"states": SolveSection.model_validate({"states": label}).states})
-        self.request = read_request(config, SolveSection.model_construct(states=section.states), section.name)
+        self.request = read_request(config, SolveSection.model_construct(states=section.states), "correlations.states")
         self.model, low = self.request.model, self.request.low
         self.site = site_index(config, "correlations.site", section.site, self.model.z.size)
         frame = self.request.frame
@@ -96,7 +95,7 @@ class CorrelationsRun(Run):
             self._store([row], self._of_low_state(frame, state, finder.labels[[row]]))
         if not self.request.low.all():
             finder.find_others(progress)
-            energy = np.where(finder.states.found, energies(self.model, finder.states), energy)
+            energy = np.where(finder.states.found, finder.states.energies(self.model), energy)
         finder.name_the_lost(np.isfinite(energy))
 
         order, in_order = finder.in_order(energy)
@@ -125,7 +124,7 @@ class CorrelationsRun(Run):
         """Of a spectrum: the rows that are done, and beside them all that is needed to carry on."""
         if self.request.labels is not None or not self._finder.states.found.any():
             return None
-        energy = energies(self.model, self._finder.states)
+        energy = self._finder.states.energies(self.model)
         order, in_order = self._finder.in_order(energy)
         energy[order] = in_order
         arrays = model_arrays(self.model) | self._under_way(self._finder.states.snapshot())

@@ -1,6 +1,8 @@
-"""What a run of `diagonalize` does with each kind of system."""
+"""What a run that diagonalises does with each kind of system."""
 
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.samples import GivenSample, listed_spins
@@ -8,6 +10,7 @@ from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, central_spin_system, system_section
 from egm_cli.engine import identity
 from egm_cli.engine.run import Progress
+from egm_cli.gaudin.elliptic import couplings
 
 if TYPE_CHECKING:
     from egm_cli.exact.levels import Levels
@@ -25,7 +28,15 @@ class OfModel:
         self.has_at_most, self.sections = model.has_at_most, system_section(config)
         self.title, self.identity = identity.model_title(model, system), identity.model_identity(model, system)
         self.notes, self.arrays = rounding_warnings(config, model, only_bonds=True), identity.model_arrays(model)
+        self.spins = model.spins
         self.units: dict[str, str] = {}
+
+    def local_field(self, site: int) -> float:
+        """About the largest field that this spin can feel, as an energy."""
+        model = self.model
+        others = np.flatnonzero(model.weights != model.weights[site])
+        strongest = np.abs(couplings(model.z[site] - model.z[others], model.k)).max(axis=0)
+        return float(np.abs(model.weights[site] - model.weights[others]) * strongest @ model.spins[others])
 
     @property
     def level_count(self) -> int:
@@ -53,11 +64,15 @@ class OfSample:
         given = GivenSample(config)
         sample = given.sample
         self.H = listed_spins(config, sample)
-        self.level_count = round(self.H.dimension)
+        self.level_count, self.spins = round(self.H.dimension), self.H.spins
         self.sections: dict[str, Any] = {"sample": given.section}
         self.title, self.identity = identity.sample_title(sample), identity.sample_identity(sample)
         self.notes, self.arrays = given.notes, identity.sample_arrays(sample)
         self.units = {"energy": sample.unit} | identity.sample_units(sample) if sample.has_units else {}
+
+    def local_field(self, site: int) -> float:
+        strongest = np.maximum(self.H.strengths[site, :, 0], self.H.strengths[:, site, 0])
+        return float(np.linalg.norm(self.H.fields[site]) + strongest @ self.spins)
 
     def has_at_most(self, states: float) -> bool:
         return self.level_count <= states

@@ -45,12 +45,6 @@ def _tolerance(value: object) -> Fraction:
     return tolerance
 
 
-def _effort(value: object) -> Fraction:
-    if not Fraction(1, 100) <= (effort := read_ratio(value)) <= 10_000:
-        raise ValueError(f"must be from 0.01 to 10,000, not {quoted(value)}")
-    return effort
-
-
 def _method(value: object) -> str:
     if fields.word(value) not in (AUTO, *METHODS):
         raise ValueError(f"{quoted(value)} is no method; they are {AUTO}, {', '.join(METHODS)}")
@@ -69,4 +63,4 @@ class DynamicsSection(Section):
     tolerance: Annotated[Fraction, PlainValidator(_tolerance)] = Fraction(1, 500)
     seed: Annotated[int, PlainValidator(fields.between(0, LARGEST_SEED))] = 0
     method: Annotated[str, PlainValidator(_method)] = AUTO
-    effort: Annotated[Fraction, PlainValidator(_effort)] = Fraction(1)
+    effort: fields.Effort = Fraction(1)

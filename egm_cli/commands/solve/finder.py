@@ -15,7 +15,7 @@ from egm_cli.bethe.spectrum import Completeness, fill_spectrum, repair_spectrum
 from egm_cli.bethe.states import States
 from egm_cli.commands.solve.label_texts import label_texts, short_label
 from egm_cli.commands.solve.request import INSTALL_DIGITS, Request
-from egm_cli.commands.solve.rows import energies, sectors_of
+from egm_cli.commands.solve.rows import sectors_of
 from egm_cli.engine.run import Progress
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.level_order import level_order
@@ -89,7 +89,7 @@ class StateFinder:
 
     def order(self) -> tuple[Array, Array]:
         """The rows and their energies, `in_order`. For `ground`, only those that tie for the lowest."""
-        order, energy = self.in_order(energies(self.model, self.states))
+        order, energy = self.in_order(self.states.energies(self.model))
         if self.request.states == "ground" and not self.failures:
             is_lowest = energy <= energy[0] + _TIE * abs(energy[0])
             return order[is_lowest], energy[is_lowest]

@@ -55,8 +55,8 @@ class Request:
         return (self.labels.bound == self.frame.ground_label.bound).all(axis=1)
 
 
-def read_request(config: Config, section: SolveSection, name: str = "solve") -> Request:
-    """`name` is that of the section in the config, for messages."""
+def read_request(config: Config, section: SolveSection, key: str = "solve.states") -> Request:
+    """`key` is that of the states in the config, for messages."""
     model = build_model(config)
     require_distinct_sites(config, model)
     system = central_spin_system(config)
@@ -65,25 +65,25 @@ def read_request(config: Config, section: SolveSection, name: str = "solve") -> 
     if section.guess:
         _check_guess(config, model, len(section.guess.roots))
     elif isinstance(states, list):
-        labels = _distinct_labels(config, f"{name}.states", model, states)
+        labels = distinct_labels(config, key, model, states)
     elif frame and states == "ground":
         labels = frame.ground_label
     elif not model.has_at_most(MOST_STATES):
         raise config.refuse(
-            f"{name}.states",
+            key,
             f"this needs all {model.describe_dimension()} states, past the limit of {MOST_STATES:,}; "
-            "ask for fewer with a list of labels, such as `states: [{bound: {1: 1}, top: 0}]`. The label of "
+            f"ask for fewer by label, such as `{key.partition('.')[2]}: {{bound: {{1: 1}}, top: 0}}`. The label of "
             "`ground` is known only if one weight differs from the rest, and its site has all others within K on "
             "one side, modulo 2K",
         )
     request = Request(model, system, None if section.guess else states, labels, section.guess, section.digits, frame)
-    _check_size(config, name, request)
+    _check_size(config, key, request)
     if request.digits:
         _check_digits(config, model)
     return request
 
 
-def _distinct_labels(config: Config, key: str, model: Model, given: list[Label]) -> Labels:
+def distinct_labels(config: Config, key: str, model: Model, given: list[Label]) -> Labels:
     distinct = {(frozenset(item for item in one.bound.items() if item[1]), one.top): one for one in given}
     try:
         return make_labels(model, [(one.bound, one.top) for one in distinct.values()])
@@ -100,10 +100,10 @@ def _check_guess(config: Config, model: Model, given: int) -> None:
         raise config.refuse("solve.guess.roots", f"more than the limit of {MOST_DENSE_ROOTS:,} roots")
 
 
-def _check_size(config: Config, name: str, request: Request) -> None:
+def _check_size(config: Config, key: str, request: Request) -> None:
     model, low = request.model, request.low
     if max(model.z.size, model.root_count) > MOST_TRACKED and (request.digits or not (request.guess or low.all())):
-        key = "solve.digits" if request.digits else f"{name}.states"
+        key = "solve.digits" if request.digits else key
         further = "only the low states of a central spin, in doubles, go further"
         raise config.refuse(key, f"is limited to {MOST_TRACKED:,} sites and roots; {further}")
 

@@ -12,12 +12,6 @@ from egm_cli.gaudin.model import Model
 from egm_cli.results.record import LAZY_FROM, Result, lazy_column, text_column
 
 
-def energies(model: Model, states: States) -> Array:
-    """NaN for a state that is not found."""
-    # Not a matrix product, whose last bit depends on where a row stands and on the number of threads.
-    return np.where(states.found, np.einsum("ij,j->i", states.integrals, model.relative_weights), np.nan)
-
-
 def sectors_of(model: Model, labels: Labels) -> Array:
     """l and m, in little memory."""
     sectors = np.empty((2, len(labels)), np.int8)
@@ -46,7 +40,7 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
 
     is_found, sectors = states.found, sectors_of(model, labels)
     return {
-        "energy": stored(energies(model, states)),
+        "energy": stored(states.energies(model)),
         "l": column(lambda rows: sectors[0, rows].astype(int)),
         "m": column(lambda rows: sectors[1, rows].astype(int)),
         "label": column(texts, longest_labels(labels, order) if len(labels) >= LAZY_FROM else None),

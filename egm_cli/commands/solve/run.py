@@ -8,7 +8,7 @@ from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import FAILED, States
 from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.request import check_memory, read_request
-from egm_cli.commands.solve.rows import energies, state_columns, stored_states
+from egm_cli.commands.solve.rows import state_columns, stored_states
 from egm_cli.commands.solve.section import Guess, SolveSection
 from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.schema import Config, config_text
@@ -81,7 +81,7 @@ class SolveRun(Run):
         if not finder.is_under_way or not finder.states.found.any():
             return None
         states = finder.states.snapshot()
-        order, energy = (part[: states.found.sum()] for part in finder.in_order(energies(self.model, states)))
+        order, energy = (part[: states.found.sum()] for part in finder.in_order(states.energies(self.model)))
         columns = state_columns(self.model, states, finder.labels, order) | {"energy": energy}
         return self.result(columns, arrays=model_arrays(self.model) | {"resume/index": order}, complete=False)
 

@@ -39,9 +39,14 @@ class Guess(Section):
 def _states(value: object) -> str | list[Label]:
     if fields.word(value) in ("all", "ground"):
         return fields.word(value)
+    return read_labels(value, "all, ground, or a list of labels such as [{bound: {1: 1}, top: 2}]")
+
+
+def read_labels(value: object, expected: str) -> list[Label]:
+    """One label, or a list."""
     value = _from_label_text(value)
     if not value or not isinstance(value, dict | list):
-        raise ValueError("expected all, ground, or a list of labels such as [{bound: {1: 1}, top: 2}]")
+        raise ValueError(f"expected {expected}")
     labels = [value] if isinstance(value, dict) else value
     return TypeAdapter(list[Label]).validate_python([_from_label_text(label) for label in labels])
 

@@ -10,7 +10,6 @@ from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import OK, SINGULAR, States, agree, by_each_circle, sectors_from_windings
-from egm_cli.commands.solve.rows import energies
 from egm_cli.engine.run import Progress
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
@@ -48,7 +47,7 @@ def state_faults(
         if labels is None or not _found_again(checks, states[[row]], labels[[row]]):
             _record_fault(faults, np.array([row]), "its label does not lead to this singular state")
     allowed = allowed_error(model, states.integrals) * np.abs(model.weights).sum()
-    mismatch = states.found & ~(np.abs(energies(model, states) - energy) <= allowed)
+    mismatch = states.found & ~(np.abs(states.energies(model) - energy) <= allowed)
     _record_fault(faults, np.flatnonzero(mismatch), "the integrals do not give the stored energy")
     return ((int(row), faults[row]) for row in np.flatnonzero(faults != ""))
 

@@ -1,0 +1,47 @@
+"""A short path for a label that binds its roots in few places.
+
+In the order of coupling, a *run* is a row of sites that first bind all the roots that they can, and from some site on
+none. Its spins are as parallel as they can be, so it may start as one large spin that binds as many. The cluster of these
+few spins is opened, and then all runs spread out together. No site passes another, so the state keeps its label.
+"""
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.labels import Labels, coupling_order
+from egm_cli.bethe.paths.motion import Motion
+from egm_cli.bethe.paths.opening import open_cluster, usual_bend
+from egm_cli.bethe.paths.site_path import SitePath
+from egm_cli.bethe.paths.tracking import TrackerSettings
+from egm_cli.gaudin.model import Model
+
+_SITES_PER_RUN = 5  # with fewer, the usual path is as fast, since it takes many labels at once
+
+
+def run_starts(model: Model, labels: Labels) -> Array:
+    """Whether each site begins a run, in the order of coupling. The last always does, so that there are two."""
+    order = coupling_order(model)
+    bound = labels.bound[:, order]
+    starts = np.ones(bound.shape, bool)
+    starts[:, 1:-1] = (bound[:, 1:-1] > 0) & (bound[:, :-2] < 2 * model.spins[order[:-2]])
+    return starts
+
+
+def has_few_runs(model: Model, labels: Labels) -> Array:
+    return _SITES_PER_RUN * run_starts(model, labels).sum(axis=1) <= model.z.size
+
+
+def open_runs(torus: Torus, model: Model, label: Labels, settings: TrackerSettings) -> Array:
+    """The finite roots of one label, of shape (1, count), to the accuracy of the tracker. NaN if it was lost."""
+    order, starts = coupling_order(model), run_starts(model, label)[0]
+    spins, z = model.spins[order], model.reduced_z[order]
+
+    def by_run(values: Array) -> Array:
+        return np.add.reduceat(values, np.flatnonzero(starts))
+
+    centres = by_run(spins * z) / by_run(spins)
+    merged = Model(model.k, by_run(spins), centres, np.zeros(centres.size))
+    roots = open_cluster(torus, merged, Labels(by_run(label.bound[0, order])[None], label.top), settings)
+    path = SitePath(centres[np.cumsum(starts) - 1], z, settings.bend * usual_bend(model))
+    return Motion(torus, spins, path, settings).follow(roots[:, ~np.isinf(roots[0])]).points

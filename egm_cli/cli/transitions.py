@@ -1,0 +1,28 @@
+"""`egm transitions`."""
+
+from typing import Any
+
+import click
+
+from egm_cli.cli.common import SAMPLE_FIELD, Options, computing
+
+
+@click.command("transitions", short_help="The spectral lines of one spin.")
+@click.option("--site", metavar="J", help="The spin whose lines are wanted [default: 1].")
+@SAMPLE_FIELD
+@computing()
+def command(site: str | None, field: str | None, **shared: Any) -> None:
+    """The frequency and the weight of each line of one spin, from the ground state or from transitions.state.
+
+    Lines are added until the share of the weight that is missing is below transitions.tolerance. A sample or a small
+    model may have a transitions.temperature instead.
+
+    \b
+    Example:
+      egm transitions --set acsm.n=100 --set transitions.tolerance=0.01
+      egm transitions --set acsm.n=4 --set transitions.temperature=0.5 --site 2
+    """
+    from egm_cli.commands.transitions.run import TransitionsRun
+
+    options = Options(**shared)
+    options.compute(TransitionsRun, options.in_field(field, {"transitions.site": site}))

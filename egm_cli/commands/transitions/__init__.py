@@ -1,0 +1,31 @@
+"""`transitions`: the lines of one spin, from an eigenstate or at a temperature."""
+
+import numpy as np
+
+from egm_cli.commands.transitions import checks, pictures
+from egm_cli.commands.transitions.run import TransitionsRun
+from egm_cli.commands.transitions.section import TransitionsSection
+from egm_cli.engine.command import Command
+from egm_cli.report.table import ROUGH, TableStyle, same_decimals
+from egm_cli.results.record import MISSING_INTEGER, Result
+
+
+def _table(result: Result) -> TableStyle:
+    formats = dict.fromkeys(("omega", "energy"), same_decimals(np.append(result["energy"], result["omega"])))
+    return TableStyle(
+        usual={"l": MISSING_INTEGER, "m": MISSING_INTEGER, "label": ""},
+        formats=formats | {"weight": "{:.9e}".format, "error": ROUGH},
+        most_rows=200,
+        ranked_by="weight",
+    )
+
+
+SECTION = TransitionsSection
+COMMAND = Command(
+    run=TransitionsRun,
+    checks=checks.check,
+    pictures={"lines": pictures.draw_lines},
+    usual_pictures=lambda result: ["lines"],
+    table=_table,
+    broadened=("lines",),
+)

@@ -1,0 +1,164 @@
+"""The lines of one Bethe state: where its final states come from, and what can be said of those that are left out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from egm_cli.acsm.gap import lowest_excitation
+from egm_cli.arrays import Array
+from egm_cli.bethe.confirmation import confirmed_states, seconds_to_confirm
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.precision import has_multiple_precision
+from egm_cli.bethe.states import States
+from egm_cli.commands.solve.finder import StateFinder
+from egm_cli.commands.solve.label_texts import label_texts, short_label
+from egm_cli.commands.solve.request import INSTALL_DIGITS, check_memory, distinct_labels, read_request
+from egm_cli.commands.solve.section import Label, SolveSection
+from egm_cli.commands.transitions.section import ALL, STRONGEST, TransitionsSection
+from egm_cli.config.schema import Config
+from egm_cli.correlators.routes import BASIS_UP_TO
+from egm_cli.engine.run import Progress
+from egm_cli.formfactors import routes
+from egm_cli.host.memory import require_memory
+from egm_cli.lines.bethe import Collector, Levels, StateSource
+from egm_cli.lines.record import Spectrum, missing_share
+from egm_cli.results.record import WARNING, Result
+
+MOST_FOR_ALL = 1 << 16  # states
+
+_WHOLE_SPECTRUM_UP_TO = 1 << 12  # states. All of them are then found as fast as a few
+_SECONDS = 300  # of one core, for a search with an effort of 1
+_FAILURES_NAMED = 20
+
+
+class FromRoots:
+    def __init__(self, config: Config, section: TransitionsSection, site: int) -> None:
+        states = [section.state] if isinstance(section.state, Label) else section.state
+        self.request = read_request(config, SolveSection.model_construct(states=states), "transitions.state")
+        self.section, self.site, self.model = section, site, self.request.model
+        self.wanted = (
+            None if isinstance(section.to, str) else distinct_labels(config, "transitions.to", self.model, section.to)
+        )
+        self._check_reach(config)
+        is_small = self.wanted is None and self.model.has_at_most(_WHOLE_SPECTRUM_UP_TO)
+        self._needs_all = self.request.labels is None or section.to == ALL or is_small
+        self._finder = StateFinder(replace(self.request, labels=None, frame=None) if self._needs_all else self.request)
+        self._collector: Collector | None = None
+        self.notes: list[str] = []
+        self.failures: list[str] = []
+
+    def _check_reach(self, config: Config) -> None:
+        model, key = self.model, "model.z" if config.model else "acsm.n"
+        if self.section.to == ALL and not model.has_at_most(MOST_FOR_ALL):
+            problem = f"`all` is {model.describe_dimension()} states, past the limit of {MOST_FOR_ALL:,}"
+            raise config.refuse("transitions.to", f"{problem}; take `strongest` with a small tolerance")
+        if model.has_at_most(BASIS_UP_TO):
+            return
+        vectors = f"and eigenvectors reach {BASIS_UP_TO:,} states, not {model.describe_dimension()}"
+        if model.k in (0, 1):
+            raise config.refuse(key, f"at k = {model.k:.0f} the roots give no transitions, {vectors}")
+        if model.half_integer and not has_multiple_precision():
+            raise config.refuse(key, f"transitions of half-integer total spin need {INSTALL_DIGITS}")
+        if model.root_count > (routes.MOST_PRECISE_ROOTS if model.half_integer else routes.MOST_ROOTS):
+            raise config.refuse(
+                key,
+                f"transitions reach an integer total spin of {routes.MOST_ROOTS:,} and a half-integer one of "
+                f"{routes.MOST_PRECISE_ROOTS / 2:g}, and this model has {model.total_spin:,.10g}",
+            )
+
+    def check_memory(self) -> None:
+        check_memory(self._finder.request)
+        if self.model.k in (0, 1):
+            require_memory(routes.basis_memory(self.model), "finding the eigenvectors", "take fewer spins")
+        else:
+            require_memory(routes.formula_memory(self.model), "finding the transitions", "take fewer spins")
+
+    def compute(self, previous: Result | None, progress: Progress) -> Spectrum | None:
+        """None if the initial state was not found."""
+        finder, section = self._finder, self.section
+        finder.find(lambda *_: progress(0, 1))
+        if (row := self._initial_row()) is None:
+            self.failures += finder.failures
+            return None
+        is_begun = previous is not None and "resume/top" in previous.arrays
+        earlier = (
+            Levels(*(previous[f"resume/{name}"] for name in Levels._fields))
+            if previous is not None and is_begun
+            else None
+        )
+        label, state = finder.labels[[row]], finder.states[[row]]
+        self._collector = collector = Collector(self.model, self.site, label, state, self._source(), earlier)
+        self.notes.append(f"From the state {short_label(label_texts(label)[0])}, at E = {collector.energy:.12g}.")
+        if section.to == STRONGEST:
+            collector.add_strongest(float(section.tolerance), _SECONDS * float(section.effort), progress)
+        else:
+            collector.add_all(finder.labels if self.wanted is None else self.wanted, progress)
+        spectrum = self._spectrum(collector)
+        self._name_the_failed(collector, spectrum)
+        return spectrum._replace(left_out=self._left_out(collector, spectrum))
+
+    def so_far(self) -> tuple[Spectrum, dict[str, Array]] | None:
+        """With what is needed to carry on."""
+        if self._collector is None or not self._collector.levels.top.size:
+            return None
+        levels = self._collector.levels._asdict()
+        return self._spectrum(self._collector), {f"resume/{name}": array for name, array in levels.items()}
+
+    def _initial_row(self) -> int | None:
+        finder = self._finder
+        if self.request.labels is None:  # the lowest of all, which is known only if none is missing
+            return None if finder.failures else int(finder.order()[0][0])
+        row = int(self._rows_of(self.request.labels)[0])
+        return row if finder.states.found[row] else None
+
+    def _rows_of(self, labels: Labels) -> Array:
+        """Among those of the finder."""
+        return self._finder.labels.rows_of(labels)
+
+    def _source(self) -> StateSource:
+        model, finder = self.model, self._finder
+        if self._needs_all:
+            return StateSource(
+                lambda labels: finder.states[self._rows_of(labels)], lambda labels: np.zeros(len(labels))
+            )
+        return StateSource(
+            lambda labels: confirmed_states(model, labels), lambda labels: seconds_to_confirm(model, labels)
+        )
+
+    def _spectrum(self, collector: Collector) -> Spectrum:
+        lines, finals = collector.lines(of_any_site=self.section.to != STRONGEST)
+        if self.wanted is not None:  # which may name one member of a Kramers pair
+            assert finals.labels is not None
+            lines = lines.take(np.isin(finals.labels.keys, self.wanted.keys))
+        return Spectrum(lines, finals, None)
+
+    def _name_the_failed(self, collector: Collector, spectrum: Spectrum) -> None:
+        failed = collector.failed()
+        problems = [
+            f"no path reached the state {short_label(text)}"
+            if np.isnan(energy)
+            else f"no route gave the elements to the state {short_label(text)} to {routes.LARGEST_ERROR:.0e}"
+            for text, energy in zip(label_texts(failed.labels[:_FAILURES_NAMED]), failed.energy, strict=False)
+        ]
+        missing = missing_share(spectrum.lines.weight, self.model.spins[self.site])
+        if self.section.to == STRONGEST and missing <= self.section.tolerance:
+            self.notes += [f"{WARNING} {problem}. Its weight counts as missing." for problem in problems]
+        else:
+            self.failures += problems
+
+    def _left_out(self, collector: Collector, spectrum: Spectrum) -> Array | None:
+        levels, frame = collector.levels, self.request.frame
+        if self._needs_all and not self._finder.failures:
+            assert spectrum.finals.labels is not None
+            labels, is_left = self._finder.labels, np.ones(len(self._finder.labels), bool)
+            is_left[self._rows_of(spectrum.finals.labels[spectrum.lines.final])] = False
+            is_left &= routes.allowed_axes(self.model, collector.label, labels).any(axis=1)
+            if self.wanted is None:  # both members of a pair are done, and so is a level without weight
+                done = levels.labels[levels.method > 0]
+                for member in range(1 + self.model.half_integer):
+                    is_left[self._rows_of(Labels(done.bound, done.top + member))] = False
+            return self._finder.states.energies(self.model)[is_left] - collector.energy
+        if frame is None or self.wanted is not None or collector.label.keys != frame.ground_label.keys:
+            return None
+        tops = levels.top[(levels.bound == collector.label.bound).all(axis=1) & (levels.method > 0)]
+        return lowest_excitation(frame, tops)

@@ -1,0 +1,68 @@
+"""Form factors from eigenvectors, which are rows in the product basis of `numpy.kron`."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array, groups
+from egm_cli.bethe.states import States
+from egm_cli.correlators.eigenvectors import CommonBasis
+from egm_cli.correlators.estimate import SAFETY
+from egm_cli.exact.levels import Levels, Sector
+from egm_cli.exact.tensors import apply_spin
+from egm_cli.gaudin.model import Model
+
+EQUAL_LEVELS = 1e-12  # of the largest energy
+
+
+class Vectors(NamedTuple):
+    rows: Array
+    angle: Array  # by which each may be off
+
+    def take(self, which: Array) -> "Vectors":
+        return Vectors(self.rows[which], self.angle[which])
+
+
+def elements_between(spins: Array, site: int, axis: int, initial: Vectors, final: Vectors) -> Array:
+    """Of shape (initial, final). Along y they are those of iSʸ."""
+    return apply_spin(spins, site, axis, initial.rows) @ final.rows.conj().T
+
+
+def errors_between(initial: Vectors, final: Vectors) -> Array:
+    """Of those elements, in units of the spin."""
+    return np.minimum(SAFETY * (initial.angle[:, None] + final.angle), 2)
+
+
+def of_levels(levels: Levels) -> Vectors:
+    """Of a whole spectrum. Rounding mixes two levels of one sector by its size over their distance.
+
+    Equal levels do not count, since any basis of their space will do.
+    """
+    assert levels.vectors is not None
+    scale, angle = np.abs(levels.energy).max(), np.empty(levels.energy.size)
+    for rows in groups(levels.l, levels.m):
+        gaps = np.abs(levels.energy[rows, None] - levels.energy[rows])
+        gaps[gaps <= EQUAL_LEVELS * scale] = np.inf
+        angle[rows] = EPSILON * (1 + np.linalg.norm(scale / gaps, axis=1))
+    return Vectors(levels.vectors, angle)
+
+
+@dataclass
+class BetheVectors:
+    """The eigenvectors that belong to Bethe states. Each sector is diagonalised when it is first needed."""
+
+    model: Model
+    _bases: dict[Sector, CommonBasis] = field(default_factory=dict)
+
+    def of(self, states: States, l: Array, m: Array) -> Vectors:
+        # Reversing all spins takes the member of a Kramers pair with l = 0 to that with l = 1.
+        is_reversed = (l == 1) & self.model.half_integer
+        l = np.where(is_reversed, 0, l)
+        vectors = Vectors(np.empty((l.size, self.model.dimension)), np.empty(l.size))
+        for rows in groups(l, m):
+            if (sector := (int(l[rows[0]]), int(m[rows[0]]))) not in self._bases:
+                self._bases[sector] = CommonBasis(self.model, sector)
+            vectors.rows[rows], vectors.angle[rows] = self._bases[sector].eigenvectors(states[rows])
+        vectors.rows[is_reversed] = vectors.rows[is_reversed, ::-1]
+        return vectors

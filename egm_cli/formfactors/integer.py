@@ -1,0 +1,210 @@
+"""Form factors of integer total spin, from the roots λ of one state and μ of the other.
+
+The function H(u) = Σ h_a Jᵅ(u − ν_a) has its poles at all the roots ν = (λ, μ), and its coefficients solve
+
+    𝒦 h = 0        𝒦_ab = Jᵅ(ν_a − ν_b)        𝒦_aa = −P(ν_a), with the field P of the other state
+
+The element of site i is 2sᵢ H(zᵢ), times a minor of 𝒦 over the norms of the two states. docs/transitions.md has the
+whole formula, and its names: Q, W, G, 𝒩, and the null vectors h⁰, k¹ and k².
+
+Roots of the two states are often close, or equal to rounding, and 𝒦 is singular there. So each λ is paired with a μ, at
+the distance δ. The two columns of a pair become Jᵅ(u − μ) and the divided difference of Jᵅ(u − λ) and Jᵅ(u − μ). Its
+two rows become their sum, and δ times that of λ. The determinants stay the same, and nothing is singular at δ = 0.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import EPSILON, Array, size_of
+from egm_cli.bethe.equations.arithmetic import Arithmetic
+from egm_cli.bethe.equations.rectangle import distances
+from egm_cli.bethe.equations.torus import PIN
+from egm_cli.correlators.estimate import SAFETY
+from egm_cli.formfactors.theta import Pairs, Thetas, Waves, axis_constant, log_products
+
+_EQUAL = 1e-150  # stands for a distance of 0
+
+
+class Normalised(NamedTuple):
+    """A state as the formula takes it."""
+
+    roots: Array
+    log_norm: Any  # of 𝒩
+
+
+class _Logs(NamedTuple):
+    """At the two roots of each pair, shape (2, M). Each Q is without its factor of that pair."""
+
+    W: Array
+    Q_first: Array
+    Q_second: Array
+
+
+class IntegerFormula:
+    """The formula with its error. It is evaluated again on `copies` whose roots and roundings are disturbed."""
+
+    def __init__(self, numbers: Arithmetic, spins: Array, z: Array, copies: int = 2) -> None:
+        """`z` is within one period, and in the number type of `numbers`."""
+        first = complex(z[0]).real
+        self.numbers = numbers
+        self._evaluations = [_Evaluation(numbers, spins, z, first + 0.37 * n) for n in range(1 + copies)]
+
+    def state(self, roots: Array) -> list[Normalised]:
+        """The state, and its copies. Their roots are moved by as much as the rounding of roots and equations allows."""
+        own, *others = self._evaluations
+        noise = np.random.default_rng(0).standard_normal((2, roots.size, 2 * len(others))).view(complex)
+        of_equations, of_roots = self.numbers.epsilon * noise
+        state, shifts = own.normalised(roots, of_equations)
+        moved = self.numbers.lift(roots + (shifts + of_roots * size_of(roots)[:, None]).T)
+        return [state, *(other.normalised(one, of_equations)[0] for other, one in zip(others, moved, strict=True))]
+
+    def elements(self, initial: list[Normalised], final: list[Normalised], axis: int) -> tuple[Array, Array]:
+        """The real elements of all sites, and their errors."""
+        copies = np.array(
+            [one.elements(*states, axis) for one, *states in zip(self._evaluations, initial, final, strict=True)]
+        )
+        largest = copies[:, np.abs(copies[0]).argmax(), None]
+        values, *disturbed = copies * np.abs(largest) / largest
+        spread = np.abs(np.array(disturbed) - values).max(axis=0) + np.abs(values.imag)
+        # A copy can round the logarithms of the norms, which are large, just as the state does.
+        logs = abs(complex(initial[0].log_norm)) + abs(complex(final[0].log_norm))
+        return values.real, SAFETY * (spread + (EPSILON + self.numbers.epsilon * logs) * np.abs(values))
+
+
+@dataclass(frozen=True, eq=False)
+class _Evaluation:
+    numbers: Arithmetic
+    spins: Array
+    z: Array
+    origin: float
+
+    @cached_property
+    def thetas(self) -> Thetas:
+        return Thetas.of(self.numbers, self.origin)
+
+    def normalised(self, roots: Array, noise: Array) -> tuple[Normalised, Array]:
+        """Also how the roots move if the Bethe equations are off by the relative errors `noise`.
+
+        𝒩 = det(G + p) / Σ A_a [φ′(z₁ − λ_a) + p] holds for any p. The sum can cancel for a real p, and not for PIN.
+        """
+        torus, theta = self.numbers.torus, self.thetas.odd
+        forces = torus.forces(roots[None], torus.windings(roots[None], self.z @ self.spins), self.spins, self.z)
+        errors = size_of(forces.size[0])[:, None] * noise
+        shifts, log_determinant = self.numbers.solve_with_determinant(forces.jacobian[0], errors)
+
+        from_sites, from_roots = theta.between(self.z, roots), theta.between(roots, roots)
+        np.fill_diagonal(from_roots, 1)  # so that the product is Q′
+        log_A = self._log_W(from_sites) - 2 * self._log_Q(roots, roots, from_roots, from_sites)
+        A, log_scale = _scaled(log_A)
+        total = A @ (torus.kernels[0].with_slope(self.z[0] - roots)[1] + PIN)
+        return Normalised(roots, log_determinant - log_scale - np.log(total)), shifts
+
+    def elements(self, initial: Normalised, final: Normalised, axis: int) -> Array:
+        """Of all sites, as complex doubles with a common phase that means nothing."""
+        pairs = self._paired(initial.roots, final.roots)
+        matrix, site_rows, logs = self._matrices(pairs, axis)
+        size = len(matrix)
+
+        # The borders of the formula are unit vectors, which strike out one column and two rows.
+        column, rows, log_pivots = self._pivots(pairs, logs)
+        kept = np.delete(np.arange(size), column)
+        # With any last row, det · (the last column of the inverse) is the vector of the cofactors of that row.
+        any_row = np.cos(1 + np.arange(size) ** 2 * 2.4)
+        square = np.vstack([np.delete(matrix, rows, axis=0), any_row])[:, kept]
+        h, log_determinant = self.numbers.solve_with_determinant(square, np.eye(size - 1, 1, 2 - size, complex))
+
+        log_factor = log_determinant - log_pivots - (initial.log_norm + final.log_norm) / 2
+        sizes = np.exp(complex(log_factor) - size / 2 * np.log(2)) / np.sqrt(axis_constant(self.numbers.k, axis))
+        return 2 * self.spins * (site_rows[:, kept] @ h[:, 0]).astype(complex) * sizes
+
+    def _paired(self, first: Array, second: Array) -> Pairs:
+        """Two roots that are each other's nearest make a pair, and the rest pair in any order.
+
+        The second of each is moved by whole periods, to lie beside the first.
+        """
+        torus, (K, Kp, _) = self.numbers.torus, self.numbers.torus.constants
+        apart = distances(torus, first[None].astype(complex), second[None].astype(complex))[0]
+        partner = apart.argmin(axis=1)
+        is_mutual = apart.argmin(axis=0)[partner] == np.arange(first.size)
+        partner[~is_mutual] = np.setdiff1d(np.arange(first.size), partner[is_mutual])
+        offset = (first - second[partner]).astype(complex)
+        periods = np.rint(offset.real / (2 * torus.K)) * (2 * K) + 1j * np.rint(offset.imag / torus.Kp) * Kp
+        second = self.numbers.lift(second[partner] + periods)
+        delta = self.numbers.lift(first - second)
+        return Pairs(first, second, self.numbers.lift(np.where(size_of(delta) < _EQUAL, _EQUAL, delta)))
+
+    def _matrices(self, pairs: Pairs, axis: int) -> tuple[Array, Array, _Logs]:
+        """𝒦, the rows that give H at the sites, and the products that the null vectors are made of."""
+        theta, delta, count = self.thetas.odd, pairs.distance, pairs.distance.size
+        x = np.concatenate([pairs.first, pairs.second, self.z])
+        at_first, at_second, at_roots, at_sites = np.s_[:count, count : 2 * count, : 2 * count, 2 * count :]
+        own = np.arange(2 * count), np.tile(np.arange(count), 2)  # each root with its own pair
+
+        # From each x to each pair: θ, and then Jᵅ and φ, with their divided differences by the quotient rule.
+        to_first, to_second = theta.between(x, pairs.first), theta.between(x, pairs.second)
+        to_first[own] = to_second[own] = 1
+        theta_divided, per_first, per_second = theta.divided_difference(x, pairs), 1 / to_first, 1 / to_second
+
+        def over_theta(numerator: Waves) -> tuple[Array, Array]:
+            value = numerator.between(x, pairs.second) * per_second
+            return value, (numerator.divided_difference(x, pairs) - value * theta_divided) * per_first
+
+        columns = np.hstack(over_theta(self.thetas.even[axis]))
+        matrix = np.vstack([columns[at_first] + columns[at_second], delta[:, None] * columns[at_first]])
+
+        # Within a pair. Without its own pole, P vanishes at a root. So at the partner it is δ times a slope.
+        phi_divided = over_theta(theta.derivative())[1]
+        phi_divided[own] = 0
+        from_sites = self.spins @ phi_divided[at_sites]
+        slope_first, slope_second = (phi_divided[part].sum(axis=0) - from_sites for part in (at_first, at_second))
+        theta_own, even_growth = theta.slope_from_zero(delta), self.thetas.even[axis].growth(delta)
+        excess = (theta.derivative().growth(delta) - even_growth) / theta_own  # (φ − Jᵅ)(δ) / δ
+        upper, lower = np.arange(count), np.arange(count, 2 * count)
+        matrix[upper, upper] = delta * (slope_first - excess)
+        matrix[upper, lower] = 2 * excess - slope_first - slope_second
+        matrix[lower, upper] = (1 + delta * delta * even_growth) / theta_own  # δ Jᵅ(δ)
+        matrix[lower, lower] = delta * (excess - slope_second)
+
+        logs = _Logs(
+            np.array([self._log_W(to_first[at_sites]), self._log_W(to_second[at_sites])]),
+            self._log_Q(pairs.first, x[at_roots], to_first[at_roots], to_first[at_sites]).reshape(2, -1),
+            self._log_Q(pairs.second, x[at_roots], to_second[at_roots], to_second[at_sites]).reshape(2, -1),
+        )
+        return matrix, columns[at_sites], logs
+
+    def _pivots(self, pairs: Pairs, logs: _Logs) -> tuple[int, list[int], Any]:
+        """The column where h⁰ is largest, the two rows with a large minor of k¹ and k², and the log of their product."""
+        delta, theta_own = pairs.distance, self.thetas.odd.slope_from_zero(pairs.distance)
+        (w_first, w_second), log_w = _scaled(logs.W - logs.Q_first - logs.Q_second)
+        cancels = size_of(w_first - w_second) < size_of(w_first) / 2
+        h0 = np.concatenate([np.where(cancels, 0, (w_first - w_second) / delta), w_first]) / np.tile(theta_own, 2)
+
+        (of_first, log_first), (of_second, log_second) = map(_scaled, (logs.Q_second - logs.Q_first) * [[1], [-1]])
+        k1 = np.concatenate([0 * delta, of_first * theta_own])
+        k2 = np.concatenate([-delta * of_second * theta_own, of_second * theta_own])
+        first = int(size_of(k1).argmax())
+        minors = k1[first] * k2 - k2[first] * k1
+        column, second = int(size_of(h0).argmax()), int(size_of(minors).argmax())
+        return column, [first, second], np.log(h0[column] * minors[second]) + log_w + log_first + log_second
+
+    def _log_W(self, from_sites: Array) -> Array:
+        """At the points u of θ(zⱼ − u), which are the columns."""
+        return log_products(from_sites.repeat(np.rint(2 * self.spins).astype(int), axis=0).T)
+
+    def _log_Q(self, roots: Array, u: Array, from_u: Array, from_sites: Array) -> Array:
+        """From θ(u − λ) and θ(z − λ). Q(z₁) is 1, so that Q stays the same when a root moves by a period.
+
+        Of the factors that `Thetas` lacks, only those count that W does not cancel.
+        """
+        torus, moment = self.numbers.torus, self.z @ self.spins
+        rate = torus.twist(torus.windings(roots[None], moment))[0] + self.thetas.tilt * (roots.sum() - moment)
+        return log_products(from_u) - log_products(from_sites[:1]) - (u - self.z[0]) * rate
+
+
+def _scaled(logs: Array) -> tuple[Array, Any]:
+    """The numbers that have these logarithms, divided by the largest; and the logarithm of that."""
+    largest = logs.flat[logs.astype(complex).real.argmax()]
+    return np.exp(logs - largest), largest

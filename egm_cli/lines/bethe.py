@@ -1,0 +1,142 @@
+"""The lines from one Bethe state, collected final level by final level."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array, blocks
+from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.states import States
+from egm_cli.correlators.routes import NONE
+from egm_cli.formfactors.routes import FormFactors, allowed_axes
+from egm_cli.gaudin.model import Model
+from egm_cli.lines.record import Finals, Lines, missing_share, stands_out, weights_with_errors
+from egm_cli.lines.search import Search
+
+_FIRST_ROUND = 6  # labels. Rounds grow with the labels tried, and do not depend on the cores
+_GROWTH = 8
+_SECONDS_OF_A_ROUND = 10
+
+
+class Levels(NamedTuple):
+    """Final levels that were tried. A Kramers pair is one level, and has the label of its member with an even top."""
+
+    bound: Array
+    top: Array
+    energy: Array  # NaN if no path reached the state
+    values: Array  # these three as in `Elements`
+    error: Array
+    method: Array
+    work: Array  # in seconds of one core, as estimated
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.bound, self.top)
+
+    def take(self, rows: Array | list[int]) -> "Levels":
+        return Levels(*(column[rows] for column in self))
+
+    @staticmethod
+    def joined(parts: list["Levels"]) -> "Levels":
+        return Levels(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class StateSource(NamedTuple):
+    states: Callable[[Labels], States]
+    seconds: Callable[[Labels], Array]  # that each takes, roughly
+
+
+def levels_of(model: Model, labels: Labels) -> Labels:
+    """Each level once."""
+    levels = Labels(labels.bound, labels.top - labels.top % 2 * model.half_integer)
+    return levels[np.sort(np.unique(levels.keys, return_index=True)[1])]
+
+
+class Collector:
+    """The lines of `site` from the state with this `label`. The `earlier` levels are not computed again."""
+
+    def __init__(
+        self, model: Model, site: int, label: Labels, state: States, source: StateSource, earlier: Levels | None
+    ) -> None:
+        self.model, self.site, self.label, self.source = model, site, label, source
+        self.energy, self._state = float(state.energies(model)[0]), state
+        self._own_key = levels_of(model, label).keys[0]
+        self._form_factors = FormFactors(model, label, state)
+        self._parts = [self._computed(label[:0])]
+        self._earlier = earlier
+
+    @property
+    def levels(self) -> Levels:
+        return Levels.joined(self._parts)
+
+    def add_all(self, labels: Labels, progress: Callable[[int, int], None]) -> None:
+        levels = levels_of(self.model, labels)
+        for part in blocks(len(levels), self._longest_round(levels)):
+            progress(part.start, len(levels))
+            self._add(levels[part])
+
+    def add_strongest(self, tolerance: float, seconds: float, progress: Callable[[int, int], None]) -> None:
+        """Until the missing share is within the tolerance, or the work is spent. Progress is in hundredths of the way."""
+        search, spin = Search(self.model, self.label, self.site), self.model.spins[self.site]
+        weights, tried, spent = self._add(levels_of(self.model, self.label)), 0, 0.0
+        longest = self._longest_round(self.label)
+        while (missing := missing_share(weights, spin)) > tolerance and spent < seconds:
+            progress(int(100 * max(np.log(min(missing, 1)) / np.log(tolerance), spent / seconds)), 100)
+            if not len(labels := search.next_labels(min(_FIRST_ROUND + tried // _GROWTH, longest))):
+                return
+            search.report(new := self._add(labels))
+            weights, tried = np.append(weights, new), tried + len(labels)
+            spent = sum(part.work.sum() for part in self._parts)
+
+    def lines(self, of_any_site: bool) -> tuple[Lines, Finals]:
+        """Those with weight. With `of_any_site`, also those in which only other sites have an element."""
+        model, levels = self.model, self.levels
+        nonzero = stands_out(levels.values / model.spins, levels.error[..., None])
+        level, axis = np.nonzero(nonzero.any(axis=2) if of_any_site else nonzero[..., self.site])
+        labels = levels.labels[level]
+        if model.half_integer:  # Sᶻ keeps l, and the others change it
+            final_l = self.label.sectors(model)[0] ^ (axis < 2)
+            labels = Labels(labels.bound, labels.top + (labels.sectors(model)[0] != final_l))
+        elements, energy = levels.values[level, axis], levels.energy[level]
+        elements *= np.where(elements[:, [self.site]] < 0, -1, 1)
+        weight, error = weights_with_errors(elements[:, self.site], levels.error[level, axis] * model.spins[self.site])
+        lines = Lines(energy - self.energy, axis, weight, error, np.arange(level.size), levels.method[level], elements)
+        return lines, Finals(energy, *labels.sectors(model), labels)
+
+    def failed(self) -> Levels:
+        levels = self.levels
+        return levels.take(levels.method == NONE)
+
+    def _longest_round(self, labels: Labels) -> int:
+        first = self._form_factors.routes[:1]
+        seconds = self.source.seconds(labels).max() + sum(route.seconds() for route in first)
+        return int(np.clip(_SECONDS_OF_A_ROUND / seconds, 2, 512))
+
+    def _add(self, labels: Labels) -> Array:
+        """Returns the weight of each level. One that no axis reaches is not solved."""
+        reached = np.flatnonzero(allowed_axes(self.model, self.label, labels).any(axis=1))
+        earlier, wanted = self._earlier, labels[reached]
+        if earlier and np.isin(wanted.keys, earlier.labels.keys).all():  # a round is saved whole or not at all
+            levels = earlier.take(earlier.labels.rows_of(wanted))
+        else:
+            levels = self._computed(wanted)
+        self._parts.append(levels)
+        weights = np.zeros(len(labels))
+        weights[reached] = (levels.values[:, :, self.site] ** 2).sum(axis=1)
+        return weights
+
+    def _computed(self, labels: Labels) -> Levels:
+        states, work = States.blank(self.model, len(labels)), np.zeros(len(labels))
+        is_own = labels.keys == self._own_key
+        states[is_own] = self._state
+        if (others := np.flatnonzero(~is_own)).size:
+            states[others], work[others] = self.source.states(labels[others]), self.source.seconds(labels[others])
+        elements, more_work = self._form_factors.to(states, labels)
+        return Levels(
+            labels.bound.astype(np.int16),
+            labels.top.astype(int),
+            states.energies(self.model),
+            *elements,
+            work + more_work,
+        )

@@ -1,0 +1,94 @@
+"""A list of lines, and what is summed from it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.bethe.paths.labels import Labels
+
+_ZERO = (
+    1e-13,
+    1e-8,
+)  # an element within its error is 0. In units of its spin, it always is below the first, and never above the second
+ROUNDING_OF_ENERGY = 1e-12  # of the largest
+
+
+class Finals(NamedTuple):
+    """The states that lines lead to."""
+
+    energy: Array
+    l: Array
+    m: Array
+    labels: Labels | None  # a sample has none
+
+
+class Lines(NamedTuple):
+    omega: Array
+    axis: Array  # 0, 1 or 2
+    weight: Array
+    error: Array  # of the weight
+    final: Array  # the place among the `Finals`
+    method: Array
+    elements: Array  # (lines, sites), or (lines, 0) if they are left out
+
+    def take(self, rows: Array) -> "Lines":
+        return Lines(*(column[rows] for column in self))
+
+
+class Spectrum(NamedTuple):
+    lines: Lines
+    finals: Finals
+    left_out: Array | None  # the ω at which weight may be missing, or at least the nearest to 0; None if not known
+
+    @staticmethod
+    def empty() -> "Spectrum":
+        numbers, codes = np.zeros(0), np.zeros(0, int)
+        lines = Lines(numbers, codes, numbers, numbers, codes, codes, np.zeros((0, 0)))
+        return Spectrum(lines, Finals(numbers, codes, codes, None), None)
+
+
+def stands_out(elements: Array, error: Array) -> Array:
+    """Whether elements differ from 0. Both are in units of the spin."""
+    return np.abs(elements) > np.clip(error, *_ZERO)
+
+
+def weights_with_errors(elements: Array, error: Array) -> tuple[Array, Array]:
+    size = np.abs(elements)
+    return size**2, error * (2 * size + error)
+
+
+def missing_share(weights: Array, spin: float) -> float:
+    """By the sum rule: the weights of all lines add up to s(s + 1). Negative if they exceed that."""
+    return 1 - float(weights.sum()) / (spin * (spin + 1))
+
+
+class Summary(NamedTuple):
+    """The last three have a value for each axis."""
+
+    missing: float
+    ordered_moment: Array
+    susceptibility: Array
+    susceptibility_bound: Array  # NaN if it is not known where the missing weight lies
+
+
+def summarise(lines: Lines, spin: float, zero: float, beta: float, nearest_missing: float) -> Summary:
+    """Lines with |ω| up to `zero` are static. No missing line but those has a smaller |ω| than `nearest_missing`.
+
+    A line adds 2/ω times its weight to the susceptibility. At the inverse temperature β that is 2 tanh(βω/2)/ω.
+    """
+    missing, is_static = max(missing_share(lines.weight, spin), 0), np.abs(lines.omega) <= zero
+
+    def response(omega: Array) -> Array:
+        return 2 * (1 if math.isinf(beta) else np.tanh(beta * np.abs(omega) / 2) * np.sign(omega)) / omega
+
+    def by_axis(values: Array, rows: Array) -> Array:
+        return np.bincount(lines.axis[rows], values, 3).astype(float)
+
+    moving = lines.take(~is_static)
+    factors = response(moving.omega)
+    rounding = by_axis((moving.error + ROUNDING_OF_ENERGY * moving.weight) * np.abs(factors), ~is_static)
+    unseen = (missing * spin * (spin + 1) + lines.error.sum()) * response(np.array(nearest_missing))
+    moment = np.sqrt(by_axis(lines.weight[is_static], is_static))
+    return Summary(missing, moment, by_axis(moving.weight * factors, ~is_static), rounding + unseen)

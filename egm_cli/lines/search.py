@@ -1,0 +1,145 @@
+"""Which labels to try next, in the search for the strong lines.
+
+Strong lines lead to neighbouring labels. A *step* from a label changes its top, and may add, remove or move one bound
+root. A neighbour is expected to have the weight of the label that it came from, times what earlier steps of the same
+kind have given. The most promising are tried first. The search only saves work: the sum rule tells when it is done.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count, product
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array, evenly
+from egm_cli.bethe.paths.labels import Labels, coupling_order
+from egm_cli.gaudin.model import Model
+
+_NOWHERE = -1  # where a root comes from that is added, or goes to if it is removed
+_MOVES = (-1, 1, -2, 2, -4, 4)  # in sites. The longer ones let a round follow a band of states further
+_PLACES = 8  # spread over the sites, at which a root is added. Moves reach the others
+_FIRST_GAINS = {"top": 1, "remove": 1, "move": 0.2, "add nearby": 0.2}
+_MEMORY = 0.7  # the share of what a kind has given so far that outlasts its next step
+_LEAST = 1e-30  # weight, so that the neighbours of a state without any are still in some order
+
+
+class _Kind(NamedTuple):
+    name: str  # "top", "remove", "move", "add", or "add nearby"
+    roots: int  # bound, before the step
+    old_top: int
+    new_top: int
+
+
+class _Step(NamedTuple):
+    """Sites are places in the order of coupling."""
+
+    minus_weight: float  # of the label that it starts from, so that the heap gives the strongest first
+    serial: int  # decides between equals
+    start: int  # among the labels tried
+    source: int
+    target: int
+
+
+@dataclass
+class _Queue:
+    """The steps of one kind. `gain` is the weight that they lead to, over that from which they start."""
+
+    gain: float
+    steps: list[_Step] = field(default_factory=list)
+    taken: int = 0
+
+    @property
+    def promise(self) -> float:
+        return -self.steps[0].minus_weight * self.gain if self.steps else -1
+
+    def learn(self, gain: float) -> None:
+        kept = _MEMORY if self.taken else 0
+        self.gain, self.taken = kept * self.gain + (1 - kept) * min(gain, 1) + _LEAST, self.taken + 1
+
+
+class Search:
+    """From the label `initial`, for the lines of `site`. Of a Kramers pair it names only the member with an even top."""
+
+    def __init__(self, model: Model, initial: Labels, site: int) -> None:
+        self._order = coupling_order(model)
+        self._twice = np.rint(2 * model.spins[self._order]).astype(int)
+        self._stride = 1 + model.half_integer  # from one level's top to the next
+        own = self._order.tolist().index(site)
+        self._nearby = {place for place in (own - 1, own, own + 1) if 0 <= place < model.z.size}
+        self._places = sorted({*evenly(model.z.size, _PLACES).tolist(), *self._nearby})
+
+        self._queues: dict[_Kind, _Queue] = {}
+        self._serials = count()
+        self._labels: list[tuple[Array, int]] = []  # those tried, with `bound` in the order of coupling
+        self._seen: set[tuple[bytes, int]] = set()
+        self._pending: list[tuple[_Queue, _Step]] = []  # that led to the last of them
+        self._take(initial.bound[0, self._order].astype(np.int16), int(initial.top[0]) // self._stride * self._stride)
+        self._branch(0, model.spins[site] * (model.spins[site] + 1) / 3)
+
+    def next_labels(self, most: int) -> Labels:
+        """None of them was named before. They run out only when all labels have been. `report` must follow."""
+        self._pending, in_round = [], Counter[_Kind]()
+
+        def promise(kind: _Kind) -> float:
+            """A kind that has not been tried yet should not fill a round."""
+            queue = self._queues[kind]
+            return queue.promise / (1 if queue.taken else 10 ** in_round[kind]) if queue.steps else -1
+
+        while len(self._pending) < most and promise(kind := max(self._queues, key=promise)) >= 0:
+            step = heapq.heappop(self._queues[kind].steps)
+            bound = self._labels[step.start][0].copy()
+            for place, change in ((step.source, -1), (step.target, 1)):
+                bound[place] += change * (place != _NOWHERE)
+            if self._exists(bound, kind.new_top) and self._take(bound, kind.new_top):
+                self._pending.append((self._queues[kind], step))
+                in_round[kind] += 1
+        new = self._labels[len(self._labels) - len(self._pending) :]
+        bound = np.array([one for one, _ in new], np.int16).reshape(-1, self._order.size)
+        return Labels(bound[:, np.argsort(self._order)], np.array([top for _, top in new], int))
+
+    def report(self, weights: Array) -> None:
+        """Of the lines to each of the last labels."""
+        first = len(self._labels) - len(self._pending)
+        for index, ((queue, step), weight) in enumerate(zip(self._pending, weights.tolist(), strict=True), first):
+            queue.learn(weight / -step.minus_weight)
+            self._branch(index, weight + _LEAST)
+
+    def _take(self, bound: Array, top: int) -> bool:
+        if (bound.tobytes(), top) in self._seen:
+            return False
+        self._seen.add((bound.tobytes(), top))
+        self._labels.append((bound, top))
+        return True
+
+    def _exists(self, bound: Array, top: int) -> bool:
+        cluster = np.cumsum(self._twice - 2 * bound)  # twice its spin, after each site
+        return bool(np.all(bound <= np.minimum(self._twice, np.append(0, cluster[:-1]))) and top <= cluster[-1])
+
+    def _branch(self, start: int, weight: float) -> None:
+        bound, top = self._labels[start]
+        roots = int(bound.sum())
+        for name, source, target in self._changes(bound):
+            for change in (0,) if name == "move" else range(-3, 4):
+                if (new_top := top + self._stride * change) >= 0:
+                    kind = _Kind(name, roots, top, new_top)
+                    queue = self._queues.get(kind) or self._queues.setdefault(
+                        kind, _Queue(self._first_gain(name, change))
+                    )
+                    heapq.heappush(queue.steps, _Step(-weight, next(self._serials), start, source, target))
+
+    def _changes(self, bound: Array) -> Iterator[tuple[str, int, int]]:
+        """Each with the site that loses a root, and the one that gains one."""
+        binding = np.flatnonzero(bound).tolist()
+        yield "top", _NOWHERE, _NOWHERE
+        yield from (("remove", place, _NOWHERE) for place in binding)
+        yield from (("add nearby" if place in self._nearby else "add", _NOWHERE, place) for place in self._places)
+        for place, move in product(binding, _MOVES):
+            if 0 <= place + move < bound.size:
+                yield "move", place, place + move
+
+    def _first_gain(self, name: str, change_of_top: int) -> float:
+        """A guess. A root that is added anywhere has all sites to choose from."""
+        return _FIRST_GAINS.get(name, 1 / self._order.size) / (1 + abs(change_of_top))
