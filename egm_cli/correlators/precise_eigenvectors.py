@@ -14,7 +14,7 @@ from flint import arb, arb_mat
 from egm_cli.arrays import EPSILON, Array, groups
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.precision.torus import bits_to_resolve
-from egm_cli.bethe.states import OK
+from egm_cli.bethe.states import OK, States
 from egm_cli.correlators.any_state import precise_roots, reduced_sites
 from egm_cli.correlators.eigenvectors import away_from_sites
 from egm_cli.correlators.estimate import SAFETY, Estimate
@@ -25,10 +25,22 @@ from egm_cli.gaudin.model import Model
 
 
 def by_inverse_iteration(task: Task, missing: Missing) -> Estimate:
-    """Each vector is found from two random starts. Their difference is the error."""
+    """The difference between the two copies of a vector is the error."""
     model, states = task.model, missing.states()
-    l, m = missing.labels.sectors(model)
     estimate = Estimate.unknown(*states.integrals.shape)
+    for row, vectors in enumerate(precise_vectors(task, states, *missing.labels.sectors(model))):
+        values = pair_correlations(model.spins, task.site, vectors)
+        estimate.values[row] = values[0]
+        estimate.error[row] = SAFETY * (
+            np.abs(values[0] - values[1]).max() + EPSILON * model.spins[task.site] * model.spins
+        )
+    return estimate
+
+
+def precise_vectors(task: Task, states: States, l: Array, m: Array) -> Array:
+    """Of shape (states, 2, dimension), as doubles: each from two random starts, with either sign. NaN if not found."""
+    model = task.model
+    vectors = np.full((l.size, 2, model.dimension), np.nan)
     norms = reduce(np.kron, [np.sqrt([1 / math.comb(top, n) for n in range(top + 1)]) for top in _twice(model)])
     with task.many_digits(2 * task.digits + 20, bits_to_resolve(model)) as numbers:
         u = numbers.lift(np.array([away_from_sites(model)]))
@@ -39,12 +51,8 @@ def by_inverse_iteration(task: Task, missing: Missing) -> Estimate:
             tau = _generating_function(fields, basis)
             for row in rows[states.status[rows] == OK]:
                 eigenvalue = _eigenvalue(numbers, model, states.roots[row], u)
-                vectors = _two_vectors(tau, eigenvalue, numbers.epsilon) @ basis.T * norms
-                values = pair_correlations(model.spins, task.site, vectors / np.linalg.norm(vectors, axis=1)[:, None])
-                estimate.values[row] = values[0]
-                rounding = EPSILON * model.spins[task.site] * model.spins
-                estimate.error[row] = SAFETY * (np.abs(values[0] - values[1]).max() + rounding)
-    return estimate
+                vectors[row] = _two_vectors(tau, eigenvalue, numbers.epsilon) @ basis.T * norms
+    return vectors / np.linalg.norm(vectors, axis=2, keepdims=True)
 
 
 def _twice(model: Model) -> list[int]:

@@ -5,22 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, groups
+from egm_cli.arrays import EPSILON, Array, Index, groups
+from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.states import States
 from egm_cli.correlators.eigenvectors import CommonBasis
 from egm_cli.correlators.estimate import SAFETY
+from egm_cli.correlators.routes import PRECISE_BASIS_UP_TO
+from egm_cli.correlators.task import Task
 from egm_cli.exact.levels import Levels, Sector
 from egm_cli.exact.tensors import apply_spin
 from egm_cli.gaudin.model import Model
 
 EQUAL_LEVELS = 1e-12  # of the largest energy
 
+_MIXED = 1e-10  # an angle, beyond which a vector is found again in multiple precision
+
 
 class Vectors(NamedTuple):
     rows: Array
     angle: Array  # by which each may be off
 
-    def take(self, which: Array) -> "Vectors":
+    def take(self, which: Index) -> "Vectors":
         return Vectors(self.rows[which], self.angle[which])
 
 
@@ -64,5 +69,17 @@ class BetheVectors:
             if (sector := (int(l[rows[0]]), int(m[rows[0]]))) not in self._bases:
                 self._bases[sector] = CommonBasis(self.model, sector)
             vectors.rows[rows], vectors.angle[rows] = self._bases[sector].eigenvectors(states[rows])
+        mixed = np.flatnonzero(vectors.angle > _MIXED)
+        if mixed.size and self.model.has_at_most(PRECISE_BASIS_UP_TO) and has_multiple_precision():
+            precise = self._in_many_digits(states[mixed], l[mixed], m[mixed])
+            is_found = np.isfinite(precise.angle)
+            vectors.rows[mixed[is_found]], vectors.angle[mixed[is_found]] = precise.take(is_found)
         vectors.rows[is_reversed] = vectors.rows[is_reversed, ::-1]
         return vectors
+
+    def _in_many_digits(self, states: States, l: Array, m: Array) -> Vectors:
+        from egm_cli.correlators.precise_eigenvectors import precise_vectors
+
+        first, second = precise_vectors(Task(self.model, 0), states, l, m).swapaxes(0, 1)
+        apart = np.minimum(*(np.linalg.norm(first + sign * second, axis=1) for sign in (1, -1)))
+        return Vectors(first, apart + EPSILON)

@@ -24,6 +24,7 @@ from egm_cli.correlators.root_data import own_slope
 from egm_cli.correlators.series import convolution, coupling_series, field_series
 from egm_cli.formfactors.theta import axis_constant
 
+_LEAST_BITS = 40
 _TRIAL_SITES = 3  # at which g is taken. The best serves, since a symmetry can make g vanish at one
 
 _real = np.frompyfunc(lambda number: acb(number).real, 1, 1)
@@ -64,8 +65,8 @@ class HalfIntegerFormula:
         series[1] = series[1] + _real(own_slope(self.numbers)) + self._series[1][0, 0, 0]
         return np.array(series)
 
-    def state(self, roots: Array) -> Doublet:
-        """From the refined roots of either member."""
+    def state(self, roots: Array) -> Doublet | None:
+        """From the refined roots of either member. None if the working precision is too low for its norm."""
         spins, torus = self.spins, self.numbers.torus
         values, slopes = (series @ spins for series in self._phi_series[:2])
         values -= _real(self._refinement.field_of_roots(roots))
@@ -80,10 +81,12 @@ class HalfIntegerFormula:
         residues[:, 0] = square[self.orders - 1, np.arange(self.z.size)]
         windings = torus.windings(roots[None], self.z @ spins)[0]
         norm = arb_mat(residues.tolist()).det()
+        if not norm.rel_accuracy_bits() >= _LEAST_BITS:
+            return None
         return Doublet(field, norm, *self._at_trial_sites(roots, windings.imag), windings)
 
     def elements(self, initial: Doublet, final: Doublet, axis: int) -> tuple[Array, Array]:
-        """The real elements of all sites, to that member of the final pair which this axis reaches; and their errors."""
+        """The real elements of all sites, to the member of the final pair that this axis reaches; and their errors."""
         site, g = self._best_g(initial, final, axis)
         matrix = self._residues(self._product_series(initial.field + final.field), self._series[0][:, axis])
         # With any row at `site`, det · (that column of the inverse) is the vector of the cofactors of that row.

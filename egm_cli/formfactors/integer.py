@@ -13,7 +13,6 @@ two rows become their sum, and δ times that of λ. The determinants stay the sa
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import PIN
 from egm_cli.correlators.estimate import SAFETY
-from egm_cli.formfactors.theta import Pairs, Thetas, Waves, axis_constant, log_products
+from egm_cli.formfactors.theta import Pairs, Thetas, axis_constant, log_products
 
 _EQUAL = 1e-150  # stands for a distance of 0
 
@@ -48,9 +47,10 @@ class IntegerFormula:
 
     def __init__(self, numbers: Arithmetic, spins: Array, z: Array, copies: int = 2) -> None:
         """`z` is within one period, and in the number type of `numbers`."""
-        first = complex(z[0]).real
+        thetas = Thetas.of(numbers, origin=complex(z[0]).real)
+        disturbed = [thetas.disturbed(numbers.epsilon, seed) for seed in range(copies)]
         self.numbers = numbers
-        self._evaluations = [_Evaluation(numbers, spins, z, first + 0.37 * n) for n in range(1 + copies)]
+        self._evaluations = [_Evaluation(numbers, spins, z, one) for one in (thetas, *disturbed)]
 
     def state(self, roots: Array) -> list[Normalised]:
         """The state, and its copies. Their roots are moved by as much as the rounding of roots and equations allows."""
@@ -63,9 +63,7 @@ class IntegerFormula:
 
     def elements(self, initial: list[Normalised], final: list[Normalised], axis: int) -> tuple[Array, Array]:
         """The real elements of all sites, and their errors."""
-        copies = np.array(
-            [one.elements(*states, axis) for one, *states in zip(self._evaluations, initial, final, strict=True)]
-        )
+        copies = np.array([one.elements(initial[n], final[n], axis) for n, one in enumerate(self._evaluations)])
         largest = copies[:, np.abs(copies[0]).argmax(), None]
         values, *disturbed = copies * np.abs(largest) / largest
         spread = np.abs(np.array(disturbed) - values).max(axis=0) + np.abs(values.imag)
@@ -79,25 +77,21 @@ class _Evaluation:
     numbers: Arithmetic
     spins: Array
     z: Array
-    origin: float
-
-    @cached_property
-    def thetas(self) -> Thetas:
-        return Thetas.of(self.numbers, self.origin)
+    thetas: Thetas
 
     def normalised(self, roots: Array, noise: Array) -> tuple[Normalised, Array]:
-        """Also how the roots move if the Bethe equations are off by the relative errors `noise`.
+        """Also how Newton's method would move the roots, if the Bethe equations had the relative errors `noise`.
 
         𝒩 = det(G + p) / Σ A_a [φ′(z₁ − λ_a) + p] holds for any p. The sum can cancel for a real p, and not for PIN.
         """
         torus, theta = self.numbers.torus, self.thetas.odd
         forces = torus.forces(roots[None], torus.windings(roots[None], self.z @ self.spins), self.spins, self.z)
-        errors = size_of(forces.size[0])[:, None] * noise
+        errors = size_of(forces.size[0])[:, None] * noise - forces.values[0][:, None]
         shifts, log_determinant = self.numbers.solve_with_determinant(forces.jacobian[0], errors)
 
-        from_sites, from_roots = theta.between(self.z, roots), theta.between(roots, roots)
-        np.fill_diagonal(from_roots, 1)  # so that the product is Q′
-        log_A = self._log_W(from_sites) - 2 * self._log_Q(roots, roots, from_roots, from_sites)
+        values = self.numbers.product(theta.source(roots), theta.at(np.append(roots, self.z)))
+        np.fill_diagonal(values, self.numbers.lift(np.ones(1)))  # so that the product is Q′
+        log_A = self._log_W(values) - 2 * self._log_Q(roots, roots, values)
         A, log_scale = _scaled(log_A)
         total = A @ (torus.kernels[0].with_slope(self.z[0] - roots)[1] + PIN)
         return Normalised(roots, log_determinant - log_scale - np.log(total)), shifts
@@ -108,17 +102,15 @@ class _Evaluation:
         matrix, site_rows, logs = self._matrices(pairs, axis)
         size = len(matrix)
 
-        # The borders of the formula are unit vectors, which strike out one column and two rows.
-        column, rows, log_pivots = self._pivots(pairs, logs)
-        kept = np.delete(np.arange(size), column)
-        # With any last row, det · (the last column of the inverse) is the vector of the cofactors of that row.
-        any_row = np.cos(1 + np.arange(size) ** 2 * 2.4)
-        square = np.vstack([np.delete(matrix, rows, axis=0), any_row])[:, kept]
-        h, log_determinant = self.numbers.solve_with_determinant(square, np.eye(size - 1, 1, 2 - size, complex))
+        # The borders of the formula are unit vectors, which strike out two rows and one column. One of the rows is then
+        # used to set that h to 0. With anything in the other, det · (its column of the inverse) are its cofactors.
+        column, (fixing, free), log_pivots = self._pivots(pairs, logs)
+        matrix[fixing], matrix[free] = np.eye(1, size, column), np.cos(1 + np.arange(size) ** 2 * 2.4)
+        h, log_determinant = self.numbers.solve_with_determinant(matrix, np.eye(size, 1, -free, complex))
 
         log_factor = log_determinant - log_pivots - (initial.log_norm + final.log_norm) / 2
         sizes = np.exp(complex(log_factor) - size / 2 * np.log(2)) / np.sqrt(axis_constant(self.numbers.k, axis))
-        return 2 * self.spins * (site_rows[:, kept] @ h[:, 0]).astype(complex) * sizes
+        return 2 * self.spins * (site_rows @ h[:, 0]).astype(complex) * sizes
 
     def _paired(self, first: Array, second: Array) -> Pairs:
         """Two roots that are each other's nearest make a pair, and the rest pair in any order.
@@ -137,30 +129,41 @@ class _Evaluation:
         return Pairs(first, second, self.numbers.lift(np.where(size_of(delta) < _EQUAL, _EQUAL, delta)))
 
     def _matrices(self, pairs: Pairs, axis: int) -> tuple[Array, Array, _Logs]:
-        """𝒦, the rows that give H at the sites, and the products that the null vectors are made of."""
-        theta, delta, count = self.thetas.odd, pairs.distance, pairs.distance.size
+        """𝒦, the rows that give H at the sites, and the products that the null vectors are made of.
+
+        The tables have a row for each pair, and a column for each point x. They are large, and so are changed in place.
+        """
+        theta, even, delta, count = self.thetas.odd, self.thetas.even[axis], pairs.distance, pairs.distance.size
         x = np.concatenate([pairs.first, pairs.second, self.z])
-        at_first, at_second, at_roots, at_sites = np.s_[:count, count : 2 * count, : 2 * count, 2 * count :]
-        own = np.arange(2 * count), np.tile(np.arange(count), 2)  # each root with its own pair
+        at_first, at_second, at_sites = np.s_[:count, count : 2 * count, 2 * count :]
+        own = np.tile(np.arange(count), 2), np.arange(2 * count)  # each pair with its own roots
 
-        # From each x to each pair: θ, and then Jᵅ and φ, with their divided differences by the quotient rule.
-        to_first, to_second = theta.between(x, pairs.first), theta.between(x, pairs.second)
-        to_first[own] = to_second[own] = 1
-        theta_divided, per_first, per_second = theta.divided_difference(x, pairs), 1 / to_first, 1 / to_second
+        # θ(x − λ), θ(x − μ) and their divided difference; and the last two also of θ′ and of θ_α.
+        sources = [theta.source(pairs.first), theta.source(pairs.second), theta.dipole(pairs)]
+        sources += [source * theta.frequencies for source in sources[1:]]
+        tables = self.numbers.product(np.vstack(sources), theta.at(x)).reshape(5, count, -1)
+        to_first, to_second, theta_divided, phi, phi_divided = tables
+        J = self.numbers.product(np.vstack([even.source(pairs.second), even.dipole(pairs)]), even.at(x))
+        to_first[own] = to_second[own] = self.numbers.lift(np.ones(1))
+        logs = _Logs(
+            np.array([self._log_W(to_first), self._log_W(to_second)]),
+            self._log_Q(pairs.first, x[: 2 * count], to_first).reshape(2, count),
+            self._log_Q(pairs.second, x[: 2 * count], to_second).reshape(2, count),
+        )
 
-        def over_theta(numerator: Waves) -> tuple[Array, Array]:
-            value = numerator.between(x, pairs.second) * per_second
-            return value, (numerator.divided_difference(x, pairs) - value * theta_divided) * per_first
-
-        columns = np.hstack(over_theta(self.thetas.even[axis]))
-        matrix = np.vstack([columns[at_first] + columns[at_second], delta[:, None] * columns[at_first]])
+        # φ = θ′/θ and Jᵅ = θ_α/θ, with their divided differences by the quotient rule.
+        per_first, per_second = np.divide(1, tables[:2], out=tables[:2])
+        for value, divided in ((phi, phi_divided), (J[:count], J[count:])):
+            value *= per_second
+            divided -= value * theta_divided
+            divided *= per_first
+        matrix = np.hstack([J[:, at_first] + J[:, at_second], J[:, at_first] * delta]).T
 
         # Within a pair. Without its own pole, P vanishes at a root. So at the partner it is δ times a slope.
-        phi_divided = over_theta(theta.derivative())[1]
         phi_divided[own] = 0
-        from_sites = self.spins @ phi_divided[at_sites]
-        slope_first, slope_second = (phi_divided[part].sum(axis=0) - from_sites for part in (at_first, at_second))
-        theta_own, even_growth = theta.slope_from_zero(delta), self.thetas.even[axis].growth(delta)
+        from_sites = phi_divided[:, at_sites] @ self.spins
+        slope_first, slope_second = (phi_divided[:, part].sum(axis=1) - from_sites for part in (at_first, at_second))
+        theta_own, even_growth = theta.slope_from_zero(delta), even.growth(delta)
         excess = (theta.derivative().growth(delta) - even_growth) / theta_own  # (φ − Jᵅ)(δ) / δ
         upper, lower = np.arange(count), np.arange(count, 2 * count)
         matrix[upper, upper] = delta * (slope_first - excess)
@@ -168,15 +171,10 @@ class _Evaluation:
         matrix[lower, upper] = (1 + delta * delta * even_growth) / theta_own  # δ Jᵅ(δ)
         matrix[lower, lower] = delta * (excess - slope_second)
 
-        logs = _Logs(
-            np.array([self._log_W(to_first[at_sites]), self._log_W(to_second[at_sites])]),
-            self._log_Q(pairs.first, x[at_roots], to_first[at_roots], to_first[at_sites]).reshape(2, -1),
-            self._log_Q(pairs.second, x[at_roots], to_second[at_roots], to_second[at_sites]).reshape(2, -1),
-        )
-        return matrix, columns[at_sites], logs
+        return matrix, J[:, at_sites].T, logs
 
     def _pivots(self, pairs: Pairs, logs: _Logs) -> tuple[int, list[int], Any]:
-        """The column where h⁰ is largest, the two rows with a large minor of k¹ and k², and the log of their product."""
+        """The column where h⁰ is largest, two rows with a large minor of k¹ and k², and the log of their product."""
         delta, theta_own = pairs.distance, self.thetas.odd.slope_from_zero(pairs.distance)
         (w_first, w_second), log_w = _scaled(logs.W - logs.Q_first - logs.Q_second)
         cancels = size_of(w_first - w_second) < size_of(w_first) / 2
@@ -190,18 +188,20 @@ class _Evaluation:
         column, second = int(size_of(h0).argmax()), int(size_of(minors).argmax())
         return column, [first, second], np.log(h0[column] * minors[second]) + log_w + log_first + log_second
 
-    def _log_W(self, from_sites: Array) -> Array:
-        """At the points u of θ(zⱼ − u), which are the columns."""
-        return log_products(from_sites.repeat(np.rint(2 * self.spins).astype(int), axis=0).T)
+    def _log_W(self, table: Array) -> Array:
+        """At the roots λ, from a table of θ(x − λ) whose last columns are the sites."""
+        return log_products(table[:, -self.z.size :].T.repeat(np.rint(2 * self.spins).astype(int), axis=0))
 
-    def _log_Q(self, roots: Array, u: Array, from_u: Array, from_sites: Array) -> Array:
-        """From θ(u − λ) and θ(z − λ). Q(z₁) is 1, so that Q stays the same when a root moves by a period.
+    def _log_Q(self, roots: Array, u: Array, table: Array) -> Array:
+        """At u, from a table of θ(x − λ) whose columns are u and then the sites.
 
-        Of the factors that `Thetas` lacks, only those count that W does not cancel.
+        Q(z₁) is 1, so that Q stays the same when a root moves by a period. Of the factors that `Thetas` lacks, only
+        those count that W does not cancel.
         """
         torus, moment = self.numbers.torus, self.z @ self.spins
         rate = torus.twist(torus.windings(roots[None], moment))[0] + self.thetas.tilt * (roots.sum() - moment)
-        return log_products(from_u) - log_products(from_sites[:1]) - (u - self.z[0]) * rate
+        logs = log_products(table[:, : u.size + 1])
+        return logs[:-1] - logs[-1] - (u - self.z[0]) * rate
 
 
 def _scaled(logs: Array) -> tuple[Array, Any]:

@@ -1,7 +1,8 @@
 """The elements from one Bethe state to others, each by the first route that is accurate for it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -33,7 +34,6 @@ MOST_ROOTS = 2000
 MOST_PRECISE_ROOTS = 301
 
 _THREADS_FROM = 60  # roots. With fewer, two threads spend their time waiting for the interpreter's lock
-_DIGITS = 26  # that are enough where doubles are not, away from the ends of k
 
 
 class Elements(NamedTuple):
@@ -122,47 +122,49 @@ class InDoubles(_FromRoots):
 
 @dataclass
 class InManyDigits(_FromRoots):
-    factor: int = 1  # on the usual number of digits
+    factor: float = 1  # on the usual number of digits
 
     def applies(self) -> bool:
         return super().applies() and self.model.root_count <= MOST_PRECISE_ROOTS and has_multiple_precision()
 
     def seconds(self) -> float:
-        roots = self.model.root_count
-        return self.factor * (0.02 + (1.2e-4 if self.model.half_integer else 1e-3) * roots**2 * (1 + roots / 200))
+        roots, for_a_pair = self.model.root_count, 6e-5 if self.model.half_integer else 1e-3
+        return self.factor * (0.02 + for_a_pair * roots**2 * (1 + roots / 200)) if self._prepared[-1] else 0
 
     def fill(self, found: Elements, states: States, labels: Labels) -> None:
-        from egm_cli.bethe.precision.arithmetic import MOST_DIGITS, many_digits
-
-        model = self.model
-        digits = self.factor * (_DIGITS + digits_lost(model.k))
-        spare_bits = self.factor * (64 + 3 * model.root_count * model.half_integer)
-        with many_digits(model.k, Torus.of(model), min(digits, MOST_DIGITS), spare_bits) as numbers:
-            if not hasattr(self, "_prepared"):
-                self._prepared = self._prepare(numbers)
-            formula, state_of, initial = self._prepared
+        formula, state_of, initial = self._prepared
+        with self._precision():
             for row in np.flatnonzero(states.status == OK).tolist() if initial else ():
                 if final := state_of(states.roots[row]):
                     self._fill_row(found, row, formula, initial, final)
 
-    def _prepare(self, numbers: Arithmetic) -> tuple[Any, Any, Any]:
+    def _precision(self) -> AbstractContextManager[Arithmetic]:
+        from egm_cli.bethe.precision.arithmetic import MOST_DIGITS, many_digits
+
+        model = self.model
+        digits, spare_bits = (16, 3 * model.root_count) if model.half_integer else (26, 64)
+        digits = min(round(self.factor * (digits + digits_lost(model.k))), MOST_DIGITS)
+        return many_digits(model.k, Torus.of(model), digits, round(self.factor * spare_bits))
+
+    @cached_property
+    def _prepared(self) -> tuple[Any, Callable[[Array], Any], Any]:
         """The formula; the way from roots in doubles to a state as it takes them, or to None; and the initial state."""
         from egm_cli.bethe.precision.refinement import Refinement
         from egm_cli.formfactors.half_integer import HalfIntegerFormula
-
-        model, z = self.model, reduced_sites(numbers, self.model)
-        refinement = Refinement(numbers.torus, Torus.of(model), model.spins, z)
-        formula = (
-            HalfIntegerFormula(numbers, refinement)
-            if model.half_integer
-            else IntegerFormula(numbers, model.spins, z, 1)
-        )
 
         def state_of(start: Array) -> Any:
             roots = refinement.roots(start)
             return None if roots is None else formula.state(roots)
 
-        return formula, state_of, state_of(self.initial.roots[0])
+        with self._precision() as numbers:
+            model, z = self.model, reduced_sites(numbers, self.model)
+            refinement = Refinement(numbers.torus, Torus.of(model), model.spins, z)
+            formula: Any = (
+                HalfIntegerFormula(numbers, refinement)
+                if model.half_integer
+                else IntegerFormula(numbers, model.spins, z, 1)
+            )
+            return formula, state_of, state_of(self.initial.roots[0])
 
 
 @dataclass
@@ -209,7 +211,7 @@ def basis_memory(model: Model) -> float:
 def routes_for(model: Model, label: Labels, initial: States) -> Iterator[Route]:
     """In the order in which they are tried."""
     given = model, label, initial
-    routes = InDoubles(*given), InManyDigits(*given), InManyDigits(*given, factor=3), FromEigenvectors(*given)
+    routes = InDoubles(*given), *(InManyDigits(*given, factor) for factor in (1, 1.5, 2.5, 4)), FromEigenvectors(*given)
     return (route for route in routes if route.applies())
 
 

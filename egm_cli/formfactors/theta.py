@@ -26,7 +26,6 @@ class Pairs(NamedTuple):
 class Waves:
     """The function g(u) = Σ amplitude · e^(frequency · u). The `origin` of the points changes only its rounding."""
 
-    numbers: Arithmetic
     amplitudes: Array
     frequencies: Array
     origin: float
@@ -34,15 +33,25 @@ class Waves:
     def derivative(self) -> "Waves":
         return replace(self, amplitudes=self.amplitudes * self.frequencies)
 
-    def between(self, x: Array, y: Array) -> Array:
-        """g(xᵢ − yⱼ)."""
-        return self._product(x, np.exp(self.frequencies[:, None] * (self.origin - y)))
+    def disturbed(self, epsilon: float, rng: np.random.Generator) -> "Waves":
+        """The same function, with other rounding errors in its constants and, by another origin, in its values."""
+        amplitudes, frequencies = (
+            part + part * epsilon * rng.standard_normal(part.size) for part in (self.amplitudes, self.frequencies)
+        )
+        return Waves(amplitudes, frequencies, self.origin + rng.uniform(0.2, 0.7))
 
-    def divided_difference(self, x: Array, pairs: Pairs) -> Array:
-        """[g(xᵢ − λⱼ) − g(xᵢ − μⱼ)] / δⱼ, which loses no digits as δ goes to 0."""
-        f, delta = self.frequencies[:, None], pairs.distance
-        middle = pairs.second + delta / 2
-        return self._product(x, -2 * np.exp(f * (self.origin - middle)) * np.sinh(f * delta / 2) / delta)
+    def at(self, x: Array) -> Array:
+        """The factors of g(x − y) that depend on x, of shape (waves, points)."""
+        return self.amplitudes[:, None] * np.exp(self.frequencies[:, None] * (x - self.origin))
+
+    def source(self, y: Array) -> Array:
+        """Those that depend on y, of shape (points, waves). So g(xⱼ − yᵢ) is `source(y) @ at(x)`."""
+        return np.exp((self.origin - y)[:, None] * self.frequencies)
+
+    def dipole(self, pairs: Pairs) -> Array:
+        """[source(λ) − source(μ)] / δ, which loses no digits as δ goes to 0."""
+        delta = pairs.distance[:, None]
+        return -2 * self.source(pairs.second + pairs.distance / 2) * np.sinh(delta * self.frequencies / 2) / delta
 
     def growth(self, u: Array) -> Array:
         """[g(u) − g(0)] / u², for an even g."""
@@ -52,9 +61,6 @@ class Waves:
         """g(u) / u, for an odd g."""
         return np.sinh(u[:, None] * self.frequencies) @ self.amplitudes / u
 
-    def _product(self, x: Array, columns: Array) -> Array:
-        return self.numbers.product(self.amplitudes * np.exp((x[:, None] - self.origin) * self.frequencies), columns)
-
 
 class Thetas(NamedTuple):
     """All four lack the same factor e^(tilt·u²/2), which cancels in the couplings."""
@@ -62,6 +68,11 @@ class Thetas(NamedTuple):
     odd: Waves  # θ
     even: tuple[Waves, Waves, Waves]  # θ_x, θ_y, θ_z
     tilt: Any
+
+    def disturbed(self, epsilon: float, seed: int) -> "Thetas":
+        rng = np.random.default_rng(seed)
+        odd, x, y, z = (waves.disturbed(epsilon, rng) for waves in (self.odd, *self.even))
+        return Thetas(odd, (x, y, z), self.tilt)
 
     @staticmethod
     def of(numbers: Arithmetic, origin: float) -> "Thetas":
@@ -78,7 +89,7 @@ class Thetas(NamedTuple):
             n = n[n % 2 == parity]
             signs = 1 - 2 * (alternates * (n // 2 % 2))
             n = numbers.lift(n + 0j)
-            return Waves(numbers, signs * np.exp(n * n * damping / -4), n * rate, origin)
+            return Waves(signs * np.exp(n * n * damping / -4), n * rate, origin)
 
         def scaled(waves: Waves, by: Waves) -> Waves:
             return replace(waves, amplitudes=waves.amplitudes / by.amplitudes.sum())
@@ -90,8 +101,10 @@ class Thetas(NamedTuple):
 
 
 def log_products(factors: Array) -> Array:
-    """The logarithm of the product along each row, up to multiples of 2πi. A logarithm costs as much as 16 factors."""
-    return np.log(np.multiply.reduceat(factors, np.arange(0, factors.shape[1], 16), axis=1)).sum(axis=1)
+    """The logarithm of the product of each column, up to 2πi. Logarithms are slow, so 16 factors share one."""
+    whole = len(factors) // 16 * 16
+    products = factors[:whole].reshape(16, -1, factors.shape[1]).prod(axis=0)
+    return np.log(np.vstack([products, factors[whole:].prod(axis=0)]) if whole < len(factors) else products).sum(axis=0)
 
 
 def axis_constant(k: float, axis: int) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import Array, blocks
+from egm_cli.arrays import Array
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import States
 from egm_cli.correlators.routes import NONE
@@ -42,9 +42,8 @@ class Levels(NamedTuple):
         return Levels(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-class StateSource(NamedTuple):
-    states: Callable[[Labels], States]
-    seconds: Callable[[Labels], Array]  # that each takes, roughly
+StateSource = Callable[[Labels], tuple[States, Array]]
+"""Gives the states of labels, and the work that each took."""
 
 
 def levels_of(model: Model, labels: Labels) -> Labels:
@@ -72,18 +71,19 @@ class Collector:
 
     def add_all(self, labels: Labels, progress: Callable[[int, int], None]) -> None:
         levels = levels_of(self.model, labels)
-        for part in blocks(len(levels), self._longest_round(levels)):
-            progress(part.start, len(levels))
-            self._add(levels[part])
+        done = 0
+        while done < len(levels):
+            progress(done, len(levels))
+            done += self._add(levels[done : done + self._longest_round()]).size
 
     def add_strongest(self, tolerance: float, seconds: float, progress: Callable[[int, int], None]) -> None:
-        """Until the missing share is within the tolerance, or the work is spent. Progress is in hundredths of the way."""
-        search, spin = Search(self.model, self.label, self.site), self.model.spins[self.site]
-        weights, tried, spent = self._add(levels_of(self.model, self.label)), 0, 0.0
-        longest = self._longest_round(self.label)
+        """Until the missing share is within the tolerance, or the work is spent. Progress is in percent."""
+        own = levels_of(self.model, self.label)
+        search, spin = Search(self.model, own, self.site), self.model.spins[self.site]
+        weights, tried, spent = self._add(own), 0, 0.0
         while (missing := missing_share(weights, spin)) > tolerance and spent < seconds:
             progress(int(100 * max(np.log(min(missing, 1)) / np.log(tolerance), spent / seconds)), 100)
-            if not len(labels := search.next_labels(min(_FIRST_ROUND + tried // _GROWTH, longest))):
+            if not len(labels := search.next_labels(min(_FIRST_ROUND + tried // _GROWTH, self._longest_round()))):
                 return
             search.report(new := self._add(labels))
             weights, tried = np.append(weights, new), tried + len(labels)
@@ -108,10 +108,10 @@ class Collector:
         levels = self.levels
         return levels.take(levels.method == NONE)
 
-    def _longest_round(self, labels: Labels) -> int:
-        first = self._form_factors.routes[:1]
-        seconds = self.source.seconds(labels).max() + sum(route.seconds() for route in first)
-        return int(np.clip(_SECONDS_OF_A_ROUND / seconds, 2, 512))
+    def _longest_round(self) -> int:
+        """In labels, from the work that the last round took."""
+        work = self._parts[-1].work
+        return max(int(_SECONDS_OF_A_ROUND / work.mean()), 2) if work.any() else _FIRST_ROUND
 
     def _add(self, labels: Labels) -> Array:
         """Returns the weight of each level. One that no axis reaches is not solved."""
@@ -131,7 +131,7 @@ class Collector:
         is_own = labels.keys == self._own_key
         states[is_own] = self._state
         if (others := np.flatnonzero(~is_own)).size:
-            states[others], work[others] = self.source.states(labels[others]), self.source.seconds(labels[others])
+            states[others], work[others] = self.source(labels[others])
         elements, more_work = self._form_factors.to(states, labels)
         return Levels(
             labels.bound.astype(np.int16),

@@ -1,6 +1,5 @@
 """A list of lines, and what is summed from it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +7,8 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.bethe.paths.labels import Labels
 
-_ZERO = (
-    1e-13,
-    1e-8,
-)  # an element within its error is 0. In units of its spin, it always is below the first, and never above the second
+# An element within its error is 0. In units of its spin, one below the first always is, and one above the second never.
+_ZERO = 1e-13, 1e-8
 ROUNDING_OF_ENERGY = 1e-12  # of the largest
 
 
@@ -80,15 +77,12 @@ def summarise(lines: Lines, spin: float, zero: float, beta: float, nearest_missi
     """
     missing, is_static = max(missing_share(lines.weight, spin), 0), np.abs(lines.omega) <= zero
 
-    def response(omega: Array) -> Array:
-        return 2 * (1 if math.isinf(beta) else np.tanh(beta * np.abs(omega) / 2) * np.sign(omega)) / omega
-
     def by_axis(values: Array, rows: Array) -> Array:
         return np.bincount(lines.axis[rows], values, 3).astype(float)
 
     moving = lines.take(~is_static)
-    factors = response(moving.omega)
+    factors = 2 / moving.omega * np.tanh(beta * np.abs(moving.omega) / 2)
     rounding = by_axis((moving.error + ROUNDING_OF_ENERGY * moving.weight) * np.abs(factors), ~is_static)
-    unseen = (missing * spin * (spin + 1) + lines.error.sum()) * response(np.array(nearest_missing))
+    unseen = (missing * spin * (spin + 1) + lines.error.sum()) * np.minimum(2 / nearest_missing, beta)
     moment = np.sqrt(by_axis(lines.weight[is_static], is_static))
     return Summary(missing, moment, by_axis(moving.weight * factors, ~is_static), rounding + unseen)

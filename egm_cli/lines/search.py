@@ -6,7 +6,6 @@ kind have given. The most promising are tried first. The search only saves work:
 """
 
 import heapq
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count, product
@@ -19,16 +18,18 @@ from egm_cli.bethe.paths.labels import Labels, coupling_order
 from egm_cli.gaudin.model import Model
 
 _NOWHERE = -1  # where a root comes from that is added, or goes to if it is removed
-_MOVES = (-1, 1, -2, 2, -4, 4)  # in sites. The longer ones let a round follow a band of states further
+_MOVES = (-1, 1, -3, 3, -9, 9)  # in sites. The longer ones let a round follow a band of states further
 _PLACES = 8  # spread over the sites, at which a root is added. Moves reach the others
 _FIRST_GAINS = {"top": 1, "remove": 1, "move": 0.2, "add nearby": 0.2}
 _MEMORY = 0.7  # the share of what a kind has given so far that outlasts its next step
+_WORTH_A_PLACE = 0.1  # in a round: so much of what its first label promises
 _LEAST = 1e-30  # weight, so that the neighbours of a state without any are still in some order
 
 
 class _Kind(NamedTuple):
     name: str  # "top", "remove", "move", "add", or "add nearby"
     roots: int  # bound, before the step
+    shared: tuple[int, int]  # how many are bound as in the initial state, before the step and after
     old_top: int
     new_top: int
 
@@ -61,12 +62,12 @@ class _Queue:
 
 
 class Search:
-    """From the label `initial`, for the lines of `site`. Of a Kramers pair it names only the member with an even top."""
+    """From the label `initial`, for the lines of `site`. A Kramers pair has the label with the even top."""
 
     def __init__(self, model: Model, initial: Labels, site: int) -> None:
         self._order = coupling_order(model)
         self._twice = np.rint(2 * model.spins[self._order]).astype(int)
-        self._stride = 1 + model.half_integer  # from one level's top to the next
+        self._changes_of_top = (0, -2, 2) if model.half_integer else (0, -1, 1, -2, 2, -3, 3)
         own = self._order.tolist().index(site)
         self._nearby = {place for place in (own - 1, own, own + 1) if 0 <= place < model.z.size}
         self._places = sorted({*evenly(model.z.size, _PLACES).tolist(), *self._nearby})
@@ -76,26 +77,25 @@ class Search:
         self._labels: list[tuple[Array, int]] = []  # those tried, with `bound` in the order of coupling
         self._seen: set[tuple[bytes, int]] = set()
         self._pending: list[tuple[_Queue, _Step]] = []  # that led to the last of them
-        self._take(initial.bound[0, self._order].astype(np.int16), int(initial.top[0]) // self._stride * self._stride)
+        self._take(initial.bound[0, self._order].astype(np.int16), int(initial.top[0]))
         self._branch(0, model.spins[site] * (model.spins[site] + 1) / 3)
 
     def next_labels(self, most: int) -> Labels:
         """None of them was named before. They run out only when all labels have been. `report` must follow."""
-        self._pending, in_round = [], Counter[_Kind]()
-
-        def promise(kind: _Kind) -> float:
-            """A kind that has not been tried yet should not fill a round."""
-            queue = self._queues[kind]
-            return queue.promise / (1 if queue.taken else 10 ** in_round[kind]) if queue.steps else -1
-
-        while len(self._pending) < most and promise(kind := max(self._queues, key=promise)) >= 0:
-            step = heapq.heappop(self._queues[kind].steps)
+        self._pending, least = [], 0.0
+        while len(self._pending) < most:
+            kind, queue = max(self._queues.items(), key=lambda item: item[1].promise)
+            if (promise := queue.promise) < least:
+                break
+            step = heapq.heappop(queue.steps)
             bound = self._labels[step.start][0].copy()
             for place, change in ((step.source, -1), (step.target, 1)):
                 bound[place] += change * (place != _NOWHERE)
             if self._exists(bound, kind.new_top) and self._take(bound, kind.new_top):
-                self._pending.append((self._queues[kind], step))
-                in_round[kind] += 1
+                self._pending.append((queue, step))
+                least = max(least, _WORTH_A_PLACE * promise)
+                if not queue.taken:  # a mere guess should not fill a round
+                    queue.gain *= _WORTH_A_PLACE
         new = self._labels[len(self._labels) - len(self._pending) :]
         bound = np.array([one for one, _ in new], np.int16).reshape(-1, self._order.size)
         return Labels(bound[:, np.argsort(self._order)], np.array([top for _, top in new], int))
@@ -120,15 +120,19 @@ class Search:
 
     def _branch(self, start: int, weight: float) -> None:
         bound, top = self._labels[start]
-        roots = int(bound.sum())
+        extra = bound - self._labels[0][0]
+        roots, shared = int(bound.sum()), int(np.minimum(bound, self._labels[0][0]).sum())
         for name, source, target in self._changes(bound):
-            for change in (0,) if name == "move" else range(-3, 4):
-                if (new_top := top + self._stride * change) >= 0:
-                    kind = _Kind(name, roots, top, new_top)
-                    queue = self._queues.get(kind) or self._queues.setdefault(
-                        kind, _Queue(self._first_gain(name, change))
-                    )
-                    heapq.heappush(queue.steps, _Step(-weight, next(self._serials), start, source, target))
+            lost, regained = source != _NOWHERE and extra[source] <= 0, target != _NOWHERE and extra[target] < 0
+            for change in (0,) if name == "move" else self._changes_of_top:
+                kind = _Kind(
+                    name, roots, (shared, shared - int(lost) + int(regained)), top, top + change
+                )
+                if kind.new_top >= 0:
+                    # A root that is added anywhere has all sites to choose from.
+                    guess = _FIRST_GAINS.get(name, 1 / bound.size) / (1 + abs(change))
+                    steps = self._queues.setdefault(kind, _Queue(guess)).steps
+                    heapq.heappush(steps, _Step(-weight, next(self._serials), start, source, target))
 
     def _changes(self, bound: Array) -> Iterator[tuple[str, int, int]]:
         """Each with the site that loses a root, and the one that gains one."""
@@ -139,7 +143,3 @@ class Search:
         for place, move in product(binding, _MOVES):
             if 0 <= place + move < bound.size:
                 yield "move", place, place + move
-
-    def _first_gain(self, name: str, change_of_top: int) -> float:
-        """A guess. A root that is added anywhere has all sites to choose from."""
-        return _FIRST_GAINS.get(name, 1 / self._order.size) / (1 + abs(change_of_top))

@@ -70,10 +70,14 @@ class Arithmetic:
         return newton.solve(matrices, sides)
 
     def solve_with_determinant(self, matrix: Array, sides: Array) -> tuple[Array, Any]:
-        """Of one complex system: its solutions, and the logarithm of its determinant up to multiples of iπ."""
+        """Of one complex system: its solutions, and the logarithm of its determinant up to multiples of iπ.
+
+        The matrix may be spoilt.
+        """
         from scipy.linalg.lapack import zgesv
 
-        factors, _, solution, _ = (stoppable(zgesv) if len(matrix) >= newton.LONG_FROM else zgesv)(matrix, sides)
+        solve = stoppable(zgesv) if len(matrix) >= newton.LONG_FROM else zgesv
+        factors, _, solution, _ = solve(matrix, sides, overwrite_a=True)
         return solution, np.log(factors.diagonal()).sum()
 
     def least_squares(self, augmented: Array, errors: Array) -> Fit:

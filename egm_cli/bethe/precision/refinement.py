@@ -1,7 +1,7 @@
 """Many digits of well-determined roots, at a fraction of the cost of Newton's method in multiple precision.
 
-The Jacobian stays in doubles, so each correction gains about 13 digits. The equations take one division for each pair of
-points, by the addition theorem. With f(u) = φ(u − o₁) − φ(u − o₂) and σ(u) = φ(u − o₁) + φ(u − o₂), for any o₁ and o₂,
+The Jacobian stays in doubles, so each correction gains about 13 digits. A pair of points takes one division, by the
+addition theorem. With f(u) = φ(u − o₁) − φ(u − o₂) and σ(u) = φ(u − o₁) + φ(u − o₂), for any o₁ and o₂,
 
     2 φ(a − b) = σ(a) − σ(b) + [f′(a) + f′(b)] / [f(a) − f(b)]
 """
@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import acb, arb, ctx
+from flint import acb, acb_mat, arb, ctx
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.newton import solve
@@ -37,11 +37,16 @@ class _Points(NamedTuple):
 
 def _field(at: _Points, sources: _Points, charges: Array) -> Array:
     """Σ charge · φ(a − b) over the sources b, at each point a. If both are one set, a point does not act on itself."""
-    gaps, slopes = at.f[:, None] - sources.f, at.slope[:, None] + sources.slope
     if at is sources:
-        np.fill_diagonal(gaps, 1)
-        np.fill_diagonal(slopes, 0)
-    return ((slopes / gaps) @ charges + at.sigma * charges.sum() - sources.sigma @ charges) / 2
+        a, b = np.triu_indices(charges.size, 1)
+        inverses = np.zeros((charges.size, charges.size), object)
+        inverses[a, b] = acb(1) / (at.f[a] - at.f[b])
+        inverses[b, a] = -inverses[a, b]
+    else:
+        inverses = acb(1) / (at.f[:, None] - sources.f)
+    sums = acb_mat(inverses.tolist()) * acb_mat(np.column_stack([charges, charges * sources.slope]).tolist())
+    plain, with_slopes = np.array(sums.tolist()).T
+    return (at.slope * plain + with_slopes + at.sigma * charges.sum() - sources.sigma @ charges) / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,9 @@ import numpy as np
 
 from egm_cli.acsm.gap import lowest_excitation
 from egm_cli.arrays import Array
-from egm_cli.bethe.confirmation import confirmed_states, seconds_to_confirm
+from egm_cli.bethe.neighbours import Neighbours
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision import has_multiple_precision
-from egm_cli.bethe.states import States
 from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.label_texts import label_texts, short_label
 from egm_cli.commands.solve.request import INSTALL_DIGITS, check_memory, distinct_labels, read_request
@@ -22,7 +21,7 @@ from egm_cli.formfactors import routes
 from egm_cli.host.memory import require_memory
 from egm_cli.lines.bethe import Collector, Levels, StateSource
 from egm_cli.lines.record import Spectrum, missing_share
-from egm_cli.results.record import WARNING, Result
+from egm_cli.results.record import WARNING, Result, text_column
 
 MOST_FOR_ALL = 1 << 16  # states
 
@@ -46,6 +45,7 @@ class FromRoots:
         self._collector: Collector | None = None
         self.notes: list[str] = []
         self.failures: list[str] = []
+        self.arrays: dict[str, Array] = {}
 
     def _check_reach(self, config: Config) -> None:
         model, key = self.model, "model.z" if config.model else "acsm.n"
@@ -88,7 +88,12 @@ class FromRoots:
         )
         label, state = finder.labels[[row]], finder.states[[row]]
         self._collector = collector = Collector(self.model, self.site, label, state, self._source(), earlier)
-        self.notes.append(f"From the state {short_label(label_texts(label)[0])}, at E = {collector.energy:.12g}.")
+        texts = label_texts(label)
+        self.arrays = {
+            "summary/initial_label": text_column(texts),
+            "summary/initial_energy": np.array([collector.energy]),
+        }
+        self.notes.append(f"From the state {short_label(texts[0])}, at E = {collector.energy:.12g}.")
         if section.to == STRONGEST:
             collector.add_strongest(float(section.tolerance), _SECONDS * float(section.effort), progress)
         else:
@@ -116,14 +121,9 @@ class FromRoots:
         return self._finder.labels.rows_of(labels)
 
     def _source(self) -> StateSource:
-        model, finder = self.model, self._finder
         if self._needs_all:
-            return StateSource(
-                lambda labels: finder.states[self._rows_of(labels)], lambda labels: np.zeros(len(labels))
-            )
-        return StateSource(
-            lambda labels: confirmed_states(model, labels), lambda labels: seconds_to_confirm(model, labels)
-        )
+            return lambda labels: (self._finder.states[self._rows_of(labels)], np.zeros(len(labels)))
+        return Neighbours(self.model).states
 
     def _spectrum(self, collector: Collector) -> Spectrum:
         lines, finals = collector.lines(of_any_site=self.section.to != STRONGEST)
@@ -161,4 +161,4 @@ class FromRoots:
         if frame is None or self.wanted is not None or collector.label.keys != frame.ground_label.keys:
             return None
         tops = levels.top[(levels.bound == collector.label.bound).all(axis=1) & (levels.method > 0)]
-        return lowest_excitation(frame, tops)
+        return lowest_excitation(frame, collector.energy, tops)

@@ -1,9 +1,8 @@
 """The lines of a sample, or of a small model at a temperature, from all its eigenvectors."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from egm_cli.arrays import Array
 from egm_cli.commands.diagonalize.subject import OfModel, OfSample
 from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.request import Request
@@ -39,6 +38,7 @@ class FromVectors:
             )
         self.notes: list[str] = []
         self.failures: list[str] = []
+        self.arrays: dict[str, Array] = {}
 
     def check_memory(self) -> None:
         self.subject.check_memory(None, vectors=True)
@@ -51,6 +51,7 @@ class FromVectors:
         finals, vectors = self._with_labels(progress) or self._without_labels(progress)
         lines = all_lines(spins, self.site, finals.energy, vectors, self.beta, not self.is_thermal, progress)
         if not self.is_thermal:
+            self.arrays = {"summary/initial_energy": finals.energy.min(keepdims=True)}
             count = np.count_nonzero(populations(finals.energy, self.beta))
             shared = f" It has {count} states, and the weights are the mean over them." if count > 1 else ""
             self.notes.append(f"From the lowest level, at E = {finals.energy.min():.12g}.{shared}")

@@ -58,8 +58,9 @@ class TransitionsRun(Run):
         start = "thermal" if section.temperature is not None else GROUND if section.state == GROUND else "label"
         self.title = f"{subject.title}_{start}_site{section.site}"
         if unit := subject.units.get("energy"):
+            energies = ["omega", "summary/static_within"] + ["summary/initial_energy"] * (section.temperature is None)
             per_unit = dict.fromkeys(("summary/susceptibility", "summary/susceptibility_bound"), f"1/({unit})")
-            self.units = subject.units | {"omega": unit, "summary/static_within": unit} | per_unit
+            self.units = subject.units | dict.fromkeys(energies, unit) | per_unit
 
     @property
     def is_from_roots(self) -> bool:
@@ -137,7 +138,9 @@ class TransitionsRun(Run):
             "method": text_column(METHOD_NAMES)[lines.method],
         }
         elements = {"elements": lines.elements} if lines.elements.size else {}
-        return self.result(columns, arrays=self.subject.arrays | elements | (arrays or {}), **details)
+        return self.result(
+            columns, arrays=self.subject.arrays | self.solver.arrays | elements | (arrays or {}), **details
+        )
 
 
 def sum_rule_fault(weights: Array, errors: Array, spin: float, are_all: bool) -> str | None:

@@ -1,0 +1,98 @@
+"""States by label, for a caller that asks for many alike. Most then follow from a neighbour, without a path.
+
+A site that binds one root, far from all other sites that bind, has that root on the real axis in the gap to its right.
+The root cannot leave the gap along any path of the sites, since only 2s + 1 roots together can pass a spin s. So if such
+a *lone* root is put into another gap, and Newton's method then moves no root by much, the new state's label is known.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.bethe.confirmation import confirmed_states, seconds_to_confirm
+from egm_cli.bethe.equations.checks import StateChecks
+from egm_cli.bethe.equations.newton import SEARCH, Iteration, Linearisation, newton
+from egm_cli.bethe.equations.torus import forces
+from egm_cli.bethe.paths.labels import Labels, coupling_order
+from egm_cli.bethe.states import FAILED, OK, States, finish, torus_kind
+from egm_cli.gaudin.model import Model
+from egm_cli.host.blas import one_blas_thread
+from egm_cli.host.threads import in_threads
+
+_NEARBY = Iteration(tolerance=1e-3, limit=5, damped=False)
+_MOST_BOUND = 8  # roots. A label with more has too many families to be worth keeping
+
+
+class _Start(NamedTuple):
+    others: Array  # all roots but the lone one
+    place: int  # of the site that is to bind it, in the order of coupling
+
+
+class Neighbours:
+    """A *family* is the labels that differ only in the place of one lone root."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._order = model, coupling_order(model)
+        self._checks = StateChecks(model, torus_kind(model.z.size * model.root_count**2))
+        self._z = model.reduced_z[self._order]
+        self._families: dict[bytes, dict[int, Array]] = defaultdict(dict)  # the other roots, by the lone one's place
+
+    def states(self, labels: Labels) -> tuple[States, Array]:
+        """Also the work that each took, in seconds of one core, roughly."""
+        model, states = self.model, States.blank(self.model, len(labels), FAILED)
+        starts = {row: start for row in range(len(labels)) if (start := self._start(labels[[row]]))}
+        if starts:
+            with one_blas_thread():  # the cores are taken
+                moved = in_threads(lambda row: self._moved(starts[row], labels[[row]]), list(starts))
+                for row, state in zip(starts, moved, strict=True):
+                    states[[row]] = state
+        work = np.where(states.found, 1e-3 + 1e-6 * model.root_count**2, seconds_to_confirm(model, labels))
+        if (rest := np.flatnonzero(~states.found)).size:
+            states[rest] = confirmed_states(model, labels[rest])
+        for row in np.flatnonzero(states.status == OK).tolist():
+            self._remember(labels[[row]], states.roots[row])
+        return states, work
+
+    def _lone_roots(self, label: Labels) -> dict[int, bytes]:
+        """Their places, each with its family. What one site binds can lie up to two sites away for each bound root."""
+        bound = label.bound[0, self._order]
+        if self.model.half_integer or self.model.k in (0, 1) or bound.sum() > _MOST_BOUND:
+            return {}
+        places = np.flatnonzero(bound)
+        is_lone = (bound[places] == 1) & (np.sum(np.abs(places[:, None] - places) <= 2 * bound.sum(), axis=1) == 1)
+        return {
+            place: Labels(np.where(np.arange(bound.size) == place, 0, bound)[None], label.top).keys[0]
+            for place in places[is_lone].tolist()
+        }
+
+    def _remember(self, label: Labels, roots: Array) -> None:
+        for place, family in self._lone_roots(label).items():
+            left, right = self._z[place], self._z[place - 1]
+            is_in_gap = (roots.imag == 0) & ((roots.real - left) % (2 * self._checks.torus.K) < right - left)
+            if is_in_gap.sum() == 1:
+                self._families[family][place] = roots[~is_in_gap]
+
+    def _start(self, label: Labels) -> _Start | None:
+        for place, family in self._lone_roots(label).items():
+            if members := self._families.get(family):
+                return _Start(members[min(members, key=lambda known: abs(known - place))], place)
+        return None
+
+    def _moved(self, start: _Start, label: Labels) -> States:
+        model, checks = self.model, self._checks
+        torus, spins, z = checks.torus, model.spins, model.reduced_z
+        charges, sources = np.append(spins, -np.ones(start.others.size)), np.append(z, start.others)
+
+        def alone(root: Array, _: Array) -> Linearisation:
+            """In the field of all else. On the real axis, the term in l only cancels its imaginary part."""
+            total = forces(torus.kernels, root, charges, sources)
+            return total._replace(values=total.values.real + 0j).linearisation(root)
+
+        left, right = self._z[start.place], self._z[start.place - 1]
+        lone = newton(alone, np.array([[(left + right) / 2 + 0j]]), SEARCH._replace(tolerance=1e-3)).points[0]
+        outcome = torus.refine(np.append(lone, start.others)[None], spins, z, _NEARBY)
+        if outcome.converged[0] and outcome.moved[0] < _NEARBY.reach and left < outcome.points[0, 0].real < right:
+            return finish(checks, outcome.points, label.sectors(model))
+        return States.blank(model, 1, FAILED)
