@@ -3,6 +3,7 @@
     python benchmarks/peers.py dmrg 300
     python benchmarks/peers.py dense 14
     python benchmarks/peers.py lowest 24
+    python benchmarks/peers.py lines 22
     python benchmarks/peers.py decay 20
     python benchmarks/peers.py flavin 200
 
@@ -88,6 +89,27 @@ def lowest(n: int) -> dict[str, float]:
     return {"energy": float(sector.eigsh(k=1, which="SA", tol=1e-10, return_eigenvectors=False)[0])}
 
 
+def lines(n: int) -> dict[str, float]:
+    """The central spin's spectrum in the ground state, by 60 Lanczos steps along each axis: its strongest weights."""
+    from quspin.tools.lanczos import lanczos_iter
+
+    m = (n // 2 - 1) % 2
+    sector = quspin_sector(n, 0, m)
+    ground, strongest = sector.eigsh(k=1, which="SA", tol=1e-10)[1][:, 0], {}
+    for axis, l_change, m_change, terms in (
+        ("x", 1, 0, {"+": 0.5, "-": 0.5}),
+        ("y", 1, 1, {"+": 0.5, "-": -0.5}),
+        ("z", 0, 1, {"z": 1.0}),
+    ):
+        final = quspin_sector(n, l_change, m ^ m_change)
+        start = final.basis.Op_shift_sector(sector.basis, [[name, [0], one] for name, one in terms.items()], ground)
+        energies, vectors = lanczos_iter(final, start, 60, return_vec_iter=False)
+        # Without reorthogonalisation a strong line shows several times, and shares its weight.
+        line = np.cumsum(np.diff(energies, prepend=-np.inf) > 1e-3)
+        strongest[axis] = float(np.bincount(line, vectors[0] ** 2).max() * np.vdot(start, start).real)
+    return strongest
+
+
 def decay(n: int) -> dict[str, float]:
     """The central spin's autocorrelation at 21 times up to 5, from one random vector, along all three axes."""
     from quspin.basis import spin_basis_general
@@ -151,5 +173,5 @@ def flavin(nanoseconds: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (dmrg, dense, lowest, decay, flavin)}
+    tasks = {task.__name__: task for task in (dmrg, dense, lowest, lines, decay, flavin)}
     print(json.dumps(tasks[sys.argv[1]](int(sys.argv[2]))))

@@ -1,7 +1,7 @@
 """Time and peak memory of egm beside its peers, in one run. Prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [scan] [reach] [correlations] [dynamics] [samples] [sizes] [spectrum] [diagonalize]
-                             [single]
+    python benchmarks/run.py [scan] [reach] [correlations] [transitions] [dynamics] [samples] [sizes] [spectrum]
+                             [diagonalize] [single]
 
 Every figure is of a whole process and its children, started afresh, unless its row says otherwise.
 """
@@ -139,6 +139,30 @@ def correlations() -> None:
         row(f"{n:,}", ours, f"{ours.seconds / dmrg.seconds:.2f}")
 
 
+def transitions() -> None:
+    dmrg = peer("dmrg", 300, 3)
+    egm("transitions --set acsm.n=200")  # compiles the inner loops, once for good
+    header("`transitions`", "egm", "Time over that of DMRG at N = 300")
+    for flags in (
+        "--set acsm.n=300",
+        "--set acsm.n=1000",
+        "--set acsm.n=300 --set transitions.tolerance=1e-4",
+        "--set acsm.n=300 --set transitions.tolerance=1e-2 --site 150",
+        "--set acsm.n=2000",
+        "--set acsm.n=71",
+        "--set acsm.n=101",
+    ):
+        ours = egm(f"transitions {flags}")
+        row(f"`{flags}`", ours, f"{ours.seconds / dmrg.seconds:.2f}")
+    ours, quspin = egm("transitions --set acsm.n=22", 3, printing="--csv"), peer("lines", 22)
+    along_x = max(float(line.split(",")[2]) for line in ours.printed.splitlines()[1:10] if line.split(",")[1] == "x")
+    if abs(along_x - json.loads(quspin.printed)["x"]) > 1e-6:
+        raise SystemExit("the weights differ")
+    ratio = quspin.seconds / ours.seconds
+    print(f"\nAt N = 22: egm {ours}; QuSpin's Lanczos spectrum {quspin}, {ratio:.1f} times as long.")
+    print(f"DMRG took {dmrg}.")
+
+
 def dynamics() -> None:
     quspin = peer("decay", 20)
     egm("dynamics --set acsm.n=1e4")  # compiles the inner loops, once for good
@@ -239,7 +263,7 @@ def typical_label(n: int, seed: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    every = scan, reach, correlations, dynamics, samples, sizes, spectrum, diagonalize, single
+    every = scan, reach, correlations, transitions, dynamics, samples, sizes, spectrum, diagonalize, single
     parts = {part.__name__: part for part in every}
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin", "qutip")

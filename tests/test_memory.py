@@ -92,7 +92,7 @@ def test_a_label_needs_the_memory_for_its_paths(free):
         egm_cli.solve(CentralSpin(n=2000), [{"bound": {2: 1}, "top": 0}])
 
 
-@pytest.mark.parametrize("command", ["dynamics", "solve", "correlations", "diagonalize"])
+@pytest.mark.parametrize("command", ["dynamics", "solve", "correlations", "transitions", "diagonalize"])
 def test_a_bath_is_refused_before_it_is_built(egm, free, monkeypatch, command):
     free(1e9)
     monkeypatch.setattr(System, "model", None)

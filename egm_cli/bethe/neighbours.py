@@ -1,8 +1,8 @@
 """States by label, for a caller that asks for many alike. Most then follow from a neighbour, without a path.
 
 A site that binds one root, far from all other sites that bind, has that root on the real axis in the gap to its right.
-The root cannot leave the gap along any path of the sites, since only 2s + 1 roots together can pass a spin s. So if such
-a *lone* root is put into another gap, and Newton's method then moves no root by much, the new state's label is known.
+No path of the sites takes the root out of the gap, since only 2s + 1 roots together can pass a spin s. So if such a
+*lone* root is put into another gap, and Newton's method then moves no root by much, the new state's label is known.
 """
 
 from collections import defaultdict
@@ -16,7 +16,7 @@ from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import SEARCH, Iteration, Linearisation, newton
 from egm_cli.bethe.equations.torus import forces
 from egm_cli.bethe.paths.labels import Labels, coupling_order
-from egm_cli.bethe.states import FAILED, OK, States, finish, torus_kind
+from egm_cli.bethe.states import FAILED, States, finish, torus_kind
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import in_threads
@@ -51,9 +51,16 @@ class Neighbours:
         work = np.where(states.found, 1e-3 + 1e-6 * model.root_count**2, seconds_to_confirm(model, labels))
         if (rest := np.flatnonzero(~states.found)).size:
             states[rest] = confirmed_states(model, labels[rest])
-        for row in np.flatnonzero(states.status == OK).tolist():
-            self._remember(labels[[row]], states.roots[row])
         return states, work
+
+    def remember(self, labels: Labels, roots: Array) -> None:
+        """These states may serve as neighbours from now on."""
+        for row, own in enumerate(roots):
+            for place, family in self._lone_roots(labels[[row]]).items():
+                left, right = self._z[place], self._z[place - 1]
+                is_in_gap = (own.imag == 0) & ((own.real - left) % (2 * self._checks.torus.K) < right - left)
+                if is_in_gap.sum() == 1:
+                    self._families[family][place] = own[~is_in_gap]
 
     def _lone_roots(self, label: Labels) -> dict[int, bytes]:
         """Their places, each with its family. What one site binds can lie up to two sites away for each bound root."""
@@ -66,13 +73,6 @@ class Neighbours:
             place: Labels(np.where(np.arange(bound.size) == place, 0, bound)[None], label.top).keys[0]
             for place in places[is_lone].tolist()
         }
-
-    def _remember(self, label: Labels, roots: Array) -> None:
-        for place, family in self._lone_roots(label).items():
-            left, right = self._z[place], self._z[place - 1]
-            is_in_gap = (roots.imag == 0) & ((roots.real - left) % (2 * self._checks.torus.K) < right - left)
-            if is_in_gap.sum() == 1:
-                self._families[family][place] = roots[~is_in_gap]
 
     def _start(self, label: Labels) -> _Start | None:
         for place, family in self._lone_roots(label).items():

@@ -11,7 +11,7 @@ from egm_cli.engine.run import Run
 from egm_cli.results.record import WARNING
 
 _FIELD = "field"  # in any section, a term of H
-_CHOICES = ("n", "site", "states", "guess", "top", "sector")  # of the size, the spin or the state
+_CHOICES = ("n", "site", "state", "states", "guess", "top", "sector")  # of the size, the spin or the state
 
 
 def on_unused_keys(run: Run, config: Config, named: Collection[str] = ()) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -25,13 +25,12 @@ from egm_cli.host.cores import cores
 from egm_cli.host.memory import MEMORY_OF_NUMBA, lack_of_memory
 from egm_cli.host.threads import in_threads
 
-# Errors of an element, in units of its spin.
-LARGEST_ERROR = 1e-6
-_AIM = 1e-10  # in small models, where the later routes are cheap
-_SMALL_UP_TO = 24  # roots
+# Errors of an element, in units of its spin. The next route is tried beyond an aim, and a state fails beyond the last.
+_AIM_IF_SMALL, _AIM, LARGEST_ERROR = 1e-10, 1e-6, 1e-4
+_SMALL_UP_TO = 24  # roots. The later routes are then cheap
 
-MOST_ROOTS = 2000
-MOST_PRECISE_ROOTS = 301
+MOST_ROOTS = 1000
+MOST_PRECISE_ROOTS = 201
 
 _THREADS_FROM = 60  # roots. With fewer, two threads spend their time waiting for the interpreter's lock
 
@@ -110,14 +109,13 @@ class InDoubles(_FromRoots):
         return self._formula.state(self.initial.roots[0])
 
     def fill(self, found: Elements, states: States, labels: Labels) -> None:
-        with one_blas_thread():  # the cores are taken, and the numbers must not depend on them
-            formula, initial = self._formula, self._initial
+        formula, initial = self._formula, self._initial
 
-            def fill_row(row: int) -> None:
-                self._fill_row(found, row, formula, initial, formula.state(states.roots[row]))
+        def fill_row(row: int) -> None:
+            self._fill_row(found, row, formula, initial, formula.state(states.roots[row]))
 
-            threads = 1 if self.model.root_count < _THREADS_FROM else None
-            list(in_threads(fill_row, np.flatnonzero(states.status == OK).tolist(), threads))
+        threads = 1 if self.model.root_count < _THREADS_FROM else None
+        list(in_threads(fill_row, np.flatnonzero(states.status == OK).tolist(), threads))
 
 
 @dataclass
@@ -226,12 +224,12 @@ class FormFactors:
         """Also the work that each state took, in the seconds of `Route.seconds`."""
         allowed, sites = allowed_axes(self.model, self.label, labels), self.model.z.size
         best, work = Elements.unknown(allowed, sites), np.zeros(len(labels))
-        aim = _AIM if self.model.root_count <= _SMALL_UP_TO else LARGEST_ERROR
+        aim = _AIM_IF_SMALL if self.model.root_count <= _SMALL_UP_TO else _AIM
         for route in self.routes:
             rows = np.flatnonzero(states.found & (best.error.max(axis=1) > aim))
             if rows.size:
                 found = Elements.unknown(allowed[rows], sites)
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), one_blas_thread() if route.method == ROOTS else nullcontext():
                     route.fill(found, states[rows], labels[rows])
                 found.method[:] = route.method
                 is_better = found.error.max(axis=1) < best.error[rows].max(axis=1)  # NaN is not

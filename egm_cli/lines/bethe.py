@@ -1,7 +1,7 @@
 """The lines from one Bethe state, collected final level by final level."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from egm_cli.gaudin.model import Model
 from egm_cli.lines.record import Finals, Lines, missing_share, stands_out, weights_with_errors
 from egm_cli.lines.search import Search
 
-_FIRST_ROUND = 6  # labels. Rounds grow with the labels tried, and do not depend on the cores
+_FIRST_ROUND = 7  # labels. Rounds grow with the labels tried, and do not depend on the cores
 _GROWTH = 8
 _SECONDS_OF_A_ROUND = 10
 
@@ -24,6 +24,7 @@ class Levels(NamedTuple):
 
     bound: Array
     top: Array
+    roots: Array
     energy: Array  # NaN if no path reached the state
     values: Array  # these three as in `Elements`
     error: Array
@@ -42,8 +43,12 @@ class Levels(NamedTuple):
         return Levels(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-StateSource = Callable[[Labels], tuple[States, Array]]
-"""Gives the states of labels, and the work that each took."""
+class StateSource(Protocol):
+    def states(self, labels: Labels) -> tuple[States, Array]:
+        """Also the work that each took."""
+
+    def remember(self, labels: Labels, roots: Array) -> None:
+        """These have been found, in this run or in the one that it carries on."""
 
 
 def levels_of(model: Model, labels: Labels) -> Labels:
@@ -83,7 +88,8 @@ class Collector:
         weights, tried, spent = self._add(own), 0, 0.0
         while (missing := missing_share(weights, spin)) > tolerance and spent < seconds:
             progress(int(100 * max(np.log(min(missing, 1)) / np.log(tolerance), spent / seconds)), 100)
-            if not len(labels := search.next_labels(min(_FIRST_ROUND + tried // _GROWTH, self._longest_round()))):
+            most, wanted = min(_FIRST_ROUND + tried // _GROWTH, self._longest_round()), missing - tolerance
+            if not len(labels := search.next_labels(most, wanted * spin * (spin + 1))):
                 return
             search.report(new := self._add(labels))
             weights, tried = np.append(weights, new), tried + len(labels)
@@ -101,7 +107,16 @@ class Collector:
         elements, energy = levels.values[level, axis], levels.energy[level]
         elements *= np.where(elements[:, [self.site]] < 0, -1, 1)
         weight, error = weights_with_errors(elements[:, self.site], levels.error[level, axis] * model.spins[self.site])
-        lines = Lines(energy - self.energy, axis, weight, error, np.arange(level.size), levels.method[level], elements)
+        lines = Lines(
+            energy - self.energy,
+            axis,
+            weight,
+            error,
+            np.arange(level.size),
+            levels.method[level],
+            elements,
+            levels.error[level, axis],
+        )
         return lines, Finals(energy, *labels.sectors(model), labels)
 
     def failed(self) -> Levels:
@@ -121,6 +136,7 @@ class Collector:
             levels = earlier.take(earlier.labels.rows_of(wanted))
         else:
             levels = self._computed(wanted)
+        self.source.remember(wanted, levels.roots)
         self._parts.append(levels)
         weights = np.zeros(len(labels))
         weights[reached] = (levels.values[:, :, self.site] ** 2).sum(axis=1)
@@ -131,11 +147,12 @@ class Collector:
         is_own = labels.keys == self._own_key
         states[is_own] = self._state
         if (others := np.flatnonzero(~is_own)).size:
-            states[others], work[others] = self.source(labels[others])
+            states[others], work[others] = self.source.states(labels[others])
         elements, more_work = self._form_factors.to(states, labels)
         return Levels(
             labels.bound.astype(np.int16),
             labels.top.astype(int),
+            states.roots,
             states.energies(self.model),
             *elements,
             work + more_work,

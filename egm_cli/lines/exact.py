@@ -51,7 +51,16 @@ def all_lines(
             axes, methods = (np.full(final.size, code, np.int8) for code in (axis, EXACT))
             error = share * (error + error_of_share * weight)
             parts.append(
-                Lines(omega, axes, share * weight, error, final, methods, elements[:, : spins.size * with_elements])
+                Lines(
+                    omega,
+                    axes,
+                    share * weight,
+                    error,
+                    final,
+                    methods,
+                    elements[:, : spins.size * with_elements],
+                    errors[start, final],
+                )
             )
     return Lines(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -29,6 +29,7 @@ class Lines(NamedTuple):
     final: Array  # the place among the `Finals`
     method: Array
     elements: Array  # (lines, sites), or (lines, 0) if they are left out
+    elements_error: Array  # the largest of any site, in units of its spin
 
     def take(self, rows: Array) -> "Lines":
         return Lines(*(column[rows] for column in self))
@@ -42,7 +43,7 @@ class Spectrum(NamedTuple):
     @staticmethod
     def empty() -> "Spectrum":
         numbers, codes = np.zeros(0), np.zeros(0, int)
-        lines = Lines(numbers, codes, numbers, numbers, codes, codes, np.zeros((0, 0)))
+        lines = Lines(numbers, codes, numbers, numbers, codes, codes, np.zeros((0, 0)), numbers)
         return Spectrum(lines, Finals(numbers, codes, codes, None), None)
 
 
@@ -83,6 +84,8 @@ def summarise(lines: Lines, spin: float, zero: float, beta: float, nearest_missi
     moving = lines.take(~is_static)
     factors = 2 / moving.omega * np.tanh(beta * np.abs(moving.omega) / 2)
     rounding = by_axis((moving.error + ROUNDING_OF_ENERGY * moving.weight) * np.abs(factors), ~is_static)
-    unseen = (missing * spin * (spin + 1) + lines.error.sum()) * np.minimum(2 / nearest_missing, beta)
+    # The lines of one axis add up to ⟨(Sᵅ)²⟩, which is at most s².
+    absent = np.clip(spin**2 - np.bincount(lines.axis, lines.weight, 3), 0, missing * spin * (spin + 1))
+    unseen = (absent + lines.error.sum()) * np.minimum(2 / nearest_missing, beta)
     moment = np.sqrt(by_axis(lines.weight[is_static], is_static))
     return Summary(missing, moment, by_axis(moving.weight * factors, ~is_static), rounding + unseen)

@@ -6,6 +6,7 @@ kind have given. The most promising are tried first. The search only saves work:
 """
 
 import heapq
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count, product
@@ -54,7 +55,7 @@ class _Queue:
 
     @property
     def promise(self) -> float:
-        return -self.steps[0].minus_weight * self.gain if self.steps else -1
+        return -self.steps[0].minus_weight * self.gain
 
     def learn(self, gain: float) -> None:
         kept = _MEMORY if self.taken else 0
@@ -80,22 +81,27 @@ class Search:
         self._take(initial.bound[0, self._order].astype(np.int16), int(initial.top[0]))
         self._branch(0, model.spins[site] * (model.spins[site] + 1) / 3)
 
-    def next_labels(self, most: int) -> Labels:
-        """None of them was named before. They run out only when all labels have been. `report` must follow."""
+    def next_labels(self, most: int, enough: float = math.inf) -> Labels:
+        """Fewer than `most` if they promise `enough` weight. `report` must follow.
+
+        None of them was named before, and they run out only when all labels have been.
+        """
         self._pending, least = [], 0.0
-        while len(self._pending) < most:
-            kind, queue = max(self._queues.items(), key=lambda item: item[1].promise)
-            if (promise := queue.promise) < least:
-                break
-            step = heapq.heappop(queue.steps)
-            bound = self._labels[step.start][0].copy()
-            for place, change in ((step.source, -1), (step.target, 1)):
-                bound[place] += change * (place != _NOWHERE)
-            if self._exists(bound, kind.new_top) and self._take(bound, kind.new_top):
+        ranking = [(-queue.promise, kind) for kind, queue in self._queues.items() if queue.steps]
+        heapq.heapify(ranking)
+        while ranking and -ranking[0][0] >= least and len(self._pending) < most and enough > 0:
+            kind = heapq.heappop(ranking)[1]
+            queue = self._queues[kind]
+            promise, step = queue.promise, heapq.heappop(queue.steps)
+            if self._take(self._bound_after(step), kind.new_top):
                 self._pending.append((queue, step))
                 least = max(least, _WORTH_A_PLACE * promise)
-                if not queue.taken:  # a mere guess should not fill a round
+                if queue.taken:
+                    enough -= promise
+                else:  # a mere guess should not fill a round
                     queue.gain *= _WORTH_A_PLACE
+            if queue.steps:
+                heapq.heappush(ranking, (-queue.promise, kind))
         new = self._labels[len(self._labels) - len(self._pending) :]
         bound = np.array([one for one, _ in new], np.int16).reshape(-1, self._order.size)
         return Labels(bound[:, np.argsort(self._order)], np.array([top for _, top in new], int))
@@ -107,16 +113,22 @@ class Search:
             queue.learn(weight / -step.minus_weight)
             self._branch(index, weight + _LEAST)
 
+    def _bound_after(self, step: _Step) -> Array:
+        bound = self._labels[step.start][0].copy()
+        bound[step.source] -= step.source != _NOWHERE
+        bound[step.target] += step.target != _NOWHERE
+        return bound
+
     def _take(self, bound: Array, top: int) -> bool:
-        if (bound.tobytes(), top) in self._seen:
+        """If that label is new, and exists."""
+        if (key := (bound.tobytes(), top)) in self._seen:
             return False
-        self._seen.add((bound.tobytes(), top))
+        self._seen.add(key)
+        cluster = np.cumsum(self._twice - 2 * bound)  # twice its spin, after each site
+        if np.any(bound > np.minimum(self._twice, np.append(0, cluster[:-1]))) or top > cluster[-1]:
+            return False
         self._labels.append((bound, top))
         return True
-
-    def _exists(self, bound: Array, top: int) -> bool:
-        cluster = np.cumsum(self._twice - 2 * bound)  # twice its spin, after each site
-        return bool(np.all(bound <= np.minimum(self._twice, np.append(0, cluster[:-1]))) and top <= cluster[-1])
 
     def _branch(self, start: int, weight: float) -> None:
         bound, top = self._labels[start]
@@ -125,9 +137,7 @@ class Search:
         for name, source, target in self._changes(bound):
             lost, regained = source != _NOWHERE and extra[source] <= 0, target != _NOWHERE and extra[target] < 0
             for change in (0,) if name == "move" else self._changes_of_top:
-                kind = _Kind(
-                    name, roots, (shared, shared - int(lost) + int(regained)), top, top + change
-                )
+                kind = _Kind(name, roots, (shared, shared - int(lost) + int(regained)), top, top + change)
                 if kind.new_top >= 0:
                     # A root that is added anywhere has all sites to choose from.
                     guess = _FIRST_GAINS.get(name, 1 / bound.size) / (1 + abs(change))

@@ -1,8 +1,8 @@
 """A short path for a label that binds its roots in few places.
 
 In the order of coupling, a *run* is a row of sites that first bind all the roots that they can, and from some site on
-none. Its spins are as parallel as they can be, so it may start as one large spin that binds as many. The cluster of these
-few spins is opened, and then all runs spread out together. No site passes another, so the state keeps its label.
+none. Its spins are as parallel as they can be, so it may start as one large spin that binds as many. The cluster of
+these few spins is opened, and then all runs spread out together. No site passes another, so the label stays the same.
 """
 
 import numpy as np

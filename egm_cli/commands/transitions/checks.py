@@ -17,12 +17,12 @@ from egm_cli.config.schema import Config, Section
 from egm_cli.engine.checks import ENERGY_TOLERANCE, SPECTRUM_UP_TO, Check, model_check, sample_check
 from egm_cli.engine.run import Progress
 from egm_cli.errors import InputError
-from egm_cli.formfactors.routes import LARGEST_ERROR
 from egm_cli.gaudin.elliptic import couplings
 from egm_cli.gaudin.model import Model
 from egm_cli.lines.record import Lines, missing_share, summarise
 from egm_cli.results.record import WARNING, Result
 
+_NO_WEIGHT = 4e-16  # an element that is taken for 0 can have up to this, in units of the spin squared
 _AGAIN = 6  # of the strongest lines, and as many others
 
 
@@ -55,8 +55,8 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
 
 def _stored_lines(result: Result) -> Lines:
     axis, places = np.searchsorted(AXES, result["axis"].tolist()), np.arange(len(result))
-    elements = result.arrays.get("elements", np.zeros((len(result), 0)))
-    return Lines(result["omega"], axis, result["weight"], result["error"], places, places, elements)
+    elements = (result.arrays.get(name, np.zeros(len(result))) for name in ("elements", "elements_error"))
+    return Lines(result["omega"], axis, result["weight"], result["error"], places, places, *elements)
 
 
 def _with(config: Config, section: Section) -> Config:
@@ -110,7 +110,7 @@ def _differ(energy: Array, other: Array, scale: float) -> Array:
 
 def _missing_by_site(model: Model, lines: Lines) -> Array:
     """The weight that is in no row, at most."""
-    errors = 2 * LARGEST_ERROR * model.spins * np.abs(lines.elements).sum(axis=0)
+    errors = model.spins * (2 * lines.elements_error @ np.abs(lines.elements) + 1e-12 * model.spins)
     return model.spins * (model.spins + 1) - (lines.elements**2).sum(axis=0) + errors
 
 
@@ -150,7 +150,7 @@ def _against_correlations(
         f"the first moment along {AXES[axis]} is wrong" for axis in np.flatnonzero(~(distance <= rest + rounding))
     ]
     allowed = np.sqrt(missing * np.abs(_missing_by_site(model, lines)[partners])) + found["error"]
-    allowed += LARGEST_ERROR * np.abs(lines.elements[:, site]).sum() * model.spins[partners]
+    allowed += 3 * lines.elements_error.sum() * run.spin * model.spins[partners]
     distances = np.abs((on_axis * lines.elements[:, site]) @ lines.elements[:, partners] - values)
     wrong = partners[~(distances <= allowed).all(axis=0)]
     faults += [f"the elements do not give the correlation with site {partner + 1}" for partner in wrong]
@@ -172,14 +172,13 @@ def _faults_by_eigenvector(result: Result, run: TransitionsRun, model: Model, li
     own, own_error = np.abs(exact[:, run.site]), error[:, run.site]
     wrong = ~(np.abs(lines.weight - own**2) <= lines.error + own_error * (2 * own + own_error))
     exact *= np.where(np.sum(exact * lines.elements, axis=1, keepdims=True) < 0, -1, 1)
-    wrong |= ~(np.abs(lines.elements - exact) <= error + LARGEST_ERROR * model.spins).all(axis=1)
+    wrong |= ~(np.abs(lines.elements - exact) <= error + lines.elements_error[:, None] * model.spins).all(axis=1)
     energies = states.energies(model)
     wrong |= _differ(lines.omega, energies[1:] - energies[0], np.abs(energies).max())
     return _named(result, wrong, "not that of the eigenvectors")
 
 
 def _faults_again(result: Result, config: Config, run: TransitionsRun, rows: Array, progress: Progress) -> list[str]:
-    """So few states are found along their paths, and not from their neighbours."""
     state, *finals = read_labels([str(result["summary/initial_label"][0]), *result["label"][rows].tolist()], "labels")
     repeat = TransitionsRun(_with(config, run.section.model_copy(update={"state": state, "to": finals})))
     repeat.check_memory()
@@ -188,7 +187,7 @@ def _faults_again(result: Result, config: Config, run: TransitionsRun, rows: Arr
     wrong = np.zeros(len(result), bool)
     for row in rows.tolist():
         if (other := places.get((result["label"][row], result["axis"][row]))) is None:  # its weight was found to be 0
-            wrong[row] = result["weight"][row] > result["error"][row] + LARGEST_ERROR**2
+            wrong[row] = result["weight"][row] > result["error"][row] + _NO_WEIGHT * run.spin**2
             continue
         distance = abs(again["weight"][other] - result["weight"][row])
         wrong[row] = not distance <= again["error"][other] + result["error"][row]

@@ -1,6 +1,7 @@
 """The lines of one Bethe state: where its final states come from, and what can be said of those that are left out."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.neighbours import Neighbours
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision import has_multiple_precision
+from egm_cli.bethe.states import States
 from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.label_texts import label_texts, short_label
 from egm_cli.commands.solve.request import INSTALL_DIGITS, check_memory, distinct_labels, read_request
@@ -19,7 +21,7 @@ from egm_cli.correlators.routes import BASIS_UP_TO
 from egm_cli.engine.run import Progress
 from egm_cli.formfactors import routes
 from egm_cli.host.memory import require_memory
-from egm_cli.lines.bethe import Collector, Levels, StateSource
+from egm_cli.lines.bethe import Collector, Levels
 from egm_cli.lines.record import Spectrum, missing_share
 from egm_cli.results.record import WARNING, Result, text_column
 
@@ -28,6 +30,18 @@ MOST_FOR_ALL = 1 << 16  # states
 _WHOLE_SPECTRUM_UP_TO = 1 << 12  # states. All of them are then found as fast as a few
 _SECONDS = 300  # of one core, for a search with an effort of 1
 _FAILURES_NAMED = 20
+
+
+class _WholeSpectrum(NamedTuple):
+    """As a `StateSource`."""
+
+    finder: StateFinder
+
+    def states(self, labels: Labels) -> tuple[States, Array]:
+        return self.finder.states[self.finder.labels.rows_of(labels)], np.zeros(len(labels))
+
+    def remember(self, labels: Labels, roots: Array) -> None:
+        """It has them all."""
 
 
 class FromRoots:
@@ -87,7 +101,14 @@ class FromRoots:
             else None
         )
         label, state = finder.labels[[row]], finder.states[[row]]
-        self._collector = collector = Collector(self.model, self.site, label, state, self._source(), earlier)
+        self._collector = collector = Collector(
+            self.model,
+            self.site,
+            label,
+            state,
+            _WholeSpectrum(finder) if self._needs_all else Neighbours(self.model),
+            earlier,
+        )
         texts = label_texts(label)
         self.arrays = {
             "summary/initial_label": text_column(texts),
@@ -113,17 +134,8 @@ class FromRoots:
         finder = self._finder
         if self.request.labels is None:  # the lowest of all, which is known only if none is missing
             return None if finder.failures else int(finder.order()[0][0])
-        row = int(self._rows_of(self.request.labels)[0])
+        row = int(self._finder.labels.rows_of(self.request.labels)[0])
         return row if finder.states.found[row] else None
-
-    def _rows_of(self, labels: Labels) -> Array:
-        """Among those of the finder."""
-        return self._finder.labels.rows_of(labels)
-
-    def _source(self) -> StateSource:
-        if self._needs_all:
-            return lambda labels: (self._finder.states[self._rows_of(labels)], np.zeros(len(labels)))
-        return Neighbours(self.model).states
 
     def _spectrum(self, collector: Collector) -> Spectrum:
         lines, finals = collector.lines(of_any_site=self.section.to != STRONGEST)
@@ -151,12 +163,12 @@ class FromRoots:
         if self._needs_all and not self._finder.failures:
             assert spectrum.finals.labels is not None
             labels, is_left = self._finder.labels, np.ones(len(self._finder.labels), bool)
-            is_left[self._rows_of(spectrum.finals.labels[spectrum.lines.final])] = False
+            is_left[self._finder.labels.rows_of(spectrum.finals.labels[spectrum.lines.final])] = False
             is_left &= routes.allowed_axes(self.model, collector.label, labels).any(axis=1)
             if self.wanted is None:  # both members of a pair are done, and so is a level without weight
                 done = levels.labels[levels.method > 0]
                 for member in range(1 + self.model.half_integer):
-                    is_left[self._rows_of(Labels(done.bound, done.top + member))] = False
+                    is_left[self._finder.labels.rows_of(Labels(done.bound, done.top + member))] = False
             return self._finder.states.energies(self.model)[is_left] - collector.energy
         if frame is None or self.wanted is not None or collector.label.keys != frame.ground_label.keys:
             return None

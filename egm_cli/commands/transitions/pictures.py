@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DECADES = 8  # below the strongest line
-_COLUMNS = 600  # across the picture
+_MOST_STICKS, _MOST_POINTS = 3000, 100_000  # of one axis. With more, what others would hide is left out
+_IN_VIEW = 0.999  # of the weight. Weak lines far away would squeeze the others
 _REACH = 6  # of a Gaussian, in standard deviations. It has fallen there by the `_DECADES`
 _SAME = 1e-9  # of the range of frequencies: lines of one axis that are nearer are drawn as one
 
@@ -32,7 +33,7 @@ def draw_lines(axes: "Axes", result: Result, broadening: float | None = None) ->
             omega, weight = _broadened(omega, weight, broadening)
             axes.plot(omega, weight, color=style["color"], linestyle=dashes, label=f"${axis}$")
         else:
-            omega, weight = _strongest_in_each_column(omega, weight, span / _COLUMNS)
+            omega, weight = _strongest_in_each_column(omega, weight, span / _MOST_STICKS)
             axes.vlines(omega, 0, weight, color=style["color"], linewidth=0.5, alpha=0.6)
             axes.plot(omega, weight, **sized(style, 3.5), label=f"${axis}$")
         highest.append(weight)
@@ -44,7 +45,15 @@ def draw_lines(axes: "Axes", result: Result, broadening: float | None = None) ->
     height = labelled("spectral density", unit and f"per {unit}") if broadening else "weight"
     axes.set(xlabel=labelled(r"$\omega$", unit), ylabel=height)
     if highest:
+        axes.set_xlim(*_range(result["omega"], result["weight"], broadening or 0))
         legend(axes, 3)
+
+
+def _range(omega: Array, weight: Array, width: float) -> tuple[float, float]:
+    share = np.cumsum(weight) / weight.sum()
+    low, high = omega[np.searchsorted(share, [(1 - _IN_VIEW) / 2, (1 + _IN_VIEW) / 2])]
+    margin = max((high - low) / 12, 2 * width, _SAME * abs(high)) if high > low or width else abs(high) / 10 or 1
+    return low - margin, high + margin
 
 
 def _merged(omega: Array, weight: Array, within: float) -> tuple[Array, Array]:
@@ -56,6 +65,8 @@ def _merged(omega: Array, weight: Array, within: float) -> tuple[Array, Array]:
 
 def _strongest_in_each_column(omega: Array, weight: Array, width: float) -> tuple[Array, Array]:
     """The others would be hidden behind it."""
+    if omega.size <= _MOST_STICKS:
+        return omega, weight
     order = np.argsort(-weight, kind="stable")
     shown = order[np.unique(np.rint(omega[order] / width), return_index=True)[1]]
     return omega[shown], weight[shown]
@@ -72,5 +83,5 @@ def _broadened(omega: Array, weight: Array, width: float) -> tuple[Array, Array]
         points = nearest[part, None] + offsets
         heights = weight[part, None] * np.exp(-0.5 * ((points * step - omega[part, None]) / sigma) ** 2)
         np.add.at(density, np.searchsorted(grid, points), heights)
-    shown = extremes(grid, density)
+    shown = extremes(grid, density, _MOST_POINTS // 4) if grid.size > _MOST_POINTS else slice(None)
     return grid[shown] * step, density[shown] / (sigma * np.sqrt(2 * np.pi))

@@ -41,7 +41,9 @@ class TransitionsRun(Run):
         self.site = site_index(config, "transitions.site", section.site, subject.spins.size)
         self.spin, self.beta = float(subject.spins[self.site]), self._inverse_temperature(config)
         self.understood = subject.notes if isinstance(subject, OfSample) else ()
-        self._notes = rounding_warnings(config, subject.model) if isinstance(subject, OfModel) else subject.notes
+        self._notes = subject.notes
+        if isinstance(subject, OfModel) and self.is_from_roots:  # then sites without a bond count too
+            self._notes = rounding_warnings(config, subject.model)
         self.solver = self._solver(config)
 
         unread = {}
@@ -137,7 +139,7 @@ class TransitionsRun(Run):
             "label": text_column(texts)[lines.final],
             "method": text_column(METHOD_NAMES)[lines.method],
         }
-        elements = {"elements": lines.elements} if lines.elements.size else {}
+        elements = {"elements": lines.elements, "elements_error": lines.elements_error} if lines.elements.size else {}
         return self.result(
             columns, arrays=self.subject.arrays | self.solver.arrays | elements | (arrays or {}), **details
         )
