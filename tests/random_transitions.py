@@ -17,7 +17,10 @@ from flint import arb, arb_mat, ctx
 from random_models import random_model
 from scipy.sparse.csgraph import connected_components
 
-from egm_cli import SolverError, diagonalize, solve, transitions
+from egm_cli import SolverError, diagonalize, transitions
+from egm_cli.bethe.paths.labels import all_labels
+from egm_cli.commands.solve.label_texts import label_texts, stored_labels
+from egm_cli.gaudin.model import Model
 
 BITS = 200
 OF_REFERENCE = 2e-15  # the error of its elements, in units of the spin. They are taken in doubles
@@ -67,6 +70,7 @@ class Reference:
     def __init__(self, system):
         levels, self.spins = diagonalize(system, "all", vectors=True), np.array(system.spins, float)
         self.l, self.m, self.vectors, self.energy = (levels[key].copy() for key in ("l", "m", "vectors", "energy"))
+        self.model = Model(float(system.k), self.spins, *(np.array(part, float) for part in (system.z, system.weights)))
         self.operators = np.array(oracles.on_whole_space(self.spins))
         before, ctx.prec = ctx.prec, BITS
         H = precise_hamiltonian(system)
@@ -80,9 +84,10 @@ class Reference:
         is_near = np.abs(self.energy - energy) <= 1e-10 * np.abs(self.energy).max()
         return np.flatnonzero(is_near & (self.l == l) & (self.m == m))
 
-    def distances(self, result, state, site):
-        """For each row: of its weight, that over its error, and of its elements. `state` is a row of `solve`."""
-        starts = self.candidates(state["energy"], state["l"], -1 if state["m"] is None else state["m"])
+    def distances(self, result, site):
+        """For each row: of its weight, that over its error, and of its elements."""
+        l, m = stored_labels(self.model, result["summary/initial_label"]).sectors(self.model)
+        starts = self.candidates(result["summary/initial_energy"], l, m)
         return min((self._from(start, result, site - 1) for start in starts), key=lambda found: found[1].max(initial=0))
 
     def _from(self, start, result, site):
@@ -97,16 +102,17 @@ class Reference:
         return np.array(found).reshape(-1, 3).T
 
 
-def compare(seed, most_states=400):
+def compare(seed, most_states=400, state=None):
     """All lines of a random site, from a random state. Returns the result, and what `Reference.distances` does."""
     system, rng = random_model(seed, most_states), np.random.default_rng(seed)
-    states = solve(system)
-    state, site = states.rows[rng.integers(len(states))], int(rng.integers(len(system.z))) + 1
+    reference = Reference(system)
+    labels = label_texts(all_labels(reference.model))
+    state, site = state or labels[rng.integers(len(labels))], int(rng.integers(len(system.z))) + 1
     try:
-        result = transitions(system, state["label"], site=site, to="all")
+        result = transitions(system, state, site=site, to="all")
     except SolverError as error:
         result = error.result
-    return result, Reference(system).distances(result, state, site)
+    return result, reference.distances(result, site)
 
 
 if __name__ == "__main__":

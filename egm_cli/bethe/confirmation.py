@@ -1,12 +1,13 @@
 """States that two different paths agree on. Without the rest of the spectrum, nothing else shows a jump."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from egm_cli.arrays import Array
 from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.opening import OnStage, unwatched
-from egm_cli.bethe.paths.runs import has_few_runs, open_runs, run_starts
+from egm_cli.bethe.paths.runs import has_few_runs, open_runs
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.states import FAILED, States, agree, checks_for, directly, find_states, finish
 from egm_cli.gaudin.model import Model
@@ -23,21 +24,22 @@ _TWO_CORES_FROM = 220  # roots. With fewer, two threads spend their time waiting
 def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched) -> States:
     checks, states = checks_for(model, labels), States.blank(model, len(labels), FAILED)
     if checks.torus.is_compiled:
-        with one_blas_thread():  # the cores are taken
-            short = np.flatnonzero(has_few_runs(model, labels)).tolist()
-            for row, state in zip(short, in_threads(lambda row: _by_runs(checks, labels[[row]]), short), strict=True):
-                states[[row]] = state
-            if (unsure := np.flatnonzero(~states.found)).size:
-                states[unsure] = _by_compiled_paths(checks, labels[unsure], on_stage)
+        states = by_fast_paths(checks, labels, on_stage)
     if (unsure := np.flatnonzero(~states.found)).size:
-        states[unsure] = _by_every_means(model, labels[unsure], on_stage)
+        states[unsure] = by_every_means(model, labels[unsure], on_stage)
     return states
 
 
-def seconds_to_confirm(model: Model, labels: Labels) -> Array:
-    """For each label on one core, roughly."""
-    stages = np.where(has_few_runs(model, labels), 3 * run_starts(model, labels).sum(axis=1), model.z.size)
-    return stages * (1e-3 + 2.5e-7 * model.root_count**2)
+def by_fast_paths(checks: StateChecks, labels: Labels, on_stage: OnStage = unwatched) -> States:
+    """On a compiled torus."""
+    states = States.blank(checks.model, len(labels), FAILED)
+    with one_blas_thread():  # the cores are taken
+        short = np.flatnonzero(has_few_runs(checks.model, labels)).tolist()
+        for row, state in zip(short, in_threads(lambda row: _by_runs(checks, labels[[row]]), short), strict=True):
+            states[[row]] = state
+        if (unsure := np.flatnonzero(~states.found)).size:
+            states[unsure] = _by_compiled_paths(checks, labels[unsure], on_stage)
+    return states
 
 
 def _by_runs(checks: StateChecks, label: Labels) -> States:
@@ -72,12 +74,14 @@ def _by_compiled_paths(checks: StateChecks, labels: Labels, on_stage: OnStage) -
     return states
 
 
-def _by_every_means(model: Model, labels: Labels, on_stage: OnStage) -> States:
-    states = find_states(model, labels, ATTEMPTS, on_stage)
+def by_every_means(
+    model: Model, labels: Labels, on_stage: OnStage = unwatched, attempts: Sequence[TrackerSettings] = ATTEMPTS
+) -> States:
+    states = find_states(model, labels, attempts, on_stage)
     unsure = np.flatnonzero(states.found)
-    for first in range(1, len(ATTEMPTS)):
+    for first in range(1, len(attempts)):
         if unsure.size:
-            again = find_states(model, labels[unsure], [_detour(settings) for settings in ATTEMPTS[first:]], on_stage)
+            again = find_states(model, labels[unsure], [_detour(settings) for settings in attempts[first:]], on_stage)
             same = agree(states.integrals[unsure], again.integrals)
             states[unsure[again.found & ~same]] = again[again.found & ~same]
             unsure = unsure[~same]

@@ -6,22 +6,28 @@ No path of the sites takes the root out of the gap, since only 2s + 1 roots toge
 """
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.confirmation import confirmed_states, seconds_to_confirm
+from egm_cli.bethe.confirmation import by_every_means, by_fast_paths
 from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.newton import SEARCH, Iteration, Linearisation, newton
 from egm_cli.bethe.equations.torus import forces
 from egm_cli.bethe.paths.labels import Labels, coupling_order
-from egm_cli.bethe.states import FAILED, States, finish, torus_kind
+from egm_cli.bethe.paths.runs import has_few_runs, run_starts
+from egm_cli.bethe.paths.tracking import ATTEMPTS
+from egm_cli.bethe.states import COMPILED_FROM, FAILED, States, finish, torus_kind
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import in_threads
 
 _NEARBY = Iteration(tolerance=1e-3, limit=5, damped=False)
+_IN_MANY_DIGITS = 1000  # times as long as a path in doubles
+_PATIENCE = 60  # seconds
 _MOST_BOUND = 8  # roots. A label with more has too many families to be worth keeping
 
 
@@ -33,25 +39,40 @@ class _Start(NamedTuple):
 class Neighbours:
     """A *family* is the labels that differ only in the place of one lone root."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self._order = model, coupling_order(model)
-        self._checks = StateChecks(model, torus_kind(model.z.size * model.root_count**2))
+    def __init__(self, model: Model, is_patient: bool = False) -> None:
+        """Unless it `is_patient`, a path that would take minutes in multiple precision is not tried."""
+        self.model, self._order, self._is_patient = model, coupling_order(model), is_patient
+        self._checks = StateChecks(model, torus_kind(COMPILED_FROM))
         self._z = model.reduced_z[self._order]
         self._families: dict[bytes, dict[int, Array]] = defaultdict(dict)  # the other roots, by the lone one's place
 
     def states(self, labels: Labels) -> tuple[States, Array]:
         """Also the work that each took, in seconds of one core, roughly."""
         model, states = self.model, States.blank(self.model, len(labels), FAILED)
-        starts = {row: start for row in range(len(labels)) if (start := self._start(labels[[row]]))}
-        if starts:
-            with one_blas_thread():  # the cores are taken
-                moved = in_threads(lambda row: self._moved(starts[row], labels[[row]]), list(starts))
-                for row, state in zip(starts, moved, strict=True):
-                    states[[row]] = state
-        work = np.where(states.found, 1e-3 + 1e-6 * model.root_count**2, seconds_to_confirm(model, labels))
-        if (rest := np.flatnonzero(~states.found)).size:
-            states[rest] = confirmed_states(model, labels[rest])
+        stage = 1e-3 + 2.5e-7 * model.root_count**2  # seconds. The usual path has one for each site
+        work, usual = np.zeros(len(labels)), stage * model.z.size
+        short = np.where(has_few_runs(model, labels), 3 * stage * run_starts(model, labels).sum(axis=1), usual)
+        ways: list[tuple[Callable[[Labels], States], Array | float]] = [
+            (self._from_neighbours, 3 * stage),
+            (partial(by_fast_paths, self._checks), short),
+            (partial(by_every_means, model, attempts=ATTEMPTS[:2]), 20 * usual),
+        ]
+        if self._is_patient or _IN_MANY_DIGITS * usual <= _PATIENCE:
+            ways.append((partial(by_every_means, model), _IN_MANY_DIGITS * usual))
+        for way, seconds in ways:
+            if (is_missing := ~states.found).any():
+                states[is_missing] = way(labels[is_missing])
+                work += is_missing * seconds
         return states, work
+
+    def _from_neighbours(self, labels: Labels) -> States:
+        states = States.blank(self.model, len(labels), FAILED)
+        starts = {row: start for row in range(len(labels)) if (start := self._start(labels[[row]]))}
+        with one_blas_thread():  # the cores are taken
+            moved = in_threads(lambda row: self._moved(starts[row], labels[[row]]), list(starts))
+            for row, state in zip(starts, moved, strict=True):
+                states[[row]] = state
+        return states
 
     def remember(self, labels: Labels, roots: Array) -> None:
         """These states may serve as neighbours from now on."""

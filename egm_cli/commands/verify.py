@@ -20,8 +20,9 @@ def verify(result: Result, progress: Progress = no_progress) -> Result:
     """One row a check. Each fault names its state or size."""
     command, config = commands.of_result(result), commands.stored_config(result)
     checks, notes = [], commands.caveats(result)
+    may_be_empty = command.may_be_empty and result.complete
     try:
-        for check in command.checks(result, config, progress) if len(result) else [_NO_ROWS]:
+        for check in command.checks(result, config, progress) if len(result) or may_be_empty else [_NO_ROWS]:
             checks.append(check)
     except NotEnoughMemory as error:
         if not checks:

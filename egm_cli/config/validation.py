@@ -67,6 +67,8 @@ def _explain(error: dict[str, Any], keys: dict[str, list[str]]) -> str:
         return _MISTAKEN[name]
     if name == "field":
         return _FIELD
+    if twins := {f"{name}s", name.removesuffix("s")} & set(known):
+        return f"unknown key; did you mean `{twins.pop()}`?"
     if homes := [f"`{home}`" for home in keys if home and name in keys[home]]:
         is_for_one_command = not any(name in keys[system] for system in SYSTEMS)
         caution = ", and acts only on the command that reads that section" * is_for_one_command

@@ -30,11 +30,13 @@ class Command:
     """Warnings on a stored result, of what the release that wrote it got wrong."""
     broadened: tuple[str, ...] = ()
     """The pictures that also take a `broadening`."""
+    may_be_empty: bool = False
+    """Whether a run that ended well can have no rows."""
     can_sweep: bool = True
 
     def kinds_to_draw(self, result: Result, kind: str | None) -> list[str]:
         if not len(result):
-            raise InputError(f"{result.path}: holds nothing to draw")
+            raise InputError(f"{result.path or 'the result'}: holds nothing to draw")
         if kind is None:
             return self.usual_pictures(result)
         if kind not in self.pictures:

@@ -22,7 +22,7 @@ from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.precision.refinement import Refinement
 from egm_cli.correlators.root_data import own_slope
 from egm_cli.correlators.series import convolution, coupling_series, field_series
-from egm_cli.formfactors.theta import axis_constant
+from egm_cli.formfactors.theta import any_row, axis_constant
 
 _LEAST_BITS = 40
 _TRIAL_SITES = 3  # at which g is taken. The best serves, since a symmetry can make g vanish at one
@@ -90,7 +90,7 @@ class HalfIntegerFormula:
         site, g = self._best_g(initial, final, axis)
         matrix = self._residues(self._product_series(initial.field + final.field), self._series[0][:, axis])
         # With any row at `site`, det · (that column of the inverse) is the vector of the cofactors of that row.
-        matrix[site] = np.cos(1 + np.arange(self.z.size) ** 2 * 2.4)
+        matrix[site] = any_row(self.z.size)
         square, unit = arb_mat(matrix.tolist()), arb_mat(np.eye(self.z.size, 1, -site).tolist())
         null = np.array(square.mid().solve(unit, nonstop=True, algorithm="approx").mid().entries())
         largest = max(abs(null))

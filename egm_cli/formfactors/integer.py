@@ -22,7 +22,7 @@ from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import PIN
 from egm_cli.correlators.estimate import SAFETY
-from egm_cli.formfactors.theta import Pairs, Thetas, axis_constant, log_products
+from egm_cli.formfactors.theta import Pairs, Thetas, any_row, axis_constant, log_products
 
 _EQUAL = 1e-150  # stands for a distance of 0
 
@@ -65,7 +65,7 @@ class IntegerFormula:
         """The real elements of all sites, and their errors."""
         copies = np.array([one.elements(initial[n], final[n], axis) for n, one in enumerate(self._evaluations)])
         largest = copies[:, np.abs(copies[0]).argmax(), None]
-        values, *disturbed = copies * np.abs(largest) / largest
+        values, *disturbed = copies * np.exp(-1j * np.angle(largest))
         spread = np.abs(np.array(disturbed) - values).max(axis=0) + np.abs(values.imag)
         # A copy can round the logarithms of the norms, which are large, just as the state does.
         logs = abs(complex(initial[0].log_norm)) + abs(complex(final[0].log_norm))
@@ -105,12 +105,12 @@ class _Evaluation:
         # The borders of the formula are unit vectors, which strike out two rows and one column. One of the rows is then
         # used to set that h to 0. With anything in the other, det · (its column of the inverse) are its cofactors.
         column, (fixing, free), log_pivots = self._pivots(pairs, logs)
-        matrix[fixing], matrix[free] = np.eye(1, size, column), np.cos(1 + np.arange(size) ** 2 * 2.4)
+        matrix[fixing], matrix[free] = np.eye(1, size, column), any_row(size)
         h, log_determinant = self.numbers.solve_with_determinant(matrix, np.eye(size, 1, -free, complex))
 
-        log_factor = log_determinant - log_pivots - (initial.log_norm + final.log_norm) / 2
-        sizes = np.exp(complex(log_factor) - size / 2 * np.log(2)) / np.sqrt(axis_constant(self.numbers.k, axis))
-        return 2 * self.spins * (site_rows @ h[:, 0]).astype(complex) * sizes
+        log_norms = initial.log_norm + final.log_norm + size * np.log(self.numbers.lift(np.array([2.0])))
+        elements = 2 * self.spins * (site_rows @ h[:, 0]) * np.exp(log_determinant - log_pivots - log_norms / 2)
+        return elements.astype(complex) / np.sqrt(axis_constant(self.numbers.k, axis))
 
     def _paired(self, first: Array, second: Array) -> Pairs:
         """Two roots that are each other's nearest make a pair, and the rest pair in any order.

@@ -57,6 +57,16 @@ def allowed_axes(model: Model, initial: Labels, finals: Labels) -> Array:
     return np.stack([l & ~m, l & m, m & ~l], axis=1)
 
 
+def is_reached(model: Model, initial: Labels, finals: Labels) -> Array:
+    """Along any axis."""
+    return np.asarray(allowed_axes(model, initial, finals).any(axis=1))
+
+
+def reached_l(model: Model, initial: Labels, axes: Array) -> Array:
+    """Sᶻ keeps l, and the other two change it."""
+    return initial.sectors(model)[0] ^ (axes < 2)
+
+
 @dataclass
 class Route(ABC):
     model: Model
@@ -184,12 +194,11 @@ class FromEigenvectors(Route):
     def fill(self, found: Elements, states: States, labels: Labels) -> None:
         from egm_cli.formfactors.eigenvectors import elements_between, errors_between
 
-        model, own, (l, m) = self.model, self.label.sectors(self.model), labels.sectors(self.model)
-        initial = self._vectors.of(self.initial, *own)
+        model, m = self.model, labels.sectors(self.model)[1]
+        initial = self._vectors.of(self.initial, *self.label.sectors(model))
         for axis in range(3):
             rows = np.flatnonzero(found.error[:, axis])
-            final_l = np.full_like(l, own[0][0] ^ (axis < 2))
-            final = self._vectors.of(states[rows], final_l[rows], m[rows])
+            final = self._vectors.of(states[rows], reached_l(model, self.label, np.full(rows.size, axis)), m[rows])
             for site in range(model.z.size):
                 found.values[rows, axis, site] = elements_between(model.spins, site, axis, initial, final)[0]
             found.error[rows, axis] = errors_between(initial, final)[0]

@@ -107,6 +107,11 @@ def log_products(factors: Array) -> Array:
     return np.log(np.vstack([products, factors[whole:].prod(axis=0)]) if whole < len(factors) else products).sum(axis=0)
 
 
+def any_row(size: int) -> Array:
+    """Numbers without a pattern, to which no null vector is orthogonal."""
+    return np.cos(1 + np.arange(size) ** 2 * 2.4)
+
+
 def axis_constant(k: float, axis: int) -> float:
     """C_α = |(J_α² − J_β²)(J_α² − J_γ²)|, which is the same at every distance."""
     return (4 * k * (1 + k) ** 2, 4 * k * (1 - k) ** 2, ((1 - k) * (1 + k)) ** 2)[axis]

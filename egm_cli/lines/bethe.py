@@ -9,7 +9,7 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import States
 from egm_cli.correlators.routes import NONE
-from egm_cli.formfactors.routes import FormFactors, allowed_axes
+from egm_cli.formfactors.routes import FormFactors, is_reached, reached_l
 from egm_cli.gaudin.model import Model
 from egm_cli.lines.record import Finals, Lines, missing_share, stands_out, weights_with_errors
 from egm_cli.lines.search import Search
@@ -19,7 +19,7 @@ _GROWTH = 8
 _SECONDS_OF_A_ROUND = 10
 
 
-class Levels(NamedTuple):
+class Tried(NamedTuple):
     """Final levels that were tried. A Kramers pair is one level, and has the label of its member with an even top."""
 
     bound: Array
@@ -35,12 +35,12 @@ class Levels(NamedTuple):
     def labels(self) -> Labels:
         return Labels(self.bound, self.top)
 
-    def take(self, rows: Array | list[int]) -> "Levels":
-        return Levels(*(column[rows] for column in self))
+    def take(self, rows: Array | list[int]) -> "Tried":
+        return Tried(*(column[rows] for column in self))
 
     @staticmethod
-    def joined(parts: list["Levels"]) -> "Levels":
-        return Levels(*map(np.concatenate, zip(*parts, strict=True)))
+    def joined(parts: list["Tried"]) -> "Tried":
+        return Tried(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class StateSource(Protocol):
@@ -61,7 +61,7 @@ class Collector:
     """The lines of `site` from the state with this `label`. The `earlier` levels are not computed again."""
 
     def __init__(
-        self, model: Model, site: int, label: Labels, state: States, source: StateSource, earlier: Levels | None
+        self, model: Model, site: int, label: Labels, state: States, source: StateSource, earlier: Tried | None
     ) -> None:
         self.model, self.site, self.label, self.source = model, site, label, source
         self.energy, self._state = float(state.energies(model)[0]), state
@@ -71,8 +71,13 @@ class Collector:
         self._earlier = earlier
 
     @property
-    def levels(self) -> Levels:
-        return Levels.joined(self._parts)
+    def levels(self) -> Tried:
+        return Tried.joined(self._parts)
+
+    @property
+    def has_news(self) -> bool:
+        """Whether it has got beyond the `earlier` levels."""
+        return self.levels.top.size > (self._earlier.top.size if self._earlier else 0)
 
     def add_all(self, labels: Labels, progress: Callable[[int, int], None]) -> None:
         levels = levels_of(self.model, labels)
@@ -101,8 +106,8 @@ class Collector:
         nonzero = stands_out(levels.values / model.spins, levels.error[..., None])
         level, axis = np.nonzero(nonzero.any(axis=2) if of_any_site else nonzero[..., self.site])
         labels = levels.labels[level]
-        if model.half_integer:  # Sᶻ keeps l, and the others change it
-            final_l = self.label.sectors(model)[0] ^ (axis < 2)
+        if model.half_integer:
+            final_l = reached_l(model, self.label, axis)
             labels = Labels(labels.bound, labels.top + (labels.sectors(model)[0] != final_l))
         elements, energy = levels.values[level, axis], levels.energy[level]
         elements *= np.where(elements[:, [self.site]] < 0, -1, 1)
@@ -119,7 +124,7 @@ class Collector:
         )
         return lines, Finals(energy, *labels.sectors(model), labels)
 
-    def failed(self) -> Levels:
+    def failed(self) -> Tried:
         levels = self.levels
         return levels.take(levels.method == NONE)
 
@@ -130,7 +135,7 @@ class Collector:
 
     def _add(self, labels: Labels) -> Array:
         """Returns the weight of each level. One that no axis reaches is not solved."""
-        reached = np.flatnonzero(allowed_axes(self.model, self.label, labels).any(axis=1))
+        reached = np.flatnonzero(is_reached(self.model, self.label, labels))
         earlier, wanted = self._earlier, labels[reached]
         if earlier and np.isin(wanted.keys, earlier.labels.keys).all():  # a round is saved whole or not at all
             levels = earlier.take(earlier.labels.rows_of(wanted))
@@ -142,14 +147,14 @@ class Collector:
         weights[reached] = (levels.values[:, :, self.site] ** 2).sum(axis=1)
         return weights
 
-    def _computed(self, labels: Labels) -> Levels:
+    def _computed(self, labels: Labels) -> Tried:
         states, work = States.blank(self.model, len(labels)), np.zeros(len(labels))
         is_own = labels.keys == self._own_key
         states[is_own] = self._state
         if (others := np.flatnonzero(~is_own)).size:
             states[others], work[others] = self.source.states(labels[others])
         elements, more_work = self._form_factors.to(states, labels)
-        return Levels(
+        return Tried(
             labels.bound.astype(np.int16),
             labels.top.astype(int),
             states.roots,

@@ -8,7 +8,7 @@ import numpy as np
 from egm_cli.arrays import Array, blocks
 from egm_cli.correlators.routes import EXACT
 from egm_cli.formfactors.eigenvectors import EQUAL_LEVELS, Vectors, elements_between, errors_between
-from egm_cli.lines.record import ROUNDING_OF_ENERGY, Lines, stands_out, weights_with_errors
+from egm_cli.lines.record import ROUNDING_OF_ENERGY, Finals, Lines, stands_out, weights_with_errors
 
 _PAIRS_AT_A_TIME = 1 << 20
 
@@ -49,7 +49,7 @@ def all_lines(
             omega = energy[final] - energy[starts[start]]
             omega[np.abs(omega) <= EQUAL_LEVELS * scale] = 0
             axes, methods = (np.full(final.size, code, np.int8) for code in (axis, EXACT))
-            error = share * (error + error_of_share * weight)
+            error = share * (error + error_of_share * (1 - share) * weight)
             parts.append(
                 Lines(
                     omega,
@@ -65,10 +65,19 @@ def all_lines(
     return Lines(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def summed_over_equal_levels(lines: Lines, finals: Finals) -> Lines:
+    """Those of one axis between the same two levels and into one sector. They have no elements."""
+    within = EQUAL_LEVELS * np.abs(finals.energy).max()
+    level = np.cumsum(np.diff(finals.energy, prepend=-np.inf) > within)
+    start = np.searchsorted(finals.energy, finals.energy[lines.final] - lines.omega - 2 * within)
+    keys = level[start], level[lines.final], finals.l[lines.final] + 1, finals.m[lines.final] + 1, lines.axis
+    code = np.ravel_multi_index(keys, [key.max() + 1 for key in keys])
+    _, first, group = np.unique(code, return_index=True, return_inverse=True)
+    return lines.take(first)._replace(weight=np.bincount(group, lines.weight), error=np.bincount(group, lines.error))
+
+
 def strongest(lines: Lines, spin: float, tolerance: float) -> Array:
-    """Whether each is among the fewest that leave no more than that share missing."""
-    order = np.argsort(-lines.weight, kind="stable")
-    enough = np.searchsorted(np.cumsum(lines.weight[order]), (1 - tolerance) * spin * (spin + 1))
-    is_kept = np.zeros(order.size, bool)
-    is_kept[order[: enough + 1]] = True
-    return is_kept
+    """Whether each is among the fewest that leave no more than that share missing. Equal ones stay together."""
+    weights = np.sort(lines.weight)[::-1]
+    enough = np.searchsorted(np.cumsum(weights[:-1]), (1 - tolerance) * spin * (spin + 1))
+    return lines.weight >= weights[enough] * (1 - 1e-6)

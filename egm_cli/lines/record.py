@@ -1,5 +1,6 @@
 """A list of lines, and what is summed from it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +39,13 @@ class Lines(NamedTuple):
 class Spectrum(NamedTuple):
     lines: Lines
     finals: Finals
-    left_out: Array | None  # the ω at which weight may be missing, or at least the nearest to 0; None if not known
+    nearest_missing: float = math.nan  # no line that is left out has a smaller |ω|, but for static ones
 
     @staticmethod
     def empty() -> "Spectrum":
         numbers, codes = np.zeros(0), np.zeros(0, int)
         lines = Lines(numbers, codes, numbers, numbers, codes, codes, np.zeros((0, 0)), numbers)
-        return Spectrum(lines, Finals(numbers, codes, codes, None), None)
+        return Spectrum(lines, Finals(numbers, codes, codes, None))
 
 
 def stands_out(elements: Array, error: Array) -> Array:
@@ -55,6 +56,10 @@ def stands_out(elements: Array, error: Array) -> Array:
 def weights_with_errors(elements: Array, error: Array) -> tuple[Array, Array]:
     size = np.abs(elements)
     return size**2, error * (2 * size + error)
+
+
+def nearest_beyond(omega: Array, static: float) -> float:
+    return float(np.abs(omega).min(initial=math.inf, where=np.abs(omega) > static))
 
 
 def missing_share(weights: Array, spin: float) -> float:
@@ -71,18 +76,19 @@ class Summary(NamedTuple):
     susceptibility_bound: Array  # NaN if it is not known where the missing weight lies
 
 
-def summarise(lines: Lines, spin: float, zero: float, beta: float, nearest_missing: float) -> Summary:
-    """Lines with |ω| up to `zero` are static. No missing line but those has a smaller |ω| than `nearest_missing`.
+def summarise(lines: Lines, spin: float, static: float, beta: float, nearest_missing: float) -> Summary:
+    """Lines with |ω| up to `static` make the ordered moment. Each other one adds its weight, times a factor, to χ.
 
-    A line adds 2/ω times its weight to the susceptibility. At the inverse temperature β that is 2 tanh(βω/2)/ω.
+    At the inverse temperature β the factor is 2 tanh(βω/2)/ω, which is positive. An infinite β stands for a single
+    initial level, which may be an excited one. The factor is then 2/ω, with its sign.
     """
-    missing, is_static = max(missing_share(lines.weight, spin), 0), np.abs(lines.omega) <= zero
+    missing, is_static = max(missing_share(lines.weight, spin), 0), np.abs(lines.omega) <= static
 
     def by_axis(values: Array, rows: Array) -> Array:
         return np.bincount(lines.axis[rows], values, 3).astype(float)
 
-    moving = lines.take(~is_static)
-    factors = 2 / moving.omega * np.tanh(beta * np.abs(moving.omega) / 2)
+    moving, is_one_state = lines.take(~is_static), np.isinf(beta)
+    factors = 2 / moving.omega * (1 if is_one_state else np.tanh(beta * moving.omega / 2))
     rounding = by_axis((moving.error + ROUNDING_OF_ENERGY * moving.weight) * np.abs(factors), ~is_static)
     # The lines of one axis add up to ⟨(Sᵅ)²⟩, which is at most s².
     absent = np.clip(spin**2 - np.bincount(lines.axis, lines.weight, 3), 0, missing * spin * (spin + 1))

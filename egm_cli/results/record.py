@@ -51,7 +51,8 @@ class Result:
         if key in self.arrays and key not in self.columns:
             return self.arrays[key]
         if key not in self.columns:
-            raise KeyError(f"no column {key!r}; there are {', '.join(self.columns)}, and `.rows` has the rows")
+            others = ", `.arrays` has the other arrays" * bool(self.arrays)
+            raise KeyError(f"no column {key!r}; there are {', '.join(self.columns)}{others}, and `.rows` has the rows")
         return self.columns[key]
 
     def __iter__(self) -> Iterator[dict[str, Any]]:

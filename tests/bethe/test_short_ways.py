@@ -9,7 +9,7 @@ from egm_cli.bethe.neighbours import Neighbours
 from egm_cli.bethe.paths.labels import all_labels, make_labels
 from egm_cli.bethe.paths.runs import open_runs, run_starts
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import agree, find_states, finish
+from egm_cli.bethe.states import FAILED, States, agree, find_states, finish
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.gaudin.model import Model
 
@@ -50,6 +50,19 @@ def test_labels_with_few_runs_need_no_other_path(seed, monkeypatch):
     assert agree(confirmation.confirmed_states(model, labels).integrals, usual.integrals).all()
 
 
+@pytest.mark.parametrize(
+    ("count", "is_patient", "tries"), [(20, False, [2, 4]), (100, False, [2]), (100, True, [2, 4])]
+)
+def test_slow_ways_count_as_work_and_the_slowest_is_left_out(count, is_patient, tries, monkeypatch):
+    model, tried = uneven(0, count, [0.5]), []
+    label, lost = family(model, 0)[:1], States.blank(model, 1, FAILED)
+    monkeypatch.setattr(neighbours, "by_fast_paths", lambda *_: lost)
+    monkeypatch.setattr(neighbours, "by_every_means", lambda *_, attempts=ATTEMPTS: tried.append(len(attempts)) or lost)
+    _, work = Neighbours(model, is_patient).states(label)
+    assert tried == tries
+    assert (work[0] > 20) == (4 in tries)
+
+
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.slow_after(1)
 def test_a_neighbour_gives_the_state_of_the_label(seed, monkeypatch):
@@ -61,7 +74,7 @@ def test_a_neighbour_gives_the_state_of_the_label(seed, monkeypatch):
         by_path.append(some)
         return usual[labels.rows_of(some)]
 
-    monkeypatch.setattr(neighbours, "confirmed_states", path)
+    monkeypatch.setattr(neighbours, "by_fast_paths", path)
     for row in range(len(labels)):
         states, _ = source.states(labels[[row]])
         source.remember(labels[[row]], states.roots)

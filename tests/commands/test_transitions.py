@@ -95,6 +95,32 @@ def test_the_susceptibility_is_the_response_to_a_field():
     assert np.all((distance > 0) & (distance <= some["summary/susceptibility_bound"][1:]))
 
 
+@pytest.mark.parametrize("temperature", [0.3, 50])
+def test_the_susceptibility_at_a_temperature(temperature):
+    H, step, response = hamiltonian(MODEL).toarray(), 1e-5, []
+    for spin in operators(MODEL, 2):
+        energies, vectors = np.linalg.eigh(H - step * spin)
+        shares = np.exp((energies[0] - energies) / temperature)
+        response.append((vectors.conj().T @ spin @ vectors).diagonal().real @ shares / shares.sum() / step)
+    for to in ("all", "strongest"):
+        result = transitions(MODEL, site=2, to=to, temperature=temperature)
+        curie = result["summary/ordered_moment"] ** 2 / temperature
+        distance = np.abs(result["summary/susceptibility"] + curie - response)
+        assert np.all(distance <= result["summary/susceptibility_bound"] + 1e-7 * np.array(response))
+
+
+def test_equivalent_nuclei_give_binomial_lines_and_a_picture_of_them():
+    methyl = Sample([{"isotope": "1H", "count": 3, "A": 0.5}], unit="MHz", field=[0, 0, 340])
+    result = transitions(methyl, temperature="295 K")
+    rows = (result["axis"] == "x") & (result["omega"] > 0)
+    assert rows.sum() == 6  # the two inner lines are split in second order
+    steps = np.rint((result["omega"][rows] - result["omega"][rows][0]) / 0.5).astype(int)
+    assert np.bincount(steps, result["weight"][rows]) == pytest.approx(np.array([1, 3, 3, 1]) / 64, rel=2e-3)
+    assert "at the temperature 295 K" in "".join(result.notes)
+    assert np.ptp(egm_cli.plot(result).get_xlim()) < 2
+    assert not verify(result).failures
+
+
 def test_the_ordered_moment_of_the_central_spin():
     result = transitions(CentralSpin(n=40), tolerance=0.02)
     assert result["summary/ordered_moment"] == pytest.approx([0.2287863**0.5, 0, 0], abs=1e-7)
@@ -110,7 +136,15 @@ def test_a_list_of_final_states_may_name_one_of_a_kramers_pair():
 
 
 def test_a_final_state_of_the_same_sector_has_no_line(egm):
-    assert egm.rows("transitions", "--set", "transitions.to={bound: {1: 1}, top: 4}") == []
+    command = "transitions", "--set", "transitions.to={bound: {1: 1}, top: 4}", "-o", "none.h5"
+    assert "in the sector of the initial state" in egm(*command).stderr
+    assert egm.rows(*command) == []
+    egm("verify", "none.h5")
+
+
+def test_a_later_state_does_not_drop_a_temperature(egm):
+    keys = "acsm.n=4", "transitions.temperature=1", "transitions.state={top: 1}"
+    assert "takes all states" in egm.refused("transitions", *(f"--set={key}" for key in keys))
 
 
 @pytest.mark.parametrize(
@@ -166,12 +200,26 @@ def test_verify_catches_wrong_weights_that_keep_the_sum_rule(n, factor, check):
     assert {check, "lines again"} <= set(checked["check"][checked["status"] == "failed"].tolist())
 
 
-@pytest.mark.parametrize("path", ["rows/weight", "rows/omega", "rows/energy", "rows/l", "elements", "summary/missing"])
+@pytest.mark.parametrize(
+    "path",
+    ["rows/weight", "rows/omega", "rows/energy", "rows/l", "elements", "summary/missing", "summary/initial_energy"],
+)
 def test_verify_finds_an_edit(egm, path):
     transitions(KRAMERS, output="lines.h5")
     with h5py.File("lines.h5", "r+") as file:
         file[path][0] = 1 - file[path][0]
     egm("verify", "lines.h5", status=3)
+
+
+@pytest.mark.parametrize("system", [MODEL, CentralSpin(n=4)])
+def test_verify_finds_lines_from_another_state_and_a_bound_that_is_too_small(system):
+    ground, excited = transitions(system), transitions(system, {"top": 2})
+    assert verify(replace(excited, config=ground.config)).failures == ("the lines start from another state",)
+    assert verify(replace(ground, arrays=ground.arrays | {"summary/susceptibility_bound": np.zeros(3)})).failures
+
+
+def test_a_plural_key_names_the_singular(egm):
+    assert "did you mean `state`?" in egm.refused("transitions", "--set", "transitions.states=ground")
 
 
 def test_verify_finds_an_edit_of_a_sample():

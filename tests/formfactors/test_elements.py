@@ -34,7 +34,7 @@ def check_all_lines(system, every=1, within=1e-10):
     for number, state in enumerate(solve(system).rows[::every]):
         site = number % len(system.z) + 1
         result = transitions(system, state["label"], site=site, to="all")
-        of_weight, over_error, of_elements = reference.distances(result, state, site).max(axis=1)
+        of_weight, over_error, of_elements = reference.distances(result, site).max(axis=1)
         assert max(of_weight, of_elements, result["summary/missing"][0]) < within
         assert over_error < 1
         methods |= set(result["method"])
@@ -107,11 +107,18 @@ def test_the_rough_jacobian_serves_alone(only, monkeypatch):
     check_all_lines(TURNED_KRAMERS, every=18)
 
 
-# In 6 and 132 the roots are off by more than their rounding, and 88 has levels that doubles mix.
-@pytest.mark.parametrize("seed", [6, 132, 88, *range(1000, 1010)])
+@pytest.mark.parametrize(
+    ("seed", "state"),
+    [
+        (6, {"top": 8}),  # in these two, the roots are off by more than their rounding
+        (132, {"bound": {3: 1, 4: 1}, "top": 1}),
+        (88, {"top": 7}),  # has levels that doubles mix
+        *((seed, None) for seed in range(1000, 1010)),
+    ],
+)
 @pytest.mark.slow_after(1)
-def test_the_error_covers_the_distance_in_random_models(seed):
-    result, (_, over_error, of_elements) = compare(seed, most_states=400 if seed < 1000 else 100)
+def test_the_error_covers_the_distance_in_random_models(seed, state):
+    result, (_, over_error, of_elements) = compare(seed, 400 if state else 100, state)
     assert result.complete
     assert over_error.max() < 1
     assert of_elements.max() < 1e-9

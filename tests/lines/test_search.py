@@ -66,6 +66,22 @@ def test_the_bound_of_the_susceptibility_holds_without_the_spectrum(seed, monkey
     check_the_bound(system, 1 + seed % 2 * 3, monkeypatch)
 
 
+@pytest.mark.slow
+def test_the_bound_holds_where_the_next_top_is_static():
+    system = CentralSpin(n=14, a=0.0013, b=0.0026)
+    some = transitions(system, tolerance=0.03)
+    tops = transitions(system, to=[{"bound": {1: 1}, "top": top} for top in range(12)])
+    assert np.all(
+        tops["summary/susceptibility"] <= some["summary/susceptibility"] + some["summary/susceptibility_bound"]
+    )
+
+
+@pytest.mark.parametrize("system", [CentralSpin(n=4, central_spin=1.5), Model(0.95, [4, 0.5], [0, 0.01])])
+def test_a_bath_too_small_to_bind_a_root_gives_no_bound(system, monkeypatch):
+    monkeypatch.setattr(from_roots, "_WHOLE_SPECTRUM_UP_TO", 0)
+    assert np.isnan(transitions(system, tolerance=0.3)["summary/susceptibility_bound"]).all()
+
+
 @pytest.mark.parametrize(("side", "weight"), [(1, -2), (1, 3), (-1, -2), (-1, 3)])
 @pytest.mark.slow_after(1)
 def test_a_listed_bath_on_either_side(side, weight, monkeypatch):

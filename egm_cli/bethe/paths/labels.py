@@ -30,7 +30,7 @@ class Labels:
         return Labels(self.bound[which], self.top[which])
 
     def rows_of(self, some: "Labels") -> Array:
-        """Where those stand among these."""
+        """Where those stand among these, which must have them all."""
         keys, order = self._sorted_keys
         return order[np.searchsorted(keys, some.keys)]
 

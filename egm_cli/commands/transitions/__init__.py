@@ -27,5 +27,6 @@ COMMAND = Command(
     pictures={"lines": pictures.draw_lines},
     usual_pictures=lambda result: ["lines"],
     table=_table,
+    may_be_empty=True,
     broadened=("lines",),
 )

@@ -9,8 +9,9 @@ from egm_cli.arrays import Array, evenly
 from egm_cli.bethe.states import find_states
 from egm_cli.commands.correlations.run import CorrelationsRun, CorrelationsSection
 from egm_cli.commands.diagonalize.subject import OfModel
-from egm_cli.commands.solve.label_texts import short_label, stored_labels
+from egm_cli.commands.solve.label_texts import label_texts, short_label, stored_labels
 from egm_cli.commands.solve.section import read_labels
+from egm_cli.commands.transitions.from_roots import request_for
 from egm_cli.commands.transitions.run import AXES, TransitionsRun, sum_rule_fault
 from egm_cli.commands.transitions.section import ALL, STRONGEST
 from egm_cli.config.schema import Config, Section
@@ -34,6 +35,9 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
         if isinstance(subject, OfModel)
         else sample_check(result, subject.arrays, run.key)
     )
+    if not len(result):  # every state that was asked for may be without a line
+        yield Check("lines again", "none", ["lines are missing"] * bool(len(run.compute(None, progress))))
+        return
     yield Check("sum rule and summary", f"{len(result)} lines", list(_summary_faults(result, run, lines)))
     if not (run.is_from_roots and isinstance(subject, OfModel)):
         run.check_memory()
@@ -41,6 +45,7 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
         return
 
     model = subject.model
+    yield _initial_state(result, config, run, model)
     yield Check("labels and elements", f"{len(result)} lines", list(_row_faults(result, run, model, lines)))
     yield _against_correlations(result, config, run, model, lines, progress)
     if model.has_at_most(SPECTRUM_UP_TO):
@@ -78,8 +83,10 @@ def _summary_faults(result: Result, run: TransitionsRun, lines: Lines) -> Iterat
     missing = max(missing_share(lines.weight, run.spin), 0)
     right = {"missing": np.array([missing])}
     if result.complete:
-        summary = summarise(lines, run.spin, result["summary/static_within"][0], run.beta, np.inf)
+        summary = summarise(lines, run.spin, run.static, run.beta, np.inf)
         right |= {"ordered_moment": summary.ordered_moment, "susceptibility": summary.susceptibility}
+        if np.any(result["summary/susceptibility_bound"] < summary.susceptibility_bound * (1 - 1e-9)):
+            yield "/summary/susceptibility_bound is less than the errors of the rows allow"
         if run.section.to == STRONGEST and missing > run.section.tolerance and WARNING not in "".join(result.notes):
             yield f"a share of {missing:.2e} is missing, which is more than the tolerance"
     for name, values in right.items():
@@ -87,6 +94,16 @@ def _summary_faults(result: Result, run: TransitionsRun, lines: Lines) -> Iterat
             result[f"summary/{name}"], values, 1e-9, 1e-12 * max(np.abs(values).max(), name == "missing")
         ):
             yield f"/summary/{name} is not that of the rows"
+
+
+def _initial_state(result: Result, config: Config, run: TransitionsRun, model: Model) -> Check:
+    from egm_cli.exact.levels import lowest_levels
+
+    if (label := request_for(config, run.section).labels) is not None:
+        is_wrong = label_texts(label) != result["summary/initial_label"].tolist()
+    else:
+        is_wrong = bool(_differ(result["summary/initial_energy"], lowest_levels(model, 1).energy, 0)[0])
+    return Check("initial state", "against the config", ["the lines start from another state"] * is_wrong)
 
 
 def _row_faults(result: Result, run: TransitionsRun, model: Model, lines: Lines) -> Iterator[str]:

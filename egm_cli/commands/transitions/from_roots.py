@@ -1,5 +1,6 @@
 """The lines of one Bethe state: where its final states come from, and what can be said of those that are left out."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,16 +14,16 @@ from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.states import States
 from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.label_texts import label_texts, short_label
-from egm_cli.commands.solve.request import INSTALL_DIGITS, check_memory, distinct_labels, read_request
+from egm_cli.commands.solve.request import INSTALL_DIGITS, Request, check_memory, distinct_labels, read_request
 from egm_cli.commands.solve.section import Label, SolveSection
 from egm_cli.commands.transitions.section import ALL, STRONGEST, TransitionsSection
 from egm_cli.config.schema import Config
-from egm_cli.correlators.routes import BASIS_UP_TO
+from egm_cli.correlators.routes import BASIS_UP_TO, NONE
 from egm_cli.engine.run import Progress
 from egm_cli.formfactors import routes
 from egm_cli.host.memory import require_memory
-from egm_cli.lines.bethe import Collector, Levels
-from egm_cli.lines.record import Spectrum, missing_share
+from egm_cli.lines.bethe import Collector, Tried
+from egm_cli.lines.record import Spectrum, missing_share, nearest_beyond
 from egm_cli.results.record import WARNING, Result, text_column
 
 MOST_FOR_ALL = 1 << 16  # states
@@ -44,11 +45,16 @@ class _WholeSpectrum(NamedTuple):
         """It has them all."""
 
 
+def request_for(config: Config, section: TransitionsSection) -> Request:
+    """For the initial state."""
+    states = [section.state] if isinstance(section.state, Label) else section.state
+    return read_request(config, SolveSection.model_construct(states=states), "transitions.state")
+
+
 class FromRoots:
-    def __init__(self, config: Config, section: TransitionsSection, site: int) -> None:
-        states = [section.state] if isinstance(section.state, Label) else section.state
-        self.request = read_request(config, SolveSection.model_construct(states=states), "transitions.state")
-        self.section, self.site, self.model = section, site, self.request.model
+    def __init__(self, config: Config, section: TransitionsSection, site: int, static: float) -> None:
+        self.request = request_for(config, section)
+        self.section, self.site, self.static, self.model = section, site, static, self.request.model
         self.wanted = (
             None if isinstance(section.to, str) else distinct_labels(config, "transitions.to", self.model, section.to)
         )
@@ -90,25 +96,16 @@ class FromRoots:
     def compute(self, previous: Result | None, progress: Progress) -> Spectrum | None:
         """None if the initial state was not found."""
         finder, section = self._finder, self.section
-        finder.find(lambda *_: progress(0, 1))
+        finder.find(progress)
         if (row := self._initial_row()) is None:
             self.failures += finder.failures
             return None
-        is_begun = previous is not None and "resume/top" in previous.arrays
-        earlier = (
-            Levels(*(previous[f"resume/{name}"] for name in Levels._fields))
-            if previous is not None and is_begun
-            else None
-        )
+        earlier = None
+        if previous is not None and "resume/top" in previous.arrays:
+            earlier = Tried(*(previous[f"resume/{name}"] for name in Tried._fields))
         label, state = finder.labels[[row]], finder.states[[row]]
-        self._collector = collector = Collector(
-            self.model,
-            self.site,
-            label,
-            state,
-            _WholeSpectrum(finder) if self._needs_all else Neighbours(self.model),
-            earlier,
-        )
+        source = _WholeSpectrum(finder) if self._needs_all else Neighbours(self.model, self.wanted is not None)
+        self._collector = collector = Collector(self.model, self.site, label, state, source, earlier)
         texts = label_texts(label)
         self.arrays = {
             "summary/initial_label": text_column(texts),
@@ -118,14 +115,15 @@ class FromRoots:
         if section.to == STRONGEST:
             collector.add_strongest(float(section.tolerance), _SECONDS * float(section.effort), progress)
         else:
+            self._name_the_forbidden(label)
             collector.add_all(finder.labels if self.wanted is None else self.wanted, progress)
         spectrum = self._spectrum(collector)
         self._name_the_failed(collector, spectrum)
-        return spectrum._replace(left_out=self._left_out(collector, spectrum))
+        return spectrum._replace(nearest_missing=self._nearest_missing(collector))
 
     def so_far(self) -> tuple[Spectrum, dict[str, Array]] | None:
         """With what is needed to carry on."""
-        if self._collector is None or not self._collector.levels.top.size:
+        if self._collector is None or not self._collector.has_news:
             return None
         levels = self._collector.levels._asdict()
         return self._spectrum(self._collector), {f"resume/{name}": array for name, array in levels.items()}
@@ -134,7 +132,7 @@ class FromRoots:
         finder = self._finder
         if self.request.labels is None:  # the lowest of all, which is known only if none is missing
             return None if finder.failures else int(finder.order()[0][0])
-        row = int(self._finder.labels.rows_of(self.request.labels)[0])
+        row = int(finder.labels.rows_of(self.request.labels)[0])
         return row if finder.states.found[row] else None
 
     def _spectrum(self, collector: Collector) -> Spectrum:
@@ -142,7 +140,15 @@ class FromRoots:
         if self.wanted is not None:  # which may name one member of a Kramers pair
             assert finals.labels is not None
             lines = lines.take(np.isin(finals.labels.keys, self.wanted.keys))
-        return Spectrum(lines, finals, None)
+        return Spectrum(lines, finals)
+
+    def _name_the_forbidden(self, initial: Labels) -> None:
+        if self.wanted is not None:
+            forbidden = self.wanted[~routes.is_reached(self.model, initial, self.wanted)]
+            self.notes += [
+                f"The state {short_label(text)} has no line, since it is in the sector of the initial state."
+                for text in label_texts(forbidden[:_FAILURES_NAMED])
+            ]
 
     def _name_the_failed(self, collector: Collector, spectrum: Spectrum) -> None:
         failed = collector.failed()
@@ -158,19 +164,16 @@ class FromRoots:
         else:
             self.failures += problems
 
-    def _left_out(self, collector: Collector, spectrum: Spectrum) -> Array | None:
-        levels, frame = collector.levels, self.request.frame
-        if self._needs_all and not self._finder.failures:
-            assert spectrum.finals.labels is not None
-            labels, is_left = self._finder.labels, np.ones(len(self._finder.labels), bool)
-            is_left[self._finder.labels.rows_of(spectrum.finals.labels[spectrum.lines.final])] = False
-            is_left &= routes.allowed_axes(self.model, collector.label, labels).any(axis=1)
-            if self.wanted is None:  # both members of a pair are done, and so is a level without weight
-                done = levels.labels[levels.method > 0]
-                for member in range(1 + self.model.half_integer):
-                    is_left[self._finder.labels.rows_of(Labels(done.bound, done.top + member))] = False
-            return self._finder.states.energies(self.model)[is_left] - collector.energy
-        if frame is None or self.wanted is not None or collector.label.keys != frame.ground_label.keys:
-            return None
-        tops = levels.top[(levels.bound == collector.label.bound).all(axis=1) & (levels.method > 0)]
-        return lowest_excitation(frame, collector.energy, tops)
+    def _nearest_missing(self, collector: Collector) -> float:
+        finder, frame, levels = self._finder, self.request.frame, collector.levels
+        done = levels.labels[levels.method != NONE]
+        if self.wanted is None and self._needs_all and not finder.failures:
+            is_left = routes.is_reached(self.model, collector.label, finder.labels)
+            for member in range(1 + self.model.half_integer):
+                is_left[finder.labels.rows_of(Labels(done.bound, done.top + member))] = False
+            return nearest_beyond(finder.states.energies(self.model)[is_left] - collector.energy, self.static)
+        if self.wanted is None and frame and collector.label.keys == frame.ground_label.keys:
+            tops = done.top[(done.bound == collector.label.bound).all(axis=1)]
+            # If the lowest is static, the next may be only just not.
+            return float(np.maximum(lowest_excitation(frame, collector.energy, tops), self.static))
+        return math.nan

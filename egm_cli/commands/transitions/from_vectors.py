@@ -1,5 +1,7 @@
 """The lines of a sample, or of a small model at a temperature, from all its eigenvectors."""
 
+import math
+
 import numpy as np
 
 from egm_cli.arrays import Array
@@ -11,9 +13,10 @@ from egm_cli.config.schema import Config
 from egm_cli.config.systems import has_distinct_sites
 from egm_cli.engine.run import Progress
 from egm_cli.formfactors.eigenvectors import BetheVectors, Vectors, of_levels
+from egm_cli.gaudin.model import describe_dimension
 from egm_cli.host.memory import require_memory
-from egm_cli.lines.exact import all_lines, populations, strongest
-from egm_cli.lines.record import Finals, Spectrum
+from egm_cli.lines.exact import all_lines, populations, strongest, summed_over_equal_levels
+from egm_cli.lines.record import Finals, Spectrum, nearest_beyond
 from egm_cli.results.record import Result
 
 MOST_STATES = 1 << 13
@@ -25,15 +28,22 @@ _TOLD_APART = 1e-8  # an angle. Beyond it the roots do not tell which of two vec
 
 class FromVectors:
     def __init__(
-        self, config: Config, section: TransitionsSection, site: int, subject: OfModel | OfSample, beta: float
+        self,
+        config: Config,
+        section: TransitionsSection,
+        site: int,
+        subject: OfModel | OfSample,
+        beta: float,
+        static: float,
     ) -> None:
-        self.section, self.site, self.subject, self.beta = section, site, subject, beta
+        self.section, self.site, self.subject, self.beta, self.static = section, site, subject, beta, static
         self.is_thermal = section.temperature is not None
         if not subject.has_at_most(most := MOST_THERMAL_STATES if self.is_thermal else MOST_STATES):
             key = "transitions.temperature" if self.is_thermal else "sample.nuclei" if config.sample else "model.z"
             raise config.refuse(
                 key,
-                f"these transitions need all eigenvectors, and the system has more than the limit of {most:,} states; "
+                f"these transitions need all eigenvectors, and the system has {describe_dimension(subject.spins)} "
+                f"states, more than the limit of {most:,}; take fewer spins. "
                 "`dynamics` gives the spectrum of a larger one, at infinite temperature",
             )
         self.notes: list[str] = []
@@ -50,15 +60,19 @@ class FromVectors:
         spins = self.subject.spins
         finals, vectors = self._with_labels(progress) or self._without_labels(progress)
         lines = all_lines(spins, self.site, finals.energy, vectors, self.beta, not self.is_thermal, progress)
-        if not self.is_thermal:
+        if self.is_thermal:
+            kelvin = " K" * (bool(self.subject.units) and self.beta > 0)
+            self.notes.append(f"From all states, at the temperature {float(self.section.temperature or 0):g}{kelvin}.")
+            lines = lines if finals.labels else summed_over_equal_levels(lines, finals)
+        else:
             self.arrays = {"summary/initial_energy": finals.energy.min(keepdims=True)}
             count = np.count_nonzero(populations(finals.energy, self.beta))
             shared = f" It has {count} states, and the weights are the mean over them." if count > 1 else ""
             self.notes.append(f"From the lowest level, at E = {finals.energy.min():.12g}.{shared}")
         if self.section.to == ALL:
-            return Spectrum(lines, finals, np.zeros(0))
+            return Spectrum(lines, finals, math.inf)
         is_kept = strongest(lines, spins[self.site], float(self.section.tolerance))
-        return Spectrum(lines.take(is_kept), finals, lines.omega[~is_kept])
+        return Spectrum(lines.take(is_kept), finals, nearest_beyond(lines.omega[~is_kept], self.static))
 
     def so_far(self) -> None:
         """One diagonalisation is not worth saving."""

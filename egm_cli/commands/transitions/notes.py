@@ -18,13 +18,13 @@ def on_summary(summary: Summary, count: int, unit: str | None) -> list[str]:
     )
     return [
         f"{count:,} line{'s' * (count != 1)}. The share of the weight that is missing is {summary.missing:.1e}.",
-        f"Ordered moment, from the lines at zero frequency: {moments}.",
-        f"Static susceptibility{f' per {unit}' if unit else ''}, from the other lines: {responses}.{unbounded}",
+        f"Ordered moment, from those of them at zero frequency: {moments}.",
+        f"Static susceptibility{f' per {unit}' if unit else ''}, from the others: {responses}.{unbounded}",
     ]
 
 
 def on_tolerance(missing: float, tolerance: float, is_from_a_search: bool) -> str:
-    cause = "The weight is spread over too many states; a larger transitions.effort lets the search go on longer"
+    cause = "The weight is spread over too many states; a larger transitions.effort starts a longer search"
     return (
         f"{WARNING} a share of {missing:.2e} is missing, and the tolerance is {tolerance:g}. "
         f"{cause if is_from_a_search else 'Rounding allows no less'}."

@@ -22,10 +22,10 @@ _SAME = 1e-9  # of the range of frequencies: lines of one axis that are nearer a
 
 def draw_lines(axes: "Axes", result: Result, broadening: float | None = None) -> None:
     """As sticks; or with a `broadening`, each as a Gaussian with that full width at half maximum."""
-    unit, span = result.units.get("omega"), np.ptp(result["omega"]) or 1.0
+    unit, span, shown = result.units.get("omega"), np.ptp(result["omega"]) or 1.0, _worth_showing(result)
     highest = []
     for axis, style, dashes in zip(AXES, styles(), ("-", "--", ":"), strict=False):
-        rows = (result["axis"] == axis) & (result["weight"] > 0)
+        rows = (result["axis"] == axis) & shown
         if not rows.any():
             continue
         omega, weight = _merged(result["omega"][rows], result["weight"][rows], _SAME * span)
@@ -45,8 +45,18 @@ def draw_lines(axes: "Axes", result: Result, broadening: float | None = None) ->
     height = labelled("spectral density", unit and f"per {unit}") if broadening else "weight"
     axes.set(xlabel=labelled(r"$\omega$", unit), ylabel=height)
     if highest:
-        axes.set_xlim(*_range(result["omega"], result["weight"], broadening or 0))
+        axes.set_xlim(*_range(result["omega"][shown], result["weight"][shown], broadening or 0))
+        axes.locator_params("x", nbins=6)
         legend(axes, 3)
+
+
+def _worth_showing(result: Result) -> Array:
+    """Of a sample or at a temperature, the absorption. Its mirror image and the static lines would squeeze it."""
+    has_weight = result["weight"] > 0
+    if "summary/initial_label" in result.arrays:
+        return has_weight
+    absorbs = has_weight & (result["omega"] > result["summary/static_within"][0])
+    return absorbs if absorbs.any() else has_weight
 
 
 def _range(omega: Array, weight: Array, width: float) -> tuple[float, float]:

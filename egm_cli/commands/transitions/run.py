@@ -8,6 +8,7 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.commands.diagonalize.subject import OfModel, OfSample
 from egm_cli.commands.solve.label_texts import label_texts
+from egm_cli.commands.transitions.from_roots import FromRoots
 from egm_cli.commands.transitions.notes import on_summary, on_tolerance
 from egm_cli.commands.transitions.section import ALL, GROUND, INFINITE, STRONGEST, TransitionsSection
 from egm_cli.config.quantities import has_unit
@@ -17,12 +18,11 @@ from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import has_distinct_sites, site_index
 from egm_cli.correlators.routes import METHOD_NAMES
 from egm_cli.engine.run import Progress, Run
-from egm_cli.lines.record import ROUNDING_OF_ENERGY, Spectrum, missing_share, summarise
+from egm_cli.lines.record import Spectrum, missing_share, summarise
 from egm_cli.results.record import Result, text_column
 from egm_cli.sample.units import energy_of_a_kelvin
 
 if TYPE_CHECKING:
-    from egm_cli.commands.transitions.from_roots import FromRoots
     from egm_cli.commands.transitions.from_vectors import FromVectors
 
 AXES = ("x", "y", "z")
@@ -40,6 +40,7 @@ class TransitionsRun(Run):
         self.subject = subject = (OfSample if config.sample else OfModel)(config, None, None)
         self.site = site_index(config, "transitions.site", section.site, subject.spins.size)
         self.spin, self.beta = float(subject.spins[self.site]), self._inverse_temperature(config)
+        self.static = _STATIC * subject.local_field(self.site)
         self.understood = subject.notes if isinstance(subject, OfSample) else ()
         self._notes = subject.notes
         if isinstance(subject, OfModel) and self.is_from_roots:  # then sites without a bond count too
@@ -57,7 +58,8 @@ class TransitionsRun(Run):
         options = {key: value for key, value in section if key not in unread}
         self.config = config_text(**subject.sections, transitions=options)
         self.key = self.identify(subject.identity, config_text(transitions=options))
-        start = "thermal" if section.temperature is not None else GROUND if section.state == GROUND else "label"
+        start = GROUND if section.state == GROUND else "label"
+        start = start if section.temperature is None else f"T{float(section.temperature):g}"
         self.title = f"{subject.title}_{start}_site{section.site}"
         if unit := subject.units.get("energy"):
             energies = ["omega", "summary/static_within"] + ["summary/initial_energy"] * (section.temperature is None)
@@ -78,19 +80,16 @@ class TransitionsRun(Run):
         return 1 / (float(temperature) * (energy_of_a_kelvin(unit) if unit else 1)) if temperature else math.inf
 
     def _solver(self, config: Config) -> "FromRoots | FromVectors":
-        """Each imports libraries that the other does without."""
         section = self.section
         named = ["state"] * (section.state != GROUND) + ["to"] * (section.to not in (STRONGEST, ALL))
         if named and (config.sample or section.temperature is not None):
             reason = "the states of a sample have no labels" if config.sample else "a temperature takes all states"
             raise config.refuse(f"transitions.{named[0]}", f"cannot be a label here, since {reason}")
         if named or self.is_from_roots:
-            from egm_cli.commands.transitions.from_roots import FromRoots
+            return FromRoots(config, section, self.site, self.static)
+        from egm_cli.commands.transitions.from_vectors import FromVectors  # it needs SciPy's sparse matrices
 
-            return FromRoots(config, section, self.site)
-        from egm_cli.commands.transitions.from_vectors import FromVectors
-
-        return FromVectors(config, section, self.site, self.subject, self.beta)
+        return FromVectors(config, section, self.site, self.subject, self.beta, self.static)
 
     def check_memory(self) -> None:
         self.solver.check_memory()
@@ -99,15 +98,10 @@ class TransitionsRun(Run):
         solver, section = self.solver, self.section
         if (spectrum := solver.compute(previous, progress)) is None:
             return self._result(Spectrum.empty(), failures=tuple(solver.failures))
-        lines, largest = spectrum.lines, np.abs(spectrum.finals.energy).max(initial=0)
-        static = _STATIC * self.subject.local_field(self.site) + ROUNDING_OF_ENERGY * largest
-        if spectrum.left_out is None:
-            nearest = math.nan
-        else:
-            nearest = np.abs(spectrum.left_out).min(initial=math.inf, where=np.abs(spectrum.left_out) > static)
-        summary = summarise(lines, self.spin, static, self.beta, nearest)
+        lines = spectrum.lines
+        summary = summarise(lines, self.spin, self.static, self.beta, spectrum.nearest_missing)
         arrays = {f"summary/{name}": np.atleast_1d(value) for name, value in summary._asdict().items()}
-        arrays["summary/static_within"] = np.array([static])
+        arrays["summary/static_within"] = np.array([self.static])
 
         notes = [*self._notes, *solver.notes, *on_summary(summary, lines.weight.size, self.units.get("omega"))]
         if section.to == STRONGEST and summary.missing > section.tolerance and not solver.failures:

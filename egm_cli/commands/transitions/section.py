@@ -48,7 +48,6 @@ def _temperature(value: object) -> Fraction | str:
 class TransitionsSection(Section):
     name: ClassVar = "transitions"
     nested: ClassVar = {"state": Label, "to": Label}
-    supersedes: ClassVar = {"state": "temperature"}
 
     site: fields.Site = 1
     state: Annotated[str | Label, PlainValidator(_state)] = GROUND
