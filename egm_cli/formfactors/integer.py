@@ -94,7 +94,7 @@ class _Evaluation:
         log_A = self._log_W(values) - 2 * self._log_Q(roots, roots, values)
         A, log_scale = _scaled(log_A)
         total = A @ (torus.kernels[0].with_slope(self.z[0] - roots)[1] + PIN)
-        return Normalised(roots, log_determinant - log_scale - np.log(total)), shifts
+        return Normalised(roots, log_determinant - log_scale - self.numbers.log(total)), shifts
 
     def elements(self, initial: Normalised, final: Normalised, axis: int) -> Array:
         """Of all sites, as complex doubles with a common phase that means nothing."""
@@ -108,7 +108,7 @@ class _Evaluation:
         matrix[fixing], matrix[free] = np.eye(1, size, column), any_row(size)
         h, log_determinant = self.numbers.solve_with_determinant(matrix, np.eye(size, 1, -free, complex))
 
-        log_norms = initial.log_norm + final.log_norm + size * np.log(self.numbers.lift(np.array([2.0])))
+        log_norms = initial.log_norm + final.log_norm + size * self.numbers.log(2.0)
         elements = 2 * self.spins * (site_rows @ h[:, 0]) * np.exp(log_determinant - log_pivots - log_norms / 2)
         return elements.astype(complex) / np.sqrt(axis_constant(self.numbers.k, axis))
 
@@ -186,11 +186,13 @@ class _Evaluation:
         first = int(size_of(k1).argmax())
         minors = k1[first] * k2 - k2[first] * k1
         column, second = int(size_of(h0).argmax()), int(size_of(minors).argmax())
-        return column, [first, second], np.log(h0[column] * minors[second]) + log_w + log_first + log_second
+        return column, [first, second], self.numbers.log(h0[column] * minors[second]) + log_w + log_first + log_second
 
     def _log_W(self, table: Array) -> Array:
         """At the roots λ, from a table of θ(x − λ) whose last columns are the sites."""
-        return log_products(table[:, -self.z.size :].T.repeat(np.rint(2 * self.spins).astype(int), axis=0))
+        return log_products(
+            self.numbers, table[:, -self.z.size :].T.repeat(np.rint(2 * self.spins).astype(int), axis=0)
+        )
 
     def _log_Q(self, roots: Array, u: Array, table: Array) -> Array:
         """At u, from a table of θ(x − λ) whose columns are u and then the sites.
@@ -200,7 +202,7 @@ class _Evaluation:
         """
         torus, moment = self.numbers.torus, self.z @ self.spins
         rate = torus.twist(torus.windings(roots[None], moment))[0] + self.thetas.tilt * (roots.sum() - moment)
-        logs = log_products(table[:, : u.size + 1])
+        logs = log_products(self.numbers, table[:, : u.size + 1])
         return logs[:-1] - logs[-1] - (u - self.z[0]) * rate
 
 

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
+
+_CLOSE = 0.2  # a distance over which no theta function changes by much
 
 
 class Pairs(NamedTuple):
@@ -49,9 +51,15 @@ class Waves:
         return np.exp((self.origin - y)[:, None] * self.frequencies)
 
     def dipole(self, pairs: Pairs) -> Array:
-        """[source(λ) − source(μ)] / δ, which loses no digits as δ goes to 0."""
+        """[source(λ) − source(μ)] / δ, which loses no digits as δ goes to 0. It is for the quotient rule
+
+            (g/θ)[λ, μ] = (g[λ, μ] − θ[λ, μ] g(x − μ)/θ(x − μ)) / θ(x − λ)
+
+        in which source(μ) cancels. For a distant pair it can be far the larger term, and so is left out.
+        """
         delta = pairs.distance[:, None]
-        return -2 * self.source(pairs.second + pairs.distance / 2) * np.sinh(delta * self.frequencies / 2) / delta
+        close = -2 * self.source(pairs.second + pairs.distance / 2) * np.sinh(delta * self.frequencies / 2)
+        return np.where(size_of(delta) < _CLOSE, close, self.source(pairs.first)) / delta
 
     def growth(self, u: Array) -> Array:
         """[g(u) − g(0)] / u², for an even g."""
@@ -100,11 +108,13 @@ class Thetas(NamedTuple):
         return Thetas(scaled(first, first.derivative()), even, 0.0 if is_upright else -pi / (K * Kp))
 
 
-def log_products(factors: Array) -> Array:
+def log_products(numbers: Arithmetic, factors: Array) -> Array:
     """The logarithm of the product of each column, up to 2πi. Logarithms are slow, so 16 factors share one."""
     whole = len(factors) // 16 * 16
     products = factors[:whole].reshape(16, -1, factors.shape[1]).prod(axis=0)
-    return np.log(np.vstack([products, factors[whole:].prod(axis=0)]) if whole < len(factors) else products).sum(axis=0)
+    if whole < len(factors):
+        products = np.vstack([products, factors[whole:].prod(axis=0)])
+    return numbers.log(products).sum(axis=0)
 
 
 def any_row(size: int) -> Array:

@@ -58,6 +58,10 @@ class Arithmetic:
     def real(self, numbers: Array) -> Array:
         return numbers.real
 
+    def log(self, numbers: Any) -> Any:
+        """`lift` drops the radius of a number of python-flint. Across the branch cut, that would lose its phase."""
+        return np.log(self.lift(numbers))
+
     def fourier(self, values: Array, inverse: bool = False) -> Array:
         """From values on a circle to their modes, or back."""
         return (np.fft.ifft if inverse else np.fft.fft)(values, norm="forward")
