@@ -12,6 +12,7 @@ the distance δ. The two columns of a pair become Jᵅ(u − μ) and the divided
 two rows become their sum, and δ times that of λ. The determinants stay the same, and nothing is singular at δ = 0.
 """
 
+import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import PIN
 from egm_cli.correlators.estimate import SAFETY
-from egm_cli.formfactors.theta import Pairs, Thetas, any_row, axis_constant, log_products
+from egm_cli.formfactors.theta import CLOSE, Pairs, Thetas, any_row, axis_constant, log_products
 
 _EQUAL = 1e-150  # stands for a distance of 0
 
@@ -55,7 +56,9 @@ class IntegerFormula:
     def state(self, roots: Array) -> list[Normalised]:
         """The state, and its copies. Their roots are moved by as much as the rounding of roots and equations allows."""
         own, *others = self._evaluations
-        noise = np.random.default_rng(0).standard_normal((2, roots.size, 2 * len(others))).view(complex)
+        # With one seed for all, close roots of two states would move together, and their distance would not be tested.
+        rng = np.random.default_rng(zlib.crc32(roots.astype(complex).tobytes()))
+        noise = rng.standard_normal((2, roots.size, 2 * len(others))).view(complex)
         of_equations, of_roots = self.numbers.epsilon * noise
         state, shifts = own.normalised(roots, of_equations)
         moved = self.numbers.lift(roots + (shifts + of_roots * size_of(roots)[:, None]).T)
@@ -64,8 +67,10 @@ class IntegerFormula:
     def elements(self, initial: list[Normalised], final: list[Normalised], axis: int) -> tuple[Array, Array]:
         """The real elements of all sites, and their errors."""
         copies = np.array([one.elements(initial[n], final[n], axis) for n, one in enumerate(self._evaluations)])
-        largest = copies[:, np.abs(copies[0]).argmax(), None]
-        values, *disturbed = copies * np.exp(-1j * np.angle(largest))
+        # The copies have one phase, up to a power of i. What is left of theirs tests the error as their size does.
+        angles = np.angle(copies[:, np.abs(copies[0]).argmax(), None])
+        quarters = np.rint((angles - angles[0]) / (np.pi / 2))
+        values, *disturbed = copies * np.exp(-1j * angles[0]) / 1j**quarters
         spread = np.abs(np.array(disturbed) - values).max(axis=0) + np.abs(values.imag)
         # A copy can round the logarithms of the norms, which are large, just as the state does.
         logs = abs(complex(initial[0].log_norm)) + abs(complex(final[0].log_norm))
@@ -115,16 +120,17 @@ class _Evaluation:
     def _paired(self, first: Array, second: Array) -> Pairs:
         """Two roots that are each other's nearest make a pair, and the rest pair in any order.
 
-        The second of each is moved by whole periods, to lie beside the first.
+        If a pair is close across a period, its second root is moved to lie beside the first. That costs it digits.
         """
-        torus, (K, Kp, _) = self.numbers.torus, self.numbers.torus.constants
+        torus = self.numbers.torus
         apart = distances(torus, first[None].astype(complex), second[None].astype(complex))[0]
         partner = apart.argmin(axis=1)
         is_mutual = apart.argmin(axis=0)[partner] == np.arange(first.size)
         partner[~is_mutual] = np.setdiff1d(np.arange(first.size), partner[is_mutual])
         offset = (first - second[partner]).astype(complex)
-        periods = np.rint(offset.real / (2 * torus.K)) * (2 * K) + 1j * np.rint(offset.imag / torus.Kp) * Kp
-        second = self.numbers.lift(second[partner] + periods)
+        turns = np.rint([offset.real / (2 * torus.K), offset.imag / torus.Kp])
+        is_close = apart[np.arange(first.size), partner] < CLOSE
+        second = self.numbers.lift(second[partner] + self.thetas.periods @ (turns * is_close))
         delta = self.numbers.lift(first - second)
         return Pairs(first, second, self.numbers.lift(np.where(size_of(delta) < _EQUAL, _EQUAL, delta)))
 

@@ -13,7 +13,7 @@ import numpy as np
 from egm_cli.arrays import Array, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 
-_CLOSE = 0.2  # a distance over which no theta function changes by much
+CLOSE = 0.2  # a distance over which no theta function changes by much
 
 
 class Pairs(NamedTuple):
@@ -30,17 +30,16 @@ class Waves:
 
     amplitudes: Array
     frequencies: Array
-    origin: float
+    origin: complex
 
     def derivative(self) -> "Waves":
         return replace(self, amplitudes=self.amplitudes * self.frequencies)
 
     def disturbed(self, epsilon: float, rng: np.random.Generator) -> "Waves":
         """The same function, with other rounding errors in its constants and, by another origin, in its values."""
-        amplitudes, frequencies = (
-            part + part * epsilon * rng.standard_normal(part.size) for part in (self.amplitudes, self.frequencies)
-        )
-        return Waves(amplitudes, frequencies, self.origin + rng.uniform(0.2, 0.7))
+        first, second = epsilon * rng.standard_normal((2, 2 * self.amplitudes.size)).view(complex)
+        origin = self.origin + complex(*rng.uniform(0.1, 0.5, 2))
+        return Waves(self.amplitudes + self.amplitudes * first, self.frequencies + self.frequencies * second, origin)
 
     def at(self, x: Array) -> Array:
         """The factors of g(x − y) that depend on x, of shape (waves, points)."""
@@ -59,7 +58,7 @@ class Waves:
         """
         delta = pairs.distance[:, None]
         close = -2 * self.source(pairs.second + pairs.distance / 2) * np.sinh(delta * self.frequencies / 2)
-        return np.where(size_of(delta) < _CLOSE, close, self.source(pairs.first)) / delta
+        return np.where(size_of(delta) < CLOSE, close, self.source(pairs.first)) / delta
 
     def growth(self, u: Array) -> Array:
         """[g(u) − g(0)] / u², for an even g."""
@@ -76,11 +75,12 @@ class Thetas(NamedTuple):
     odd: Waves  # θ
     even: tuple[Waves, Waves, Waves]  # θ_x, θ_y, θ_z
     tilt: Any
+    periods: Array  # 2K and iK′
 
     def disturbed(self, epsilon: float, seed: int) -> "Thetas":
         rng = np.random.default_rng(seed)
         odd, x, y, z = (waves.disturbed(epsilon, rng) for waves in (self.odd, *self.even))
-        return Thetas(odd, (x, y, z), self.tilt)
+        return Thetas(odd, (x, y, z), self.tilt, self.periods + self.periods * epsilon * rng.uniform(1, 3, 2))
 
     @staticmethod
     def of(numbers: Arithmetic, origin: float) -> "Thetas":
@@ -105,7 +105,8 @@ class Thetas(NamedTuple):
         first = series(1, alternates=True)
         second, third, fourth = (scaled(one, one) for one in (series(1, False), series(0, False), series(0, True)))
         even = (fourth, third, second) if is_upright else (second, third, fourth)
-        return Thetas(scaled(first, first.derivative()), even, 0.0 if is_upright else -pi / (K * Kp))
+        tilt = 0.0 if is_upright else -pi / (K * Kp)
+        return Thetas(scaled(first, first.derivative()), even, tilt, np.array([2 * K, 1j * Kp]))
 
 
 def log_products(numbers: Arithmetic, factors: Array) -> Array:
