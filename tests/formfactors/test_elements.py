@@ -89,10 +89,26 @@ def test_singular_states_take_their_eigenvectors(only):
     assert not caught.value.result.complete
 
 
-def test_doubles_that_lose_their_digits_fail_by_name(only):
+def test_a_state_that_no_route_gives_accurately_fails_by_name(only, monkeypatch):
     only(routes.InDoubles)
-    with pytest.raises(SolverError, match=r"state \{bound: \{1: 1\}, top: 2\} to 1e-04"):
-        transitions(CentralSpin(n=30, k=1 - 1e-12), to=[{"bound": {1: 1}, "top": 2}])
+    monkeypatch.setattr(routes, "LARGEST_ERROR", 1e-16)
+    with pytest.raises(SolverError, match=r"state \{bound: \{1: 1\}, top: 2\} to 1e-16") as caught:
+        transitions(CentralSpin(n=8), to=[{"bound": {1: 1}, "top": 2}])
+    assert not len(caught.value.result)
+
+
+@pytest.mark.parametrize(("n", "k"), [(16, 1 - 1e-15), (30, 1e-30), (60, 0.5), (60, 0.9999), (60, 1e-6)])
+@pytest.mark.slow_after(1)
+def test_multiple_precision_takes_over_and_confirms_the_error_of_doubles(n, k, monkeypatch):
+    system = CentralSpin(n=n, k=k)
+    finals = [{"bound": {1: 1}, "top": 2}, {"top": 2}, {"bound": {1: 1, n // 2: 1}, "top": 1}]
+    rough = transitions(system, to=finals)
+    for aim in ("_AIM", "_AIM_IF_SMALL"):
+        monkeypatch.setattr(routes, aim, 1e-14)
+    precise = transitions(system, to=finals)
+    assert precise["elements_error"].max() <= 1e-14 < rough["elements_error"].max()
+    apart = np.minimum(*(np.abs(rough["elements"] + sign * precise["elements"]).max(axis=1) for sign in (1, -1)))
+    assert np.all(apart <= 0.5 * (rough["elements_error"] + precise["elements_error"]))
 
 
 def test_newtons_method_serves_where_the_rough_jacobian_does_not(only, monkeypatch):
