@@ -102,3 +102,12 @@ def test_kramers_partners_at_close_sites_need_only_doubles(monkeypatch, k):
     monkeypatch.setattr(states, "has_multiple_precision", lambda: False)
     close = Model(k, [1, 1, 1, 1.5], [0.001, 0.302, 0.303, 0.304], [0.3, -1, 0.5, 0.1])
     assert error_by_sector(solve(close), diagonalize(close)) < 1e-12
+
+
+def test_a_singular_state_has_its_roots_on_the_site_however_far_they_spread_round_it():
+    """On the circle, some of the five roots of the spin 2 come nearer to the next sites."""
+    model = Model(0.4630760177289434, [1, 2, 1.5, 1], ["0.5K", "K", 0, "1.5K"])
+    states = solve(model, [{"bound": {1: 1, 2: 1, 3: 1}, "top": 2}, {"bound": {3: 1}, "top": 6}])
+    assert states["status"].tolist() == ["singular"] * 2
+    for roots in states["roots"]:
+        assert np.sum(np.abs(roots.real - model.K) < 1e-6) >= 5

@@ -103,7 +103,12 @@ def _roots_at_centre(torus: Torus, model: Model, loop: Array) -> tuple[Array, bo
     returns_to = distances(torus, loop[-1:], loop[:1])[0].argmin(axis=1)
     permuted = np.flatnonzero(returns_to != np.arange(roots.size))
     images = (model.reduced_z + torus.sheet_offsets[:, None]).ravel()
-    nearest = distances(torus, roots[None, permuted], images[None])[0].argmin(axis=1)
+    # Many roots round one site spread so far that some come nearer to another. Those of one cycle belong together.
+    cycle = np.arange(roots.size)
+    for _ in permuted:
+        cycle = np.minimum(cycle, cycle[returns_to])
+    is_same_cycle = cycle[permuted, None] == cycle[permuted]
+    nearest = (is_same_cycle @ distances(torus, loop[:-1, permuted], images[None]).mean(axis=0)).argmin(axis=1)
     for members in groups(nearest):
         which, site = permuted[members], images[nearest[members[0]]]
         offsets = torus.root_kernel.reduce(loop[:-1, which] - site)
