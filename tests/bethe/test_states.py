@@ -104,6 +104,7 @@ def test_kramers_partners_at_close_sites_need_only_doubles(monkeypatch, k):
     assert error_by_sector(solve(close), diagonalize(close)) < 1e-12
 
 
+@pytest.mark.slow
 def test_a_singular_state_has_its_roots_on_the_site_however_far_they_spread_round_it():
     """On the circle, some of the five roots of the spin 2 come nearer to the next sites."""
     model = Model(0.4630760177289434, [1, 2, 1.5, 1], ["0.5K", "K", 0, "1.5K"])

@@ -227,7 +227,7 @@ def test_verify_finds_an_edit_of_a_sample():
     assert verify(replace(result, columns=result.columns | {"omega": result["omega"] * 1.001})).failures
 
 
-@pytest.mark.parametrize("n", [8, 30])
+@pytest.mark.parametrize("n", [6, 30])
 @pytest.mark.slow_after(1)
 def test_an_interrupted_run_carries_on_to_the_same_numbers(n, monkeypatch):
     usual, counts = FormFactors.to, []

@@ -200,8 +200,7 @@ def test_a_basis_that_is_too_rough_for_one_correction():
 
 def test_an_eigenvector_is_unknown_if_the_roots_fit_another_as_well():
     basis = eigenvectors.CommonBasis(sites(0.5, [0.5, 1, 0.5], [0, 0.3, 0.7]), (0, 0))
-    best, *disturbed = basis._sharpened(np.array([0]), np.array([[1e-9, 1.5e-9, 1]]))
-    assert np.abs(np.array(disturbed) - best).max() > 0.01
+    assert basis._nearest(np.array([[1e-9, 1.5e-9, 1]])).uncertainty[:, 0].round(9).tolist() == [0, 1, 0]
 
 
 def test_a_rough_vector_of_lanczos(monkeypatch):

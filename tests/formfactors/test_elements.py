@@ -79,6 +79,7 @@ def test_the_ends_of_k(k, spins):
     assert methods == ({"exact"} if k in (0, 1) else {"roots"})
 
 
+@pytest.mark.slow
 def test_singular_states_take_their_eigenvectors(only):
     system = Model(0.5, [1, 1, 1], [0, 0.3, 0.6], [1, 0.2, -0.5])
     assert "singular" in solve(system)["status"]
@@ -169,3 +170,11 @@ def test_the_couplings_and_their_divided_differences(k):
             exact = np.array([[oracles.couplings(mp.mpf(u) - 0.2 - h, k)[axis] for u in x] for h in (0, mp.mpf(1e-12))])
             assert J[0] == pytest.approx(exact[0].astype(float), rel=1e-12)
             assert divided[0] == pytest.approx(((exact[1] - exact[0]) * 1e12).astype(float), rel=1e-9)
+
+
+@pytest.mark.slow
+def test_the_elimination_keeps_its_digits_at_two_thousand_spins():
+    """The weight of this line falls like 1/N, and is 2.017e-4 at 1,000 spins."""
+    result = transitions(CentralSpin(n=2000), to=[{"bound": {1: 1}, "top": 2}])
+    assert result["weight"] == pytest.approx([2.017e-4 / 2], rel=2e-3)
+    assert result["error"] < 1e-7

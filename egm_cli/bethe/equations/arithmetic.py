@@ -76,13 +76,14 @@ class Arithmetic:
     def solve_with_determinant(self, matrix: Array, sides: Array) -> tuple[Array, Any]:
         """Of one complex system: its solutions, and the logarithm of its determinant up to multiples of iπ.
 
-        The matrix may be spoilt.
+        The unknowns are shuffled. In their order along an arc of roots, elimination makes entries grow exponentially.
         """
         from scipy.linalg.lapack import zgesv
 
         solve = stoppable(zgesv) if len(matrix) >= newton.LONG_FROM else zgesv
-        factors, _, solution, _ = solve(matrix, sides, overwrite_a=True)
-        return solution, np.log(factors.diagonal()).sum()
+        order = np.random.default_rng(0).permutation(len(matrix))
+        factors, _, solution, _ = solve(matrix.T[order].T, sides, overwrite_a=True)
+        return solution[np.argsort(order)], np.log(factors.diagonal()).sum()
 
     def least_squares(self, augmented: Array, errors: Array) -> Fit:
         """Of shape (B, rows, unknowns + 1), with the right side as the last column. Each row has an error."""

@@ -72,7 +72,7 @@ def read_request(config: Config, section: SolveSection, key: str = "solve.states
         raise config.refuse(
             key,
             f"this needs all {model.describe_dimension()} states, past the limit of {MOST_STATES:,}; "
-            f"ask for fewer by label, such as `{key.partition('.')[2]}: {{bound: {{1: 1}}, top: 0}}`. The label of "
+            f"name the states by their labels, as in `{key}: [{{bound: {{1: 1}}, top: 0}}]`. The label of "
             "`ground` is known only if one weight differs from the rest, and its site has all others within K on "
             "one side, modulo 2K",
         )
