@@ -33,7 +33,9 @@ module.{function} = endless
 """
 COMMAND = "from egm_cli.cli import main; main()"
 LARGE = "arguments[0].shape[-1] > 500"
-LABEL = "solve --set acsm.n=480 --set solve.states=[{bound:\xa0{2:\xa01},top:\xa00}]"
+# So many sites bind that the label takes the long path, on two cores.
+BINDING = ",\N{NO-BREAK SPACE}".join(f"{site}:\N{NO-BREAK SPACE}1" for site in range(2, 480, 4))
+LABEL = f"solve --set acsm.n=480 --set solve.states=[{{bound:\N{NO-BREAK SPACE}{{{BINDING}}}}}]"
 
 
 def stuck_in(egm, function, condition, program, *arguments):
