@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from egm_cli.api import (
         CentralSpin,
         Model,
+        Pairing,
         Result,
         Sample,
         classical,
@@ -26,12 +27,13 @@ if TYPE_CHECKING:
         transitions,
     )
 
-__version__ = "1.4.0"
+__version__ = "1.5.0"
 __all__ = [
     "CentralSpin",
     "EgmError",
     "InputError",
     "Model",
+    "Pairing",
     "Result",
     "Sample",
     "SolverError",

@@ -28,7 +28,7 @@ from egm_cli.config.raw import RawConfig
 from egm_cli.config.samples import GivenSample, listed_spins
 from egm_cli.config.schema import SYSTEMS, Config
 from egm_cli.config.syntax import DEEPEST, as_text
-from egm_cli.config.systems import build_model, build_system, system_section
+from egm_cli.config.systems import build_model, build_system, field_of, system_section
 from egm_cli.config.text import user_path
 from egm_cli.engine.execution import execute, in_memory
 from egm_cli.engine.run import Run
@@ -92,13 +92,15 @@ def _copied(value: Any, depth: int = 0) -> Any:
 class Model(_System):
     """H = Σ weightsᵢ Rᵢ for `spins` at the sites `z`, with modulus `k`.
 
-    `spins` may be one value for all sites. Without `weights`, H = −R₁. Raises InputError if it is no model.
+    `k` may be "rational". `spins` may be one value for all sites. Without `weights`, H = −R₁. With a `field` b, each Rᵢ
+    gains −b·Sᵢ. Raises InputError if it is no model.
     """
 
     k: Number
     spins: Number | Sequence[Number] | Array
     z: Sequence[Number] | Array
     weights: Sequence[Number] | Array | None = None
+    field: Field | None = None
 
     def __post_init__(self) -> None:
         self._copy_arguments()
@@ -117,14 +119,36 @@ class CentralSpin(_System):
     central_spin: Number | None = None
     bath_spin: Number | None = None
     density: Sequence[Sequence[Number]] | Array | None = None
+    field: Field | None = None
 
     def __post_init__(self) -> None:
         self._copy_arguments()
-        build_system(_raw_config(self).validate())
+        build_system(config := _raw_config(self).validate())
+        field_of(config, (config.acsm and config.acsm.field) or [])
 
     def __repr__(self) -> str:
         given = (f"{key}={value!r}" for key, value in vars(self).items() if value is not None)
         return f"CentralSpin({', '.join(given)})"
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing(_System):
+    """Richardson's model H = Σ εᵢ nᵢ − g Σ Pᵢ† Pⱼ, as in a config's `pairing`.
+
+    `levels` are the εᵢ, or {"count": ..., "spacing": ...}. By default each has a `degeneracy` of 2, the `pairs` are half
+    of those that fit, and no level has `unpaired` particles, which are given as {level: number}.
+    """
+
+    levels: Sequence[Number] | Array | Mapping[str, Number]
+    _: KW_ONLY
+    g: Number
+    degeneracy: int | Sequence[int] | Array | None = None
+    pairs: int | None = None
+    unpaired: Mapping[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        self._copy_arguments()
+        build_model(_raw_config(self).validate())
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,29 +184,31 @@ class Sample:
         return f"<Sample: {' '.join(GivenSample(_raw_config(self).validate()).notes)}>"
 
 
-_SECTION_OF = {Model: "model", CentralSpin: "acsm", Sample: "sample"}
+_SECTION_OF = {Model: "model", CentralSpin: "acsm", Pairing: "pairing", Sample: "sample"}
 
 
 def solve(
-    system: Model | CentralSpin,
+    system: Model | CentralSpin | Pairing,
     states: States | None = None,
     *,
     guess: Mapping[str, Any] | None = None,
     digits: int | None = None,
+    field: Field | None = None,
     output: FilePath | None = None,
     force: bool = False,
 ) -> Result:
-    """Eigenstates from the Bethe equations: by default all of a Model, and the ground state of a CentralSpin.
+    """Eigenstates from the Bethe equations: by default all of a Model, and the ground state of the other systems.
 
-    `states` may list labels, such as {"bound": {1: 1}, "top": 2}; `guess` is {"l": 0, "roots": [...]}.
+    `states` may list labels, such as {"bound": {1: 1}, "top": 2}, or in a field {"quanta": {1: 1}}; `guess` is
+    {"l": 0, "roots": [...]}. `field` replaces that of the system, and must be integrable.
     Like all functions here, it writes a file only if `output` names one, and `force` replaces another run in it.
     """
-    raw_config = _raw_config(system, solve={"states": states, "guess": guess, "digits": digits})
+    raw_config = _in_field(system, field, solve={"states": states, "guess": guess, "digits": digits})
     return _carry_out(SolveRun, raw_config, output, force)
 
 
 def diagonalize(
-    system: Model | CentralSpin | Sample,
+    system: Model | CentralSpin | Pairing | Sample,
     levels: int | Literal["all"] | None = None,
     *,
     sector: Sequence[int] | None = None,
@@ -194,16 +220,17 @@ def diagonalize(
     """The lowest `levels` (by default all up to 4096 states, else 6), in all sectors or in `sector` = (l, m).
 
     With `vectors`, `result["vectors"]` has an eigenvector for each row, in the basis of `hamiltonian`. `field` replaces
-    that of a Sample.
+    that of the system.
     """
     raw_config = _in_field(system, field, diagonalize={"levels": levels, "sector": sector, "vectors": vectors})
     return _carry_out(DiagonalizeRun, raw_config, output, force)
 
 
-def hamiltonian(system: Model | CentralSpin | Sample, *, field: Field | None = None) -> "csr_array":
+def hamiltonian(system: Model | CentralSpin | Pairing | Sample, *, field: Field | None = None) -> "csr_array":
     """H as a sparse array, in the product basis of `numpy.kron`: site 1 is slowest, and Sᶻ runs from +s down.
 
-    That of a Sample is in its unit, with the central spin first and then the nuclei in their order.
+    That of a Sample is in its unit, with the central spin first and then the nuclei in their order. That of a Pairing
+    has all numbers of pairs, and those of each level run from 0 up.
     """
     from egm_cli.exact import any_spins, levels
 
@@ -214,20 +241,21 @@ def hamiltonian(system: Model | CentralSpin | Sample, *, field: Field | None = N
 
 
 def correlations(
-    system: Model | CentralSpin,
+    system: Model | CentralSpin | Pairing,
     states: States | None = None,
     *,
     site: int = 1,
+    field: Field | None = None,
     output: FilePath | None = None,
     force: bool = False,
 ) -> Result:
     """⟨S_site S_partner⟩ along each axis for every other site, in the ground state or in `states` as for `solve`."""
-    raw_config = _raw_config(system, correlations={"states": states, "site": site})
+    raw_config = _in_field(system, field, correlations={"states": states, "site": site})
     return _carry_out(CorrelationsRun, raw_config, output, force)
 
 
 def transitions(
-    system: Model | CentralSpin | Sample,
+    system: Model | CentralSpin | Pairing | Sample,
     state: Label | None = None,
     *,
     site: int = 1,
@@ -242,7 +270,7 @@ def transitions(
     """The lines of one spin, from the ground state, from a labelled `state`, or at a `temperature`.
 
     `to` is "strongest", "all", or labels. `result["elements"]` has ⟨m|Sᵢᵅ|n⟩ of each row for all sites, and
-    `result["summary/missing"]` the share of the weight that is in no row. `field` replaces that of a Sample.
+    `result["summary/missing"]` the share of the weight that is in no row. `field` replaces that of the system.
     """
     section: dict[str, Any] = {"site": site, "state": state, "to": to, "tolerance": tolerance}
     section |= {"temperature": temperature, "effort": effort}
@@ -374,17 +402,16 @@ def _path(given: object) -> Path:
     return user_path(given)
 
 
-def _in_field(system: Model | CentralSpin | Sample, field: Field | None, **sections: dict[str, Any]) -> RawConfig:
-    if field is not None and not isinstance(system, Sample):
-        raise InputError("field: only a Sample takes a field here; the levels of a Gaudin model are those without one")
-    return _raw_config(system, **sections).attach({} if field is None else {"sample.field": field})
+def _in_field(system: _System | Sample, field: Field | None, **sections: dict[str, Any]) -> RawConfig:
+    raw_config = _raw_config(system, **sections)
+    return replace(raw_config.in_field(field, "field"), origins=raw_config.origins)
 
 
 def _raw_config(system: _System | Sample | None, **sections: dict[str, Any]) -> RawConfig:
     if system is not None:
         name = next((name for kind, name in _SECTION_OF.items() if isinstance(system, kind)), None)
         if name is None:
-            raise InputError(f"expected a Model or a CentralSpin, or a Sample, not {type(system).__name__}")
+            raise InputError(f"expected a Model or a CentralSpin, a Pairing or a Sample, not {type(system).__name__}")
         sections[name] = vars(system)
     given = {name: {key: value for key, value in keys.items() if value is not None} for name, keys in sections.items()}
     return commands.raw_config(as_text(given))

@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import leggauss
 
 from egm_cli.acsm.system import System, panels
 from egm_cli.arrays import Array, blocks
-from egm_cli.gaudin.elliptic import couplings, jacobi
+from egm_cli.gaudin.elliptic import RATIONAL, couplings, jacobi
 
 
 def classical_energy(system: System, n: int) -> float:
@@ -22,7 +22,7 @@ def classical_limit(system: System) -> float:
     """lim E/N = −s₁ s ∫ Jˣ(z) ρ(z) dz: the paper's closed form for a uniform bath, or else quadrature."""
     a, b, k = system.a, system.b, system.k
     # The closed form cancels on a very short bath, and underflows on a very long one at k = 1.
-    if system.uniform and max(a, 1) / 20 < b - a and b < 100:
+    if system.uniform and max(a, 1) / 20 < b - a and b < 100 and k != RATIONAL:
         # dn − k cn = k′² / (dn + k cn) keeps the paper's form exact as k → 1.
         sn, cn, dn = jacobi([a, b], k)
         mean = np.diff(np.log(sn / ((cn + dn) * (dn + k * cn))))[0] / (b - a)

@@ -13,7 +13,7 @@ from egm_cli.bethe.paths.motion import Motion
 from egm_cli.bethe.paths.opening import open_cluster, usual_bend
 from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.tracking import TrackerSettings
-from egm_cli.gaudin.elliptic import couplings, incomplete_integral, jacobi, periods, wrap
+from egm_cli.gaudin.elliptic import RATIONAL, couplings, incomplete_integral, jacobi, periods, wrap
 from egm_cli.gaudin.model import Model
 
 _BESIDE = 20  # roots on either side
@@ -68,7 +68,7 @@ def similar_system(system: System, n: int) -> tuple[System, int] | None:
 
     There the bound roots join the arc, in a pattern that changes with N and cannot be continued in it.
     """
-    if system.k == 1:
+    if system.k in (1, RATIONAL):
         return None
     distance = periods(system.k)[0] - system.bath(n).mean()
     least = max(4 * _BESIDE / system.bath_spin + 2 * system.bound_count(n), 10 * distance * n)

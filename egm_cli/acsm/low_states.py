@@ -63,7 +63,7 @@ class LowState:
         check_integrals(StateChecks(model), self.roots, sample, integrals[sample])
         at_infinity = model.root_count - self.roots.size
         roots = np.pad(in_order(self.roots[None]), [(0, 0), (0, at_infinity)], constant_values=np.inf)
-        return States(roots, integrals[None], np.array([self.residual]), np.array([OK]))
+        return States(roots, integrals[None], np.zeros((1, 0)), np.array([self.residual]), np.array([OK]))
 
 
 @dataclass
@@ -77,7 +77,7 @@ class LowStateSolver:
     def solve(self, n: int) -> LowState:
         """Raises SolverError, with the reason, if no route gives a state that passes the checks."""
         checks = StateChecks(self.system.model(n))
-        if self.system.k > 0 and checks.model.total_spin >= _ARC_FROM:
+        if 0 < self.system.k <= 1 and checks.model.total_spin >= _ARC_FROM:
             with suppress(SolverError):
                 return self.by_arc(checks)
         return self.by_all_roots(self._checks(checks.model))

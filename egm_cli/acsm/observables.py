@@ -5,7 +5,7 @@ import math
 from egm_cli.acsm.classical import classical_limit
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
-from egm_cli.gaudin.elliptic import periods, wrap
+from egm_cli.gaudin.elliptic import RATIONAL, periods, wrap
 
 
 def arc_of(system: System, n: int, top: int, roots: Array) -> Array:
@@ -35,5 +35,5 @@ def exact_limits(system: System, top: int) -> dict[str, float]:
         "lambda1_n": -system.central_spin / (2 * energy),
         "re_min": line,
         "re_max": line,
-        "gap": 0.0 if top == 1 else math.nan,
+        "gap": 0.0 if top == 1 or system.k == RATIONAL else math.nan,
     }

@@ -8,6 +8,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.paths.labels import Labels
+from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.gaudin.model import Model
 
 MOST_SPINS = 20_000_000
@@ -107,6 +108,8 @@ class System:
 
     def pattern(self, n: int, top: int) -> Pattern:
         J, sheets = self.top_spin(n), self.sheets(n)
+        if self.k == RATIONAL:
+            return Pattern(self.bound_count(n), 0, 0)
         if self.k == 0:
             return Pattern(self.bound_count(n), 0, int(J) - (top + 2 - sheets) // 2)
         arc = 0 if self.k == 1 else round(sheets * (J - top // 2))

@@ -14,6 +14,8 @@ from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import beside, in_threads
 
+MOST_TRACKED = 2000  # roots of a state that is found from its label; and sites, unless it has few runs
+
 _FIRST_PATH = ATTEMPTS[0].fast()
 # Branch points come in conjugate pairs, so what makes this path a check is the size of its bend, not the sign.
 _SECOND_PATH = ATTEMPTS[1].fast()._replace(corrector=ATTEMPTS[1].corrector._replace(tolerance=1e-4))
@@ -25,7 +27,7 @@ def confirmed_states(model: Model, labels: Labels, on_stage: OnStage = unwatched
     checks, states = checks_for(model, labels), States.blank(model, len(labels), FAILED)
     if checks.torus.is_compiled:
         states = by_fast_paths(checks, labels, on_stage)
-    if (unsure := np.flatnonzero(~states.found)).size:
+    if (unsure := np.flatnonzero(~states.found)).size and model.z.size <= MOST_TRACKED:
         states[unsure] = by_every_means(model, labels[unsure], on_stage)
     return states
 
@@ -37,7 +39,7 @@ def by_fast_paths(checks: StateChecks, labels: Labels, on_stage: OnStage = unwat
         short = np.flatnonzero(has_few_runs(checks.model, labels)).tolist()
         for row, state in zip(short, in_threads(lambda row: _by_runs(checks, labels[[row]]), short), strict=True):
             states[[row]] = state
-        if (unsure := np.flatnonzero(~states.found)).size:
+        if (unsure := np.flatnonzero(~states.found)).size and checks.model.z.size <= MOST_TRACKED:
             states[unsure] = _by_compiled_paths(checks, labels[unsure], on_stage)
     return states
 
@@ -46,7 +48,7 @@ def _by_runs(checks: StateChecks, label: Labels) -> States:
     model, earlier = checks.model, list[States]()
     for settings in (_FIRST_PATH, _SECOND_PATH, *_SPARE_PATHS):
         latest = finish(checks, open_runs(checks.torus, model, label, settings), label.sectors(model))
-        if any(agree(one.integrals, latest.integrals)[0] for one in earlier):
+        if any(agree(model, one.integrals, latest.integrals)[0] for one in earlier):
             return latest
         earlier.append(latest)
     return States.blank(model, 1, FAILED)
@@ -55,7 +57,7 @@ def _by_runs(checks: StateChecks, label: Labels) -> States:
 def _by_compiled_paths(checks: StateChecks, labels: Labels, on_stage: OnStage) -> States:
     """Two paths. Spare ones put off multiple precision, which would take hours for a long path."""
     model, torus = checks.model, checks.torus
-    if model.root_count < _TWO_CORES_FROM:
+    if labels.root_counts(model).max() < _TWO_CORES_FROM:
         earlier = [directly(checks, torus, labels, _FIRST_PATH, lambda stage: on_stage(stage // 2))]
         latest = directly(checks, torus, labels, _SECOND_PATH, lambda stage: on_stage((model.z.size - 1 + stage) // 2))
     else:
@@ -63,7 +65,7 @@ def _by_compiled_paths(checks: StateChecks, labels: Labels, on_stage: OnStage) -
             earlier, latest = [directly(checks, torus, labels, _FIRST_PATH, on_stage)], second()
     states = States.blank(model, len(labels), FAILED)
     for settings in [*_SPARE_PATHS, None]:
-        same = np.any([agree(one.integrals, latest.integrals) for one in earlier], axis=0)
+        same = np.any([agree(model, one.integrals, latest.integrals) for one in earlier], axis=0)
         states[same] = latest[same]
         unsure = np.flatnonzero(~states.found)
         if settings is None or not unsure.size:
@@ -82,7 +84,7 @@ def by_every_means(
     for first in range(1, len(attempts)):
         if unsure.size:
             again = find_states(model, labels[unsure], [_detour(settings) for settings in attempts[first:]], on_stage)
-            same = agree(states.integrals[unsure], again.integrals)
+            same = agree(model, states.integrals[unsure], again.integrals)
             states[unsure[again.found & ~same]] = again[again.found & ~same]
             unsure = unsure[~same]
     states.discard(model, unsure)

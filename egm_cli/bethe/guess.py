@@ -14,6 +14,8 @@ from egm_cli.gaudin.model import NO_SECTOR, Model
 def root_counts(model: Model) -> range:
     """How many finite roots a state can have."""
     torus = Torus.of(model)
+    if model.has_field:
+        return model.quanta
     if torus.closed:
         return range(model.root_count, model.root_count + 1)
     return range(0, int(model.total_spin) * torus.sheet_offsets.size + 1, torus.sheet_offsets.size)
@@ -27,7 +29,7 @@ def refine_guess(model: Model, l: int, guess: Array) -> tuple[States, int]:
 
     def as_in_the_paper(roots: Array, _: Array) -> Linearisation:
         total = forces(torus.kernels, roots, spins, z)
-        return total._replace(values=total.values + twist).linearisation(roots)
+        return total._replace(values=total.values + twist, background=torus.background).linearisation(roots)
 
     # The sum rule steadies Newton's method, but a rough guess may lie nearest to the wrong one.
     reason = "Newton's method did not converge from this guess"
@@ -46,11 +48,11 @@ def refine_guess(model: Model, l: int, guess: Array) -> tuple[States, int]:
 def _sector(checks: StateChecks, roots: Array, l: int) -> tuple[int, int]:
     """(l, m). On a cylinder the same roots can serve two sectors, of which one with the given `l` is taken."""
     model, torus = checks.model, checks.torus
-    if not torus.closed and model.half_integer:
+    if model.has_field or (not torus.closed and model.half_integer):
         return l, NO_SECTOR
     # With no roots at infinity the sum rule survives in the direction that is still periodic.
     finite = Torus(min(torus.K, 1e9), min(torus.Kp, 1e9), torus.sheets)
     found = [int(value[0]) for value in sectors_from_windings(model, finite.windings(roots, checks.moment))]
     if away := model.root_count - roots.size:
-        return (away % 2, 0) if model.k == 0 else (l, away % 2)
+        return (away % 2, 0) if model.k != 1 else (l, away % 2)
     return found[0], found[1]

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array, blocks, groups
-from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import (
@@ -21,6 +20,7 @@ from egm_cli.bethe.states import (
     same_roots,
     ways_for,
 )
+from egm_cli.gaudin.elliptic import couplings
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.cores import cores
@@ -66,11 +66,11 @@ def batches(count: int, roots: int) -> list[slice]:
 
 def memory_of_batches(model: Model) -> int:
     """In bytes, for those that are in work at one time."""
-    return _BYTES_PER_ROOT * model.root_count * min(cores() * _largest_batch(model.root_count), model.dimension)
+    return _BYTES_PER_ROOT * model.root_count * int(min(cores() * _largest_batch(model.root_count), model.state_count))
 
 
 def _largest_batch(roots: int) -> int:
-    return min(_LARGEST_BATCH, max(_PAIRS_IN_A_BATCH // roots**2, 1))
+    return min(_LARGEST_BATCH, max(_PAIRS_IN_A_BATCH // max(roots, 1) ** 2, 1))
 
 
 def fill_spectrum(model: Model, labels: Labels, states: States, on_batch: Callable[[int], None]) -> None:
@@ -121,29 +121,48 @@ def repair_spectrum(model: Model, labels: Labels, states: States) -> Completenes
 
 def completeness(model: Model, labels: Labels, states: States) -> Completeness:
     """The count in each sector, no state twice, and the traces of H, H² and of every Rᵢ and Rᵢ²."""
-    sector = _sector_numbers(model, labels, states)
+    sector = _of_found(type(labels).sector_numbers, model, labels, states)
     full = all(np.sum(sector == number) == model.sector_dimension(*one) for number, one in enumerate(model.sectors))
-    weights = np.vstack([model.dimensionless().weights, np.eye(model.z.size)])
+    weights = np.vstack([model.relative_weights / model.energy_unit, np.eye(model.z.size)])
     mean, mean_square = np.zeros((2, len(weights)))
     for part in blocks(len(labels), _ROWS_AT_A_TIME):
         energies = weights @ states.integrals[part].T
         mean += energies.sum(axis=1) / len(labels)
         mean_square += (energies**2).sum(axis=1) / len(labels)
-    square = np.array([model.mean_square_energy(one) for one in weights])
+    right_mean, square = _traces(model, labels, weights)
     # Equal weights give H = 0, so the unit of the errors is taken from what cancels.
     cancelling = np.abs(weights).max(axis=1) * np.sqrt(mean_square[1 + np.abs(weights).argmax(axis=1)])
     unit = np.maximum(np.maximum(cancelling, np.sqrt(square)), 1e-300)
-    errors = np.abs(mean) / unit, np.abs(mean_square - square) / unit / unit
+    errors = np.abs(mean - right_mean) / unit, np.abs(mean_square - square) / unit / unit
     duplicates = _duplicates(model, labels, states).size
     return Completeness(int(np.sum(~states.found)), full, duplicates, float(np.max(errors)))
 
 
-def _sector_numbers(model: Model, labels: Labels, states: States) -> Array:
-    """The place of each state's sector in `model.sectors`, or −1 for a state that is missing."""
-    numbers = np.full(len(labels), -1, np.int8)
+def _traces(model: Model, labels: Labels, weights: Array) -> tuple[Array, Array]:
+    """The means of Σ wᵢRᵢ and of its square, for each row of `weights`.
+
+    In a field the labels are the product states, of all sectors or of some, and the traces are taken in that basis.
+    """
+    if not model.has_field:
+        return np.zeros(len(weights)), np.array([model.mean_square_energy(one) for one in weights])
+    along, apart = model.couplings_along_axis(), model.z[:, None] - model.z + np.eye(model.z.size)
+    mean, square, flips = np.zeros(len(weights)), np.zeros(len(weights)), np.zeros(along.shape)
     for part in blocks(len(labels), _ROWS_AT_A_TIME):
-        l, m = labels[part].sectors(model)
-        numbers[part] = np.where(states[part].found, l if model.half_integer else 2 * l + m, -1)
+        quanta = labels.bound[part].astype(float)
+        moments, rest = model.spins - quanta, 2 * model.spins - quanta
+        diagonal = (moments * (moments @ along.T - model.b)) @ weights.T
+        mean, square = mean + diagonal.sum(axis=0), square + (diagonal**2).sum(axis=0)
+        flips += (quanta * (rest + 1)).T @ (rest * (quanta + 1))  # the squares of the elements of Sᵢ⁺Sⱼ⁻
+    flips *= (couplings(apart, model.k)[1] / 2) ** 2
+    square += [np.sum((one[:, None] - one) ** 2 * flips) for one in weights]
+    return mean / len(labels), square / len(labels)
+
+
+def _of_found(number: Callable[[Labels, Model], Array], model: Model, labels: Labels, states: States) -> Array:
+    """A number for each label, or −1 for a state that is missing. In little memory."""
+    numbers = np.full(len(labels), -1, np.int16)
+    for part in blocks(len(labels), _ROWS_AT_A_TIME):
+        numbers[part] = np.where(states[part].found, number(labels[part], model), -1)
     return numbers
 
 
@@ -153,18 +172,18 @@ def _duplicates(model: Model, labels: Labels, states: States) -> Array:
     Equal integrals alone do not convict: a symmetric choice of sites, or distant sites near k = 1, give them
     to different states.
     """
-    torus, sectors = Torus.of(model), _sector_numbers(model, labels, states)
+    classes = _of_found(type(labels).classes, model, labels, states)
     key = states.integrals @ np.cos(1 + np.arange(model.z.size) ** 2 * 2.4)
-    window = SAME_INTEGRALS * model.z.size * max(np.nanmax(states.integrals, initial=0), 1)
+    window = SAME_INTEGRALS * model.z.size * max(np.nanmax(states.integrals, initial=0), model.least_scale)
     repeated: set[int] = set()
-    for number in range(len(model.sectors)):
-        sector = np.flatnonzero(sectors == number)
+    for number in range(classes.max() + 1):
+        sector = np.flatnonzero(classes == number)
         order = sector[np.argsort(key[sector])]
         run = np.cumsum(np.diff(key[order], prepend=-np.inf) > window)
         crowded = np.bincount(run)[run] > 1
         for members in groups(run[crowded]):
             for a, b in combinations(order[crowded][members], 2):
-                alike = agree(states.integrals[[a]], states.integrals[[b]])[0]
-                if alike and same_roots(torus, states.roots[a], states.roots[b]):
+                alike = agree(model, states.integrals[[a]], states.integrals[[b]])[0]
+                if alike and same_roots(model, states.roots[a], states.roots[b]):
                     repeated |= {a, b}
     return np.array(sorted(repeated), int)

@@ -3,24 +3,25 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
-from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import Array, Index, blocks, groups, take_in_place
-from egm_cli.bethe.equations.checks import ILL_DETERMINED, Findings, StateChecks, allowed_error
+from egm_cli.bethe.equations.checks import ILL_DETERMINED, Findings, StateChecks, allowed_error, sum_of_integrals
 from egm_cli.bethe.equations.rectangle import distances, fold, in_order, symmetrise
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.lowering import in_strong_field, strong_field
 from egm_cli.bethe.paths.motion import suit_lanes
-from egm_cli.bethe.paths.opening import OnStage, open_cluster, unwatched
-from egm_cli.bethe.paths.singular import centre_of_circle
+from egm_cli.bethe.paths.opening import OnStage, unwatched
+from egm_cli.bethe.paths.singular import centre_of_circle, rough_roots
 from egm_cli.bethe.paths.tight_groups import groupings, roots_from_wide_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.gaudin.model import NO_SECTOR, Model
+from egm_cli.gaudin.special_fields import beyond_special_field
 from egm_cli.host.memory import MEMORY_OF_NUMBA
 
 PENDING, OK, SINGULAR, FAILED = range(4)
@@ -32,16 +33,19 @@ SAME_INTEGRALS = 1e-9
 COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
 _PAIRS_AT_A_TIME = 1 << 17
 _ROOTS_AT_A_TIME = 1 << 14
+_OVERWHELMING = 1e7  # times a strong field. The couplings then count only to first order, in doubles
+_WEAK = 1e-3  # a field, in units of the couplings
 _VERY_CLOSE = 1e-3  # sites, as a part of the length that all span
 _BYTES_PER_PAIR = 30  # of a root with a root or a site
 
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """B states of one model. Roots at infinity come last, as `inf`. A state that failed holds NaN."""
+    """B states of one model. Their finite roots are filled up with `inf`. A state that failed holds NaN."""
 
     roots: Array  # (B, M)
     integrals: Array  # (B, N)
+    moments: Array  # (B, N): ⟨Sᵢ⟩ along the field. (B, 0) without one
     residual: Array
     status: Array
 
@@ -49,9 +53,10 @@ class States:
     def blank(model: Model, count: int, status: int = PENDING) -> "States":
         """Pending states hold zeros, which take no memory until they are written."""
         roots, integrals = np.zeros((count, model.root_count), complex), np.zeros((count, model.z.size))
+        moments = np.zeros((count, model.z.size * model.has_field))
         if status != PENDING:
-            roots[:], integrals[:] = complex(np.nan, np.nan), np.nan
-        return States(roots, integrals, np.full(count, np.nan), np.full(count, status, np.int8))
+            roots[:], integrals[:], moments[:] = complex(np.nan, np.nan), np.nan, np.nan
+        return States(roots, integrals, moments, np.full(count, np.nan), np.full(count, status, np.int8))
 
     def __getitem__(self, which: Index) -> "States":
         return States(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -65,10 +70,15 @@ class States:
     def found(self) -> Array:
         return (self.status == OK) | (self.status == SINGULAR)
 
+    @property
+    def projection(self) -> Array:
+        """The total spin along the field."""
+        return np.asarray(np.rint(2 * self.moments.sum(axis=1)) / 2 + 0.0)
+
     def energies(self, model: Model) -> Array:
         """NaN for a state that is not found."""
-        # Not a matrix product, whose last bit depends on where a row stands and on the number of threads.
-        return np.where(self.found, np.einsum("ij,j->i", self.integrals, model.relative_weights), np.nan)
+        energies = model.energies(self.integrals, self.projection, self.roots, self.status == OK)
+        return np.where(self.found, energies, np.nan)
 
     def snapshot(self) -> "States":
         """For reading while other threads add states: those that it calls found are whole."""
@@ -116,9 +126,12 @@ def finish(
         good = findings.faults == ""
         if torus.polish.multiple_precision:  # the rounded roots cannot tell, but the roots themselves can
             r = torus.integrals(refined, model.spins, model.reduced_z).astype(complex)
-            real = np.abs(r.imag).max(axis=1) + np.abs(r.sum(axis=1)) <= allowed_error(model, r)
+            excess = r.sum(axis=1) - sum_of_integrals(model, refined.shape[1])
+            real = np.abs(r.imag).max(axis=1) + np.abs(excess) <= allowed_error(model, r)
             stayed = outcome.moved[outcome.converged] < 0.1
             examined.integrals[:] = r.real
+            if model.has_field:
+                examined.moments[:] = torus.moments(refined, model.spins, model.reduced_z).astype(complex).real
             good = (good | (findings.faults == ILL_DETERMINED)) & real & stayed
         good &= _is_in_sector(checks, findings, sectors, rows)
         states[rows[good]] = examined[good]
@@ -157,7 +170,7 @@ def _examined(checks: StateChecks, roots: Array) -> tuple[States, Findings]:
         findings = checks.examine(roots)
         roots = in_order(fold(checks.torus, roots))
     padded = np.pad(roots, [(0, 0), (0, checks.model.root_count - roots.shape[1])], constant_values=np.inf)
-    return States(padded, findings.integrals, findings.residual, np.full(len(roots), OK)), findings
+    return States(padded, findings.integrals, findings.moments, findings.residual, np.full(len(roots), OK)), findings
 
 
 def _is_in_sector(checks: StateChecks, findings: Findings, sectors: tuple[Array, Array] | None, rows: Array) -> Array:
@@ -169,7 +182,7 @@ def _is_in_sector(checks: StateChecks, findings: Findings, sectors: tuple[Array,
 
 def directly(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage) -> States:
     model = checks.model
-    roots = open_cluster(torus, model, labels, settings, on_stage)
+    roots = rough_roots(torus, model, labels, settings, on_stage)
     if not (settings.is_fast and torus.is_compiled):
         return finish(checks, roots, labels.sectors(model), torus)
     states = _finish_in_lanes(checks, roots, labels.sectors(model))
@@ -181,13 +194,40 @@ def directly(checks: StateChecks, torus: Torus, labels: Labels, settings: Tracke
 def _by_circle(checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, _: OnStage) -> States:
     centre = centre_of_circle(torus, checks.model, labels, settings)
     known = np.asarray(np.isfinite(centre.integrals).all(axis=1))
-    states = finish(checks, np.where(known[:, None], centre.roots, np.nan), labels.sectors(checks.model))
-    for row in np.flatnonzero(centre.collision & ~agree(states.integrals, centre.integrals)):
+    if checks.model.has_field:
+        known &= np.isfinite(centre.roots).sum(axis=1) == labels.root_counts(checks.model)
+    polishing = torus if checks.model.has_field and not centre.collision[known].any() else None
+    states = finish(checks, np.where(known[:, None], centre.roots, np.nan), labels.sectors(checks.model), polishing)
+    for row in np.flatnonzero(centre.collision & ~agree(checks.model, states.integrals, centre.integrals)):
         roots = centre.roots[row].copy()
         roots[np.isfinite(roots)] = in_order(fold(torus, symmetrise(torus, roots[None, np.isfinite(roots)])))[0]
-        states.roots[row], states.integrals[row] = roots, centre.integrals[row]
+        states.roots[row], states.integrals[row], states.moments[row] = (
+            roots,
+            centre.integrals[row],
+            centre.moments[row],
+        )
         states.residual[row], states.status[row] = centre.residual[row], SINGULAR
     return states
+
+
+def _on_their_sites(checks: StateChecks, _: Torus, labels: Labels, *unused: object) -> States:
+    """In a field so strong that doubles may not tell the roots from their sites, the states are those of their labels."""
+    model, states = checks.model, States.blank(checks.model, len(labels), SINGULAR)
+    moments, counts = model.spins - labels.bound, labels.root_counts(model)
+    states.roots[:], states.moments[:], states.residual[:] = np.inf, moments, 0
+    states.integrals[:] = moments * (moments @ model.couplings_along_axis().T - model.b)
+    for rows in groups(counts):
+        roots = in_strong_field(model, labels.bound[rows], model.b).points
+        states.roots[rows, : roots.shape[1]] = in_order(fold(checks.torus, roots))
+    return states
+
+
+def _polished(
+    checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage
+) -> States:
+    """A path in doubles can reach roots that only multiple precision pins down, as in a weak field."""
+    roots = rough_roots(checks.torus, checks.model, labels, ATTEMPTS[0]._replace(bend=settings.bend), on_stage)
+    return finish(checks, roots, labels.sectors(checks.model), torus)
 
 
 def _by_wide_circle(
@@ -210,12 +250,12 @@ def torus_for(checks: StateChecks, settings: TrackerSettings) -> Iterator[Torus]
 
     model = checks.model
     with precision(bits_to_resolve(model)):
-        yield PreciseTorus.like(Torus.of(model), Fraction(model.k))
+        yield PreciseTorus.like(Torus.of(model), model.k)
 
 
-def agree(first: Array, second: Array) -> Array:
+def agree(model: Model, first: Array, second: Array) -> Array:
     """Whether two sets of integrals, shape (B, N), are those of the same states."""
-    scale = np.maximum(np.abs(first).max(axis=1), 1)
+    scale = np.maximum(np.abs(first).max(axis=1), model.least_scale)
     return np.abs(first - second).max(axis=1) <= SAME_INTEGRALS * scale
 
 
@@ -235,7 +275,7 @@ def newton_memory(roots: int, sites: int) -> float:
 
 
 def checks_for(model: Model, labels: Labels) -> StateChecks:
-    sites, roots = model.z.size, model.root_count
+    sites, roots = model.z.size, int(labels.root_counts(model).max(initial=0))
     work = (len(labels) + 2 * sites) * roots * (roots + sites)  # a stage for each site
     # Each very close pair about doubles the work, since paths take more steps and more of them are tried again.
     close_pairs = int(np.sum(np.diff(np.sort(model.reduced_z)) < _VERY_CLOSE * np.ptp(model.reduced_z)))
@@ -252,11 +292,21 @@ def find_states(
 
 def ways_for(checks: StateChecks, attempts: Sequence[TrackerSettings]) -> list[Way]:
     """The cheapest first. A circle costs as much as many paths, and a path in multiple precision far more."""
-    wide: list[Route] = [partial(_by_wide_circle, grouping) for grouping in groupings(checks.model)]
+    model = checks.model
+    if model.has_field and abs(model.b) > _OVERWHELMING * strong_field(model) > 0:
+        return [Way(attempts[0], directly), Way(attempts[0], _on_their_sites)]
+    wide: list[Route] = [partial(_by_wide_circle, grouping) for grouping in groupings(model)]
     precise = [settings for settings in attempts if settings.corrector.multiple_precision]
     in_doubles = [Way(one, route) for route in (directly, *wide, _by_circle) for one in attempts if one not in precise]
     polished = [Way(settings, route) for settings in precise for route in wide]
     slowest = [Way(settings, route) for settings in precise for route in (directly, _by_circle)]
+    if model.has_field and not beyond_special_field(model):  # a path toward infinity is lost, slowly
+        in_doubles = [way for way in in_doubles if way.route is _by_circle or way.settings == attempts[0]]
+        slowest.sort(key=lambda way: way.route is directly)
+    elif model.has_field:
+        polished = [Way(settings, _polished) for settings in precise[:1]]
+        if abs(model.b) < _WEAK * model.least_scale:  # doubles then fail on any circle too
+            in_doubles = [way for way in in_doubles if way.route is directly]
     if not checks.torus.is_compiled:
         return in_doubles + polished + slowest
     return [Way(settings.fast(), route) for settings, route in in_doubles] + polished + in_doubles + slowest
@@ -278,12 +328,14 @@ def find_most_states(
 def by_each_circle(model: Model, labels: Labels) -> Iterator[States]:
     """The states from each of the ways that can call one singular, the cheapest first."""
     checks = checks_for(model, labels)
-    return (find_most_states(checks, labels, [way]) for way in ways_for(checks, ATTEMPTS) if way.route is _by_circle)
+    ways = [way for way in ways_for(checks, ATTEMPTS) if way.route in (_by_circle, _on_their_sites)]
+    return (find_most_states(checks, labels, [way]) for way in ways)
 
 
-def same_roots(torus: Torus, first: Array, second: Array) -> bool:
+def same_roots(model: Model, first: Array, second: Array) -> bool:
     """Whether two states have the same roots, to well within their spacing."""
     first, second = first[np.isfinite(first)], second[np.isfinite(second)]
     if first.size != second.size:
         return False
-    return not first.size or bool(distances(torus, first[None], second[None]).min(axis=2).max() < 1e-4)
+    apart = distances(Torus.of(model), first[None], second[None]).min(axis=2, initial=np.inf)
+    return bool(np.all(apart < 1e-4 * (Torus.of(model).background or np.abs(first) + 1 / model.least_scale)))

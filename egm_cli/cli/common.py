@@ -42,9 +42,7 @@ class _ResultFile(_UserPath):
 
 
 PATH = _UserPath()
-SAMPLE_FIELD = click.option(
-    "--field", metavar="X,Y,Z", help="Of a sample: the field, in mT or with a unit, as 0,0,1.5T."
-)
+FIELD = click.option("--field", metavar="X,Y,Z", help="The field, as 0,0,2. For a sample in mT, or as 0,0,1.5T.")
 
 
 def _stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -120,13 +118,8 @@ class Options:
         return raw_config
 
     def in_field(self, field: str | None, flags: dict[str, str | None]) -> "RawConfig":
-        """`raw_config`, with the value of `SAMPLE_FIELD`."""
-        raw_config = self.raw_config(flags | {"sample.field": field})
-        if field is not None and raw_config.tree["sample"].keys() == {"field"}:
-            raise InputError(
-                "--field: only a `sample` takes a field here; the levels of a Gaudin model are those without one"
-            )
-        return raw_config
+        """`raw_config`, with the value of `FIELD`."""
+        return self.raw_config(flags).in_field(field and tidy(field), "--field")
 
     def compute(
         self, make: "Callable[[Config], Run]", raw_config: "RawConfig", view: "Callable[[Result], Result] | None" = None

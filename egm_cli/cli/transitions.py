@@ -4,12 +4,12 @@ from typing import Any
 
 import click
 
-from egm_cli.cli.common import SAMPLE_FIELD, Options, computing
+from egm_cli.cli.common import FIELD, Options, computing
 
 
 @click.command("transitions", short_help="The spectral lines of one spin.")
 @click.option("--site", metavar="J", help="The spin whose lines are wanted [default: 1].")
-@SAMPLE_FIELD
+@FIELD
 @computing()
 def command(site: str | None, field: str | None, **shared: Any) -> None:
     """The frequency and the weight of each line of one spin, from the ground state or from transitions.state.

@@ -8,7 +8,7 @@ from egm_cli.commands import stored_config
 from egm_cli.commands.scan.pictures import draw_couplings
 from egm_cli.commands.scan.section import ScanSection
 from egm_cli.config.schema import Config, config_text
-from egm_cli.config.systems import build_system, system_section
+from egm_cli.config.systems import build_system, system_section, system_without_field
 from egm_cli.engine.checks import Check, differs
 from egm_cli.engine.command import Command
 from egm_cli.engine.identity import system_identity, system_title
@@ -31,7 +31,7 @@ class ClassicalRun(Run):
 
     def __init__(self, config: Config) -> None:
         section = config.section(ScanSection)
-        self.system = build_system(config)
+        self.system = system_without_field(config, self.command)
         self.sizes = section.all_sizes()
         self.config = config_text(**system_section(config), scan={"sizes": self.sizes})
         self.unread = section.unread()

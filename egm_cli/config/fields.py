@@ -10,6 +10,7 @@ from egm_cli.acsm.system import MOST_SPINS
 from egm_cli.config.numbers import Number, quoted, read_integer, read_number, read_ratio
 from egm_cli.config.quantities import read_field
 from egm_cli.config.tensors import read_tensor
+from egm_cli.gaudin.elliptic import RATIONAL, modulus_text
 
 LARGEST_SPIN = 1000
 
@@ -50,10 +51,26 @@ def _switch(value: object) -> bool:
     return word(value) in ("true", "yes", "on", "1")
 
 
-def _modulus(value: object) -> Fraction:
-    if not 0 <= (k := read_ratio(value)) <= 1:
-        raise ValueError(f"the modulus must be from 0 to 1, not {quoted(value)}")
+def _modulus(value: object) -> Fraction | float:
+    if word(value) == modulus_text(RATIONAL):
+        return RATIONAL
+    if word(value).isalpha() and len(word(value)) > 3 or not 0 <= (k := read_ratio(value)) <= 1:
+        raise ValueError(f"the modulus must be from 0 to 1, or `rational`, not {quoted(value)}")
     return k
+
+
+def counts_by_site(what: str) -> Callable[[object], dict[int, int]]:
+    """For {site: count}, where `what` tells a user so."""
+
+    def read(value: object) -> dict[int, int]:
+        if not isinstance(value, dict | None):
+            raise ValueError(f"expected {{{what}}}, such as {{1: 1}}")
+        counts = {read_integer(site): read_integer(count) for site, count in (value or {}).items()}
+        if len(counts) < len(value or {}):
+            raise ValueError(f"a {what.partition(':')[0]} is repeated; keep one")
+        return counts
+
+    return read
 
 
 def _spin(value: object) -> Fraction:
@@ -84,7 +101,7 @@ def _effort(value: object) -> Fraction:
 read_size = between(3, MOST_SPINS)
 
 
-Modulus = Annotated[Fraction, PlainValidator(_modulus)]
+Modulus = Annotated[Fraction | float, PlainValidator(_modulus)]
 Spin = Annotated[Fraction, PlainValidator(_spin)]
 Spins = Annotated[Fraction | list[Fraction], PlainValidator(_spins)]
 Position = Annotated[Number, PlainValidator(read_number)]
@@ -97,5 +114,6 @@ Effort = Annotated[Fraction, PlainValidator(_effort)]
 Size = Annotated[int, PlainValidator(read_size)]
 Parity = Annotated[int, PlainValidator(between(0, 1))]
 Site = Annotated[int, PlainValidator(between(1, MOST_SPINS))]
+Ratio = Annotated[Fraction, PlainValidator(read_ratio)]
 Switch = Annotated[bool, PlainValidator(_switch)]
 Whole = Annotated[int, PlainValidator(read_integer)]

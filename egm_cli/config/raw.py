@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from egm_cli.config.nuclei import STORED
-from egm_cli.config.schema import FILE_KEYS, SET_AS_A_WHOLE, SYSTEMS, Config, Sections
+from egm_cli.config.schema import FILE_KEYS, SET_AS_A_WHOLE, SYSTEMS, Config, Sections, system_among
 from egm_cli.config.syntax import Tree, as_text, parse_toml, parse_yaml
 from egm_cli.config.text import read_text, tidy, user_path
 from egm_cli.config.validation import check_sections
@@ -61,6 +61,12 @@ class RawConfig:
             node.pop(self.sections[names[0]].supersedes.get(names[1], ""), None)
         node[names[-1]] = self._normalised(as_text(value), names, origin)
         return RawConfig(self.sections, tree, self.origins | {".".join(names): origin})
+
+    def in_field(self, field: object, origin: str) -> "RawConfig":
+        """A copy whose system has that field, unless it is None."""
+        if field is not None and "pairing" in self.tree:
+            raise InputError(f"{origin}: `pairing` takes no field, since g takes its place")
+        return self if field is None else self.set(f"{system_among(self.tree)}.field", field, origin)
 
     def assign(self, assignment: str) -> "RawConfig":
         """Apply one `--set section.key=value`."""

@@ -23,9 +23,11 @@ def rounding_warnings(config: Config, model: Model, only_bonds: bool = False) ->
 
 def _site_warnings(config: Config, model: Model, only_bonds: bool) -> tuple[str, ...]:
     """The distance between two close sites keeps fewer digits than they do."""
+    if config.model is None:
+        return ()
     first, second, distance = model.closest_sites(only_bonds)
     error = EPSILON * np.abs(model.z[[first, second]]).max() / distance
-    if config.model is None or error < _VISIBLE_IN_COUPLINGS:
+    if error < _VISIBLE_IN_COUPLINGS:
         return ()
     cure = "Shifting all sites by one amount leaves the model as it is, and keeps more digits if it brings these near 0"
     if abs(model.z[first] - model.z[second]) > 1:
@@ -40,7 +42,7 @@ def modulus_warnings(config: Config, model: Model | None = None) -> tuple[str, .
     """Near k = 1, K ≈ ½ ln(8/(1 − k)) has only the digits that 1 − k keeps."""
     (section,) = system_section(config).values()
     k = float(section.k)
-    if k < 0.5 or Fraction(k) == section.k:
+    if not 0.5 <= k <= 1 or Fraction(k) == section.k:
         return ()
     if k == 1:
         return (f"{WARNING} k is so near 1 that it rounds to 1 in double precision, and k = 1 is what is solved.",)

@@ -1,29 +1,37 @@
-"""From the `model` or `acsm` section to the system that the solvers take, with the checks that span keys."""
+"""From the `model`, `acsm` or `pairing` section to the system that the solvers take, with the checks that span keys."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from egm_cli.acsm.system import System
+from egm_cli.arrays import Array
 from egm_cli.config.numbers import Number
-from egm_cli.config.schema import AcsmSection, Config, ModelSection
+from egm_cli.config.pairing import EQUAL_LEVELS, build_pairing, with_pairs
+from egm_cli.config.quantities import has_unit
+from egm_cli.config.schema import AcsmSection, Config, ModelSection, PairingSection
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.pairing import PairingModel
 from egm_cli.host.memory import require_memory
 
 # Beyond these, the rounding of the positions themselves would show in the tenth digit of an energy.
 FARTHEST_SITE = 10_000
 NEAREST_SITES = 1e-12
+FIELDS = 1e-30, 1e30  # the smallest and the largest component that is not 0
 
 _BYTES_PER_SITE = 120  # at the peak, while the sites are made, sorted and binned
 _LARGE_BATH = 10**6  # sites. Fewer need no more than the libraries do
 _SAME = 1e-12  # relative: another program's value of K may differ in its last digits
 
 
-def system_section(config: Config) -> dict[str, ModelSection | AcsmSection]:
+def system_section(config: Config) -> dict[str, ModelSection | AcsmSection | PairingSection]:
     """The config's system by the name of its section, with every default filled in."""
     refuse_sample(config)
+    if config.pairing:
+        return {"pairing": with_pairs(config, config.pairing)}
     if config.model is None:
         return {"acsm": config.acsm or AcsmSection()}
     weights = config.model.weights or [Fraction(-1)] + [Fraction(0)] * (len(config.model.z) - 1)
@@ -31,8 +39,19 @@ def system_section(config: Config) -> dict[str, ModelSection | AcsmSection]:
 
 
 def central_spin_system(config: Config) -> System | None:
-    """None if the config has a `model`."""
-    return None if config.model else build_system(config)
+    """None if the config has another system. It is without its field."""
+    return None if config.model or config.pairing else build_system(config)
+
+
+def system_without_field(config: Config, command: str) -> System:
+    """For a command that takes none."""
+    system = build_system(config)
+    if config.acsm and any(config.acsm.field or ()):
+        raise config.refuse(
+            "acsm.field",
+            f"`{command}` takes no field. For the ground state in a field, use `solve`, or `sweep` over acsm.n",
+        )
+    return system
 
 
 def refuse_sample(config: Config) -> None:
@@ -46,8 +65,9 @@ def refuse_sample(config: Config) -> None:
 
 def build_system(config: Config) -> System:
     refuse_sample(config)
-    if config.model:
-        raise config.refuse("model", "only the central spin model will do here: an `acsm` section, or a CentralSpin")
+    if config.model or config.pairing:
+        problem = "only the central spin model will do here: an `acsm` section, or a CentralSpin"
+        raise config.refuse(config.system_name, problem)
     section = config.acsm or AcsmSection()
     k = float(section.k)
     K = periods(k)[0]
@@ -78,6 +98,8 @@ def build_system(config: Config) -> System:
 def build_model(config: Config) -> Model:
     """Sites of equal weight may coincide, as equivalent nuclei do: H has no bond between them."""
     section = next(iter(system_section(config).values()))
+    if isinstance(section, PairingSection):
+        return build_pairing(config, section)
     if isinstance(section, AcsmSection):
         if section.n > _LARGE_BATH:
             require_memory(_BYTES_PER_SITE * section.n, f"a model of {section.n:,} spins", "ask for fewer spins")
@@ -86,10 +108,29 @@ def build_model(config: Config) -> Model:
         model = _explicit_model(config, section)
     if sites := _coinciding(model, bonded=True):
         raise config.refuse(
-            _key_of_sites(config),
+            key_of_sites(config),
             f"{sites} and differ in weight, so their coupling is infinite; only sites of one weight may coincide",
         )
-    return model
+    return replace(model, field=field_of(config, section.field)) if section.field else model
+
+
+def field_of(config: Config, field: list[Fraction]) -> tuple[float, ...]:
+    key = f"{config.system_name}.field"
+    if has_unit(*field):
+        raise config.refuse(key, "a Gaudin model has no units; give the field as plain numbers, like its couplings")
+    if not all(FIELDS[0] <= abs(component) <= FIELDS[1] for component in field if component):
+        raise config.refuse(key, f"each component must be 0, or from {FIELDS[0]:g} to {FIELDS[1]:g} in size")
+    return tuple(map(float, field))
+
+
+def require_integrable(config: Config, model: Model) -> None:
+    if not model.is_integrable:
+        raise config.refuse(
+            f"{config.system_name}.field",
+            "the model is not integrable in this field, so it has no Bethe roots and no labels. The integrable fields "
+            "are those along z at k = 0, along x at k = 1, and in any direction at `k: rational`. `diagonalize` and "
+            "`dynamics` take any field, and so do `correlations` and `transitions` of a small system",
+        )
 
 
 def has_distinct_sites(model: Model) -> bool:
@@ -99,8 +140,10 @@ def has_distinct_sites(model: Model) -> bool:
 def require_distinct_sites(config: Config, model: Model) -> None:
     """For the Bethe equations, and the Rᵢ, which couple every pair."""
     if sites := _coinciding(model, bonded=False):
+        if config.pairing:
+            raise config.refuse("pairing.levels", f"{sites.replace('sites', 'levels')}, {EQUAL_LEVELS}")
         raise config.refuse(
-            _key_of_sites(config),
+            key_of_sites(config),
             f"{sites}, and the Bethe equations need distinct sites. H itself is finite, since their weights are equal: "
             "`diagonalize` and `dynamics` take it",
         )
@@ -108,20 +151,26 @@ def require_distinct_sites(config: Config, model: Model) -> None:
 
 def _coinciding(model: Model, bonded: bool) -> str | None:
     first, second, distance = model.closest_sites(bonded)
-    if distance >= NEAREST_SITES * max(1, abs(model.z[first]), abs(model.z[second])):
+    unit = min(np.abs(model.z).max(), 1) if isinstance(model, PairingModel) else 1  # whose levels may be in any unit
+    if distance >= NEAREST_SITES * max(unit, abs(model.z[first]), abs(model.z[second])) and distance:
         return None
     period = " modulo the period 2K" if abs(model.z[first] - model.z[second]) > 1 else ""
     return f"sites {first + 1} and {second + 1} coincide{period}"
 
 
-def _key_of_sites(config: Config) -> str:
-    return "model.z" if config.model else "acsm.n"
+def key_of_sites(config: Config) -> str:
+    """The key that decides how many there are."""
+    return {"model": "model.z", "acsm": "acsm.n", "pairing": "pairing.levels", "sample": "sample.nuclei"}[
+        config.system_name
+    ]
 
 
-def site_index(config: Config, key: str, site: int, count: int) -> int:
+def site_index(config: Config, key: str, site: int, spins: Array) -> int:
     """From 0, of a site that the user counts from 1."""
-    if site > count:
-        raise config.refuse(key, f"there is no site {site}; sites run from 1 to {count}")
+    if site > spins.size:
+        raise config.refuse(key, f"there is no site {site}; sites run from 1 to {spins.size}")
+    if not spins[site - 1]:
+        raise config.refuse(key, f"level {site} is wholly blocked, so no pair enters or leaves it; name another")
     return site - 1
 
 
@@ -139,7 +188,7 @@ def _explicit_model(config: Config, section: ModelSection) -> Model:
 
 def _positions(config: Config, key: str, numbers: list[Number], K: float) -> list[float]:
     if math.isinf(K) and any(number.of_period for number in numbers):
-        raise config.refuse(key, "K is infinite at k = 1; give a plain number")
+        raise config.refuse(key, "K is infinite at k = 1 and in the rational limit; give a plain number")
     positions = [number.value(K) for number in numbers]
     if max(map(abs, positions)) > FARTHEST_SITE:
         raise config.refuse(key, f"positions must lie within the limit of {FARTHEST_SITE:,} from 0")

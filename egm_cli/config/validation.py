@@ -15,8 +15,8 @@ _MISTAKEN = {
     "m": "egm takes the modulus `k`, not the parameter m = k^2; write `k:` with the square root of m",
 }
 _FIELD = (
-    "unknown key here. A `sample` has its field as sample.field. A Gaudin `model` or `acsm` takes one only in "
-    "`egm dynamics`, as dynamics.field; no other command reads that key, so their results are without a field"
+    "unknown key here. A field belongs to the system, as model.field, acsm.field or sample.field. `pairing` has none, "
+    "since g takes its place"
 )
 
 

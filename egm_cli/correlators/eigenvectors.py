@@ -13,10 +13,10 @@ from egm_cli.correlators.estimate import SAFETY, Estimate
 from egm_cli.correlators.task import Missing, Task
 from egm_cli.errors import InputError
 from egm_cli.exact.basis import Group, Matrix, symmetry_of_sector
-from egm_cli.exact.levels import Sector, lowest_levels, norm_bound
+from egm_cli.exact.levels import lowest_levels, norm_bound
 from egm_cli.exact.tensors import apply_hamiltonian, pair_correlations
 from egm_cli.gaudin.elliptic import couplings, periods
-from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.model import Model, Sector
 from egm_cli.host.threads import stoppable
 
 _SAME_STATE = 1e-7  # of the norm of each operator; the roots of a singular state give τ no better

@@ -55,15 +55,18 @@ def _differing(result: Result, arrays: dict[str, Array]) -> list[str]:
     ]
 
 
-def off_spectrum(model: Model, energy: Array, l: Array, m: Array) -> Array:
-    """Which energies are no level of their sector. A sector that is all there is compared one to one."""
+def off_spectrum(model: Model, energy: Array, l: Array, m: Array, projection: Array | None = None) -> Array:
+    """Which energies are no level of their sector, which in a field is their `projection`. A sector that is all there is compared one to one."""
     from egm_cli.exact.levels import lowest_levels
 
     exact = lowest_levels(model)
     wrong = np.ones(energy.size, bool)
-    allowed = ENERGY_TOLERANCE * max(np.ptp(exact.energy), np.abs(model.weights).max())
-    for a, b in model.sectors:
-        rows, levels = np.flatnonzero((l == a) & (m == b)), exact.energy[(exact.l == a) & (exact.m == b)]
+    allowed = ENERGY_TOLERANCE * max(
+        np.ptp(exact.energy), np.abs(model.weights).max(), 1e-3 * np.abs(exact.energy).max()
+    )
+    own, sectors = (projection, exact.projection) if model.has_field else (l + 1j * m, exact.l + 1j * exact.m)
+    for sector in np.unique(np.asarray(sectors)):
+        rows, levels = np.flatnonzero(own == sector), exact.energy[sectors == sector]
         rows = rows[np.argsort(energy[rows])]
         distance = np.abs(energy[rows, None] - levels)
         nearest = distance.diagonal() if rows.size == levels.size else distance.min(axis=1, initial=np.inf)

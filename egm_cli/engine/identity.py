@@ -3,9 +3,13 @@
 from dataclasses import astuple
 from typing import Any
 
+import numpy as np
+
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
+from egm_cli.gaudin.elliptic import modulus_text
 from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.pairing import PairingModel
 from egm_cli.sample.sample import Sample
 from egm_cli.sample.units import FIELD, GYROMAGNETIC
 
@@ -15,7 +19,7 @@ def system_identity(system: System) -> list[Any]:
 
 
 def system_title(system: System) -> str:
-    parts = [f"k{system.k:.10g}", f"a{system.a:g}", f"b{system.b:g}"]
+    parts = [f"k{modulus_text(system.k)}", f"a{system.a:g}", f"b{system.b:g}"]
     if max(system.central_spin, system.bath_spin) > 0.5:
         parts.append(f"s{system.central_spin:g}-{system.bath_spin:g}")
     if system.density is not None:
@@ -24,18 +28,24 @@ def system_title(system: System) -> str:
 
 
 def model_identity(model: Model, system: System | None) -> list[Any]:
+    if isinstance(model, PairingModel):
+        return [model.z.tolist(), model.spins.tolist(), model.unpaired.tolist(), model.g, model.quanta.start]
+    field = [list(model.field)] * model.has_field
     if system:
-        return [system_identity(system), model.z.size]
-    return [model.k, model.spins.tolist(), model.z.tolist(), model.weights.tolist()]
+        return [system_identity(system), model.z.size, *field]
+    return [model.k, model.spins.tolist(), model.z.tolist(), model.weights.tolist(), *field]
 
 
 def model_title(model: Model, system: System | None) -> str:
-    title = system_title(system) if system else f"k{model.k:.10g}"
-    return f"{title}_n{model.z.size}"
+    if isinstance(model, PairingModel):
+        return f"pairing_n{model.z.size}_g{model.g:.10g}_pairs{model.quanta.start}"
+    title = system_title(system) if system else f"k{modulus_text(model.k)}"
+    return f"{title}_n{model.z.size}{field_title(np.array(model.field))}"
 
 
 def model_arrays(model: Model) -> dict[str, Array]:
-    return {"model/spins": model.spins, "model/z": model.z, "model/weights": model.weights}
+    field = {"model/field": np.array(model.field)} if model.has_field else {}
+    return {"model/spins": model.spins, "model/z": model.z, "model/weights": model.weights} | field
 
 
 def field_title(field: Array) -> str:

@@ -29,13 +29,14 @@ def check_memory(H: SpinHamiltonian, count: int | None, vectors: bool) -> None:
         cure = "ask for the lowest few with --levels" if count is None else "ask for fewer levels"
         require_memory(_dense_bytes(H, vectors), f"{what} in full", cure)
     else:
-        require_memory(_lanczos_bytes(H, count, vectors), what, "ask for fewer levels or fewer nuclei")
+        require_memory(_lanczos_bytes(H, count, vectors), what, "ask for fewer levels or fewer spins")
 
 
 def _elements(H: SpinHamiltonian) -> float:
     """At most. A nucleus moves up or down by one step, with or without the central spin, or by two if it has Q."""
     moves = 2 * (2 * H.spins / (2 * H.spins + 1))
-    return H.dimension * float((1 + moves[0]) * (1 + moves[1:].sum()) + 2 * np.sum(H.spins > 0.5))
+    among_nuclei = moves[1:] @ np.triu(H.strengths[1:, 1:, 0] > 0, 1) @ moves[1:]
+    return H.dimension * float((1 + moves[0]) * (1 + moves[1:].sum()) + 2 * np.sum(H.spins > 0.5) + among_nuclei)
 
 
 def _dense_bytes(H: SpinHamiltonian, vectors: bool) -> float:
@@ -57,7 +58,7 @@ def _is_dense(H: SpinHamiltonian, count: int, vectors: bool) -> bool:
 
 def full_matrix(H: SpinHamiltonian) -> Matrix:
     """Real if H is."""
-    require_memory(_BYTES_PER_ELEMENT * _elements(H), f"the matrix of {H.dimension:,.0f} states", "take fewer nuclei")
+    require_memory(_BYTES_PER_ELEMENT * _elements(H), f"the matrix of {H.dimension:,.0f} states", "take fewer spins")
     matrix = H.turned(_TURNED_OVER).matrix(Group(H.spins))
     matrix = Matrix(matrix if matrix.data.imag.any() else matrix.real, copy=True)
     matrix.eliminate_zeros()

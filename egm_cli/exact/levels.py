@@ -5,22 +5,22 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from egm_cli.arrays import Array
 from egm_cli.errors import InputError
 from egm_cli.exact.basis import Group, Matrix
+from egm_cli.exact.field_frame import from_frame
 from egm_cli.exact.lanczos import ONE_AT_A_TIME, TOLERANCE, VECTOR_TOLERANCE, LanczosSearch
 from egm_cli.exact.operator import Hamiltonian
 from egm_cli.gaudin.level_order import level_order
-from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.model import Model, Sector
 from egm_cli.host.memory import available_memory, require_memory
 from egm_cli.host.threads import stoppable
 
 DENSE_UP_TO = 600  # states in a sector
 STORED_UP_TO = 3e6  # matrix elements: below this, loading the compiled loop takes longer than it saves
 INNER_DIMENSION = 2048  # a row and its matrices stay in cache
-
-Sector = tuple[int, int]
 
 
 class Levels(NamedTuple):
@@ -30,6 +30,7 @@ class Levels(NamedTuple):
     l: Array
     m: Array
     vectors: Array | None = None  # one a row, in the product basis of `numpy.kron` with Sᶻ from +s down
+    projection: Array | None = None  # the total spin along an integrable field
 
 
 def check_memory(model: Model, count: int | None, sectors: Sequence[Sector], vectors: bool = False) -> None:
@@ -46,15 +47,18 @@ def check_memory(model: Model, count: int | None, sectors: Sequence[Sector], vec
 
 
 def _dense_bytes(model: Model, count: int | None, sectors: Sequence[Sector], vectors: bool) -> float:
-    size, matrices = model.dimension / len(model.sectors), 4 + len(sectors) if vectors else 2
-    return 8 * matrices * size**2 + matrix_bytes(model) + vectors * _vector_bytes(model, count, sectors)
+    squares = _sizes(model, sectors) ** 2
+    entries = 4 * squares.max() + squares.sum() if vectors else 2 * squares.max()
+    return float(8 * entries + matrix_bytes(model) + vectors * _vector_bytes(model, count, sectors))
+
+
+def _sizes(model: Model, sectors: Sequence[Sector]) -> Array:
+    return np.array([model.sector_dimension(*sector) for sector in sectors], float)
 
 
 def _lanczos_bytes(model: Model, count: int, sectors: Sequence[Sector], vectors: bool) -> float:
-    size = model.dimension / len(model.sectors)
-    tables = min(
-        100 * max(STORED_UP_TO, _elements_per_state(model) * size / 500), matrix_bytes(model) / len(model.sectors)
-    )
+    size = float(_sizes(model, sectors).max())
+    tables = min(100 * max(STORED_UP_TO, _elements_per_state(model) * size / 500), matrix_bytes(model) / _parts(model))
     # Lanczos holds five vectors, ARPACK four for each level it seeks, and each level found keeps one.
     share = math.ceil(count / len(sectors))
     held = 5 + (count - 1) * 1.5 + (4 * share + 20 if share > ONE_AT_A_TIME else 0)
@@ -63,8 +67,13 @@ def _lanczos_bytes(model: Model, count: int, sectors: Sequence[Sector], vectors:
 
 def _vector_bytes(model: Model, count: int | None, sectors: Sequence[Sector]) -> float:
     """Those that are kept, and three on their way to the product basis."""
-    levels = min(count or math.inf, model.dimension / len(model.sectors) * len(sectors))
-    return 8 * model.dimension * (levels + 3)
+    levels = min(count or math.inf, float(_sizes(model, sectors).sum()))
+    return (56 if model.has_field else 8) * model.dimension * (levels + 3)  # turning them takes complex copies
+
+
+def _parts(model: Model) -> int:
+    """The sectors, as far as they make the matrices smaller from which theirs are cut."""
+    return 2 if model.has_field else len(model.sectors)
 
 
 def matrix_bytes(model: Model) -> float:
@@ -74,7 +83,7 @@ def matrix_bytes(model: Model) -> float:
 
 def _is_dense(model: Model, count: int | None, sectors: Sequence[Sector], vectors: bool) -> bool:
     """Where it is the faster way, unless only Lanczos has the memory."""
-    size = model.dimension / len(model.sectors)
+    size = _sizes(model, sectors).max()
     if count is None or size <= DENSE_UP_TO:
         return True
     if size > 25 * count / len(sectors):
@@ -84,7 +93,7 @@ def _is_dense(model: Model, count: int | None, sectors: Sequence[Sector], vector
 
 
 def _elements_per_state(model: Model) -> float:
-    bonds = np.sum(model.weights[:, None] != model.weights) / 2
+    bonds = np.sum(model.exchange().any(axis=0)) / 2
     return float(1 + bonds * (4 if model.spins.max() > 0.5 else 1))
 
 
@@ -101,18 +110,17 @@ def lowest_levels(
     vectors: bool = False,
 ) -> Levels:
     """The lowest `count` levels (all if None) of the given sectors (all if None) together."""
-    unit, model = model.energy_unit, model.dimensionless()
+    unit, given, model = model.energy_unit, model, model.dimensionless()
     sectors = model.sectors if sectors is None else sectors
     check_memory(model, count, sectors, vectors)
     # Time reversal takes a half-integer spin's l = 0 states to its l = 1 states.
-    copies = len(sectors) if model.half_integer else 1
+    copies = len(sectors) if model.half_integer and not model.has_field else 1
     distinct = sectors[: len(sectors) // copies]
-    size = model.dimension / len(model.sectors)
     if count is None or _is_dense(model, count, sectors, vectors):
         hamiltonian = Hamiltonian(model)
         spectra = _in_full(hamiltonian, distinct, progress, vectors)
     else:
-        stored = size * _elements_per_state(model) <= STORED_UP_TO
+        stored = model.dimension / _parts(model) * _elements_per_state(model) <= STORED_UP_TO
         hamiltonian = Hamiltonian(model, math.inf if stored else INNER_DIMENSION)
         tolerance = VECTOR_TOLERANCE if vectors else TOLERANCE
         spectra = _iterate(hamiltonian, math.ceil(count / copies), distinct, progress, tolerance)
@@ -120,11 +128,15 @@ def lowest_levels(
     sizes = [spectrum.energies.size for spectrum in spectra] * copies
     energy = np.concatenate([spectrum.energies for spectrum in spectra] * copies)
     sector = np.repeat(np.arange(len(sectors)), sizes)
-    l, m = np.array(sectors)[sector].T
+    l, m, *quanta = np.array(sectors)[sector].T
     order, energy = (part[:count] for part in level_order(energy, l, m, np.abs(energy).max(initial=0)))
     sector, l, m = sector[order], l[order], m[order]
+    levels = Levels(unit * energy, l, m)
+    if model.has_field and model.is_integrable:
+        projection = model.total_spin - quanta[0][order]
+        levels = levels._replace(energy=levels.energy + given.offset(projection), projection=projection)
     if not vectors:
-        return Levels(unit * energy, l, m)
+        return levels
 
     level = np.concatenate([np.arange(size) for size in sizes])[order]
     embeddings = [hamiltonian.embedding(*one) for one in distinct]
@@ -133,12 +145,13 @@ def lowest_levels(
         is_partner, source = divmod(sector[row], len(distinct))
         vector = embeddings[source](spectra[source].state(level[row]))
         rows[row] = vector[::-1] if is_partner else vector
-    return Levels(unit * energy, l, m, rows)
+    return levels._replace(vectors=from_frame(model, rows))
 
 
 def norm_bound(model: Model) -> float:
-    """‖H‖ is at most this."""
-    return float(model.spins @ np.abs(model.exchange()).max(axis=0) @ (model.spins + 1)) / 2
+    """‖H‖ is at most this, without `Model.offset`."""
+    bonds = model.spins @ np.abs(model.exchange()).max(axis=0) @ (model.spins + 1) / 2
+    return float(bonds + np.abs(model.local_fields) @ model.spins)
 
 
 def _in_full(
@@ -199,7 +212,13 @@ def _multiplier(hamiltonian: Hamiltonian, sector: Sector) -> Callable[[Array], A
 
 
 def full_matrix(model: Model) -> Matrix:
-    """H in the basis of `Levels.vectors`. Reversing all spins leaves it as it is, so Sᶻ may run either way."""
+    """H in the basis of `Levels.vectors`. Real if H is."""
     what = f"the matrix of {model.describe_dimension()} states"
     require_memory(matrix_bytes(model) if model.log10_dimension < 15 else math.inf, what, "take fewer spins")
-    return Group(model.spins).hamiltonian(model.exchange())
+    group = Group(model.spins)
+    matrix = group.hamiltonian(model.exchange())  # reversing all spins leaves this as it is, so Sᶻ may run either way
+    if model.has_field:
+        zeeman = group.along(np.outer(model.local_fields, model.axis * [1, -1, -1]))
+        offset = sparse.diags_array(model.offset(-group.sz.sum(axis=0)))
+        matrix = Matrix(matrix + offset + (zeeman if model.axis[1] else zeeman.real))
+    return matrix

@@ -4,10 +4,12 @@ Vectors are rows, of shape (B, dimension).
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.exact.field_frame import as_any_spins
 from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
 from egm_cli.gaudin.model import Model
 
@@ -31,6 +33,9 @@ def apply_spin(spins: Array, site: int, axis: int, vectors: Array) -> Array:
 
 def apply_hamiltonian(model: Model, vectors: Array) -> Array:
     exchange, total = model.exchange(), np.zeros_like(vectors)
+    if model.has_field:
+        projections = reduce(np.add.outer, [np.arange(spin, -spin - 1, -1) for spin in model.spins]).ravel()
+        return apply_spin_hamiltonian(as_any_spins(model), vectors) + model.offset(projections) * vectors
     for axis, i, j in zip(*np.nonzero(np.triu(exchange)), strict=True):
         turned = apply_spin(model.spins, i, axis, apply_spin(model.spins, j, axis, vectors))
         total += _SIGNS[axis] * exchange[axis, i, j] * turned
@@ -52,10 +57,20 @@ def apply_spin_hamiltonian(H: SpinHamiltonian, vectors: Array) -> Array:
 
 
 def pair_correlations(spins: Array, site: int, vectors: Array) -> Array:
-    """⟨S_siteᵅ Sᵢᵅ⟩ in real, normalised vectors. Shape (B, 3, N)."""
+    """⟨S_siteᵅ Sᵢᵅ⟩ in normalised vectors. Shape (B, 3, N)."""
     values = np.empty((len(vectors), 3, spins.size))
     for axis in range(3):
-        turned = apply_spin(spins, site, axis, vectors)
+        turned = apply_spin(spins, site, axis, vectors).conj()
         for other in range(spins.size):
-            values[:, axis, other] = np.einsum("bn,bn->b", turned, apply_spin(spins, other, axis, vectors))
+            values[:, axis, other] = np.einsum("bn,bn->b", turned, apply_spin(spins, other, axis, vectors)).real
+    return values
+
+
+def spin_moments(spins: Array, vectors: Array) -> Array:
+    """⟨Sᵢᵅ⟩ in normalised vectors. Shape (B, 3, N)."""
+    values, bras = np.empty((len(vectors), 3, spins.size)), vectors.conj()
+    for axis, site in np.ndindex(3, spins.size):
+        values[:, axis, site] = (
+            np.einsum("bn,bn->b", bras, apply_spin(spins, site, axis, vectors)) / (1, 1j, 1)[axis]
+        ).real
     return values

@@ -12,9 +12,9 @@ from egm_cli.correlators.eigenvectors import CommonBasis
 from egm_cli.correlators.estimate import SAFETY
 from egm_cli.correlators.routes import PRECISE_BASIS_UP_TO
 from egm_cli.correlators.task import Task
-from egm_cli.exact.levels import Levels, Sector
+from egm_cli.exact.levels import Levels
 from egm_cli.exact.tensors import apply_spin
-from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.model import Model, Sector
 
 EQUAL_LEVELS = 1e-12  # of the largest energy
 

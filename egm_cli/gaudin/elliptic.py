@@ -11,6 +11,13 @@ from numpy.typing import ArrayLike
 
 from egm_cli.arrays import EPSILON, Array
 
+RATIONAL = math.inf  # stands for k in the limit where all three couplings are 1/u
+LIMITS = (0, 1, RATIONAL)  # of k. In each, two couplings are equal, and the spin along the third axis is conserved
+
+
+def modulus_text(k: float) -> str:
+    return "rational" if k == RATIONAL else f"{k:.10g}"
+
 
 def complement(k: float) -> float:
     """k′ = √(1 − k²)."""
@@ -28,7 +35,9 @@ def _quarter_period(complementary: float) -> float:
 
 
 def periods(k: float) -> tuple[float, float]:
-    """The complete integrals (K, K′). K′ is infinite at k = 0, and K at k = 1."""
+    """The complete integrals (K, K′). K′ is infinite at k = 0, K at k = 1, and both in the rational limit."""
+    if k == RATIONAL:
+        return math.inf, math.inf
     return _quarter_period(complement(k)), _quarter_period(k)
 
 
@@ -50,6 +59,8 @@ def jacobi(u: ArrayLike, k: float, complementary: float | None = None) -> tuple[
 
 def couplings(u: ArrayLike, k: float) -> Array:
     """(Jˣ, Jʸ, Jᶻ) = (1 + k sn², 1 − k sn², cn dn) / sn at distance u, stacked on a new first axis."""
+    if k == RATIONAL:
+        return np.stack([1 / np.asarray(u, float)] * 3)
     sn, cn, dn = jacobi(u, k)
     return np.stack([1 + k * sn * sn, (1 - k) + k * cn * cn, cn * dn]) / sn
 

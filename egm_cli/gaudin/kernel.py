@@ -11,6 +11,7 @@ from egm_cli.gaudin.elliptic import wrap
 
 _BLOCK = 12288  # arguments at a time: few enough to stay in cache, enough for threads not to wait on Python
 _NEGLIGIBLE = 1e-15  # a nome below this leaves only the cotangent
+_ENDLESS = 2.0**160  # a period so long that the cotangent is 1/u to rounding
 
 
 class Kernel(Protocol):
@@ -27,7 +28,7 @@ class Phi:
     """φ(u), with φ(u + 2K) = φ(u) and φ(u + i·height) = φ(u) − iπ/K.
 
     The paper's φ has height K′, and its φ₁ has height 2K′. An infinite height gives cot u, and an
-    infinite K gives a hyperbolic cotangent.
+    infinite K gives a hyperbolic cotangent. If both are infinite, φ = 1/u.
 
     θ₁(v) = sin v · P(sin² v), and in the representation with the smaller nome (at most e^−π) P is a cubic
     to rounding. So each value costs one cotangent and two short polynomials:
@@ -39,6 +40,7 @@ class Phi:
     """
 
     def __init__(self, K: float, height: float) -> None:
+        K = _ENDLESS if math.isinf(min(K, height)) else K
         self.K, self.height = K, height
         self._sign = 1 if height >= 2 * K else -1  # +1 for the form with cot, −1 for that with coth
         self._rate = math.pi / min(2 * K, height)  # c

@@ -38,7 +38,9 @@ from egm_cli.host.compiled import compiled, inner
 _ENTRY = record_type(value=COMPLEX)
 _SHARED = record_type(
     constant=COMPLEX,  # `constant_terms`
-    force=COMPLEX,  # that, and what else all F have in common
+    twist=COMPLEX,  # these two as in `FieldPath.twist`
+    twist_rate=COMPLEX,
+    force=COMPLEX,  # what all F have in common
     drift=COMPLEX,
     entry=COMPLEX,  # room for one of the Jacobian
     length=REAL,  # see `correct`
@@ -69,8 +71,8 @@ def linearise(setting: Setting, block: Block) -> None:
 
     # What all equations share: the sum rule, and φ of the sources.
     for n in range(LANES):
-        put(shared.force, n, get(shared.constant, n))
-        put(shared.drift, n, 0j)
+        put(shared.force, n, get(shared.constant, n) + get(shared.twist, n))
+        put(shared.drift, n, get(shared.twist_rate, n))
     for a in range(roots.size):
         evaluate_point(setting.kernel, setting.origin, roots[a])
         for n in range(LANES):
@@ -146,7 +148,7 @@ def _subtract_both(root: Record, entry: Array, other: Record) -> None:
 
 
 @inner
-def correct(block: Block) -> None:
+def correct(setting: Setting, block: Block) -> None:
     """After `substitute`. `length` and `moved` get the squares of the correction and of the distance from the guess, in
     units of the spacing. Both are NaN if the correction is.
     """
@@ -154,14 +156,14 @@ def correct(block: Block) -> None:
     for n in range(LANES):
         shared.length[n] = shared.moved[n] = 0
     for a in range(block.roots.size):
-        _correct(block.roots[a], shared)
+        _correct(block.roots[a], shared, setting.background)
 
 
 @inner
-def _correct(root: Record, shared: Record) -> None:
+def _correct(root: Record, shared: Record, background: float) -> None:
     for n in range(LANES):
         add(root.u, n, -get(root.force, n))
-        weight = root.stiffness[n] + 1
+        weight = root.stiffness[n] + background
         length, moved = squared_size(get(root.force, n)), squared_size(get(root.u, n) - get(root.guess, n))
         shared.length[n] = np.maximum(shared.length[n], weight * length)
         shared.moved[n] = np.maximum(shared.moved[n], weight * moved)

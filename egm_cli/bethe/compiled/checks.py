@@ -51,12 +51,12 @@ class LaneChecks(StateChecks):
         torus, count = self.torus, roots.shape[1]
         kernels = _constants(torus.site_kernel), _constants(torus.root_kernel)
         values, size = (np.repeat(part[:, None], count, axis=1) for part in torus.pinning(roots, windings, self.moment))
-        stiffness, shifts = np.empty(roots.shape), np.empty((3, *roots.shape), complex)
+        stiffness, shifts = np.empty(roots.shape), np.empty((4, *roots.shape), complex)
         sites = plain(self.model.spins, float), plain(self.model.reduced_z, float)
         room = Block.of(count, np.zeros(0, bool)), records(POINT, 1)
         given = *kernels, *sites, PIN * torus.closed, plain(roots), rounding_patterns(count)
         _solve_all(*given, *room, values, size, stiffness, shifts)
-        return Forces(values, np.empty(0), size, stiffness, np.empty(0)), np.moveaxis(shifts, 0, 2)
+        return Forces(values, np.empty(0), size, stiffness, np.empty(0), torus.background), np.moveaxis(shifts, 0, 2)
 
     def _root_sums(self, roots: Array, shifts: Array, second_order: Array) -> RootSums:
         sums = RootSums.blank(self.model.z.size, len(roots))
@@ -96,6 +96,7 @@ def _solve_all(
             for n, state in enumerate(states):
                 put(root.u, n, roots[state, a])
                 put(root.force, n, values[state, a])
+                put(root.drift, n, 1 + 0j)
                 put(root.diagonal, n, pin)
                 root.cancelling[n], root.stiffness[n] = size[state, a], 0
 
@@ -123,6 +124,7 @@ def _solve_all(
             for n, state in enumerate(states):
                 is_safe = modulus(get(root.diagonal, n)) * root.stiffness[n] * _LEAST_DIVISOR < 1  # it is inverted
                 shifts[0, state, a] = get(root.force, n) if is_safe else math.nan
+                shifts[3, state, a] = get(root.drift, n)
                 put(root.force, n, times(root.cancelling[n], patterns[a, 0]))
                 put(root.drift, n, times(root.cancelling[n], patterns[a, 1]))
         substitute(block)

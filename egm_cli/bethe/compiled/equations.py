@@ -9,6 +9,7 @@ on two sheets each site acts from both, since φ(u) = φ₁(u) + φ₁(u − iK�
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,18 +47,21 @@ class Setting(NamedTuple):
     origin: complex  # from which the points a and b are measured
     pin: complex
     charges: Array  # of the sites, sheet after sheet
+    background: float  # as in `Torus`
 
     @staticmethod
     def of(torus: Torus, spins: Array, z: Array) -> "Setting":
         kernel = torus.root_kernel
         assert isinstance(kernel, CompiledPhi)
-        origin = complex(np.mean(z.real) + _ORIGIN[0], _ORIGIN[1] * min(torus.height, _TALLEST))
-        return Setting(kernel.constants, origin, PIN * torus.closed, np.tile(spins, torus.sheet_offsets.size))
+        length = torus.background or np.ptp(z.real) or 1 / abs(torus.b)
+        origin = complex(np.mean(z.real) + length * complex(_ORIGIN[0], _ORIGIN[1] * min(torus.height, _TALLEST)))
+        charges = np.tile(spins, torus.sheet_offsets.size)
+        return Setting(kernel.constants, origin, PIN * torus.closed, charges, torus.background)
 
 
 def on_every_sheet(torus: Torus, path: SitePath) -> SitePath:
     start, end = ((torus.sheet_offsets[:, None] + z).ravel() for z in (path.start, path.end))
-    return SitePath(start, end, path.bend, np.resize(path.onward, end.size))
+    return replace(path, start=start, end=end, onward=np.resize(path.onward, end.size))
 
 
 def constant_terms(torus: Torus, spins: Array, windings: Array) -> Array:

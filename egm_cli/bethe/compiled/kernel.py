@@ -44,6 +44,7 @@ class Constants(NamedTuple):
 class CompiledPhi(Phi):
     def __init__(self, K: float, height: float) -> None:
         super().__init__(K, height)
+        K = self.K
         periods = [float(part) for one in (2 * K, height) for part in (one if math.isfinite(one) else 0, 1 / one)]
         theta1 = Polynomial(np.pad(self._p, (0, 4 - self._p.size)))
         theta4 = Chebyshev([1, *(2 * (-self._nome) ** (n * n) for n in (1, 2, 3))])(Polynomial([1, -2]))

@@ -53,9 +53,11 @@ class LargeStates:
         stiffness, jacobian = np.empty(roots.shape), self._jacobians[: len(roots)]
         for row in zip(plain(roots), z, velocity, values, drift, stiffness, jacobian, strict=True):
             _sum(self.setting, self._roots, self._sites, *row)
-        values += (self.constants[states] + pin * (roots.sum(axis=1) - z @ charges))[:, None]
-        drift -= pin * (velocity @ charges)[:, None]
-        return Forces(values, jacobian, np.full(roots.shape, charges.sum() + roots.shape[1]), stiffness, drift)
+        twist, twist_rate = self.path.field.twist(t)
+        values += (self.constants[states] + twist + pin * (roots.sum(axis=1) - z @ charges))[:, None]
+        drift += (twist_rate - pin * (velocity @ charges))[:, None]
+        size = np.full(roots.shape, self.setting.background * (charges.sum() + roots.shape[1]))
+        return Forces(values, jacobian, size, stiffness, drift, self.setting.background)
 
 
 @compiled

@@ -1,5 +1,6 @@
 """`paths/site_path.py` for a block of states, whose lanes are each at a t of their own."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from egm_cli.bethe.compiled.equations import Setting, on_every_sheet
 from egm_cli.bethe.compiled.kernel import evaluate_point
 from egm_cli.bethe.compiled.records import LANES, Record, plain, put
 from egm_cli.bethe.equations.torus import Torus
-from egm_cli.bethe.paths.site_path import SitePath
+from egm_cli.bethe.paths.site_path import FieldPath, SitePath
 from egm_cli.host.compiled import compiled, inner
 
 
@@ -25,18 +26,24 @@ class BlockPath(NamedTuple):
     onward: Array
     others: Array  # Re z of the outermost sites after the first two, which lie beyond them all
     period: float  # 2K
-    stride: float  # infinite where the steps need no limit
+    stride: float  # infinite where the distances of the sites put no limit on the steps
+    longest: float
+    field: FieldPath
 
     @staticmethod
     def of(torus: Torus, path: SitePath, stride: float) -> "BlockPath":
         sites, others = on_every_sheet(torus, path), np.sort(path.end.real[2:])
         outermost, onward = np.concatenate([others[:1], others[-1:]]), plain(np.asarray(sites.onward))
-        return BlockPath(sites.end, sites.way, sites.bow, onward, outermost, 2 * torus.K, stride)
+        field = FieldPath(*map(complex, path.field))
+        way = (plain(part) for part in (sites.end, sites.way, sites.bow))
+        return BlockPath(*way, onward, outermost, 2 * torus.K, stride, float(path.longest), field)
 
 
 @compiled
 def set_out(setting: Setting, path: BlockPath, block: Block) -> None:
-    """All sites at t = 0."""
+    """All sites, and the field, at t = 0."""
+    for n in range(LANES):
+        place_field(path, 0.0, block.shared[0], n)
     for j in range(block.sites.size):
         for n in range(LANES):
             place_site(path, j, 0.0, block.sites[j], n)
@@ -58,9 +65,19 @@ def place_site(path: BlockPath, j: int, t: float, site: Record, n: int) -> None:
 
 
 @inner
+def place_field(path: BlockPath, t: float, shared: Record, n: int) -> None:
+    """As in `FieldPath.twist`."""
+    centre, start, end = path.field
+    if t == 0 or start != end:  # otherwise it stays as `set_out` has put it
+        distance = cmath.exp(end + times(1 - t, start - end))
+        put(shared.twist, n, -(centre + distance))
+        put(shared.twist_rate, n, distance * (start - end))
+
+
+@inner
 def longest_step(path: BlockPath, t: float) -> float:
     """As in `Motion`."""
-    longest = 1.0
+    longest = path.longest
     if path.stride < math.inf:
         apart = abs(_at(path, 0, t)[0].real - _at(path, 1, t)[0].real)
         for moving in range(2):

@@ -13,7 +13,7 @@ from egm_cli.bethe.compiled.block import Block, correct, factorise, linearise, s
 from egm_cli.bethe.compiled.elementary import times
 from egm_cli.bethe.compiled.equations import Setting, constant_terms
 from egm_cli.bethe.compiled.records import LANES, Record, get, plain, put, record_type, scatter
-from egm_cli.bethe.compiled.sites import BlockPath, longest_step, place_site, set_out
+from egm_cli.bethe.compiled.sites import BlockPath, longest_step, place_field, place_site, set_out
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.site_path import SitePath
 from egm_cli.bethe.paths.tracking import (
@@ -124,13 +124,14 @@ def _track_all(
                 begun += 1
             if lane.state != _IDLE and lane.corrections == 0:  # a step begins
                 _predict(lane, curves, roots, n)
+                place_field(path, lane.target, shared, n)
                 for j in moving:
                     place_site(path, int(j), lane.target, sites[j], n)
 
         linearise(setting, block)
         factorise(block)
         substitute(block)
-        correct(block)
+        correct(setting, block)
 
         for n in range(LANES):
             lane = lanes[n]

@@ -18,7 +18,9 @@ _SHARP = 0.5  # a polished state is typically at 0.1
 INTEGRAL_TOLERANCE = 1e-11
 # The largest Newton correction of a root, and the largest shift that the rounding of the equations may hide.
 ROOT_TOLERANCE = 1e-9
+MOMENT_TOLERANCE = 1e-10  # in units of the spin
 
+_MAGNIFIED = 256  # a correction of the roots is tried out this many times too large, so that it is not rounded away
 _TERMS_AT_A_TIME = 1 << 15
 
 NOT_SOLVED = "the roots do not solve the Bethe equations"
@@ -26,7 +28,7 @@ NOT_DISTINCT = "two roots, or a root and a site, coincide"
 SUM_RULE = "the roots break the sum rule"
 ILL_DETERMINED = "double precision leaves the roots or the integrals undetermined"
 NOT_REAL = "the integrals are not real"
-NONZERO_SUM = "the integrals do not add up to zero"
+NONZERO_SUM = "the integrals do not add up to zero, or in a field to -b times the projection"
 
 
 class Findings(NamedTuple):
@@ -38,6 +40,8 @@ class Findings(NamedTuple):
     windings: Array  # m + i·l of the sum rule at the reduced sites
     faults: Array  # the first check that failed, or ""
     is_sharp: Array  # whether the equations hold so well that a Newton step would gain nothing
+    moments: Array  # (B, N), or (B, 0) without a field
+    moment_error: Array  # the largest, in units of the spin
 
 
 class RootSums(NamedTuple):
@@ -60,7 +64,13 @@ def rounding_patterns(count: int) -> Array:
 
 def allowed_error(model: Model, integrals: Array) -> Array:
     """For each state. Where all its rᵢ are small, the scale is that of the weakest bond of the largest spin."""
-    return INTEGRAL_TOLERANCE * np.maximum(np.abs(integrals).max(axis=-1), model.spins.max() * (model.spins.min() + 1))
+    least = model.least_scale * model.spins.max() * (model.spins.min() + 1)
+    return INTEGRAL_TOLERANCE * np.maximum(np.abs(integrals).max(axis=-1), least)
+
+
+def sum_of_integrals(model: Model, roots: int) -> float:
+    """Of a state with that many."""
+    return -model.b * (model.total_spin - roots)
 
 
 @dataclass(frozen=True)
@@ -94,35 +104,55 @@ class StateChecks:
         with np.errstate(all="ignore"):
             total, shifts = self._forces_and_shifts(roots, windings)
             local = total.linearisation(roots)
-            r, error, size = self._integrals(roots, windings, shifts, local.spacing)
-            allowed = allowed_error(self.model, r)
-            roots_determined = np.abs(shifts).max(axis=2) <= np.minimum(ROOT_TOLERANCE, 1e-3 * local.spacing)
+            r, error, size = self._integrals(roots, windings, shifts[..., :3], local.spacing)
+            moments, moment_error = self._moments(roots, windings, shifts)
+            allowed, length = allowed_error(self.model, r), self.torus.background or np.abs(roots) + local.spacing
+            largest_shift = np.minimum(ROOT_TOLERANCE * length, 1e-3 * local.spacing)
+            is_determined = (np.abs(shifts[..., :3]).max(axis=2) <= largest_shift).all(axis=1)
+            excess = r.sum(axis=1) - sum_of_integrals(self.model, roots.shape[1])
             passed = {
                 NOT_DISTINCT: (local.spacing > 1e4 * EPSILON * np.abs(roots)).all(axis=1),
                 NOT_SOLVED: (np.abs(local.values) <= ROUNDINGS * local.noise).all(axis=1),
                 SUM_RULE: self.sum_rule_holds(roots),
-                ILL_DETERMINED: (error <= allowed) & roots_determined.all(axis=1),
+                ILL_DETERMINED: (error <= allowed) & (moment_error <= MOMENT_TOLERANCE) & is_determined,
                 NOT_REAL: np.abs(r.imag).max(axis=1) <= allowed,
-                NONZERO_SUM: np.abs(r.sum(axis=1)) <= allowed + ROUNDINGS * EPSILON * size,
+                NONZERO_SUM: np.abs(excess) <= allowed + ROUNDINGS * EPSILON * size,
             }
             residual = total.residual()
         faults = np.array([*passed, ""], object)[np.argmin([*passed.values(), np.zeros(len(roots), bool)], axis=0)]
         is_sharp = np.asarray((np.abs(local.values) <= _SHARP * local.noise).all(axis=1))
-        return Findings(r.real, error, residual, windings, faults, is_sharp)
+        return Findings(r.real, error, residual, windings, faults, is_sharp, moments, moment_error)
 
     def _forces_and_shifts(self, roots: Array, windings: Array) -> tuple[Forces, Array]:
-        """The shifts, shape (B, M, 3), are the Newton correction and the effects of two patterns of rounding errors."""
+        """The shifts, shape (B, M, 4): the Newton correction, the effects of two patterns of rounding, and ∂λ/∂b."""
         total = self.torus.forces(roots, windings, self.model.spins, self.model.reduced_z)
         rounding_errors = total.size[..., None] * rounding_patterns(roots.shape[1])
-        sides = np.concatenate([total.values[..., None], rounding_errors], axis=2)
+        sides = np.concatenate([total.values[..., None], rounding_errors, np.ones((*roots.shape, 1))], axis=2)
         return total, self.torus.solve(total.jacobian, sides)
+
+    def _moments(self, roots: Array, windings: Array, shifts: Array) -> tuple[Array, Array]:
+        """As `Torus.moments`. The error is told by a second evaluation, at roots with other rounding errors."""
+        if not self.model.has_field:
+            return np.zeros((len(roots), 0)), np.zeros(len(roots))
+
+        def shares(at: Array, shifts: Array) -> Array:
+            return np.asarray(1 - self._root_sums(at, shifts[..., 1:], np.zeros(at.shape)).changes[2].T)
+
+        def corrected(at: Array, shifts: Array) -> Array:
+            beyond, plain = at - _MAGNIFIED * shifts[..., 0], shares(at, shifts)
+            return plain + (shares(beyond, self._forces_and_shifts(beyond, windings)[1]) - plain) / _MAGNIFIED
+
+        moved = roots + 3 * np.abs(roots) * rounding_patterns(roots.shape[1] + 1)[1:, 0]
+        own, other = corrected(roots, shifts), corrected(moved, self._forces_and_shifts(moved, windings)[1])
+        spins = self.model.spins
+        return spins * own.real, 3 * (np.abs(other - own) + np.abs(own.imag)).max(axis=1, initial=0, where=spins > 0)
 
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:
         """The corrected rᵢ, their largest error, and the size of all their terms."""
         spins, from_sites = self.model.spins[:, None], self.site_sums[:, None]
         sums = self._root_sums(roots, shifts, second_order=(EPSILON * np.abs(roots)) ** 2 / spacing)
         r = spins * (from_sites - sums.terms + self.torus.twist(windings) - sums.changes[0])
-        cancelling = spins * (sums.sizes + np.abs(from_sites))
+        cancelling = spins * (sums.sizes + np.abs(from_sites) + abs(self.model.b))
         errors = spins * (np.abs(sums.changes[1:]).max(axis=0) + sums.rounded) + EPSILON * cancelling
         return r.T, errors.max(axis=0), cancelling.sum(axis=0)
 

@@ -1,16 +1,18 @@
 """The Bethe equations, their Jacobian, the sum rule and the eigenvalues rᵢ.
 
-    F_α = Σⱼ sⱼ φ(λ_α − zⱼ) − Σ_{β≠α} φ(λ_α − λ_β) + iπl/2K = 0
-    rᵢ  = sᵢ [Σ_{j≠i} sⱼ φ(zᵢ − zⱼ) − Σ_α φ(zᵢ − λ_α) + iπl/2K]
+    F_α = Σⱼ sⱼ φ(λ_α − zⱼ) − Σ_{β≠α} φ(λ_α − λ_β) + twist = 0
+    rᵢ  = sᵢ [Σ_{j≠i} sⱼ φ(zᵢ − zⱼ) − Σ_α φ(zᵢ − λ_α) + twist]
     Σ λ = Σ sᵢ zᵢ + m·K + i·l·K′/2
 
-For half-integer total spin the roots live on two sheets: a torus of twice the height. There are 2M of
-them, φ₁ replaces φ wherever a root is the source, and the sum rule has 2 Σ sᵢ zᵢ and i·l·K′.
-At k = 0 and k = 1 only the finite roots appear, and the roots at infinity cancel the term in l.
+The twist is iπl/2K. For half-integer total spin the roots live on two sheets: a torus of twice the height. There are
+2M of them, φ₁ replaces φ wherever a root is the source, and the sum rule has 2 Σ sᵢ zᵢ and i·l·K′.
+
+In the three limits of k only the finite roots appear, and there is no sum rule. The twist is then −b, for a field b
+along the axis. In a field there is one sheet, and any number of roots.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -39,15 +41,16 @@ class Forces(NamedTuple):
     size: Array  # Σ |term|: what cancels
     stiffness: Array  # Σ |derivative of a term|
     drift: Array  # rate of change as the sites move
+    background: float = 1.0  # as in `Torus`
 
     def residual(self) -> Array:
         """The largest |F_α| / Σ |terms of F_α| of each state."""
-        return (np.abs(self.values) / np.maximum(self.size, 1)).max(axis=1, initial=0)
+        return (np.abs(self.values) / np.maximum(self.size, self.background)).max(axis=1, initial=0)
 
     def linearisation(self, roots: Array, moving: bool = False) -> Linearisation:
         """The noise is that of the terms, and what the rounding of the roots adds. Near a pole, φ′ ≈ −1/distance²."""
-        noise = EPSILON * (4 * np.abs(self.size) + np.abs(self.stiffness) * (np.abs(roots) + 1))
-        spacing = (size_of(self.stiffness) + 1) ** -0.5
+        noise = EPSILON * (4 * np.abs(self.size) + np.abs(self.stiffness) * (np.abs(roots) + self.background))
+        spacing = (size_of(self.stiffness) + self.background) ** -0.5
         return Linearisation(self.values, self.jacobian, spacing, noise, self.drift if moving else None)
 
 
@@ -96,17 +99,24 @@ def _weighted_sum(terms: Array, weights: Array) -> Array:
 
 @dataclass(frozen=True)
 class Torus:
-    """Where the roots live: the periods 2K and i·K′·sheets."""
+    """Where the roots live: the periods 2K and i·K′·sheets, and the field b in which they are."""
 
     K: float
     Kp: float
     sheets: int = 1
+    b: Any = 0.0
 
     is_compiled: ClassVar[bool] = False
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        return cls(*periods(model.k), sheets=2 if model.half_integer else 1)
+        return cls(*periods(model.k), 2 if model.half_integer and not model.has_field else 1, model.b)
+
+    def in_field(self, b: Any) -> Self:
+        """The same torus, whose kernels are not made again."""
+        torus = replace(self, b=b)
+        vars(torus).update(vars(self) | {"b": b})
+        return torus
 
     @property
     def height(self) -> float:
@@ -114,8 +124,13 @@ class Torus:
 
     @property
     def closed(self) -> bool:
-        """False at k = 0 and k = 1, where the torus is a cylinder and there is no sum rule."""
+        """False in the three limits, where the torus is a cylinder or a plane, and there is no sum rule."""
         return math.isfinite(self.K * self.Kp)
+
+    @property
+    def background(self) -> float:
+        """The scale of φ, φ′ and of lengths, far from all poles. The plane has none."""
+        return float(math.isfinite(min(self.K, self.Kp)))
 
     @property
     def sheet_offsets(self) -> Array:
@@ -164,23 +179,23 @@ class Torus:
         return roots.sum(axis=-1) - self.sheets * moment - lattice
 
     def twist(self, windings: Array) -> Array:
-        """iπl/2K."""
+        """iπl/2K, or −b."""
         K, _, pi = self.constants
-        return windings.imag * 0.5j * (pi / K if self.closed else 0)
+        return windings.imag * 0.5j * (pi / K if self.closed else 0) - self.b
 
     def pinning(self, roots: Array, windings: Array, moment: Any) -> tuple[Array, Array]:
         """What all F_α of a state have besides their two sums, and the size of its terms."""
-        size = np.abs(roots).sum(axis=1) * (abs(PIN) if self.closed else 0)
+        size = np.abs(roots).sum(axis=1) * (abs(PIN) if self.closed else 0) + abs(self.b)
         return self.twist(windings) + PIN * self.defect(roots, moment, windings), size
 
     def forces(self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None) -> Forces:
         """F_α of B states, pinned to the sum rule with the given `windings`, shape (B,)."""
-        total = forces(self.kernels, roots, spins, z, velocity)
+        total = forces(self.kernels, roots, spins, z, velocity)._replace(background=self.background)
+        value, size = self.pinning(roots, windings, z @ spins)
+        total.values[...] += value[:, None]
+        total.size[...] += size[:, None]
         if self.closed:
-            value, size = self.pinning(roots, windings, z @ spins)
-            total.values[...] += value[:, None]
             total.jacobian[...] += PIN
-            total.size[...] += size[:, None]
             if velocity is not None:
                 total.drift[...] -= PIN * self.sheets * np.asarray(velocity @ spins)[..., None]
         return total
@@ -207,3 +222,12 @@ class Torus:
         from_sites = site_sums(site_kernel, z, spins, 2 * self.K)
         from_roots = root_kernel(z[:, None] - roots[:, None, :]).sum(axis=2)
         return spins * (from_sites - from_roots + twist[:, None])
+
+    def moments(self, roots: Array, spins: Array, z: Array) -> Array:
+        """⟨Sᵢ⟩ along the axis of a limit, shape (B, N). It is −∂rᵢ/∂b, and the Jacobian times ∂λ/∂b is 1."""
+        roots, z = self.lift(roots), self.lift(z)
+        jacobian = self.forces(roots, self.windings(roots, 0), spins, z).jacobian
+        velocity = (
+            self.solve(jacobian, self.lift(np.ones((*roots.shape, 1), complex))) if roots.size else roots[..., None]
+        )
+        return spins * (1 - (self.kernels[1].with_slope(roots[..., None] - z)[1] * velocity).sum(axis=1))

@@ -3,16 +3,20 @@
 Couple the spins one by one from the largest z down. Joining spin s to a cluster of spin j gives j + s − d,
 and binds d roots, with 0 ≤ d ≤ 2 min(j, s). The total spin J then forms an asymmetric top, whose levels
 are numbered top = 0 … 2J. There are exactly Π (2sᵢ + 1) such labels.
+
+In an integrable field the label is simpler: see `Quanta`.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from egm_cli.arrays import Array, Index, take_in_place
 from egm_cli.errors import InputError
+from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.gaudin.model import NO_SECTOR, Model
 
 
@@ -26,8 +30,8 @@ class Labels:
     def __len__(self) -> int:
         return len(self.top)
 
-    def __getitem__(self, which: Index) -> "Labels":
-        return Labels(self.bound[which], self.top[which])
+    def __getitem__(self, which: Index) -> Self:
+        return type(self)(self.bound[which], self.top[which])
 
     def rows_of(self, some: "Labels") -> Array:
         """Where those stand among these, which must have them all."""
@@ -46,8 +50,8 @@ class Labels:
         order = np.argsort(self.keys)
         return self.keys[order], order
 
-    def sorted_in_place(self, order: Array) -> "Labels":
-        return Labels(take_in_place(self.bound, order), take_in_place(self.top, order))
+    def sorted_in_place(self, order: Array) -> Self:
+        return type(self)(take_in_place(self.bound, order), take_in_place(self.top, order))
 
     def top_spin(self, model: Model) -> Array:
         """J = M − Σ d."""
@@ -63,14 +67,52 @@ class Labels:
         m = self.top_spin(model).astype(int) - self.top // 2 + turned
         return l % 2, m % 2
 
+    def root_counts(self, model: Model) -> Array:
+        """Those at infinity included."""
+        return np.full(len(self), model.root_count)
+
+    def sector_numbers(self, model: Model) -> Array:
+        """The place of each state's sector in `model.sectors`."""
+        l, m = self.sectors(model)
+        return l if model.half_integer else 2 * l + m
+
+    def classes(self, model: Model) -> Array:
+        """States of different classes are different, whatever their roots. A rational multiplet has one set of roots."""
+        return self.top if model.k == RATIONAL else self.sector_numbers(model)
+
+
+class Quanta(Labels):
+    """In a very strong field, spin i is `bound[:, i]` steps down from its highest value along the axis.
+
+    As many roots then lie beside its site. `top` is 0.
+    """
+
+    def sectors(self, model: Model) -> tuple[Array, Array]:
+        return np.full(len(self), NO_SECTOR), np.full(len(self), NO_SECTOR)
+
+    def root_counts(self, model: Model) -> Array:
+        return np.asarray(self.bound.sum(axis=1))
+
+    def sector_numbers(self, model: Model) -> Array:
+        return self.root_counts(model) - model.quanta.start
+
+    def classes(self, model: Model) -> Array:
+        return self.root_counts(model)
+
+
+def label_kind(model: Model) -> type[Labels]:
+    return Quanta if model.has_field else Labels
+
 
 def coupling_order(model: Model) -> Array:
-    """The sites in the order in which they join the cluster."""
-    return np.argsort(-model.reduced_z, kind="stable")
+    """The sites in the order in which they join the cluster. In a field, their roots lie on the side of the first."""
+    return np.argsort(model.reduced_z * (1 if model.b < 0 else -1), kind="stable")
 
 
 def all_labels(model: Model) -> Labels:
     """Every label, in an order that keeps together the states whose paths start alike."""
+    if model.has_field:
+        return all_quanta(model, model.quanta)
     order = coupling_order(model)
     twice = np.rint(2 * model.spins).astype(np.int32)
     bound = np.zeros((1, twice.size), np.int8 if twice.max() < 128 else np.int16)
@@ -86,6 +128,23 @@ def all_labels(model: Model) -> Labels:
     return labels[np.lexsort((*labels.bound.T[order], level, cluster[parent]))]
 
 
+def all_quanta(model: Model, totals: range) -> Quanta:
+    """Those whose quanta add up to one of the `totals`, in the order of that sum."""
+    twice = np.rint(2 * model.spins).astype(np.int32)
+    later = twice.sum() - np.cumsum(twice)
+    total, steps = np.zeros(1, np.int32), []
+    for site in range(twice.size):
+        least = np.maximum(totals.start - total - later[site], 0)
+        parent, extra = _branch(np.maximum(np.minimum(twice[site] + 1, totals.stop - total) - least, 0))
+        steps.append((parent, quanta := least[parent] + extra))
+        total = total[parent] + quanta
+    rows = np.argsort(total, kind="stable")
+    bound = np.empty((total.size, twice.size), np.int8 if twice.max() < 128 else np.int16)
+    for site, (parent, quanta) in reversed(list(enumerate(steps))):
+        bound[:, site], rows = quanta[rows], parent[rows]
+    return Quanta(bound, np.zeros(total.size, np.int32))
+
+
 def _branch(counts: Array) -> tuple[Array, Array]:
     """All pairs (i, n) with n < counts[i]."""
     parent = np.repeat(np.arange(counts.size), counts)
@@ -94,6 +153,8 @@ def _branch(counts: Array) -> tuple[Array, Array]:
 
 def make_labels(model: Model, wanted: Sequence[tuple[Mapping[int, int], int]]) -> Labels:
     """Labels from pairs ({site counted from 1: d}, top). One that does not exist is refused."""
+    if model.has_field:
+        return _make_quanta(model, [quanta for quanta, _ in wanted])
     order = coupling_order(model)
     twice = np.rint(2 * model.spins).astype(int)
     before = np.empty_like(twice)  # twice the sum of the spins that join before each site
@@ -101,8 +162,7 @@ def make_labels(model: Model, wanted: Sequence[tuple[Mapping[int, int], int]]) -
     bound = np.zeros((len(wanted), twice.size), np.int16)
     for row, (sites, top) in enumerate(wanted):
         name = f"the label {{bound: {dict(sites)}, top: {top}}} does not exist"
-        if outside := [site for site in sites if not 1 <= site <= twice.size]:
-            raise InputError(f"{name}: there is no site {outside[0]}; sites run from 1 to {twice.size}")
+        _check_sites(name, sites, twice.size)
         taken = 0
         for site in sorted(sites, key=lambda site: before[site - 1]):
             most = min(before[site - 1] - 2 * taken, twice[site - 1])
@@ -115,3 +175,20 @@ def make_labels(model: Model, wanted: Sequence[tuple[Mapping[int, int], int]]) -
         if not 0 <= top <= twice.sum() - 2 * taken:
             raise InputError(f"{name}: with these bound roots, top runs from 0 to {twice.sum() - 2 * taken}")
     return Labels(bound, np.array([top for _, top in wanted]))
+
+
+def _make_quanta(model: Model, wanted: Sequence[Mapping[int, int]]) -> Quanta:
+    bound = np.zeros((len(wanted), model.z.size), np.int16)
+    for row, sites in enumerate(wanted):
+        name = f"the label {{quanta: {dict(sites)}}} does not exist"
+        _check_sites(name, sites, model.z.size)
+        for site, quanta in sites.items():
+            if not 0 <= quanta <= (most := round(2 * model.spins[site - 1])):
+                raise InputError(f"{name}: site {site} takes 0 to {most} quanta")
+            bound[row, site - 1] = quanta
+    return Quanta(bound, np.zeros(len(wanted), int))
+
+
+def _check_sites(name: str, sites: Mapping[int, int], count: int) -> None:
+    if outside := [site for site in sites if not 1 <= site <= count]:
+        raise InputError(f"{name}: there is no site {outside[0]}; sites run from 1 to {count}")

@@ -1,4 +1,4 @@
-"""The Bethe roots while the sites move."""
+"""The Bethe roots while the sites move, or the field changes."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ from egm_cli.bethe.paths.tracking import Arrival, TrackerSettings
 from egm_cli.gaudin.elliptic import wrap
 
 _LANES_UP_TO = 24  # roots of a lone state, which leaves the other lanes idle. Larger ones go to LAPACK
+_MOST_SITES_IN_LANES = 10_000  # each takes 4 kB there
 
 
 def suit_lanes(roots: Array) -> bool:
@@ -30,8 +31,9 @@ class Motion:
     path: SitePath
     settings: TrackerSettings
 
-    def follow(self, roots: Array) -> Arrival:
-        return self._track(roots, self._velocity(roots), separating=False)
+    def follow(self, roots: Array, velocity: Array | None = None) -> Arrival:
+        """`velocity` is dλ/dt at the start, if that is known."""
+        return self._track(roots, self._velocity(roots) if velocity is None else velocity, separating=False)
 
     def separate(self, roots: Array, velocity: Array) -> Arrival:
         """`follow`, where the first two sites start from one point beyond all others, and no other moves.
@@ -54,14 +56,14 @@ class Motion:
             return track(
                 self.torus, self.spins, self.path, self.settings, roots, velocity, STRIDE if separating else np.inf
             )
-        longest_step = self._longest_step if separating else np.ones_like
+        longest_step = self._longest_step if separating else lambda t: np.full_like(t, self.path.longest)
         return tracking.track(self._family(roots), roots, velocity, self.settings, longest_step)
 
     def _is_fast(self, roots: Array) -> bool:
         return self.torus.is_compiled and self.settings.is_fast and roots.size > 0
 
     def _goes_in_lanes(self, roots: Array) -> bool:
-        return self._is_fast(roots) and suit_lanes(roots)
+        return self._is_fast(roots) and suit_lanes(roots) and self.spins.size <= _MOST_SITES_IN_LANES
 
     def _family(self, start: Array) -> tracking.Family:
         if self._is_fast(start):
@@ -71,7 +73,9 @@ class Motion:
         windings = self.torus.windings(start, self.spins @ self.path.start)
 
         def family(roots: Array, t: Array, paths: Array) -> Linearisation:
-            return self.torus.equations(roots, windings[paths], self.spins, *self.path.at(t[:, None]))
+            local = self.torus.equations(roots, windings[paths], self.spins, *self.path.at(t[:, None]))
+            twist, twist_rate = self.path.field.twist(t[:, None])
+            return local._replace(values=local.values + twist, drift=local.drift + twist_rate)
 
         return family
 

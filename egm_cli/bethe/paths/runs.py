@@ -2,14 +2,18 @@
 
 In the order of coupling, a *run* is a row of sites that first bind all the roots that they can, and from some site on
 none. Its spins are as parallel as they can be, so it may start as one large spin that binds as many. The cluster of
-these few spins is opened, and then all runs spread out together. No site passes another, so the label stays the same.
+these few spins is opened, or their field is lowered, and then all runs spread out together. No site passes another, so
+the label stays the same.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels, coupling_order
+from egm_cli.bethe.paths.lowering import lower_and_spread
 from egm_cli.bethe.paths.motion import Motion
 from egm_cli.bethe.paths.opening import open_cluster, usual_bend
 from egm_cli.bethe.paths.site_path import SitePath
@@ -17,6 +21,8 @@ from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.model import Model
 
 _SITES_PER_RUN = 5  # with fewer, the usual path is as fast, since it takes many labels at once
+_HOLDING = 4  # a field above this, times the spin over the distance to the next site, holds the roots at their site
+_FEW_ROOTS = 8
 
 
 def run_starts(model: Model, labels: Labels) -> Array:
@@ -29,7 +35,13 @@ def run_starts(model: Model, labels: Labels) -> Array:
 
 
 def has_few_runs(model: Model, labels: Labels) -> Array:
-    return _SITES_PER_RUN * run_starts(model, labels).sum(axis=1) <= model.z.size
+    """And in a field, whether most roots end far from the sites. The path is slow where a root passes or leaves one."""
+    is_short = _SITES_PER_RUN * run_starts(model, labels).sum(axis=1) <= model.z.size
+    order = coupling_order(model)
+    gaps = np.abs(np.diff(model.reduced_z[order], append=np.inf))
+    is_held = gaps > _HOLDING * model.spins[order] / abs(model.b) if model.has_field else False
+    held = (labels.bound[:, order] * is_held).sum(axis=1)
+    return np.asarray(is_short & (held <= np.maximum(labels.bound.sum(axis=1) / 2, _FEW_ROOTS)))
 
 
 def open_runs(torus: Torus, model: Model, label: Labels, settings: TrackerSettings) -> Array:
@@ -41,7 +53,10 @@ def open_runs(torus: Torus, model: Model, label: Labels, settings: TrackerSettin
         return np.add.reduceat(values, np.flatnonzero(starts))
 
     centres = by_run(spins * z) / by_run(spins)
-    merged = Model(model.k, by_run(spins), centres, np.zeros(centres.size))
-    roots = open_cluster(torus, merged, Labels(by_run(label.bound[0, order])[None], label.top), settings)
-    path = SitePath(centres[np.cumsum(starts) - 1], z, settings.bend * usual_bend(model))
+    merged = replace(model, spins=by_run(spins), z=centres, weights=np.zeros(centres.size))
+    bound, owners = by_run(label.bound[0, order].astype(int))[None], np.cumsum(starts) - 1
+    if model.has_field:
+        return lower_and_spread(torus, model, merged, owners[np.argsort(order)], bound, settings)
+    roots = open_cluster(torus, merged, Labels(bound, label.top), settings)
+    path = SitePath(centres[owners], z, settings.bend * usual_bend(model))
     return Motion(torus, spins, path, settings).follow(roots[:, ~np.isinf(roots[0])]).points

@@ -1,13 +1,33 @@
-"""The way that the sites take."""
+"""The way that the sites take, and the field."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import Array
 
 STRIDE = 0.6  # the part of the distance to the next site that a site may move in one step
+
+
+class FieldPath(NamedTuple):
+    """The field differs from that of the torus by `centre` + eʷ, where w goes straight from `start` to `end`.
+
+    Roots move evenly with the logarithm of the field, or of its distance from a point where they are singular.
+    """
+
+    centre: complex
+    start: complex
+    end: complex
+
+    def twist(self, t: Array) -> tuple[Array, Array]:
+        """What it adds to the twist, and the rate of change of that."""
+        distance = np.exp(self.end + (1 - t) * (self.start - self.end))
+        return -(self.centre + distance), distance * (self.start - self.end)
+
+
+STEADY_FIELD = FieldPath(-1 + 0j, 0j, 0j)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +42,8 @@ class SitePath:
     end: Array
     bend: float = 0.0
     onward: Array | float = 0.0
+    field: FieldPath = STEADY_FIELD
+    longest: float = 1.0  # of a step in t
 
     @cached_property
     def way(self) -> Array:

@@ -1,4 +1,4 @@
-"""The roots that are known: those of an asymmetric top, and those bound when two spins couple."""
+"""The roots that are known: those of an asymmetric top, those bound when two spins couple, and those of one spin in a field."""
 
 import math
 from fractions import Fraction
@@ -11,7 +11,7 @@ from egm_cli.bethe.equations.newton import POLISH, SEARCH, Linearisation, newton
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.tracking import ATTEMPTS, follow
 from egm_cli.bethe.precision import has_multiple_precision
-from egm_cli.gaudin.elliptic import incomplete_integral, periods
+from egm_cli.gaudin.elliptic import RATIONAL, incomplete_integral, periods
 
 _DOUBLES_SUFFICE = 20  # the degree up to which the zeros of a polynomial can be had from rounded coefficients
 
@@ -34,12 +34,39 @@ def bound_roots(j: float, s: float, d: int) -> Array:
 
 
 @lru_cache(maxsize=4096)
+def roots_in_field(s: float, n: int) -> Array:
+    """The n roots x of one spin s at 0, in the field b = 1 of the rational limit. NaN if they were not found.
+
+    They are the zeros of the polynomial with x y″ + 2(x − s) y′ = 2n y, whose coefficients are too ill-conditioned to
+    use. So they are followed from an infinite spin, where (x − s)/i√s are the zeros of Hermite's polynomial.
+    """
+    end = s**-0.5
+
+    def family(y: Array, t: Array, _: Array) -> Linearisation:
+        """The Bethe equations in y = (x − s)/√s, at 1/√s = end·t."""
+        apart = y[0, :, None] - y[0]
+        np.fill_diagonal(apart, np.inf)
+        inverse, pull = 1 / apart, 1 / (1 + end * t[0] * y[0])
+        slopes = inverse * inverse
+        stiffness = np.abs(slopes).sum(axis=1) + np.abs(pull) ** 2
+        jacobian = np.diag(slopes.sum(axis=1) - pull**2) - slopes
+        values, noise = -y * pull - inverse.sum(axis=1), EPSILON * stiffness * (np.abs(y) + 1)
+        return Linearisation(values, jacobian[None], stiffness[None] ** -0.5, noise, end * (y * pull) ** 2)
+
+    hermite = 1j * np.linalg.eigvalsh(np.diag(np.sqrt(np.arange(1, n) / 2), -1))
+    y = follow(family, hermite[None], ATTEMPTS[0])
+    return np.asarray(s + newton(lambda y, rows: family(y, np.ones(1), rows), y, POLISH).points[0] / end)
+
+
+@lru_cache(maxsize=4096)
 def top_roots(k: float, J: float, top: int) -> Array:
     """The finite Bethe roots of level `top` of one spin J at z = 0. NaN if they were not found.
 
     For half-integer J, `top` is even: the next level is its Kramers partner, with all roots moved by iK′.
     """
     Kp = periods(k)[1]
+    if k == RATIONAL:
+        return np.zeros(0, complex)
     if k == 0:
         sz = top // 2 + 0.5 if J % 1 else (top + 1) // 2
         return math.pi / 2 + 1j * _legendre_rapidities(J, sz)

@@ -30,14 +30,15 @@ def groupings(model: Model) -> list[Array]:
     widest_within = falling[1:][falling[:-1] >= _TIGHT * falling[1:]]
     starts = [np.flatnonzero(np.append(True, gaps > widest)) for widest in widest_within]
     small = [one for one in starts if np.add.reduceat(model.spins[order], one).max() <= _LARGEST_GROUP]
-    return [order[one] for one in small if model.root_count <= _MOST_ROOTS]
+    return [order[one] for one in small if model.root_count <= _MOST_ROOTS and not model.has_field]
 
 
 def roots_from_wide_circle(
     doubles: Torus, torus: Torus, model: Model, grouping: Array, labels: Labels, settings: TrackerSettings
 ) -> Array:
     """Rough roots at `model.reduced_z`, or NaN. They are tracked in `doubles`, and averaged as `torus` has them."""
-    radii, _, ring = along_circle(doubles, model, labels, settings, _radii(torus, model, settings), POINTS)
+    radii = _radii(torus, model, settings)
+    ring = along_circle(doubles, model, labels, settings, radii, POINTS).roots
     angles = torus.lift(2j * np.arange(POINTS)) * torus.constants[2] / POINTS
     sites = torus.lift(model.reduced_z) + radii * np.exp(angles)[:, None]
     centres = (sites[:, grouping, None] + torus.sheet_offsets).reshape(POINTS, -1)

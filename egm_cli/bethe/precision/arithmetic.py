@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +14,7 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.equations.arithmetic import Arithmetic, Fit
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.precision.apart import apart_if_long
-from egm_cli.bethe.precision.torus import PrecisePhi, PreciseTorus, precision, solve
+from egm_cli.bethe.precision.torus import PreciseTorus, precise_phi, precision
 from egm_cli.gaudin.kernel import Kernel, StrongCoupling
 
 MOST_DIGITS = 140  # the square of the rounding error has to be a double
@@ -27,7 +26,7 @@ _real = np.frompyfunc(lambda number: acb(acb(number).real.mid()), 1, 1)
 def many_digits(k: float, torus: Torus, digits: int, spare_bits: int = 64) -> Iterator[Arithmetic]:
     """Twice the `digits` are carried, since least squares goes through the normal equations."""
     with precision(math.ceil(2 * digits * math.log2(10)) + spare_bits):
-        yield _ManyDigits(k, PreciseTorus.like(torus, Fraction(k)), epsilon=10.0**-digits)
+        yield _ManyDigits(k, PreciseTorus.like(torus, k), epsilon=10.0**-digits)
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class _ManyDigits(Arithmetic):
     @cached_property
     def long_kernel(self) -> Kernel:
         K, Kp, _ = self.torus.constants
-        return PrecisePhi(None if K is None else 2 * K, Kp)
+        return precise_phi(None if K is None else 2 * K, Kp)
 
     @cached_property
     def strong_coupling(self) -> Kernel:
@@ -44,7 +43,7 @@ class _ManyDigits(Arithmetic):
     def couplings(self, u: Array) -> Array:
         """Each J has a pole at every half-period of a torus twice as long and high, with residues ±1."""
         K, Kp, _ = self.torus.constants
-        phi = PrecisePhi(*(None if period is None else 2 * period for period in (K, Kp)))
+        phi = precise_phi(*(None if period is None else 2 * period for period in (K, Kp)))
         total: Any = 0
         for along, signs_along in ((0, [1, 1, 1]), (K, [-1, -1, 1])):
             for up, signs_up in ((0, [1, 1, 1]), (Kp, [1, -1, -1])):
@@ -65,7 +64,7 @@ class _ManyDigits(Arithmetic):
         return apart_if_long(len(left) * right.size, _product, self.lift(left), self.lift(right))
 
     def solve(self, matrices: Array, sides: Array) -> Array:
-        return solve(self.lift(matrices), self.lift(sides))
+        return self.torus.solve(self.lift(matrices), self.lift(sides))
 
     def solve_with_determinant(self, matrix: Array, sides: Array) -> tuple[Array, Any]:
         determinant = apart_if_long(4 * len(matrix) ** 3, _determinant, self.lift(matrix))

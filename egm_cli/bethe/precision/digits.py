@@ -13,7 +13,7 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.paths.singular import round_circle
+from egm_cli.bethe.paths.singular import Circle, round_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.precision.torus import PreciseTorus, bits_to_resolve, precision, real
 from egm_cli.bethe.states import torus_for
@@ -29,9 +29,11 @@ class ExactModel(NamedTuple):
     """A model whose numbers can be had at any precision. `sites` takes K, and gives z."""
 
     model: Model
-    k: Fraction
+    k: Fraction | float
     sites: Callable[[Any], list[Any]]
     weights: list[Fraction]
+    b: Callable[[], Any] = int
+    offset: Fraction = Fraction(0)  # of the energy
 
 
 class Digits(NamedTuple):
@@ -44,7 +46,7 @@ class Digits(NamedTuple):
 def to_digits(exact: ExactModel, roots: Array, singular: Labels | None, digits: int) -> Digits:
     """From the finite roots of a state in double precision, or the label of a singular one."""
     integrals = np.zeros(0)
-    unit = Decimal(float(max(map(abs, exact.weights)) or 1))
+    unit = Decimal(float(max(map(abs, exact.weights)) * exact.model.least_scale**exact.model.has_field or 1))
 
     def at(places: int) -> list[Decimal]:
         """The energy in units of the largest weight, and the parts of the roots."""
@@ -70,25 +72,27 @@ def to_digits(exact: ExactModel, roots: Array, singular: Labels | None, digits: 
 
 
 def _solve(
-    exact: ExactModel, roots: Array, places: int, radii: Array | float = 0.0, turn: Fraction = Fraction(0)
+    exact: ExactModel, roots: Array, places: int, circle: Circle | None = None, turn: Fraction = Fraction(0)
 ) -> tuple[Decimal, Array, Array]:
-    """Energy, integrals and roots, with the sites moved by radii·e^(iπ·turn). The precision rises in steps."""
+    """Energy, integrals and roots, or those at the point e^(iπ·turn) of a circle. The precision rises in steps."""
+    radii, field_radius = circle[:2] if circle else (0.0, 0.0)
     model, least = exact.model, bits_to_resolve(exact.model)
     extra = math.ceil(places * math.log2(10))
     doublings = 0 if roots.dtype == object else max(extra // least, 1).bit_length() - 1
     for bits in (least + (extra >> n) for n in range(doublings, -1, -1)):
         with precision(bits):
-            torus = PreciseTorus.like(Torus.of(model), exact.k)
+            direction = acb(real(turn)).exp_pi_i()
+            torus = PreciseTorus.like(Torus.of(model).in_field(exact.b() + field_radius * direction), exact.k)
             K = torus.constants[0]
             z = torus.lift(np.array(exact.sites(K), object)) - (0 if K is None else 2 * model.turns * K)
-            z += radii * acb(real(turn)).exp_pi_i()
+            z += radii * direction
             outcome = torus.refine(roots[None], model.spins, z)
             if not (outcome.converged[0] and outcome.moved[0] < 0.1):
                 raise SolverError("Newton's method did not converge at high precision")
             roots = torus.lift(outcome.points[0])
             if bits == least + extra:
                 integrals = torus.integrals(roots[None], model.spins, z)[0]
-                energy = integrals @ np.array([real(weight) for weight in exact.weights])
+                energy = integrals @ np.array([real(weight) for weight in exact.weights]) + real(exact.offset)
     return _decimal(energy.real), integrals.astype(complex).real, roots
 
 
@@ -105,7 +109,7 @@ def _on_circle(exact: ExactModel, label: Labels, places: int) -> tuple[Decimal, 
         raise SolverError("the circle round the singular state was lost")
     total, integrals = Decimal(0), np.zeros(exact.model.z.size)
     for n, roots in enumerate(circle.roots[: points // 2 + 1, 0]):  # the lower half is the mirror image
-        energy, r, _ = _solve(exact, roots[np.isfinite(roots)], places, circle.radii, Fraction(2 * n, points))
+        energy, r, _ = _solve(exact, roots[np.isfinite(roots)], places, circle, Fraction(2 * n, points))
         copies = 2 if 0 < 2 * n < points else 1
         total, integrals = total + copies * energy, integrals + copies * r
     return total / points, integrals / points

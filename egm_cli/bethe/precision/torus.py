@@ -22,8 +22,10 @@ from egm_cli.arrays import Array
 from egm_cli.bethe.equations.newton import Iteration, Linearisation
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.precision.apart import apart_if_long
+from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.gaudin.kernel import Kernel
 from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.special_fields import beyond_special_field, least_distance
 
 _ONE_PRECISION = threading.RLock()  # python-flint has one for all threads
 _lift = np.frompyfunc(lambda number: acb(number).mid(), 1, 1)
@@ -56,10 +58,15 @@ def _zeros_from_ratios(ratios: list[Fraction]) -> Array:
 
 
 def bits_to_resolve(model: Model) -> int:
-    """Enough for the weakest force on a string: M roots, a quarter of the way round from the nearest site."""
+    """Enough for the weakest force on a string: M roots, a quarter of the way round from the nearest site.
+
+    A weak field holds roots with a force as small as itself, and so does one near a special field of k = 1.
+    """
     torus = Torus.of(model)
     length = 2 * torus.K if math.isfinite(torus.K) else 2 * np.ptp(model.z)
-    return int(min(128 + 4.5 * model.total_spin * length / torus.Kp, 4096))
+    weakest = min(abs(model.b) / model.least_scale, abs(beyond_special_field(model)) or least_distance(model))
+    for_field = -2 * math.log2(weakest) if model.has_field else 0
+    return int(min(128 + 4.5 * model.total_spin * length / torus.Kp + for_field, 4096))
 
 
 class PrecisePhi:
@@ -106,21 +113,40 @@ class PrecisePhi:
         return factor * self._g(y) + self._tilt * u - up * self._jump, self._flat_slope - ratio * ratio
 
 
+class _Inverse:
+    """The rational φ."""
+
+    def __call__(self, u: Array) -> Array:
+        return np.asarray(acb(1) / u)
+
+    def with_slope(self, u: Array) -> tuple[Array, Array]:
+        values = self(u)
+        return values, -values * values
+
+
+def precise_phi(K: Any, height: Any) -> Kernel:
+    """An infinite period is None."""
+    return _Inverse() if K is None and height is None else PrecisePhi(K, height)
+
+
 @dataclass(frozen=True)
 class PreciseTorus(Torus):
     """Make it, and use it, within one `precision`."""
 
-    modulus: Fraction = Fraction(0)
+    modulus: Fraction | None = None  # the rational limit has none
 
     # No tolerance: a weak direction shows only when the others have converged far below its strength.
     polish: ClassVar[Iteration] = Iteration(tolerance=0, limit=300, multiple_precision=True)
 
     @staticmethod
-    def like(torus: Torus, modulus: Fraction) -> "PreciseTorus":
-        return PreciseTorus(torus.K, torus.Kp, torus.sheets, modulus)
+    def like(torus: Torus, modulus: Fraction | float) -> "PreciseTorus":
+        exact = None if modulus == RATIONAL else Fraction(modulus)
+        return PreciseTorus(torus.K, torus.Kp, torus.sheets, torus.b, exact)
 
     @cached_property
     def constants(self) -> tuple[Any, Any, Any]:
+        if self.modulus is None:
+            return None, None, acb.pi()
         moduli = real(1 - self.modulus**2).sqrt(), real(self.modulus)
         K, Kp = (None if modulus == 0 else acb.pi() / (2 * modulus.agm(1)) for modulus in moduli)
         return K, Kp, acb.pi()
@@ -128,19 +154,20 @@ class PreciseTorus(Torus):
     @cached_property
     def kernels(self) -> tuple[Kernel, Kernel]:
         K, Kp, _ = self.constants
-        return PrecisePhi(K, Kp), PrecisePhi(K, None if Kp is None else self.sheets * Kp)
+        return precise_phi(K, Kp), precise_phi(K, None if Kp is None else self.sheets * Kp)
 
     def lift(self, numbers: Array) -> Array:
         return np.asarray(_lift(numbers))
+
+    def solve(self, matrices: Array, sides: Array) -> Array:
+        return solve(matrices, sides)
 
     def equations(
         self, roots: Array, windings: Array, spins: Array, z: Array, velocity: Array | None = None
     ) -> Linearisation:
         roots = self.lift(roots)
         local = super().equations(roots, windings, spins, self.lift(z), velocity)
-        return local._replace(
-            values=self.lift(local.values), noise=local.noise * arb(2) ** (64 - ctx.prec), solve=solve
-        )
+        return local._replace(values=self.lift(local.values), noise=local.noise * arb(2) ** (64 - ctx.prec))
 
 
 def solve(matrices: Array, sides: Array) -> Array:

@@ -54,7 +54,7 @@ class CorrelationsRun(Run):
             section = section.model_copy(update={"states": SolveSection.model_validate({"states": label}).states})
         self.request = read_request(config, SolveSection.model_construct(states=section.states), "correlations.states")
         self.model, low = self.request.model, self.request.low
-        self.site = site_index(config, "correlations.site", section.site, self.model.z.size)
+        self.site = site_index(config, "correlations.site", section.site, self.model.spins)
         frame = self.request.frame
         task = Task(frame.model, frame.own_site(self.site)) if frame else Task(self.model, self.site)
         self.correlator = Correlator(task)

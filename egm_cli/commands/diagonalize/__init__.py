@@ -12,8 +12,8 @@ from egm_cli.results.record import Result
 
 def _table(result: Result) -> TableStyle:
     formats = {"energy": same_decimals(result["energy"])} if len(result) else {}
-    has_no_sectors = len(result) and result["l"][0] == NO_SECTOR
-    return TableStyle(hidden=("l", "m") if has_no_sectors else (), formats=formats)
+    has_no_sectors = len(result) and result["l"][0] == result["m"][0] == NO_SECTOR
+    return TableStyle(hidden=("l", "m") if has_no_sectors else (), formats=formats | {"projection": "{:g}".format})
 
 
 SECTION = DiagonalizeSection

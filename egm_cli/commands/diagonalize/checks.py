@@ -1,7 +1,6 @@
 """What `verify` checks of a diagonalisation."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -68,14 +67,16 @@ def _operator(subject: OfModel | OfSample) -> tuple[Callable[[Array], Array], in
 def _levels_again(run: DiagonalizeRun, progress: Progress) -> "Levels":
     """Not by the same computation: in full where that is cheap, and in another unit of energy or in other axes."""
     from egm_cli.exact import any_spins
+    from egm_cli.exact.field_frame import as_any_spins
     from egm_cli.exact.levels import lowest_levels
 
     subject = run.subject
     count = None if subject.has_at_most(SPECTRUM_UP_TO) else run.count
     if isinstance(subject, OfSample):
         return any_spins.lowest_levels(subject.H.turned(_OTHER_AXES), count, progress)
-    rescaled = replace(subject.model, weights=_OTHER_UNIT * subject.model.dimensionless().weights)
-    levels = lowest_levels(rescaled, count, subject.sectors, progress)
+    if not subject.sectors:
+        return any_spins.lowest_levels(as_any_spins(subject.model).turned(_OTHER_AXES), count, progress)
+    levels = lowest_levels(subject.model.dimensionless().scaled(_OTHER_UNIT), count, subject.sectors, progress)
     return levels._replace(energy=levels.energy / _OTHER_UNIT * subject.model.energy_unit)
 
 
@@ -90,6 +91,8 @@ def _level_faults(result: Result, run: DiagonalizeRun, progress: Progress) -> li
     ties_for_last = energies >= energies[-1] - allowed  # of these, either may have been kept
     for row, (energy, l, m) in enumerate(zip(result["energy"], result["l"], result["m"], strict=True)):
         same_sector = (levels.l[: run.count] == l) & (levels.m[: run.count] == m)
+        if levels.projection is not None:
+            same_sector = levels.projection[: run.count] == result["projection"][row]
         nearest = np.abs(energies[same_sector | ties_for_last] - energy).min()
         if not (abs(energy - energies[row]) <= allowed and nearest <= allowed):
             return [f"level {row + 1} at E = {energy:.10g} is not found again"]

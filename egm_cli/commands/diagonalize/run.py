@@ -44,16 +44,23 @@ class DiagonalizeSection(Section):
     vectors: fields.Switch = False
 
 
+def _is_small(subject: OfModel | OfSample) -> bool:
+    """The states of pairing are those of one number of pairs, cut from the whole space."""
+    if not isinstance(subject, OfModel):
+        return subject.has_at_most(ALL_LEVELS_UP_TO)
+    return subject.has_at_most(16 * ALL_LEVELS_UP_TO) and subject.model.state_count <= ALL_LEVELS_UP_TO
+
+
 class DiagonalizeRun(Run):
     command = "diagonalize"
     unit = "steps"
-    reads = ("model", "acsm", "sample", "diagonalize")
+    reads = ("model", "acsm", "pairing", "sample", "diagonalize")
 
     def __init__(self, config: Config) -> None:
         section = config.section(DiagonalizeSection)
         wanted = section.sector or Sector()
         self.subject = subject = (OfSample if config.sample else OfModel)(config, wanted.l, wanted.m)
-        levels = section.levels or ("all" if subject.has_at_most(ALL_LEVELS_UP_TO) else DEFAULT_LEVELS)
+        levels = section.levels or ("all" if _is_small(subject) else DEFAULT_LEVELS)
         self.count = levels if isinstance(levels, int) else None
         self.vectors = section.vectors
         self.source = config
@@ -79,6 +86,6 @@ class DiagonalizeRun(Run):
     def compute(self, previous: Result | None, progress: Progress) -> Result:
         levels = self.subject.levels(self.count, progress, self.vectors)
         arrays = self.subject.arrays | ({} if levels.vectors is None else {"vectors": levels.vectors})
-        return self.result(
-            {"energy": levels.energy, "l": levels.l, "m": levels.m}, arrays=arrays, notes=self.understood
-        )
+        columns = {"energy": levels.energy, "l": levels.l, "m": levels.m}
+        columns |= {} if levels.projection is None else {"projection": levels.projection}
+        return self.result(columns, arrays=arrays, notes=self.understood)

@@ -10,7 +10,6 @@ from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model, central_spin_system, system_section
 from egm_cli.engine import identity
 from egm_cli.engine.run import Progress
-from egm_cli.gaudin.elliptic import couplings
 
 if TYPE_CHECKING:
     from egm_cli.exact.levels import Levels
@@ -20,11 +19,17 @@ class OfModel:
     def __init__(self, config: Config, l: int | None, m: int | None) -> None:
         system = central_spin_system(config)
         self.model = model = build_model(config)
-        if model.half_integer and m is not None:
+        if model.half_integer and m is not None and not model.has_field:
             raise config.refuse(
                 "diagonalize.sector", "half-integer total spin has no m; give l alone, as in --sector 0"
             )
         self.sectors = [one for one in model.sectors if l in (one[0], None) and m in (one[1], None)]
+        if (l, m) != (None, None) and not self.sectors:
+            raise config.refuse(
+                "diagonalize.sector",
+                "in a field, l is kept only along z and m only along x, for integer total spin. An integrable field "
+                "has neither: its levels come with their `projection`",
+            )
         self.has_at_most, self.sections = model.has_at_most, system_section(config)
         self.title, self.identity = identity.model_title(model, system), identity.model_identity(model, system)
         self.notes, self.arrays = rounding_warnings(config, model, only_bonds=True), identity.model_arrays(model)
@@ -34,23 +39,27 @@ class OfModel:
     def local_field(self, site: int) -> float:
         """About the largest field that this spin can feel, as an energy."""
         model = self.model
-        others = np.flatnonzero(model.weights != model.weights[site])
-        strongest = np.abs(couplings(model.z[site] - model.z[others], model.k)).max(axis=0)
-        return float(np.abs(model.weights[site] - model.weights[others]) * strongest @ model.spins[others])
+        strongest = np.abs(model.couplings_of(site, np.arange(model.z.size))).max(axis=0)
+        return float(strongest @ model.spins + abs(model.local_fields[site]))
 
     @property
     def level_count(self) -> int:
-        return sum(self.model.sector_dimension(*sector) for sector in self.sectors)
+        return sum(self.model.sector_dimension(*sector) for sector in self.sectors) or self.model.dimension
 
     def check_memory(self, count: int | None, vectors: bool) -> None:
-        from egm_cli.exact.levels import check_memory
+        from egm_cli.exact import any_spins, field_frame, levels
 
-        check_memory(self.model, count, self.sectors, vectors)
+        if self.sectors or self.model.log10_dimension > 15:
+            levels.check_memory(self.model, count, self.sectors, vectors)
+        else:
+            any_spins.check_memory(field_frame.as_any_spins(self.model), count, vectors)
 
     def levels(self, count: int | None, progress: Progress, vectors: bool) -> "Levels":
-        from egm_cli.exact.levels import lowest_levels
+        from egm_cli.exact import any_spins, field_frame, levels
 
-        return lowest_levels(self.model, count, self.sectors, progress, vectors)
+        if not self.sectors:  # the field has left no symmetry
+            return any_spins.lowest_levels(field_frame.as_any_spins(self.model), count, progress, vectors)
+        return levels.lowest_levels(self.model, count, self.sectors, progress, vectors)
 
 
 class OfSample:

@@ -51,8 +51,12 @@ def subject_of(config: Config, section: DynamicsSection) -> Subject:
 
 
 def _of_model(config: Config, section: DynamicsSection) -> Subject:
+    if config.pairing:
+        raise config.refuse(
+            "pairing", "`dynamics` averages over all states, so it takes no fixed number of pairs; use `transitions`"
+        )
     model, acsm = build_model(config), central_spin_system(config)
-    site = site_index(config, "dynamics.site", section.site, model.z.size)
+    site = site_index(config, "dynamics.site", section.site, model.spins)
     if reason := from_model.why_no_system(model, site):
         raise config.refuse("dynamics.site", reason)
     field = np.array(section.field, float)

@@ -9,6 +9,7 @@ from egm_cli.config.syntax import flow
 from egm_cli.engine.command import Command
 from egm_cli.engine.execution import in_memory
 from egm_cli.report.figures import Picture
+from egm_cli.gaudin.elliptic import RATIONAL, modulus_text
 from egm_cli.report.table import AS_GIVEN, ROUGH, TableStyle
 from egm_cli.results.record import Result
 
@@ -19,6 +20,7 @@ def _density_text(corners: list[list[float]]) -> str:
 
 _TABLE = TableStyle(
     hidden=("degree",),
+    missing={"k": modulus_text(RATIONAL)},
     usual={"central_spin": 0.5, "bath_spin": 0.5, "density": ""},
     formats={
         "error": ROUGH,

@@ -9,7 +9,7 @@ import numpy as np
 
 from egm_cli.commands.extrapolate.run import merge, system_of_row
 from egm_cli.commands.scan.pictures import QUANTITIES
-from egm_cli.gaudin.elliptic import periods
+from egm_cli.gaudin.elliptic import RATIONAL, modulus_text, periods
 from egm_cli.report.pictures.energies import Curve, draw_curves
 from egm_cli.report.pictures.style import GREY, legend, styles
 from egm_cli.results.record import Result
@@ -53,9 +53,13 @@ def draw_energy(axes: "Axes", result: Result) -> None:
     draw_curves(axes, curves, result["exact"][row])
 
 
+def _value_text(value: float | str) -> str:
+    return value if isinstance(value, str) else modulus_text(value) if value == RATIONAL else f"{value:.6g}"
+
+
 def draw_limits(axes: "Axes", result: Result) -> None:
     """The limit of E/N against the parameter with most values; one series for each value of the others."""
-    rows = [row for row in result if row["quantity"] == "energy_per_spin"]
+    rows = [row | {"k": system_of_row(row).k} for row in result if row["quantity"] == "energy_per_spin"]
     counts = {key: len({str(row[key]) for row in rows}) for key in (*_PARAMETERS, "density")}
     along = max(_PARAMETERS, key=lambda key: counts[key])
     # `b: K` moves with k, and is not a parameter of its own.
@@ -64,7 +68,7 @@ def draw_limits(axes: "Axes", result: Result) -> None:
     others = [key for key in _PARAMETERS if key != along and counts[key] > 1]
     series: dict[str, list[dict[str, Any]]] = {}
     for row in at_end:
-        parts = [f"{_PARAMETERS[key]} = {row[key]:{'' if row[key] == 'K' else '.6g'}}" for key in others]
+        parts = [f"{_PARAMETERS[key]} = {_value_text(row[key])}" for key in others]
         if len(densities) > 1:
             parts.append(f"density {densities.index(str(row['density'])) + 1}")
         series.setdefault(", ".join(parts) or "extrapolated", []).append(row)

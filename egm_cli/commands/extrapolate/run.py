@@ -22,6 +22,7 @@ from egm_cli.engine.execution import OUTPUTS, in_memory
 from egm_cli.engine.identity import system_identity, system_title
 from egm_cli.engine.run import Progress, Run
 from egm_cli.errors import InputError
+from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.results.hdf5 import load
 from egm_cli.results.record import WARNING, Result, columns_of
 from egm_cli.results.search import results_in
@@ -162,4 +163,6 @@ def merge(results: Iterable[Result]) -> dict[tuple[System, int], Scan]:
 
 def system_of_row(row: dict[str, Any]) -> System:
     density = tuple((z, rho) for z, rho in row["density"]) if row["density"] else None
-    return System(row["k"], row["a"], row["b"], row["central_spin"], row["bath_spin"], density)
+    return System(
+        RATIONAL if row["k"] is None else row["k"], row["a"], row["b"], row["central_spin"], row["bath_spin"], density
+    )

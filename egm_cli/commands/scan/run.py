@@ -12,7 +12,7 @@ from egm_cli.acsm.system import System
 from egm_cli.commands.scan.section import ScanSection
 from egm_cli.config.rounding import modulus_warnings
 from egm_cli.config.schema import Config, config_text
-from egm_cli.config.systems import build_system, system_section
+from egm_cli.config.systems import system_section, system_without_field
 from egm_cli.engine.identity import system_identity, system_title
 from egm_cli.engine.run import Progress, Run
 from egm_cli.errors import SolverError
@@ -41,7 +41,7 @@ class ScanRun(Run):
 
     def __init__(self, config: Config) -> None:
         section = config.section(ScanSection)
-        self.system = build_system(config)
+        self.system = system_without_field(config, self.command)
         self.top = section.top
         self._section = system_section(config)
         asked = section.all_sizes()

@@ -8,6 +8,7 @@ import numpy as np
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.spectrum import completeness
+from egm_cli.bethe.states import States
 from egm_cli.commands.solve.label_texts import short_label, stored_labels
 from egm_cli.commands.solve.request import read_request
 from egm_cli.commands.solve.rows import stored_states
@@ -15,15 +16,17 @@ from egm_cli.commands.solve.section import SolveSection
 from egm_cli.commands.solve.state_checks import state_faults
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model
-from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, model_check, off_spectrum, rows_check
+from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, differs, model_check, off_spectrum, rows_check
 from egm_cli.engine.run import Progress
+from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.pairing import PairingModel
 from egm_cli.results.record import Result
 
 
 def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
     section = config.section(SolveSection)
     request = read_request(config, section.model_copy(update={"digits": None}))  # those need python-flint
-    model, states = request.model, stored_states(result)
+    model, states = request.model, stored_states(request.model, result)
     yield model_check(result, model)
     yield from rows_check(result, request.rows)
     found = np.flatnonzero(states.found)
@@ -36,8 +39,10 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     yield Check(
         "equations, sum rule, energies", f"{found.size} states", [f"{name(row)}: {fault}" for row, fault in faults]
     )
+    if model.has_field:
+        yield Check("columns", "from the moments", _differing_columns(result, model, states))
     if model.has_at_most(SPECTRUM_UP_TO):
-        wrong = off_spectrum(model, result["energy"][found], result["l"][found], result["m"][found])
+        wrong = off_spectrum(model, *(result[key][found] for key in ("energy", "l", "m")), states.projection[found])
         yield Check("diagonalisation", f"{found.size} states", [f"{name(row)}: no such level" for row in found[wrong]])
     else:
         yield Check("diagonalisation", f"more than {SPECTRUM_UP_TO} states", None)
@@ -48,6 +53,13 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
         wrong_digits = _wrong_digits(result, config, labels, digits, progress) if has_multiple_precision() else None
         scope = f"{digits} digits" + (", which need python-flint" if wrong_digits is None else "")
         yield Check("digits", scope, wrong_digits and [f"{name(row)}: wrong digits" for row in wrong_digits])
+
+
+def _differing_columns(result: Result, model: Model, states: States) -> list[str]:
+    right = {"projection": states.projection}
+    if isinstance(model, PairingModel):
+        right["occupations"] = model.occupations(states.moments)
+    return [f"the column {key} is wrong" for key, column in right.items() if differs(result[key], column)]
 
 
 def _wrong_digits(result: Result, config: Config, labels: Labels | None, digits: int, progress: Progress) -> list[Any]:

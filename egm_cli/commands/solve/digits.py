@@ -13,11 +13,12 @@ from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision.digits import Digits, ExactModel, to_digits
 from egm_cli.bethe.precision.torus import real
 from egm_cli.config.numbers import Number
-from egm_cli.config.schema import AcsmSection, Config
+from egm_cli.config.schema import AcsmSection, Config, PairingSection
 from egm_cli.config.systems import system_section
 from egm_cli.engine.run import Progress
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.pairing import PairingModel
 from egm_cli.results.record import text_column
 
 
@@ -88,10 +89,28 @@ def _difference(state: Digits, lowest: Digits, digits: int) -> str:
 
 def exact_model(config: Config, model: Model) -> ExactModel:
     section = next(iter(system_section(config).values()))
+    if isinstance(section, PairingSection):
+        assert isinstance(model, PairingModel)
+        return _exact_pairing(section, model)
+    field = section.field or []
+
+    def b() -> Any:
+        return real(sum((component**2 for component in field), Fraction(0))).sqrt() * (1 if model.b > 0 else -1)
+
     if isinstance(section, AcsmSection):
         weights = [Fraction(weight) for weight in model.weights]
-        return ExactModel(model, section.k, lambda K: [arb(0), *_bath(section, K)], weights)
-    return ExactModel(model, section.k, lambda K: [_position(z, K) for z in section.z], section.weights or [])
+        return ExactModel(model, section.k, lambda K: [arb(0), *_bath(section, K)], weights, b)
+    return ExactModel(model, section.k, lambda K: [_position(z, K) for z in section.z], section.weights or [], b)
+
+
+def _exact_pairing(section: PairingSection, model: PairingModel) -> ExactModel:
+    """As `gaudin/pairing.py` has it."""
+    g, z, spins = section.g, 2 * np.array(section.energies), np.array(list(map(Fraction, model.spins)))
+    projection = spins.sum() - model.quanta.start
+    offset = g * (projection * (projection + 1) - spins @ (spins + 1)) + z @ spins + z @ model.unpaired.tolist() / 2
+    return ExactModel(
+        model, section.k, lambda K: list(map(real, z)), list(-2 * g * z), lambda: real(-1 / (2 * g)), offset
+    )
 
 
 def _position(number: Number, K: Any) -> Any:

@@ -9,29 +9,39 @@ from egm_cli.config.systems import build_model
 from egm_cli.report.pictures.couplings import draw_model_couplings
 from egm_cli.report.pictures.roots import draw_root_series
 from egm_cli.report.table import ROUGH, TableStyle, same_decimals
-from egm_cli.results.record import Result
+from egm_cli.results.record import Result, longest_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROOTS_IN_TABLE = 8
+_LONGEST_LABEL = 200  # characters
 _MOST_STATES = 4  # that are drawn each by itself
 
 
 def table(result: Result) -> TableStyle:
-    style = TableStyle(
-        hidden=("integrals", "roots_text"),
-        usual={"roots_at_infinity": 0},
-        formats={"energy": same_decimals(result["energy"]), "residual": ROUGH, "roots": _roots_text},
+    is_pairing = "occupations" in result.columns
+    hidden = (
+        ("integrals", "roots_text")
+        + ("l", "m") * ("moments" in result.columns)
+        + ("projection", "moments") * is_pairing
     )
-    if "energy_text" in result.columns or result["roots"].shape[1] > _ROOTS_IN_TABLE:
-        remark = "The roots do not fit the table; --json and --csv print them."
-        return replace(style, hidden=(*style.hidden, "roots"), remarks=(remark,))
-    return style
+    formats = {"energy": same_decimals(result["energy"]), "residual": ROUGH, "projection": "{:g}".format}
+    lists = [key for key in ("roots", "occupations" if is_pairing else "moments") if key in result.columns]
+    wide = [key for key in lists if result[key].shape[1] > _ROOTS_IN_TABLE or "energy_text" in result.columns]
+    if "moments" in result.columns and longest_text(result["label"]) > _LONGEST_LABEL:
+        wide.append("label")
+    names = " and the ".join(f"{key}s" if key == "label" else key for key in wide)
+    return TableStyle(
+        hidden=(*hidden, *wide),
+        usual={"roots_at_infinity": 0},
+        formats=formats | dict.fromkeys(lists, _numbers_text),
+        remarks=(f"The {names} do not fit the table; --json and --csv print them.",) * bool(wide),
+    )
 
 
-def _roots_text(roots: list[complex]) -> str:
-    return "  ".join(f"{root.real:.6f}{root.imag:+.6f}i" if root.imag else f"{root.real:.6f}" for root in roots)
+def _numbers_text(numbers: list[complex]) -> str:
+    return "  ".join(f"{one.real:z.6f}{one.imag:+.6f}i" if one.imag else f"{one.real:z.6f}" for one in numbers)
 
 
 def draw_roots(axes: "Axes", result: Result) -> None:
@@ -41,9 +51,12 @@ def draw_roots(axes: "Axes", result: Result) -> None:
     if few:
         names = [f"E_{n + 1}" for n in range(len(result))] if len(result) > 1 else ["E"]
         series = {f"${name} = {result['energy'][n]:.7g}$": result["roots"][n] for n, name in enumerate(names)}
+    elif model.has_field:
+        series = {"roots": result["roots"].ravel()}
     else:
         series = {f"$l = {l}$": result["roots"][result["l"] == l].ravel() for l in (0, 1)}
-    draw_root_series(axes, series, model, Torus.of(model).sheets, "sites $z_i$", nested=few and len(result) > 1)
+    sites = r"$2\varepsilon_i$" if "occupations" in result.columns else "sites $z_i$"
+    draw_root_series(axes, series, model, Torus.of(model).sheets, sites, nested=few and len(result) > 1)
 
 
 def draw_couplings(axes: "Axes", result: Result) -> None:

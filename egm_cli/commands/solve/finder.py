@@ -67,16 +67,18 @@ class StateFinder:
         if self.request.labels is None:
             self._find_spectrum(progress)
             return
-        others = np.flatnonzero(~self.request.low)
+        others, filling = np.flatnonzero(~self.request.low), self.request.filling
         stages = self.model.z.size - 1
 
         def report(part: slice, stage: int) -> None:
             progress(part.start * stages + (part.stop - part.start) * stage, others.size * stages)
 
-        for part in blocks(others.size, (1 << 16) // self.model.root_count**2):
+        for part in blocks(others.size, (1 << 16) // max(self.request.most_roots, 1) ** 2 + 3 * bool(filling)):
             rows = others[part]
             if not self.states.found[rows].all():
                 self.states[rows] = confirmed_states(self.model, self.labels[rows], partial(report, part))
+        if filling and filling.is_open:
+            self.labels, self.states = filling.descend(self.states, partial(confirmed_states, self.model))
 
     def name_the_lost(self, found: Array) -> None:
         lost = np.flatnonzero(~found)
@@ -97,7 +99,7 @@ class StateFinder:
 
     def in_order(self, energy: Array) -> tuple[Array, Array]:
         """The rows in the order of their levels, and their energies. The two states of a Kramers pair get the same."""
-        if self.model.half_integer:
+        if self.model.half_integer and not self.model.has_field:
             pairs, energy = self._kramers_pairs(), energy.copy()
             first, second = pairs[np.isfinite(energy[pairs]).all(axis=1)].T
             energy[second] = energy[first]
@@ -124,8 +126,9 @@ class StateFinder:
         count = len(self.labels)
         if proof.proved:
             sizes = " + ".join(str(self.model.sector_dimension(*sector)) for sector in self.model.sectors)
+            by_sector = f" ({sizes} by sector)" * (len(self.model.sectors) > 1)
             return (
-                f"Complete: {count} states ({sizes} by sector), all distinct; "
+                f"Complete: {count} states{by_sector}, all distinct; "
                 f"the traces of H and H^2 match to {max(proof.trace_error, 1e-16):.0e}."
             )
         if proof.missing:

@@ -1,11 +1,11 @@
-"""Labels as text, and back: {"bound": {"1": 1}, "top": 2}."""
+"""Labels as text, and back: {"bound": {"1": 1}, "top": 2}, or in a field {"quanta": {"1": 1}}."""
 
 import json
 
 import numpy as np
 
 from egm_cli.arrays import Array, blocks
-from egm_cli.bethe.paths.labels import Labels, make_labels
+from egm_cli.bethe.paths.labels import Labels, Quanta, make_labels
 from egm_cli.gaudin.model import Model
 
 
@@ -16,10 +16,13 @@ def label_texts(labels: Labels) -> list[str]:
     tops, which_top = np.unique(labels.top, return_inverse=True)
     choices = int(bound.max(initial=0)) + 1
     words = [f', "{site + 1}": {d}' if d else "" for site in sites.tolist() for d in range(choices)]
+    opening, closing = (
+        (b'{"quanta": {', "}}}}\n") if isinstance(labels, Quanta) else (b'{"bound": {', '}}, "top": {}}}\n')
+    )
     parts = (
-        np.full((len(labels), 1), b'{"bound": {'),
+        np.full((len(labels), 1), opening),
         np.array(words, "S").take(bound + choices * np.arange(sites.size)),
-        np.array([f'}}, "top": {top}}}\n' for top in tops.tolist()], "S").take(which_top[:, None]),
+        np.array([closing.format(top) for top in tops.tolist()], "S").take(which_top[:, None]),
     )
     padded = np.hstack([part.view(np.uint8) for part in parts]).tobytes()
     return padded.translate(None, b"\0").replace(b"{, ", b"{").decode().split("\n")[:-1]
@@ -50,8 +53,8 @@ def _digits(numbers: Array) -> Array:
 
 
 def stored_labels(model: Model, texts: Array) -> Labels:
-    labels = map(json.loads, texts)
-    return make_labels(model, [({int(site): d for site, d in one["bound"].items()}, one["top"]) for one in labels])
+    labels = ((one["quanta" if model.has_field else "bound"], one.get("top", 0)) for one in map(json.loads, texts))
+    return make_labels(model, [({int(site): d for site, d in counts.items()}, top) for counts, top in labels])
 
 
 def short_label(text: str) -> str:

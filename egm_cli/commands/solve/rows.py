@@ -8,7 +8,9 @@ from egm_cli.arrays import Array, Index, blocks
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import STATUS_NAMES, States
 from egm_cli.commands.solve.label_texts import label_texts, longest_labels
+from egm_cli.gaudin.elliptic import LIMITS
 from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.pairing import PairingModel
 from egm_cli.results.record import LAZY_FROM, Result, lazy_column, text_column
 
 
@@ -35,10 +37,16 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
         return array if order is None else column(array.__getitem__)
 
     def at_infinity(rows: Index) -> Array:
-        count = np.isinf(states.roots[rows]).sum(axis=1) if model.k in (0, 1) else 0
+        count = (
+            labels[rows].root_counts(model) - np.isfinite(states.roots[rows]).sum(axis=1) if model.k in LIMITS else 0
+        )
         return np.where(is_found[rows], count, -1)
 
     is_found, sectors = states.found, sectors_of(model, labels)
+    in_field = {"projection": stored(states.projection), "moments": stored(states.moments)} if model.has_field else {}
+    if isinstance(model, PairingModel):
+        in_field["occupations"] = column(lambda rows: model.occupations(states.moments[rows]))
+    most_roots = max(model.quanta[-1], 1) if model.has_field else model.root_count
     return {
         "energy": stored(states.energies(model)),
         "l": column(lambda rows: sectors[0, rows].astype(int)),
@@ -47,11 +55,15 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
         "status": column(lambda rows: text_column(STATUS_NAMES)[states.status[rows]]),
         "residual": stored(states.residual),
         "roots_at_infinity": column(at_infinity),
-        "roots": stored(states.roots),
+        "roots": stored(states.roots[:, :most_roots]),
         "integrals": stored(states.integrals),
+        **in_field,
     }
 
 
-def stored_states(result: Result) -> States:
+def stored_states(model: Model, result: Result) -> States:
     status = np.select([result["status"] == name for name in STATUS_NAMES], list(range(len(STATUS_NAMES))))
-    return States(result["roots"], result["integrals"], result["residual"], status)
+    roots, moments = result["roots"], result["moments"] if model.has_field else np.zeros((len(result), 0))
+    if isinstance(model, PairingModel):  # which has only the columns that it needs
+        roots = np.pad(roots, [(0, 0), (0, model.root_count - roots.shape[1])], constant_values=np.inf)
+    return States(roots, result["integrals"], moments, result["residual"], status)

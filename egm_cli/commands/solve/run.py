@@ -4,7 +4,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.guess import refine_guess
-from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.labels import label_kind
 from egm_cli.bethe.states import FAILED, States
 from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.request import check_memory, read_request
@@ -24,7 +24,7 @@ from egm_cli.results.record import Result, text_column
 class SolveRun(Run):
     command = "solve"
     unit = "states"
-    reads = ("model", "acsm", "solve")
+    reads = ("model", "acsm", "pairing", "solve")
 
     def __init__(self, config: Config) -> None:
         request = read_request(config, config.section(SolveSection))
@@ -56,10 +56,10 @@ class SolveRun(Run):
             columns = self._from_guess(request.guess)
         else:
             if previous is not None and "resume/index" in previous.arrays:  # one that ended in failure starts afresh
-                finder.states[previous.arrays["resume/index"]] = stored_states(previous)
+                finder.states[previous.arrays["resume/index"]] = stored_states(self.model, previous)
             finder.find(progress)
             order, energy = finder.order()
-            labels = request.labels[order] if request.labels else finder.labels.sorted_in_place(order)
+            labels = finder.labels[order] if request.labels else finder.labels.sorted_in_place(order)
             columns = state_columns(self.model, finder.states.sorted_in_place(order), labels) | {"energy": energy}
             return_freed_memory()
         if request.digits:
@@ -78,7 +78,7 @@ class SolveRun(Run):
 
     def partial_result(self) -> Result | None:
         finder = self._finder
-        if not finder.is_under_way or not finder.states.found.any():
+        if not finder.is_under_way or self.request.filling or not finder.states.found.any():
             return None
         states = finder.states.snapshot()
         order, energy = (part[: states.found.sum()] for part in finder.in_order(states.energies(self.model)))
@@ -86,11 +86,13 @@ class SolveRun(Run):
         return self.result(columns, arrays=model_arrays(self.model) | {"resume/index": order}, complete=False)
 
     def _from_guess(self, guess: Guess) -> dict[str, Array]:
+        l = NO_SECTOR if guess.l is None else guess.l
         try:
-            states, m = refine_guess(self.model, guess.l, np.array(guess.roots, complex))
+            states, m = refine_guess(self.model, l, np.array(guess.roots, complex))
         except SolverError as error:
             self._finder.failures.append(str(error))
             states, m = States.blank(self.model, 1, FAILED), NO_SECTOR
-        nameless = Labels(np.zeros((1, self.model.z.size), np.int16), np.zeros(1, int))
-        own = {"l": np.array([guess.l]), "m": np.array([m]), "label": text_column([""])}
+        bound = np.eye(1, self.model.z.size, dtype=int) * len(guess.roots) * self.model.has_field
+        nameless = label_kind(self.model)(bound, np.zeros(1, int))  # all that it tells is the number of roots
+        own = {"l": np.array([l]), "m": np.array([m]), "label": text_column([""])}
         return state_columns(self.model, states, nameless) | own

@@ -2,37 +2,42 @@
 
 from typing import Annotated, ClassVar
 
-from pydantic import Field, PlainValidator, TypeAdapter
+from pydantic import PlainValidator, TypeAdapter, model_validator
 
 from egm_cli.config import fields
-from egm_cli.config.numbers import read_complex, read_integer
+from egm_cli.config.numbers import read_complex
 from egm_cli.config.schema import Section
 from egm_cli.config.syntax import parse_yaml
 
 MOST_DIGITS = 1000
 
 
-def _bound(value: object) -> dict[int, int]:
-    if not isinstance(value, dict | None):
-        raise ValueError("expected {site: number of bound roots}, such as {1: 1}")
-    bound = {read_integer(site): read_integer(count) for site, count in (value or {}).items()}
-    if len(bound) < len(value or {}):
-        raise ValueError("a site is repeated; keep one")
-    return bound
-
-
 def _roots(value: object) -> list[complex]:
-    """At k = 0 and 1 a state can have no finite root."""
+    """In the limits of k a state can have no finite root."""
     return [] if value == [] else fields.each(read_complex, "[0.28, 0.26+0.12i, 0.26-0.12i]")(value)
 
 
 class Label(Section):
-    bound: Annotated[dict[int, int], PlainValidator(_bound)] = Field(default_factory=dict)
-    top: fields.Whole = 0
+    """It has `quanta`, for a state in a field, or else `bound` and `top`."""
+
+    bound: Annotated[dict[int, int], PlainValidator(fields.counts_by_site("site: number of bound roots"))] | None = None
+    top: fields.Whole | None = None
+    quanta: Annotated[dict[int, int], PlainValidator(fields.counts_by_site("site: number of quanta"))] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _of_one_kind(cls, keys: object) -> object:
+        if not isinstance(keys, dict):
+            return keys
+        if "quanta" not in keys:
+            return {"top": "0"} | keys | {"bound": keys.get("bound") or {}}
+        if keys.keys() & {"bound", "top"}:
+            raise ValueError("a label has `quanta` in a field, and `bound` and `top` without one; not both")
+        return keys | {"quanta": keys["quanta"] or {}}
 
 
 class Guess(Section):
-    l: fields.Parity
+    l: fields.Parity | None = None  # there is none in a field
     roots: Annotated[list[complex], PlainValidator(_roots)]
 
 
@@ -64,6 +69,6 @@ class SolveSection(Section):
     nested: ClassVar = {"states": Label, "guess": Guess}
     supersedes: ClassVar = {"states": "guess"}
 
-    states: WhichStates | None = None  # all; for `acsm`, ground
+    states: WhichStates | None = None  # all; for `acsm` and `pairing`, ground
     guess: Guess | None = None
     digits: Annotated[int, PlainValidator(fields.between(1, MOST_DIGITS))] | None = None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from egm_cli.arrays import Array, blocks, groups
-from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, allowed_error
+from egm_cli.bethe.equations.checks import ILL_DETERMINED, MOMENT_TOLERANCE, StateChecks, allowed_error
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
 from egm_cli.bethe.paths.labels import Labels
@@ -33,7 +33,8 @@ def state_faults(
             progress(done, regular.size)
             rows = regular[group[part]]
             roots = states.roots[rows, :count]
-            faults[rows] = (_sampled if large else _examined)(checks, roots, states.integrals[rows])
+            stored = states[rows]
+            faults[rows] = _sampled(checks, roots, stored.integrals) if large else _examined(checks, roots, stored)
             if checks.torus.closed:
                 l, m = sectors_from_windings(model, checks.torus.windings(roots, checks.moment))
                 _record_fault(
@@ -43,6 +44,9 @@ def state_faults(
     if labels is not None:
         l, m = labels.sectors(model)
         _record_fault(faults, np.flatnonzero((l != sectors[0]) | (m != sectors[1])), "the label gives another sector")
+        if model.has_field:
+            is_wrong = states.found & (states.projection != model.total_spin - labels.root_counts(model))
+            _record_fault(faults, np.flatnonzero(is_wrong), "the label gives another projection")
     for row in np.flatnonzero(states.status == SINGULAR):
         if labels is None or not _found_again(checks, states[[row]], labels[[row]]):
             _record_fault(faults, np.array([row]), "its label does not lead to this singular state")
@@ -56,13 +60,16 @@ def _record_fault(faults: Array, rows: Array, fault: str) -> None:
     faults[rows[faults[rows] == ""]] = fault
 
 
-def _examined(checks: StateChecks, roots: Array, integrals: Array) -> Array:
-    findings = checks.examine(roots)
+def _examined(checks: StateChecks, roots: Array, stored: States) -> Array:
+    findings, integrals = checks.examine(roots), stored.integrals
     # A state found in multiple precision is right, but its rounded roots tell its integrals less sharply.
     faults = np.where(findings.faults == ILL_DETERMINED, "", findings.faults)
     allowed = 2 * allowed_error(checks.model, integrals) + 100 * findings.error
     wrong = (np.abs(findings.integrals - integrals).max(axis=1) > allowed) | np.isnan(integrals).any(axis=1)
     _record_fault(faults, np.flatnonzero(wrong), _WRONG_INTEGRALS)
+    allowed = (2 * MOMENT_TOLERANCE + 100 * findings.moment_error) * checks.model.spins.max()
+    wrong = ~(np.abs(findings.moments - stored.moments).max(axis=1, initial=0) <= np.fmin(allowed, np.inf))
+    _record_fault(faults, np.flatnonzero(wrong), "the roots do not give the stored moments")
     return faults
 
 
@@ -84,6 +91,10 @@ def _found_again(checks: StateChecks, stored: States, label: Labels) -> bool:
 
 def _is_same(checks: StateChecks, stored: States, again: States) -> bool:
     first, second = (state.roots[:, np.isfinite(state.roots[0])] for state in (stored, again))
-    if first.shape != second.shape or not agree(stored.integrals, again.integrals)[0]:
+    if first.shape != second.shape or not agree(checks.model, stored.integrals, again.integrals)[0]:
         return False
-    return bool(distances(checks.torus, first, second).min(axis=2).max() < 1e-7)
+    length = checks.torus.background or np.abs(first) + 1 / checks.model.least_scale
+    has_same_moments = np.allclose(stored.moments, again.moments, 0, 10 * MOMENT_TOLERANCE * checks.model.spins.max())
+    return has_same_moments and bool(
+        np.all(distances(checks.torus, first, second).min(axis=2, initial=np.inf) < 1e-7 * length)
+    )

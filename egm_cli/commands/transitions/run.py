@@ -38,7 +38,7 @@ class TransitionsRun(Run):
     def __init__(self, config: Config) -> None:
         self.section = section = config.section(TransitionsSection)
         self.subject = subject = (OfSample if config.sample else OfModel)(config, None, None)
-        self.site = site_index(config, "transitions.site", section.site, subject.spins.size)
+        self.site = site_index(config, "transitions.site", section.site, subject.spins)
         self.spin, self.beta = float(subject.spins[self.site]), self._inverse_temperature(config)
         self.static = _STATIC * subject.local_field(self.site)
         self.understood = subject.notes if isinstance(subject, OfSample) else ()

@@ -36,7 +36,7 @@ def draw_root_series(
     elif math.isfinite(K):
         for x in (0, 2 * K):
             axes.axvline(x, **frame)
-    else:
+    elif math.isfinite(Kp):
         for y in (-1, 1):
             axes.axhline(y * sheets * Kp / 2, **frame)
     axes.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
