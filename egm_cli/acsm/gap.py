@@ -29,7 +29,7 @@ def lowest_excitation(frame: Frame, ground_energy: float, known_tops: Array) -> 
 
     # A Kramers pair counts once. Otherwise every fourth top is in the sector of the ground state, and out of reach.
     tops = np.arange(round(2 * ground.top_spin(model)[0]) + 1)
-    tops = tops[tops % 2 == 0] if model.half_integer else tops[tops % 4 != 0]
+    tops = tops[tops % 2 == 0] if model.has_kramers_pairs else tops[tops % 4 != 0]
     energies = [energy_of(top) for top in np.setdiff1d(tops, known_tops)[:1]]
     # A root in the middle of the bath has a short path, and is a neighbour to one at the end.
     energies += [energy_of(0, site) for site in (model.z.size // 2, model.z.size - 2)]

@@ -102,7 +102,7 @@ class ListedFrame(Frame):
         cluster = np.abs(np.cumsum((along_x * self.given.spins)[order]))
         bound[0, order[1:]] = np.rint(self.given.spins[order[1:]] - np.diff(cluster))
         # Of a Kramers pair, the member whose l is that of the state that is found.
-        top = self.given.half_integer * (bound.sum() - self.system.bound_count(self.size)) % 2
+        top = self.given.has_kramers_pairs * (bound.sum() - self.system.bound_count(self.size)) % 2
         return Labels(bound, np.array([top]))
 
     def own_label(self, label: Labels) -> Labels:

@@ -48,7 +48,7 @@ def refine_guess(model: Model, l: int, guess: Array) -> tuple[States, int]:
 def _sector(checks: StateChecks, roots: Array, l: int) -> tuple[int, int]:
     """(l, m). On a cylinder the same roots can serve two sectors, of which one with the given `l` is taken."""
     model, torus = checks.model, checks.torus
-    if model.has_field or (not torus.closed and model.half_integer):
+    if model.has_field or (not torus.closed and model.has_kramers_pairs):
         return l, NO_SECTOR
     # With no roots at infinity the sum rule survives in the direction that is still periodic.
     finite = Torus(min(torus.K, 1e9), min(torus.Kp, 1e9), torus.sheets)

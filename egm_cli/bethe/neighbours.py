@@ -21,6 +21,7 @@ from egm_cli.bethe.paths.labels import Labels, coupling_order
 from egm_cli.bethe.paths.runs import has_few_runs, run_starts
 from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.states import COMPILED_FROM, FAILED, States, finish, torus_kind
+from egm_cli.gaudin.elliptic import LIMITS
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import in_threads
@@ -49,7 +50,7 @@ class Neighbours:
     def states(self, labels: Labels) -> tuple[States, Array]:
         """Also the work that each took, in seconds of one core, roughly."""
         model, states = self.model, States.blank(self.model, len(labels), FAILED)
-        stage = 1e-3 + 2.5e-7 * model.root_count**2  # seconds. The usual path has one for each site
+        stage = 1e-3 + 2.5e-7 * labels.root_counts(model).max() ** 2  # seconds. The usual path has one for each site
         work, usual = np.zeros(len(labels)), stage * model.z.size
         short = np.where(has_few_runs(model, labels), 3 * stage * run_starts(model, labels).sum(axis=1), usual)
         ways: list[tuple[Callable[[Labels], States], Array | float]] = [
@@ -86,7 +87,7 @@ class Neighbours:
     def _lone_roots(self, label: Labels) -> dict[int, bytes]:
         """Their places, each with its family. What one site binds can lie up to two sites away for each bound root."""
         bound = label.bound[0, self._order]
-        if self.model.half_integer or self.model.k in (0, 1) or bound.sum() > _MOST_BOUND:
+        if self.model.has_kramers_pairs or self.model.k in LIMITS or bound.sum() > _MOST_BOUND:
             return {}
         places = np.flatnonzero(bound)
         is_lone = (bound[places] == 1) & (np.sum(np.abs(places[:, None] - places) <= 2 * bound.sum(), axis=1) == 1)

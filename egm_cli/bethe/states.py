@@ -110,7 +110,7 @@ def sectors_from_windings(model: Model, windings: Array) -> tuple[Array, Array]:
     """(l, m) from the sum rule at the reduced sites."""
     l = np.nan_to_num(windings.imag).astype(int) % 2
     m = (np.nan_to_num(windings.real).astype(int) + round(2 * model.spins @ model.turns)) % 2
-    return l, np.full_like(l, NO_SECTOR) if model.half_integer else m
+    return l, np.full_like(l, NO_SECTOR) if model.has_kramers_pairs else m
 
 
 def finish(

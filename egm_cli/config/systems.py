@@ -133,8 +133,8 @@ def require_integrable(config: Config, model: Model) -> None:
         )
 
 
-def has_distinct_sites(model: Model) -> bool:
-    return not _coinciding(model, bonded=False)
+def has_bethe_states(model: Model) -> bool:
+    return model.is_integrable and not _coinciding(model, bonded=False)
 
 
 def require_distinct_sites(config: Config, model: Model) -> None:

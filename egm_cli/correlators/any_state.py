@@ -10,7 +10,7 @@ from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import OK, SINGULAR, States
-from egm_cli.correlators.axial import signs_of_splitting
+from egm_cli.correlators.axial import Symmetry, in_given_axes
 from egm_cli.correlators.dense import DenseSystem
 from egm_cli.correlators.estimate import Estimate, at_given_sites
 from egm_cli.correlators.root_data import RootData, from_circle, root_data, with_errors
@@ -47,7 +47,9 @@ def _by_half_spins(task: Task, missing: Missing, solve: Callable[[Model, int, St
     for half in np.intersect1d(task.half_spins, [task.site, *missing.partners]):
         found = solve(model, half, states, missing.labels)
         target, source = (slice(None), slice(None)) if half == task.site else (half, task.site)
-        estimate.values[:, :, target] = at_given_sites(model.turns, half, found.values)[:, :, source]
+        estimate.values[:, :, target] = at_given_sites(model.turns, half, in_given_axes(model, found.values))[
+            :, :, source
+        ]
         estimate.error[:, target] = found.error[:, source]
     return estimate
 
@@ -57,16 +59,16 @@ def _in_doubles(model: Model, site: int, states: States, labels: Labels) -> Esti
     system = DenseSystem(Arithmetic(model.k, Torus.of(model)), model.spins, model.reduced_z, site, site_error)
     estimate = Estimate.unknown(len(labels), model.z.size)
     counts = np.isfinite(states.roots).sum(axis=1)
-    signs = signs_of_splitting(model, labels, counts)
+    symmetry = Symmetry.of(model, labels)
     regular = np.flatnonzero(states.status == OK)
     for group in groups(counts[regular]):
         for part in blocks(group.size, _ENTRIES_AT_A_TIME // (3 * system.size) ** 2):
             rows = regular[group[part]]
             data, errors = with_errors(model, states.roots[rows, : counts[rows[0]]], site)
-            estimate.values[rows], estimate.error[rows] = system.solve(data, errors, signs[rows])
+            estimate.values[rows], estimate.error[rows] = system.solve(data, errors, symmetry.take(rows))
     for row in np.flatnonzero(states.status == SINGULAR):
         if mean := from_circle(model, labels[[row]], site):
-            estimate.values[[row]], estimate.error[[row]] = system.solve(*mean, signs[[row]])
+            estimate.values[[row]], estimate.error[[row]] = system.solve(*mean, symmetry.take([row]))
     return estimate
 
 
@@ -75,14 +77,13 @@ def _in_many_digits(numbers: Arithmetic, model: Model, site: int, states: States
     z = reduced_sites(numbers, model)
     system = DenseSystem(numbers, model.spins, z, site)
     estimate = Estimate.unknown(len(labels), model.z.size)
-    counts = np.isfinite(states.roots).sum(axis=1)
-    signs = signs_of_splitting(model, labels, counts)
+    symmetry = Symmetry.of(model, labels)
     for row in np.flatnonzero(states.status == OK):
         if (roots := precise_roots(numbers, model, states.roots[row])) is not None:
             data = root_data(numbers, roots[None], model.spins, z, site)
             data = RootData(*map(numbers.real, data))
             errors = RootData(*(numbers.epsilon * size_of(part) for part in data))
-            estimate.values[[row]], estimate.error[[row]] = system.solve(data, errors, signs[[row]])
+            estimate.values[[row]], estimate.error[[row]] = system.solve(data, errors, symmetry.take([row]))
     return estimate
 
 

@@ -1,18 +1,22 @@
-"""All that is special at k = 0 and k = 1, where two axes have the same couplings.
+"""All that is special in the three limits of k, where two axes have the same couplings.
 
 The linear systems cannot tell those axes apart. Their correlations are equal, except in a state that joins the
 projections +1 and −1 on the third axis. For that one, `splitting` gives an equation for their difference.
+
+In the rational limit without a field the roots do not know the projection at all. What tells the members of a multiplet
+apart is the sum of the correlations over all partners, along each axis.
 """
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import Array, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.paths.labels import Labels
+from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.gaudin.model import Model
 
 
@@ -59,7 +63,56 @@ class _Hyperbolic(AxialLimit):
         return l
 
 
-LIMITS: dict[float, AxialLimit] = {0: _Trigonometric(), 1: _Hyperbolic()}  # by k
+class _Rational(_Trigonometric):
+    def weight(self, distance: Array) -> Array:
+        return 0 * distance
+
+    def field(self, distance: Array) -> Array:
+        return 0 * distance
+
+
+LIMITS: dict[float, AxialLimit] = {0: _Trigonometric(), 1: _Hyperbolic(), RATIONAL: _Rational()}  # by k
+
+
+class Symmetry(NamedTuple):
+    """What the labels of B states tell."""
+
+    sign: Array  # of `splitting`, at the reduced sites; 0 for a state whose equal axes are alike
+    totals: Array  # (B, 3): Σᵢ ⟨SⱼᵅSᵢᵅ⟩ with i = j, over the ⟨Sⱼ⟩ of the roots; NaN where it is not known
+
+    @staticmethod
+    def of(model: Model, labels: Labels) -> "Symmetry":
+        sign, totals = np.zeros(len(labels), int), np.full((len(labels), 3), np.nan)
+        projections = labels.projections(model)
+        if model.has_field:
+            totals[:, axis_of(model.k)] = projections
+        elif model.k == RATIONAL:  # within a multiplet J, Sⱼ is a multiple of the total spin
+            J, sign = labels.top_spin(model), (projections == 1) * (3 - 2 * labels.top)
+            across, difference = (J * (J + 1) - projections**2) / 2, sign * J * (J + 1) / 4
+            totals = np.transpose([across + difference, across - difference, projections**2] / np.maximum(J, 0.5))
+        elif model.k in LIMITS:
+            l, m = labels.sectors(model)
+            sign = (projections == 1) * sign_of_splitting(model.k, l, m + round(2 * model.spins @ model.turns))
+        return Symmetry(sign, totals)
+
+    def take(self, rows: Array | list[int]) -> "Symmetry":
+        return Symmetry(self.sign[rows], self.totals[rows])
+
+
+def axis_of(k: float) -> int:
+    """The third axis. A rational model in a field is solved as if that lay along z."""
+    return 3 - sum(LIMITS[k].equal_axes)
+
+
+def needs_moment(numbers: Arithmetic) -> bool:
+    return numbers.k == RATIONAL or bool(numbers.torus.b)
+
+
+def in_given_axes(model: Model, values: Array) -> Array:
+    """Of correlations of shape (B, 3, N), found with the axis of a rational model along z."""
+    if not (model.k == RATIONAL and model.has_field):
+        return values
+    return values[:, :1] + model.axis[:, None] ** 2 * (values[:, 2:] - values[:, :1])
 
 
 def breaks_symmetry(k: float, total_spin: float, finite_roots: int) -> bool:
@@ -80,15 +133,6 @@ def splitting(k: float, roots: Array, velocity: Array, spins: Array, z: Array, s
 
 def sign_of_splitting(k: float, l: Array | int, m: Array | int) -> Array | int:
     return 1 - 2 * (LIMITS[k].parity(l, m) % 2)
-
-
-def signs_of_splitting(model: Model, labels: Labels, finite_roots: Array) -> Array:
-    """At the reduced sites, and 0 for a state that keeps the symmetry."""
-    if model.k not in LIMITS:
-        return np.zeros(len(labels), int)
-    l, m = labels.sectors(model)
-    breaks = [breaks_symmetry(model.k, model.total_spin, count) for count in finite_roots]
-    return np.where(breaks, sign_of_splitting(model.k, l, m + round(2 * model.spins @ model.turns)), 0)
 
 
 def digits_lost(k: float) -> int:

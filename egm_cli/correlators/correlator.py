@@ -10,7 +10,7 @@ import numpy as np
 
 from egm_cli.acsm.low_states import LowState
 from egm_cli.arrays import EPSILON, Array
-from egm_cli.bethe.equations.checks import INTEGRAL_TOLERANCE, allowed_error
+from egm_cli.bethe.equations.checks import INTEGRAL_TOLERANCE, MOMENT_TOLERANCE, allowed_error
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.states import States
@@ -57,7 +57,11 @@ class Correlator:
     passed_over: dict[str, str] = field(default_factory=dict)  # routes that lacked the memory, with what to say
 
     def of_states(self, states: States, labels: Labels) -> Correlations:
-        integrals, error = states.integrals[:, self.task.site], allowed_error(self.task.model, states.integrals)
+        model, site = self.task.model, self.task.site
+        integrals, error = states.integrals[:, site], allowed_error(model, states.integrals)
+        if model.has_field:  # whose term is not in the sum
+            integrals = integrals + model.b * states.moments[:, site]
+            error += abs(model.b) * MOMENT_TOLERANCE * model.spins[site]
         return self._first_that_holds(self.task, _Batch(labels, lambda: states, None, states.found, integrals, error))
 
     def of_low_state(self, state: LowState, label: Labels) -> Correlations:
@@ -72,8 +76,9 @@ class Correlator:
 
     def _first_that_holds(self, task: Task, batch: _Batch) -> Correlations:
         found = Correlations.blank(len(batch.labels), task.model.z.size)
-        found.method[:, task.site] = ROOTS
-        pending = np.flatnonzero(batch.wanted)
+        found.method[:, task.is_trivial] = ROOTS
+        found.values[:, :, task.model.spins == 0] = found.error[:, task.model.spins == 0] = 0
+        pending = _not_confirmed(task, batch, found, np.flatnonzero(batch.wanted))
         for route in routes.ROUTES:
             lacking = (found.method[pending] == NONE) & (task.by_roots | (route.method == EXACT))
             if not (lacking.any() and route.applies(task)) or (route.needs_flint and not has_multiple_precision()):
@@ -102,5 +107,5 @@ def _not_confirmed(task: Task, batch: _Batch, found: Correlations, pending: Arra
     whole = pending[(found.method[pending] != NONE).all(axis=1)]
     candidates = Estimate(found.values[whole], found.error[whole])
     holds = gives_integral(task.model, task.site, candidates, batch.integral[whole], batch.integral_error[whole])
-    found.method[whole[~holds]] = np.where(np.arange(task.model.z.size) == task.site, ROOTS, NONE)
+    found.method[whole[~holds]] = np.where(task.is_trivial, ROOTS, NONE)
     return np.setdiff1d(pending, whole[holds])

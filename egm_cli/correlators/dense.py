@@ -4,7 +4,7 @@ With ⟨SⱼᵅSᵢᵅ⟩ = 2sᵢ Cᵅ(zᵢ), near each site i ≠ j and cyclica
 
     P Cˣ − ½ Cˣ′ − Σ_{k≠j} sₖ Jˣ(u − zₖ) Cˣ(zₖ) + ½ Jʸ(u − zⱼ) Cᶻ + ½ Jᶻ(u − zⱼ) Cʸ − Jˣ(u − zⱼ)/8 = O((u − zᵢ)^(2sᵢ))
 
-The unknowns are the first 2sᵢ Taylor coefficients of each Cᵅ at each site. Three directions of this system are
+A field b adds b⟨Sⱼ⟩/2 to the left side, for its own axis. The unknowns are the first 2sᵢ Taylor coefficients of each Cᵅ at each site. Three directions of this system are
 exponentially weak, and are held by the Hellmann–Feynman theorem:
 
     ∂rᵢ/∂zⱼ = −Σ_α Jᵅ′(zᵢ − zⱼ) ⟨SⱼᵅSᵢᵅ⟩
@@ -18,7 +18,7 @@ import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
-from egm_cli.correlators.axial import LIMITS, AxialLimit
+from egm_cli.correlators.axial import LIMITS, AxialLimit, Symmetry, axis_of, needs_moment
 from egm_cli.correlators.estimate import SAFETY, Estimate
 from egm_cli.correlators.root_data import RootData
 from egm_cli.correlators.series import LAST, NEXT, coupling_series, field_series
@@ -39,7 +39,7 @@ class DenseSystem:
     def __init__(self, numbers: Arithmetic, spins: Array, z: Array, site: int, site_error: float = 0.0) -> None:
         """`site_error` is that of `z`, in units of the rounding error."""
         self.numbers, self.spins, self.z, self.site = numbers, spins, z, site
-        self.partners = np.flatnonzero(np.arange(z.size) != site)
+        self.partners = np.flatnonzero((np.arange(z.size) != site) & (spins > 0))
         self.orders = np.rint(2 * spins).astype(int)
         self.orders[site] = 0
         self.first = np.cumsum(self.orders) - self.orders
@@ -47,20 +47,24 @@ class DenseSystem:
         self.series, self.squares = coupling_series(numbers, z, max(self.orders.max(), 2))
 
         strengths = size_of(self.series[0]).max(axis=0)
-        self.length = 1 / (1 + strengths.max(axis=1))  # a coefficient of order n is about this to the power −n
+        self.length = 1 / (
+            numbers.torus.background + strengths.max(axis=1)
+        )  # a coefficient of order n is about this to the power −n
         # Relative. J changes by J² times the rounding of its argument.
         arguments = size_of(z[:, None] - z) + site_error
         self.rounding = numbers.epsilon * (1 + (strengths * arguments).max(axis=1))
         self.site_of = np.repeat(np.arange(z.size), self.orders)
         self.order_of = np.arange(self.size) - self.first[self.site_of]
 
-    def solve(self, data: RootData, errors: RootData, splitting_sign: Array) -> Estimate:
-        """`splitting_sign` is that of `axial.signs_of_splitting`."""
+    def solve(self, data: RootData, errors: RootData, symmetry: Symmetry) -> Estimate:
         parts = [self._identity_rows(data, errors), self._response_rows(data, errors)]
         row_sites = [np.tile(self.site_of, 3), self.partners]
         if limit := LIMITS.get(self.numbers.k):
-            parts.append(self._symmetry_rows(limit, data, errors, splitting_sign))
+            parts.append(self._symmetry_rows(limit, data, errors, symmetry.sign))
             row_sites.append(self.partners)
+        if needs_moment(self.numbers):
+            parts.append(self._total_rows(data, errors, symmetry.totals))
+            row_sites.append(np.full(3, self.site))
         augmented, error = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
 
         scale = np.append(np.tile(LARGEST * self.length[self.site_of] ** -self.order_of, 3), 1)
@@ -102,7 +106,12 @@ class DenseSystem:
                     augmented[:, row, third + first[i] + m] = to_j[n - m, NEXT[axis]] / 2
                     augmented[:, row, second + first[i] + m] = to_j[n - m, LAST[axis]] / 2
             error[:, first[i] + n] = LARGEST * sum(p_error[n - m][:, i] / self.length[i] ** m for m in range(n + 1))
-        return Rows(augmented, np.tile(error, 3))
+        error = np.tile(error, 3)
+        if b := self.numbers.torus.b:
+            rows = axis_of(self.numbers.k) * size + first[partners]
+            augmented[:, rows, -1] -= b * data.moment / 2
+            error[:, rows] += abs(b) * (errors.moment + self.numbers.epsilon) / 2
+        return Rows(augmented, error)
 
     def _field_errors(self, data: RootData, errors: RootData, sizes: Array) -> Array:
         """Of the pₙ: the recurrence of `field_series` again, with every term counted as positive."""
@@ -126,7 +135,16 @@ class DenseSystem:
             augmented[:, np.arange(i.size), axis * self.size + self.first[i]] = -slopes * self.orders[i]
         augmented[:, :, -1] = data.response[:, i]
         # φ′ is rounded as a number of size 1, even where the couplings have died out.
-        return Rows(augmented, errors.response[:, i] + self.numbers.epsilon * self.spins[i] * self.spins.sum())
+        least = self.numbers.epsilon * self.numbers.torus.background * self.spins[i] * self.spins.sum()
+        return Rows(augmented, errors.response[:, i] + least)
+
+    def _total_rows(self, data: RootData, errors: RootData, totals: Array) -> Rows:
+        i, augmented = self.partners, self._empty(len(totals), 3)
+        is_known, totals = np.isfinite(totals), np.nan_to_num(totals)
+        for axis in range(3):
+            augmented[:, axis, axis * self.size + self.first[i]] = is_known[:, [axis]] * self.orders[i]
+        augmented[:, :, -1] = totals * data.moment - is_known / 4
+        return Rows(augmented, np.abs(totals) * errors.moment)
 
     def _symmetry_rows(self, limit: AxialLimit, data: RootData, errors: RootData, sign: Array) -> Rows:
         """The two equal axes have the same correlations, or else one row says how they differ."""

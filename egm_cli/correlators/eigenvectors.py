@@ -1,21 +1,22 @@
 """Correlations from the eigenvector of a Bethe state, which is known by its sector and its conserved quantities."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks, groups
 from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import States
 from egm_cli.correlators.estimate import SAFETY, Estimate
 from egm_cli.correlators.task import Missing, Task
 from egm_cli.errors import InputError
-from egm_cli.exact.basis import Group, Matrix, symmetry_of_sector
+from egm_cli.exact.basis import Group, Matrix
+from egm_cli.exact.field_frame import from_frame, in_frame, sector_basis
 from egm_cli.exact.levels import lowest_levels, norm_bound
 from egm_cli.exact.tensors import apply_hamiltonian, pair_correlations
-from egm_cli.gaudin.elliptic import couplings, periods
+from egm_cli.gaudin.elliptic import RATIONAL, couplings, periods
 from egm_cli.gaudin.model import Model, Sector
 from egm_cli.host.threads import stoppable
 
@@ -39,15 +40,17 @@ class CommonBasis:
         τ(u) = Σ_α (Σᵢ Jᵅ(u − zᵢ) Sᵢᵅ)²,     with the eigenvalue P(u)² − P′(u).
 
     H alone would mix the states of a degenerate level. The Rᵢ tell nearly all apart, and τ at one point the rest: those
-    of symmetric sites, and the levels of a tight cluster. Each operator is scaled to a norm of at most 1.
+    of symmetric sites, and the levels of a tight cluster. In a field the Rᵢ suffice, and the members of a rational
+    multiplet need the square of their projection instead. Each operator is scaled to a norm of at most 1.
     """
 
     def __init__(self, model: Model, sector: Sector) -> None:
         self.model = model
         group = Group(model.spins)
-        self.basis = group.sector_basis(*symmetry_of_sector(model.total_spin, *sector))
-        whole = [group.hamiltonian(replace(model, weights=weights).exchange()) for weights in np.eye(model.z.size)]
-        whole.append(_generating_function(model, group))
+        self.basis = sector_basis(model, *sector)
+        whole = [_integral(model, group, site) for site in np.flatnonzero(model.spins).tolist()]
+        if not model.has_field:
+            whole.append(_generating_function(model, group))
         self.norms = np.array([abs(operator).sum(axis=1).max() for operator in whole])
         self.operators = [self.basis.T @ one @ self.basis / norm for one, norm in zip(whole, self.norms, strict=True)]
         generic = np.cos(1 + np.arange(len(whole)) ** 2 * 2.4)
@@ -56,12 +59,12 @@ class CommonBasis:
         self.integrals = np.array([np.einsum("an,an->n", self.vectors, one @ self.vectors) for one in self.operators])
         # Of the operators. A coupling J changes by J² times the rounding of its argument.
         distances = (model.z[:, None] - model.z)[np.triu_indices(model.z.size, 1)]
-        self.rounding = EPSILON * (2 + np.abs(distances * couplings(distances, model.k)[0]).max())
+        self.rounding = EPSILON * (2 + np.abs(distances * couplings(distances, model.k)[0]).max(initial=0))
 
-    def correlations(self, site: int, states: States) -> Estimate:
+    def correlations(self, site: int, states: States, labels: Labels) -> Estimate:
         """The error is from two more copies of each vector, mixed with the others by what rounding leaves open."""
         estimate = Estimate.unknown(*states.integrals.shape)
-        for part, match in self._matches(states):
+        for part, match in self._matches(states, labels):
             noise = np.random.default_rng(0).standard_normal((2, len(match.uncertainty), 1))
             best, *disturbed = (
                 pair_correlations(self.model.spins, site, self._in_product_basis(match.vectors + turn))
@@ -73,19 +76,25 @@ class CommonBasis:
             estimate.error[part] = np.where(match.is_found[:, None], error, np.inf)
         return estimate
 
-    def eigenvectors(self, states: States) -> tuple[Array, Array]:
+    def eigenvectors(self, states: States, labels: Labels) -> tuple[Array, Array]:
         """As rows, in the product basis; and the angle by which each may be off, which is infinite if none fits."""
-        vectors, angles = np.empty((len(states.status), self.model.dimension)), np.empty(len(states.status))
-        for part, match in self._matches(states):
+        vectors = np.empty((len(labels), self.model.dimension), complex if self.model.has_field else float)
+        angles = np.empty(len(labels))
+        for part, match in self._matches(states, labels):
             vectors[part] = self._in_product_basis(match.vectors)
             angles[part] = np.where(match.is_found, np.linalg.norm(match.uncertainty, axis=0) + EPSILON, np.inf)
         return vectors, angles
 
     def _in_product_basis(self, columns: Array) -> Array:
-        return (self.basis @ (columns / np.linalg.norm(columns, axis=0))).T.copy()
+        rows = (self.basis @ (columns / np.linalg.norm(columns, axis=0))).T
+        # A `Group` has Sᶻ from −s up. Without a field, reversing all spins changes no correlation and no weight.
+        return from_frame(self.model, rows[:, ::-1].copy()) if self.model.has_field else rows.copy()
 
-    def _matches(self, states: States) -> Iterator[tuple[slice, _Match]]:
-        wanted = np.column_stack([states.integrals, _generating_eigenvalues(self.model, states.roots)]) / self.norms
+    def _matches(self, states: States, labels: Labels) -> Iterator[tuple[slice, _Match]]:
+        wanted = states.integrals[:, self.model.spins > 0]
+        if not self.model.has_field:
+            wanted = np.column_stack([wanted, _generating_eigenvalues(self.model, states.roots, labels)])
+        wanted = wanted / self.norms
         for part in blocks(len(wanted), (1 << 21) // self.integrals.size):
             yield part, self._nearest(np.abs(self.integrals - wanted[part, :, None]).max(axis=1))
 
@@ -115,13 +124,23 @@ def away_from_sites(model: Model) -> float:
     return float(z[gaps.argmax()] + 0.3719 * min(gaps.max(), 1.5))
 
 
+def _integral(model: Model, group: Group, site: int) -> Matrix:
+    """Rᵢ, in the frame of the field."""
+    alone = Model(model.k, model.spins, model.z, np.eye(model.z.size)[site])
+    return group.hamiltonian(in_frame(model, alone.exchange())) + group.field(along_z=-model.b * alone.weights)
+
+
 def _generating_function(model: Model, group: Group) -> Matrix:
+    if model.k == RATIONAL:
+        return group.field(along_z=1) @ group.field(along_z=1)
     x, y, z = couplings(away_from_sites(model) - model.z, model.k)
     along_x, along_iy, along_z = group.field(x / 2, x / 2), group.field(y / 2, -y / 2), group.field(along_z=z)
     return along_x @ along_x - along_iy @ along_iy + along_z @ along_z
 
 
-def _generating_eigenvalues(model: Model, roots: Array) -> Array:
+def _generating_eigenvalues(model: Model, roots: Array, labels: Labels) -> Array:
+    if model.k == RATIONAL:
+        return labels.projections(model) ** 2
     torus, u = Torus.of(model), away_from_sites(model)
     finite = np.isfinite(roots)
     from_sites = np.array(torus.site_kernel.with_slope(u - model.reduced_z)) @ model.spins
@@ -132,15 +151,14 @@ def _generating_eigenvalues(model: Model, roots: Array) -> Array:
 
 def from_basis(task: Task, missing: Missing) -> Estimate:
     model, states = task.model, missing.states()
-    l, m = missing.labels.sectors(model)
-    if model.half_integer:
-        l = np.zeros_like(l)  # the two members of a Kramers pair have the same values
+    sectors = missing.labels.full_sectors(model)
+    sectors[:, 0] *= not model.has_kramers_pairs  # whose two members have the same values
     estimate = Estimate.unknown(*states.integrals.shape)
-    for rows in groups(l, m):
-        sector = int(l[rows[0]]), int(m[rows[0]])
-        if sector not in task.bases:
+    for rows in groups(*sectors.T):
+        if (sector := tuple(sectors[rows[0]].tolist())) not in task.bases:
             task.bases[sector] = CommonBasis(model, sector)
-        estimate.values[rows], estimate.error[rows] = task.bases[sector].correlations(task.site, states[rows])
+        found = task.bases[sector].correlations(task.site, states[rows], missing.labels[rows])
+        estimate.values[rows], estimate.error[rows] = found
     return estimate
 
 

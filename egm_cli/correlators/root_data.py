@@ -1,6 +1,6 @@
 """The few numbers that the correlations need of a state's roots.
 
-They come from the field of the Bethe equations, P(u) = Σₖ sₖ φ(u − zₖ) − Σ_α φ(u − λ_α) + iπl/2K.
+They come from the field of the Bethe equations, P(u) = Σₖ sₖ φ(u − zₖ) − Σ_α φ(u − λ_α) + twist.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,10 @@ from egm_cli.arrays import EPSILON, Array
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.paths.singular import round_circle
+from egm_cli.bethe.paths.singular import mean_on_circle, points_of, round_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.correlators.axial import splitting
+from egm_cli.correlators.axial import needs_moment, splitting
+from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.gaudin.model import Model
 
 _MAGNIFIED = 64  # rounding errors are tried out this many times too large, so that they are not rounded away
@@ -27,6 +28,7 @@ class RootData(NamedTuple):
     slopes: Array  # P′ at each site, without the pole
     response: Array  # ∂rᵢ/∂zⱼ
     splitting: Array  # (B, 1): see `axial.splitting`
+    moment: Array  # (B, 1): ⟨Sⱼ⟩ along the axis, where `axial.Symmetry` needs it
 
 
 def root_data(
@@ -49,6 +51,7 @@ def root_data(
         slopes=site_slopes @ spins - root_slopes.sum(axis=2),
         response=spins * ((root_slopes * velocity[:, None, :]).sum(axis=2) - spins[site] * site_slopes[site]),
         splitting=splitting(numbers.k, roots, velocity, spins, z, site)[:, None],
+        moment=torus.moments(roots, spins, z)[:, [site]] if needs_moment(numbers) else np.zeros((len(roots), 1)),
     )
 
 
@@ -62,6 +65,8 @@ def root_velocity(numbers: Arithmetic, roots: Array, spins: Array, z: Array, sit
 
 def own_slope(numbers: Arithmetic) -> Array:
     """The slope of φ(x) − 1/x at 0. φ′ + Jˣ² is a constant, and Jˣ² = 1/x² + (1 + k²)/3 + 2k + …."""
+    if numbers.k == RATIONAL:
+        return np.zeros(1)
     u, k = numbers.lift(np.array([[1.0], [numbers.k]]))
     return numbers.torus.kernels[0].with_slope(u)[1] + numbers.couplings(u)[0] ** 2 - (1 + k * k) / 3 - 2 * k
 
@@ -75,32 +80,30 @@ def with_errors(model: Model, roots: Array, site: int) -> tuple[RootData, RootDa
     if roots.size:
         total = torus.forces(roots, torus.windings(roots, z @ spins), spins, z)
         phases = np.exp(1j * np.arange(1, roots.shape[1] + 1)[:, None] ** 2 * [1.0, 2.3])
-        rounded = (np.abs(roots) + np.abs(z).max() + 1)[..., None] * phases
+        rounded = (np.abs(roots) + np.abs(z).max() + torus.background)[..., None] * phases
         shifts = _MAGNIFIED * EPSILON * (numbers.solve(total.jacobian, total.size[..., None] * phases) + rounded)
         # φ′ is rounded as a number of size 4, even where it has died out.
-        pulls = numbers.solve(total.jacobian, np.broadcast_to(4 * phases, rounded.shape))
+        pulls = numbers.solve(total.jacobian, np.broadcast_to(4 * torus.background * phases, rounded.shape))
         for n in range(phases.shape[1]):
             shifted = roots + shifts[..., n]
             velocity = root_velocity(numbers, shifted, spins, z, site)
-            velocity += _MAGNIFIED * EPSILON * (pulls[..., n] + 4 * velocity * rounded[..., n])
+            velocity += (
+                _MAGNIFIED
+                * EPSILON
+                * (pulls[..., n] + 4 * velocity * (rounded[..., n] if torus.background else phases[:, n]))
+            )
             moved = root_data(numbers, shifted, spins, z, site, velocity)
             errors = [error + np.abs(a - b) / _MAGNIFIED for error, a, b in zip(errors, moved, data, strict=True)]
     return RootData(*map(np.real, data)), RootData(*errors)
 
 
 def from_circle(model: Model, label: Labels, site: int) -> tuple[RootData, RootData] | None:
-    """For one singular state. All of the data are analytic in the sites, so each is its mean over a circle of them."""
-    numbers = Arithmetic(model.k, Torus.of(model))
+    """For one singular state. All of the data are analytic, so each is its mean over a circle."""
     for settings in ATTEMPTS[:2]:
-        circle = round_circle(numbers.torus, model, label, settings, _CIRCLE_POINTS)
+        circle = round_circle(Torus.of(model), model, label, settings, _CIRCLE_POINTS)
         if not np.isnan(circle.roots).any():
-            ring = circle.roots[:-1, :, np.isfinite(circle.roots[0, 0])]
-            around = [
-                root_data(numbers, roots, model.spins, z, site) for roots, z in zip(ring, circle.sites, strict=False)
-            ]
-            modes = [np.fft.fft(part, axis=0, norm="forward") for part in zip(*around, strict=True)]
-            # An analytic function has no negative frequencies: what is found there measures the error.
-            return RootData(*(part[0].real for part in modes)), RootData(
-                *(np.abs(part[-4:]).max(axis=0) for part in modes)
-            )
+            points = points_of(circle, model.spins, circle.roots[:, :, np.isfinite(circle.roots[0, 0])])
+            around = [root_data(Arithmetic(model.k, torus), roots, model.spins, z, site) for torus, roots, z in points]
+            means, errors = zip(*map(mean_on_circle, zip(*around, strict=True)), strict=True)
+            return RootData(*means), RootData(*errors)
     return None

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from egm_cli.correlators import any_state, low_states
 from egm_cli.correlators.estimate import Estimate
 from egm_cli.correlators.task import Missing, Task
+from egm_cli.gaudin.elliptic import RATIONAL
+from egm_cli.gaudin.model import Model
 
 MOST_UNKNOWNS = 12_000  # of the dense system, which then takes 12 GB
 MOST_PRECISE_UNKNOWNS = 700  # likewise in multiple precision
@@ -32,7 +34,8 @@ class Route(NamedTuple):
 
 
 def _is_smooth(task: Task) -> bool:
-    return task.top is not None and task.model.z.size >= SMOOTH_FROM and low_states.can_solve(task.model, task.site)
+    is_large = task.top is not None and task.model.z.size >= SMOOTH_FROM
+    return is_large and task.model.k != RATIONAL and low_states.can_solve(task.model, task.site)
 
 
 def _dense_fits(task: Task) -> bool:
@@ -55,12 +58,17 @@ def _basis_fits(task: Task) -> bool:
     return task.model.has_at_most(BASIS_UP_TO)
 
 
+def has_precise_basis(model: Model) -> bool:
+    return model.has_at_most(PRECISE_BASIS_UP_TO) and model.k != RATIONAL and not model.has_field
+
+
 def _basis_fits_flint(task: Task) -> bool:
-    return task.model.has_at_most(PRECISE_BASIS_UP_TO)
+    return has_precise_basis(task.model)
 
 
 def _lanczos_fits(task: Task) -> bool:
-    return task.top is not None and task.model.has_at_most(LANCZOS_UP_TO)
+    """The low states of the rational limit all have one energy, which is all that would tell them apart."""
+    return task.top is not None and task.model.k != RATIONAL and task.model.has_at_most(LANCZOS_UP_TO)
 
 
 def _for_sites(task: Task) -> float:
@@ -76,7 +84,7 @@ def _for_flint(task: Task) -> float:
 
 
 def _for_basis(task: Task) -> float:
-    return 0 if task.bases else 8 * 8 * (task.model.dimension / len(task.model.sectors)) ** 2
+    return 0 if task.bases else 8 * 8 * max(task.model.sector_dimension(*one) for one in task.model.sectors) ** 2
 
 
 def _for_flint_basis(task: Task) -> float:
@@ -127,7 +135,7 @@ def least_memory(task: Task) -> float:
 def why_out_of_reach(task: Task) -> str | None:
     if math.isfinite(least_memory(task)):
         return None
-    model, most = task.model, BASIS_UP_TO if task.top is None else LANCZOS_UP_TO
+    model, most = task.model, BASIS_UP_TO if task.top is None or task.model.k == RATIONAL else LANCZOS_UP_TO
     vectors = f"the eigenvector of {model.describe_dimension()} states is past the limit of {most:,}"
     if task.all_by_roots:
         return f"the linear systems for the roots have {task.unknowns:,} unknowns, which is too many, and {vectors}"

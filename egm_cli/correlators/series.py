@@ -12,6 +12,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.arithmetic import Arithmetic
+from egm_cli.gaudin.elliptic import RATIONAL
 
 NEXT, LAST = [1, 2, 0], [2, 0, 1]  # the other two axes, in cyclic order
 
@@ -34,23 +35,27 @@ def coupling_series(numbers: Arithmetic, z: Array, orders: int) -> tuple[Array, 
     i, k = np.triu_indices(z.size, 1)
     apart = taylor_series(numbers, z[i] - z[k], orders)
     own = laurent_series(numbers, orders + 2)
+    # In a field the Rᵢ do not add up to 0, so the constant in the square counts. It must be that of −φ′.
+    axis = 1 if numbers.k == 1 else 0
 
     series = np.zeros((orders, 3, z.size, z.size), apart[0].dtype)
     squares = np.zeros((orders, z.size, z.size), apart[0].dtype)
     diagonal = np.arange(z.size)
     for n in range(orders):
-        square = convolution(apart[:, 0], apart[:, 0], n)
+        square = convolution(apart[:, axis], apart[:, axis], n)
         series[n][:, i, k], series[n][:, k, i] = apart[n], apart[n] * -((-1) ** n)  # J is odd
         squares[n][i, k], squares[n][k, i] = square, square * (-1) ** n
         series[n][:, diagonal, diagonal] = own[n][:, None]
-        squares[n][diagonal, diagonal] = 2 * own[n + 1, 0] + convolution(own[:, 0], own[:, 0], n)
+        squares[n][diagonal, diagonal] = 2 * own[n + 1, axis] + convolution(own[:, axis], own[:, axis], n)
     return series, squares
 
 
 def laurent_series(numbers: Arithmetic, orders: int) -> Array:
     """The coefficients aₙ of Jᵅ(x) = 1/x + Σ aₙ xⁿ, of shape (orders, 3)."""
-    k = numbers.lift(np.array([numbers.k]))[0]
     a = numbers.lift(np.zeros((orders, 3)))
+    if numbers.k == RATIONAL:
+        return a
+    k = numbers.lift(np.array([numbers.k]))[0]
     a[1] = (1 + k * k) / 6 + k, (1 + k * k) / 6 - k, -(1 + k * k) / 3
     for n in range(3, orders, 2):
         # Order n − 1 of the equation: n aₙˣ + aₙʸ + aₙᶻ = side, and cyclically.

@@ -15,7 +15,7 @@ from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import States
 from egm_cli.correlators.axial import digits_lost
-from egm_cli.gaudin.model import Model
+from egm_cli.gaudin.model import Model, Sector
 
 _DIGITS = 26  # that are enough for a system which doubles fail to solve, away from the ends of k
 
@@ -27,18 +27,23 @@ class Task:
     model: Model
     site: int
     top: int | None = None  # of a low state of a central spin model, with that spin first, at 0, and the bath in order
-    bases: dict[tuple[int, int], Any] = field(default_factory=dict)  # the eigenvectors found so far, by sector
+    bases: dict[Sector, Any] = field(default_factory=dict)  # the eigenvectors found so far, by sector
 
     @cached_property
     def unknowns(self) -> int:
         """Of the dense system: three for each 1/2 of spin."""
-        return 3 * round(2 * self.model.total_spin - 1)
+        return 3 * max(round(2 * self.model.total_spin - 1), 1)
 
     @cached_property
     def by_roots(self) -> Array:
         """The partners for which there is a system: one of the two sites must have spin 1/2."""
-        half = self.model.spins == 0.5
+        half = self.model.spins <= 0.5
         return (half | half[self.site]) & (np.arange(half.size) != self.site)
+
+    @property
+    def is_trivial(self) -> Array:
+        """Site j itself, and the levels of pairing that are wholly blocked."""
+        return (np.arange(self.model.z.size) == self.site) | (self.model.spins == 0)
 
     @property
     def all_by_roots(self) -> bool:
@@ -47,7 +52,8 @@ class Task:
     @property
     def half_spins(self) -> Array:
         """The sites to solve the system for: site j, or else each partner of spin 1/2."""
-        return np.array([self.site]) if self.model.spins[self.site] == 0.5 else np.flatnonzero(self.by_roots)
+        is_half = self.model.spins == 0.5
+        return np.array([self.site]) if is_half[self.site] else np.flatnonzero(is_half)
 
     @property
     def doubles(self) -> Arithmetic:

@@ -114,7 +114,7 @@ def lowest_levels(
     sectors = model.sectors if sectors is None else sectors
     check_memory(model, count, sectors, vectors)
     # Time reversal takes a half-integer spin's l = 0 states to its l = 1 states.
-    copies = len(sectors) if model.half_integer and not model.has_field else 1
+    copies = len(sectors) if model.has_kramers_pairs else 1
     distinct = sectors[: len(sectors) // copies]
     if count is None or _is_dense(model, count, sectors, vectors):
         hamiltonian = Hamiltonian(model)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, Index, groups
+from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.states import States
 from egm_cli.correlators.eigenvectors import CommonBasis
 from egm_cli.correlators.estimate import SAFETY
-from egm_cli.correlators.routes import PRECISE_BASIS_UP_TO
+from egm_cli.correlators.routes import has_precise_basis
 from egm_cli.correlators.task import Task
 from egm_cli.exact.levels import Levels
 from egm_cli.exact.tensors import apply_spin
@@ -34,6 +35,13 @@ def elements_between(spins: Array, site: int, axis: int, initial: Vectors, final
     return apply_spin(spins, site, axis, initial.rows) @ final.rows.conj().T
 
 
+def real_elements(spins: Array, axis: int, initial: Vectors, final: Vectors) -> Array:
+    """From one Bethe state, of shape (final, sites). Each row has one phase, which is taken out."""
+    elements = np.transpose([elements_between(spins, site, axis, initial, final)[0] for site in range(spins.size)])
+    largest = np.take_along_axis(elements, np.abs(elements).argmax(axis=1)[:, None], axis=1)
+    return np.asarray((elements * np.exp(-1j * np.angle(largest))).real)
+
+
 def errors_between(initial: Vectors, final: Vectors) -> Array:
     """Of those elements, in units of the spin."""
     return np.minimum(SAFETY * (initial.angle[:, None] + final.angle), 2)
@@ -46,7 +54,7 @@ def of_levels(levels: Levels) -> Vectors:
     """
     assert levels.vectors is not None
     scale, angle = np.abs(levels.energy).max(), np.empty(levels.energy.size)
-    for rows in groups(levels.l, levels.m):
+    for rows in groups(levels.l, levels.m if levels.projection is None else levels.projection):
         gaps = np.abs(levels.energy[rows, None] - levels.energy[rows])
         gaps[gaps <= EQUAL_LEVELS * scale] = np.inf
         angle[rows] = EPSILON * (1 + np.linalg.norm(scale / gaps, axis=1))
@@ -60,18 +68,22 @@ class BetheVectors:
     model: Model
     _bases: dict[Sector, CommonBasis] = field(default_factory=dict)
 
-    def of(self, states: States, l: Array, m: Array) -> Vectors:
+    def of(self, states: States, labels: Labels, l: Array | None = None) -> Vectors:
+        """`l` picks the members of Kramers pairs, if those are not to be the labels' own."""
+        model, sectors = self.model, labels.full_sectors(self.model)
         # Reversing all spins takes the member of a Kramers pair with l = 0 to that with l = 1.
-        is_reversed = (l == 1) & self.model.half_integer
-        l = np.where(is_reversed, 0, l)
-        vectors = Vectors(np.empty((l.size, self.model.dimension)), np.empty(l.size))
-        for rows in groups(l, m):
-            if (sector := (int(l[rows[0]]), int(m[rows[0]]))) not in self._bases:
-                self._bases[sector] = CommonBasis(self.model, sector)
-            vectors.rows[rows], vectors.angle[rows] = self._bases[sector].eigenvectors(states[rows])
+        is_reversed = ((sectors[:, 0] if l is None else l) == 1) & model.has_kramers_pairs
+        sectors[:, 0] *= not model.has_kramers_pairs
+        vectors = Vectors(
+            np.empty((len(labels), model.dimension), complex if model.has_field else float), np.empty(len(labels))
+        )
+        for rows in groups(*sectors.T):
+            if (sector := tuple(sectors[rows[0]].tolist())) not in self._bases:
+                self._bases[sector] = CommonBasis(model, sector)
+            vectors.rows[rows], vectors.angle[rows] = self._bases[sector].eigenvectors(states[rows], labels[rows])
         mixed = np.flatnonzero(vectors.angle > _MIXED)
-        if mixed.size and self.model.has_at_most(PRECISE_BASIS_UP_TO) and has_multiple_precision():
-            precise = self._in_many_digits(states[mixed], l[mixed], m[mixed])
+        if mixed.size and has_precise_basis(model) and has_multiple_precision():
+            precise = self._in_many_digits(states[mixed], *sectors[mixed].T)
             is_found = np.isfinite(precise.angle)
             vectors.rows[mixed[is_found]], vectors.angle[mixed[is_found]] = precise.take(is_found)
         vectors.rows[is_reversed] = vectors.rows[is_reversed, ::-1]

@@ -12,27 +12,17 @@ the distance δ. The two columns of a pair become Jᵅ(u − μ) and the divided
 two rows become their sum, and δ times that of λ. The determinants stay the same, and nothing is singular at δ = 0.
 """
 
-import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, size_of
+from egm_cli.arrays import Array, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import PIN
-from egm_cli.correlators.estimate import SAFETY
+from egm_cli.formfactors.errors import EQUAL, Normalised, WithErrors, newton_shifts
 from egm_cli.formfactors.theta import CLOSE, Pairs, Thetas, any_row, axis_constant, log_products
-
-_EQUAL = 1e-150  # stands for a distance of 0
-
-
-class Normalised(NamedTuple):
-    """A state as the formula takes it."""
-
-    roots: Array
-    log_norm: Any  # of 𝒩
 
 
 class _Logs(NamedTuple):
@@ -43,38 +33,11 @@ class _Logs(NamedTuple):
     Q_second: Array
 
 
-class IntegerFormula:
-    """The formula with its error. It is evaluated again on `copies` whose roots and roundings are disturbed."""
-
-    def __init__(self, numbers: Arithmetic, spins: Array, z: Array, copies: int = 2) -> None:
-        """`z` is within one period, and in the number type of `numbers`."""
-        thetas = Thetas.of(numbers, origin=complex(z[0]).real)
-        disturbed = [thetas.disturbed(numbers.epsilon, seed) for seed in range(copies)]
-        self.numbers = numbers
-        self._evaluations = [_Evaluation(numbers, spins, z, one) for one in (thetas, *disturbed)]
-
-    def state(self, roots: Array) -> list[Normalised]:
-        """The state, and its copies. Their roots are moved by as much as the rounding of roots and equations allows."""
-        own, *others = self._evaluations
-        # With one seed for all, close roots of two states would move together, and their distance would not be tested.
-        rng = np.random.default_rng(zlib.crc32(roots.astype(complex).tobytes()))
-        noise = rng.standard_normal((2, roots.size, 2 * len(others))).view(complex)
-        of_equations, of_roots = self.numbers.epsilon * noise
-        state, shifts = own.normalised(roots, of_equations)
-        moved = self.numbers.lift(roots + (shifts + of_roots * size_of(roots)[:, None]).T)
-        return [state, *(other.normalised(one, of_equations)[0] for other, one in zip(others, moved, strict=True))]
-
-    def elements(self, initial: list[Normalised], final: list[Normalised], axis: int) -> tuple[Array, Array]:
-        """The real elements of all sites, and their errors."""
-        copies = np.array([one.elements(initial[n], final[n], axis) for n, one in enumerate(self._evaluations)])
-        # The copies have one phase, up to a power of i. What is left of theirs tests the error as their size does.
-        angles = np.angle(copies[:, np.abs(copies[0]).argmax(), None])
-        quarters = np.rint((angles - angles[0]) / (np.pi / 2))
-        values, *disturbed = copies * np.exp(-1j * angles[0]) / 1j**quarters
-        spread = np.abs(np.array(disturbed) - values).max(axis=0) + np.abs(values.imag)
-        # A copy can round the logarithms of the norms, which are large, just as the state does.
-        logs = abs(complex(initial[0].log_norm)) + abs(complex(final[0].log_norm))
-        return values.real, SAFETY * (spread + (EPSILON + self.numbers.epsilon * logs) * np.abs(values))
+def integer_formula(numbers: Arithmetic, spins: Array, z: Array, copies: int = 2) -> WithErrors:
+    """`z` is within one period, and in the number type of `numbers`."""
+    thetas = Thetas.of(numbers, origin=complex(z[0]).real)
+    disturbed = [thetas.disturbed(numbers.epsilon, seed) for seed in range(copies)]
+    return WithErrors(numbers, [_Evaluation(numbers, spins, z, one) for one in (thetas, *disturbed)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +48,9 @@ class _Evaluation:
     thetas: Thetas
 
     def normalised(self, roots: Array, noise: Array) -> tuple[Normalised, Array]:
-        """Also how Newton's method would move the roots, if the Bethe equations had the relative errors `noise`.
-
-        𝒩 = det(G + p) / Σ A_a [φ′(z₁ − λ_a) + p] holds for any p. The sum can cancel for a real p, and not for PIN.
-        """
+        """𝒩 = det(G + p) / Σ A_a [φ′(z₁ − λ_a) + p] holds for any p. The sum can cancel for a real p, and not for PIN."""
         torus, theta = self.numbers.torus, self.thetas.odd
-        forces = torus.forces(roots[None], torus.windings(roots[None], self.z @ self.spins), self.spins, self.z)
-        errors = size_of(forces.size[0])[:, None] * noise - forces.values[0][:, None]
-        shifts, log_determinant = self.numbers.solve_with_determinant(forces.jacobian[0], errors)
+        shifts, log_determinant = newton_shifts(self.numbers, roots, self.spins, self.z, noise)
 
         values = self.numbers.product(theta.source(roots), theta.at(np.append(roots, self.z)))
         np.fill_diagonal(values, self.numbers.lift(np.ones(1)))  # so that the product is Q′
@@ -102,7 +60,6 @@ class _Evaluation:
         return Normalised(roots, log_determinant - log_scale - self.numbers.log(total)), shifts
 
     def elements(self, initial: Normalised, final: Normalised, axis: int) -> Array:
-        """Of all sites, as complex doubles with a common phase that means nothing."""
         pairs = self._paired(initial.roots, final.roots)
         matrix, site_rows, logs = self._matrices(pairs, axis)
         size = len(matrix)
@@ -132,7 +89,7 @@ class _Evaluation:
         is_close = apart[np.arange(first.size), partner] < CLOSE
         second = self.numbers.lift(second[partner] + self.thetas.periods @ (turns * is_close))
         delta = self.numbers.lift(first - second)
-        return Pairs(first, second, self.numbers.lift(np.where(size_of(delta) < _EQUAL, _EQUAL, delta)))
+        return Pairs(first, second, self.numbers.lift(np.where(size_of(delta) < EQUAL, EQUAL, delta)))
 
     def _matrices(self, pairs: Pairs, axis: int) -> tuple[Array, Array, _Logs]:
         """𝒦, the rows that give H at the sites, and the products that the null vectors are made of.

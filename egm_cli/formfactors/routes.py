@@ -1,7 +1,7 @@
 """The elements from one Bethe state to others, each by the first route that is accurate for it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,13 +12,17 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
+from egm_cli.bethe.one_sheet import on_one_sheet, one_sheet, turned_over
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.bethe.states import OK, States, checks_for
 from egm_cli.correlators.any_state import reduced_sites
 from egm_cli.correlators.axial import digits_lost
 from egm_cli.correlators.routes import BASIS_UP_TO, EXACT, NONE, ROOTS
-from egm_cli.formfactors.integer import IntegerFormula
+from egm_cli.formfactors.integer import integer_formula
+from egm_cli.formfactors.selection import axis_factors, has_same_roots, is_turned_over, reached_l
+from egm_cli.formfactors.slavnov import slavnov_formula
+from egm_cli.gaudin.elliptic import LIMITS
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.cores import cores
@@ -27,6 +31,7 @@ from egm_cli.host.threads import in_threads
 
 # Errors of an element, in units of its spin. The next route is tried beyond an aim, and a state fails beyond the last.
 _AIM_IF_SMALL, _AIM, LARGEST_ERROR = 1e-10, 1e-6, 1e-4
+_LEAST_ERROR = 1e-300  # an error of 0 would mean that the axis is forbidden
 _SMALL_UP_TO = 24  # roots. The later routes are then cheap
 
 MOST_ROOTS = 1000
@@ -49,22 +54,9 @@ class Elements(NamedTuple):
         )
 
 
-def allowed_axes(model: Model, initial: Labels, finals: Labels) -> Array:
-    """Of shape (B, 3). Sˣ changes l, Sᶻ changes m, and Sʸ both. Every axis reaches one member of a Kramers pair."""
-    if model.half_integer:
-        return np.ones((len(finals), 3), bool)
-    l, m = (final != own for final, own in zip(finals.sectors(model), initial.sectors(model), strict=True))
-    return np.stack([l & ~m, l & m, m & ~l], axis=1)
-
-
-def is_reached(model: Model, initial: Labels, finals: Labels) -> Array:
-    """Along any axis."""
-    return np.asarray(allowed_axes(model, initial, finals).any(axis=1))
-
-
-def reached_l(model: Model, initial: Labels, axes: Array) -> Array:
-    """Sᶻ keeps l, and the other two change it."""
-    return initial.sectors(model)[0] ^ (axes < 2)
+def needs_many_digits(model: Model) -> bool:
+    """The formula of the elliptic model for half-integer total spin loses a digit for each spin."""
+    return model.has_kramers_pairs and model.k not in LIMITS
 
 
 @dataclass
@@ -74,6 +66,10 @@ class Route(ABC):
     initial: States
 
     method: ClassVar[int] = ROOTS
+
+    @property
+    def root_count(self) -> int:
+        return int(np.isfinite(self.initial.roots).sum())
 
     @abstractmethod
     def applies(self) -> bool: ...
@@ -90,42 +86,65 @@ class Route(ABC):
 @dataclass
 class _FromRoots(Route):
     def applies(self) -> bool:
-        return Torus.of(self.model).closed and self.initial.status[0] == OK
+        return bool(self.initial.status[0] == OK)
 
-    def _fill_row(self, found: Elements, row: int, formula: Any, initial: Any, final: Any) -> None:
+    @abstractmethod
+    def _state(self, roots: Array) -> Any:
+        """From finite roots in doubles to a state as `_formula` takes it, or to None."""
+
+    @cached_property
+    @abstractmethod
+    def _formula(self) -> Any: ...
+
+    @cached_property
+    def _initial(self) -> Any:
+        return self._state(on_one_sheet(self.model, self.initial.roots[0]))
+
+    @cached_property
+    def _turned_over(self) -> Any:
+        roots = turned_over(self.model, self.label, self.initial)
+        return None if roots is None else self._state(roots)
+
+    def _fill_row(self, found: Elements, row: int, states: States, labels: Labels) -> None:
         """The formula is at the reduced sites, and a move by 2K turns a spin by π about z."""
+        model, label, known = self.model, labels[[row]], dict[bool, tuple[Array, Array]]()
+        is_limit, factors = model.k in LIMITS, axis_factors(model, self.label, label)[0]
+        is_own = is_limit and has_same_roots(model, self.label, label)[0]
+        final = self._initial if is_own else self._state(on_one_sheet(model, states.roots[row]))
+        may_turn = model.k in (0, 1) and not model.has_field
+        may_turn &= is_turned_over(self.label.projections(model), label.projections(model))[0]
         for axis in np.flatnonzero(found.error[row]).tolist():
-            values, errors = formula.elements(initial, final, axis)
-            found.values[row, axis] = values * (1 if axis == 2 else 1 - 2 * (self.model.turns % 2))
-            found.error[row, axis] = np.max(errors / self.model.spins)
+            turns = bool(may_turn and not model.axis[axis])
+            if not (final and (initial := self._turned_over if turns else self._initial)):
+                continue
+            if not (is_limit and turns in known):  # in a limit, the axes differ only by their factors
+                known[turns] = self._formula.elements(initial, final, axis)
+            values, errors = known[turns]
+            found.values[row, axis] = factors[axis] * values * (1 if axis == 2 else 1 - 2 * (model.turns % 2))
+            found.error[row, axis] = factors[axis] * np.max(errors / np.maximum(model.spins, 0.5)) + _LEAST_ERROR
 
 
 @dataclass
 class InDoubles(_FromRoots):
     def applies(self) -> bool:
-        return super().applies() and not self.model.half_integer
+        return super().applies() and not needs_many_digits(self.model)
 
     def seconds(self) -> float:
-        roots = self.model.root_count
-        return 0.004 + 2e-6 * roots**2 * (1 + roots / 1000)
+        return 0.004 + 2e-6 * self.root_count**2 * (1 + self.root_count / 1000)
 
     @cached_property
-    def _formula(self) -> IntegerFormula:
-        numbers = Arithmetic(self.model.k, checks_for(self.model, self.label).torus)
-        return IntegerFormula(numbers, self.model.spins, self.model.reduced_z)
+    def _formula(self) -> Any:
+        numbers = Arithmetic(self.model.k, one_sheet(checks_for(self.model, self.label).torus))
+        formula = slavnov_formula if self.model.k in LIMITS else integer_formula
+        return formula(numbers, self.model.spins, self.model.reduced_z)
 
-    @cached_property
-    def _initial(self) -> Any:
-        return self._formula.state(self.initial.roots[0])
+    def _state(self, roots: Array) -> Any:
+        return self._formula.state(roots)
 
     def fill(self, found: Elements, states: States, labels: Labels) -> None:
-        formula, initial = self._formula, self._initial
-
-        def fill_row(row: int) -> None:
-            self._fill_row(found, row, formula, initial, formula.state(states.roots[row]))
-
-        threads = 1 if self.model.root_count < _THREADS_FROM else None
-        list(in_threads(fill_row, np.flatnonzero(states.status == OK).tolist(), threads))
+        rows = np.flatnonzero(states.status == OK).tolist() if self._initial else []
+        threads = 1 if self.root_count < _THREADS_FROM else None
+        list(in_threads(lambda row: self._fill_row(found, row, states, labels), rows, threads))
 
 
 @dataclass
@@ -133,46 +152,47 @@ class InManyDigits(_FromRoots):
     factor: float = 1  # on the usual number of digits
 
     def applies(self) -> bool:
-        return super().applies() and self.model.root_count <= MOST_PRECISE_ROOTS and has_multiple_precision()
+        return super().applies() and self.root_count <= MOST_PRECISE_ROOTS and has_multiple_precision()
 
     def seconds(self) -> float:
-        roots, for_a_pair = self.model.root_count, 6e-5 if self.model.half_integer else 1e-3
-        return self.factor * (0.02 + for_a_pair * roots**2 * (1 + roots / 200)) if self._prepared[-1] else 0
+        roots, for_a_pair = self.root_count, 6e-5 if needs_many_digits(self.model) else 1e-3
+        return self.factor * (0.02 + for_a_pair * roots**2 * (1 + roots / 200)) if self._initial else 0
 
     def fill(self, found: Elements, states: States, labels: Labels) -> None:
-        formula, state_of, initial = self._prepared
         with self._precision():
-            for row in np.flatnonzero(states.status == OK).tolist() if initial else ():
-                if final := state_of(states.roots[row]):
-                    self._fill_row(found, row, formula, initial, final)
+            for row in np.flatnonzero(states.status == OK).tolist() if self._initial else ():
+                self._fill_row(found, row, states, labels)
 
     def _precision(self) -> AbstractContextManager[Arithmetic]:
         from egm_cli.bethe.precision.arithmetic import MOST_DIGITS, many_digits
 
         model = self.model
-        digits, spare_bits = (16, 3 * model.root_count) if model.half_integer else (26, 64)
+        digits, spare_bits = (16, 3 * model.root_count) if needs_many_digits(model) else (26, 64)
         digits = min(round(self.factor * (digits + digits_lost(model.k))), MOST_DIGITS)
-        return many_digits(model.k, Torus.of(model), digits, round(self.factor * spare_bits))
+        return many_digits(model.k, one_sheet(Torus.of(model)), digits, round(self.factor * spare_bits))
 
     @cached_property
-    def _prepared(self) -> tuple[Any, Callable[[Array], Any], Any]:
-        """The formula; the way from roots in doubles to a state as it takes them, or to None; and the initial state."""
+    def _refinement(self) -> Any:
         from egm_cli.bethe.precision.refinement import Refinement
-        from egm_cli.formfactors.half_integer import HalfIntegerFormula
-
-        def state_of(start: Array) -> Any:
-            roots = refinement.roots(start)
-            return None if roots is None else formula.state(roots)
 
         with self._precision() as numbers:
-            model, z = self.model, reduced_sites(numbers, self.model)
-            refinement = Refinement(numbers.torus, Torus.of(model), model.spins, z)
-            formula: Any = (
-                HalfIntegerFormula(numbers, refinement)
-                if model.half_integer
-                else IntegerFormula(numbers, model.spins, z, 1)
-            )
-            return formula, state_of, state_of(self.initial.roots[0])
+            z = reduced_sites(numbers, self.model)
+            return Refinement(numbers.torus, one_sheet(Torus.of(self.model)), self.model.spins, z)
+
+    @cached_property
+    def _formula(self) -> Any:
+        from egm_cli.formfactors.half_integer import HalfIntegerFormula
+
+        with self._precision() as numbers:
+            if needs_many_digits(self.model):
+                return HalfIntegerFormula(numbers, self._refinement)
+            formula = slavnov_formula if self.model.k in LIMITS else integer_formula
+            return formula(numbers, self.model.spins, self._refinement.z, 1)
+
+    def _state(self, roots: Array) -> Any:
+        with self._precision():
+            precise = self._refinement.roots(roots) if roots.size else roots.astype(object)
+            return None if precise is None else self._formula.state(precise)
 
 
 @dataclass
@@ -192,27 +212,25 @@ class FromEigenvectors(Route):
         return BetheVectors(self.model)
 
     def fill(self, found: Elements, states: States, labels: Labels) -> None:
-        from egm_cli.formfactors.eigenvectors import elements_between, errors_between
+        from egm_cli.formfactors.eigenvectors import errors_between, real_elements
 
-        model, m = self.model, labels.sectors(self.model)[1]
-        initial = self._vectors.of(self.initial, *self.label.sectors(model))
+        model, initial = self.model, self._vectors.of(self.initial, self.label)
         for axis in range(3):
             rows = np.flatnonzero(found.error[:, axis])
-            final = self._vectors.of(states[rows], reached_l(model, self.label, np.full(rows.size, axis)), m[rows])
-            for site in range(model.z.size):
-                found.values[rows, axis, site] = elements_between(model.spins, site, axis, initial, final)[0]
+            l = reached_l(model, self.label, np.full(rows.size, axis)) if model.has_kramers_pairs else None
+            final = self._vectors.of(states[rows], labels[rows], l)
+            found.values[rows, axis] = real_elements(model.spins, axis, initial, final)
             found.error[rows, axis] = errors_between(initial, final)[0]
 
 
-def formula_memory(model: Model) -> float:
+def formula_memory(model: Model, roots: int) -> float:
     """In bytes, with every core at work."""
-    pairs = model.root_count * (2 * model.root_count + model.z.size)
-    return MEMORY_OF_NUMBA + pairs * (3000 if model.half_integer else 200 * cores())
+    return MEMORY_OF_NUMBA + roots * (2 * roots + model.z.size) * (3000 if needs_many_digits(model) else 200 * cores())
 
 
 def basis_memory(model: Model) -> float:
-    """In bytes: diagonalising one sector, and the vectors of all."""
-    return 8 * (8 + len(model.sectors)) * (model.dimension / len(model.sectors)) ** 2
+    """In bytes: diagonalising one sector, and the vectors of all that are reached."""
+    return 8 * 12 * max(model.sector_dimension(*sector) for sector in model.sectors) ** 2
 
 
 def routes_for(model: Model, label: Labels, initial: States) -> Iterator[Route]:
@@ -231,7 +249,7 @@ class FormFactors:
 
     def to(self, states: States, labels: Labels) -> tuple[Elements, Array]:
         """Also the work that each state took, in the seconds of `Route.seconds`."""
-        allowed, sites = allowed_axes(self.model, self.label, labels), self.model.z.size
+        allowed, sites = axis_factors(self.model, self.label, labels) > 0, self.model.z.size
         best, work = Elements.unknown(allowed, sites), np.zeros(len(labels))
         aim = _AIM_IF_SMALL if self.model.root_count <= _SMALL_UP_TO else _AIM
         for route in self.routes:

@@ -83,8 +83,9 @@ class Model:
         return float(self.spins.sum())
 
     @property
-    def half_integer(self) -> bool:
-        return self.total_spin % 1 != 0
+    def has_kramers_pairs(self) -> bool:
+        """Whether the total spin is half-integer, and no field parts the two states of each level."""
+        return self.total_spin % 1 != 0 and not self.has_field
 
     @property
     def root_count(self) -> int:
@@ -92,7 +93,7 @@ class Model:
 
         In a field a state has one root for each of its quanta, and this is the most that it can have.
         """
-        return round(self.total_spin * (2 if self.half_integer or self.has_field else 1))
+        return round(self.total_spin * (2 if self.has_kramers_pairs or self.has_field else 1))
 
     @property
     def quanta(self) -> range:
@@ -123,14 +124,14 @@ class Model:
     def sectors(self) -> list[Sector]:
         """All (l, m): π rotations about z and x have the eigenvalues (−1)ˡ and (−1)ᵐ. None if a field breaks all."""
         if not self.has_field:
-            return [(l, m) for l in (0, 1) for m in ((NO_SECTOR,) if self.half_integer else (0, 1))]
+            return [(l, m) for l in (0, 1) for m in ((NO_SECTOR,) if self.has_kramers_pairs else (0, 1))]
         if self.is_integrable:
             return [(NO_SECTOR, NO_SECTOR, quanta) for quanta in self.quanta]
         # The rotation by π about the field is left, if the field lies along a principal axis of the couplings.
         x, y, z = along = [component != 0 for component in self.field]
         if not (sum(along) == 1 or (self.k == 0 and not z) or (self.k == 1 and not x)):
             return []
-        has_m = x and not (y or z or self.half_integer)
+        has_m = x and not (y or z or self.total_spin % 1)
         parities = ((quanta, (math.ceil(self.total_spin) - quanta) % 2) for quanta in (0, 1))
         return [(one if z and not y else NO_SECTOR, one if has_m else NO_SECTOR, quanta) for quanta, one in parities]
 
@@ -138,7 +139,7 @@ class Model:
         """From the characters of the rotations: the trace of each is Π(−1)^sᵢ, or 0 if a spin is half-integer."""
         if quanta is not None:
             return int(self._states_by_quanta[quanta :: self.root_count + 1 if self.is_integrable else 2].sum())
-        if self.half_integer:
+        if self.has_kramers_pairs:
             return self.dimension // 2
         trace = 0 if np.any(self.spins % 1) else (-1) ** round(self.total_spin)
         return int(self.dimension + trace * ((-1) ** l + (-1) ** m + (-1) ** (l + m))) // 4

@@ -6,10 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.bethe.paths.labels import Labels
+from egm_cli.bethe.paths.labels import Labels, label_kind
 from egm_cli.bethe.states import States
 from egm_cli.correlators.routes import NONE
-from egm_cli.formfactors.routes import FormFactors, is_reached, reached_l
+from egm_cli.formfactors.routes import FormFactors
+from egm_cli.formfactors.selection import is_reached, reached_l
 from egm_cli.gaudin.model import Model
 from egm_cli.lines.record import Finals, Lines, missing_share, stands_out, weights_with_errors
 from egm_cli.lines.search import Search
@@ -31,9 +32,8 @@ class Tried(NamedTuple):
     method: Array
     work: Array  # in seconds of one core, as estimated
 
-    @property
-    def labels(self) -> Labels:
-        return Labels(self.bound, self.top)
+    def labels(self, model: Model) -> Labels:
+        return label_kind(model)(self.bound, self.top)
 
     def take(self, rows: Array | list[int]) -> "Tried":
         return Tried(*(column[rows] for column in self))
@@ -53,7 +53,7 @@ class StateSource(Protocol):
 
 def levels_of(model: Model, labels: Labels) -> Labels:
     """Each level once."""
-    levels = Labels(labels.bound, labels.top - labels.top % 2 * model.half_integer)
+    levels = type(labels)(labels.bound, labels.top - labels.top % 2 * model.has_kramers_pairs)
     return levels[np.sort(np.unique(levels.keys, return_index=True)[1])]
 
 
@@ -103,10 +103,10 @@ class Collector:
     def lines(self, of_any_site: bool) -> tuple[Lines, Finals]:
         """Those with weight. With `of_any_site`, also those in which only other sites have an element."""
         model, levels = self.model, self.levels
-        nonzero = stands_out(levels.values / model.spins, levels.error[..., None])
+        nonzero = stands_out(levels.values / np.maximum(model.spins, 0.5), levels.error[..., None])
         level, axis = np.nonzero(nonzero.any(axis=2) if of_any_site else nonzero[..., self.site])
-        labels = levels.labels[level]
-        if model.half_integer:
+        labels = levels.labels(model)[level]
+        if model.has_kramers_pairs:
             final_l = reached_l(model, self.label, axis)
             labels = Labels(labels.bound, labels.top + (labels.sectors(model)[0] != final_l))
         elements, energy = levels.values[level, axis], levels.energy[level]
@@ -137,8 +137,10 @@ class Collector:
         """Returns the weight of each level. One that no axis reaches is not solved."""
         reached = np.flatnonzero(is_reached(self.model, self.label, labels))
         earlier, wanted = self._earlier, labels[reached]
-        if earlier and np.isin(wanted.keys, earlier.labels.keys).all():  # a round is saved whole or not at all
-            levels = earlier.take(earlier.labels.rows_of(wanted))
+        if (
+            earlier and np.isin(wanted.keys, earlier.labels(self.model).keys).all()
+        ):  # a round is saved whole or not at all
+            levels = earlier.take(earlier.labels(self.model).rows_of(wanted))
         else:
             levels = self._computed(wanted)
         self.source.remember(wanted, levels.roots)

@@ -3,6 +3,8 @@
 Strong lines lead to neighbouring labels. A *step* from a label changes its top, and may add, remove or move one bound
 root. A neighbour is expected to have the weight of the label that it came from, times what earlier steps of the same
 kind have given. The most promising are tried first. The search only saves work: the sum rule tells when it is done.
+
+In a field there is no top, and the roots are the quanta. A spin adds or removes at most one of them.
 """
 
 import heapq
@@ -15,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array, evenly
-from egm_cli.bethe.paths.labels import Labels, coupling_order
+from egm_cli.bethe.paths.labels import Labels, coupling_order, label_kind
 from egm_cli.gaudin.model import Model
 
 _NOWHERE = -1  # where a root comes from that is added, or goes to if it is removed
@@ -66,12 +68,18 @@ class Search:
     """From the label `initial`, for the lines of `site`. A Kramers pair has the label with the even top."""
 
     def __init__(self, model: Model, initial: Labels, site: int) -> None:
-        self._order = coupling_order(model)
+        order = coupling_order(model)
+        self._model, self._order = model, order[model.spins[order] > 0]
         self._twice = np.rint(2 * model.spins[self._order]).astype(int)
-        self._changes_of_top = (0, -2, 2) if model.half_integer else (0, -1, 1, -2, 2, -3, 3)
-        own = self._order.tolist().index(site)
-        self._nearby = {place for place in (own - 1, own, own + 1) if 0 <= place < model.z.size}
-        self._places = sorted({*evenly(model.z.size, _PLACES).tolist(), *self._nearby})
+        self._changes_of_top = (
+            (0,) if model.has_field else (0, -2, 2) if model.has_kramers_pairs else (0, -1, 1, -2, 2, -3, 3)
+        )
+        own, size = self._order.tolist().index(site), self._order.size
+        self._nearby = {place for place in (own - 1, own, own + 1) if 0 <= place < size}
+        if model.has_field:  # the edges of the filled sites, where a quantum costs least
+            edges = np.flatnonzero(np.diff(initial.bound[0, self._order] / self._twice))
+            self._nearby |= {*edges.tolist(), *(edges + 1).tolist()} if edges.size <= _PLACES else set()
+        self._places = sorted({*evenly(size, _PLACES).tolist(), *self._nearby})
 
         self._queues: dict[_Kind, _Queue] = {}
         self._serials = count()
@@ -103,8 +111,9 @@ class Search:
             if queue.steps:
                 heapq.heappush(ranking, (-queue.promise, kind))
         new = self._labels[len(self._labels) - len(self._pending) :]
-        bound = np.array([one for one, _ in new], np.int16).reshape(-1, self._order.size)
-        return Labels(bound[:, np.argsort(self._order)], np.array([top for _, top in new], int))
+        bound = np.zeros((len(new), self._model.z.size), np.int16)
+        bound[:, self._order] = np.reshape([one for one, _ in new], (-1, self._order.size))
+        return label_kind(self._model)(bound, np.array([top for _, top in new], int))
 
     def report(self, weights: Array) -> None:
         """Of the lines to each of the last labels."""
@@ -124,11 +133,14 @@ class Search:
         if (key := (bound.tobytes(), top)) in self._seen:
             return False
         self._seen.add(key)
-        cluster = np.cumsum(self._twice - 2 * bound)  # twice its spin, after each site
-        if np.any(bound > np.minimum(self._twice, np.append(0, cluster[:-1]))) or top > cluster[-1]:
-            return False
-        self._labels.append((bound, top))
-        return True
+        if self._model.has_field:
+            is_wanted = not self._labels or abs(bound.sum() - self._labels[0][0].sum()) <= 1
+        else:
+            cluster = np.cumsum(self._twice - 2 * bound)  # twice its spin, after each site
+            is_wanted = np.all(bound <= np.append(0, cluster[:-1])) and top <= cluster[-1]
+        if exists := bool(is_wanted and np.all(bound <= self._twice)):
+            self._labels.append((bound, top))
+        return exists
 
     def _branch(self, start: int, weight: float) -> None:
         bound, top = self._labels[start]
@@ -148,8 +160,10 @@ class Search:
         """Each with the site that loses a root, and the one that gains one."""
         binding = np.flatnonzero(bound).tolist()
         yield "top", _NOWHERE, _NOWHERE
-        yield from (("remove", place, _NOWHERE) for place in binding)
+        yield from (
+            ("remove", place, _NOWHERE) for place in binding if place in self._places or not self._model.has_field
+        )
         yield from (("add nearby" if place in self._nearby else "add", _NOWHERE, place) for place in self._places)
         for place, move in product(binding, _MOVES):
-            if 0 <= place + move < bound.size:
+            if 0 <= place + move < bound.size and bound[place + move] < self._twice[place + move]:
                 yield "move", place, place + move

@@ -110,7 +110,7 @@ class Torus:
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        return cls(*periods(model.k), 2 if model.half_integer and not model.has_field else 1, model.b)
+        return cls(*periods(model.k), 2 if model.has_kramers_pairs else 1, model.b)
 
     def in_field(self, b: Any) -> Self:
         """The same torus, whose kernels are not made again."""

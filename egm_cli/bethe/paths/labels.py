@@ -59,13 +59,23 @@ class Labels:
 
     def sectors(self, model: Model) -> tuple[Array, Array]:
         """(l, m) of each state."""
-        if model.half_integer:
+        if model.has_kramers_pairs:
             return (self.top + self.bound.sum(axis=1)) % 2, np.full(len(self), NO_SECTOR)
         # Moving a site by 2K turns its spin by π about z, which reverses its rotation about x.
         turned = round(2 * model.spins @ model.turns)
         l = (self.top + 1) // 2
         m = self.top_spin(model).astype(int) - self.top // 2 + turned
         return l % 2, m % 2
+
+    def full_sectors(self, model: Model) -> Array:
+        """The `Sector` of each state, as a row."""
+        return np.column_stack(self.sectors(model))
+
+    def projections(self, model: Model) -> Array:
+        """In a limit of k, a state joins the values ±m of the total spin along the axis. This is m."""
+        if model.k == 1:
+            return self.top_spin(model) - self.top // 2
+        return np.asarray(self.top // 2 + 0.5 if model.has_kramers_pairs else (self.top + 1) // 2 + 0.0)
 
     def root_counts(self, model: Model) -> Array:
         """Those at infinity included."""
@@ -74,7 +84,7 @@ class Labels:
     def sector_numbers(self, model: Model) -> Array:
         """The place of each state's sector in `model.sectors`."""
         l, m = self.sectors(model)
-        return l if model.half_integer else 2 * l + m
+        return l if model.has_kramers_pairs else 2 * l + m
 
     def classes(self, model: Model) -> Array:
         """States of different classes are different, whatever their roots. A rational multiplet has one set of roots."""
@@ -89,6 +99,12 @@ class Quanta(Labels):
 
     def sectors(self, model: Model) -> tuple[Array, Array]:
         return np.full(len(self), NO_SECTOR), np.full(len(self), NO_SECTOR)
+
+    def full_sectors(self, model: Model) -> Array:
+        return np.column_stack([*self.sectors(model), self.root_counts(model)])
+
+    def projections(self, model: Model) -> Array:
+        return model.total_spin - self.root_counts(model)
 
     def root_counts(self, model: Model) -> Array:
         return np.asarray(self.bound.sum(axis=1))
@@ -124,7 +140,7 @@ def all_labels(model: Model) -> Labels:
         bound[:, site] = d
     parent, top = _branch(cluster + 1)
     labels = Labels(bound[parent], top)
-    level = top // 2 if model.half_integer else top  # a Kramers pair shares its path
+    level = top // 2 if model.has_kramers_pairs else top  # a Kramers pair shares its path
     return labels[np.lexsort((*labels.bound.T[order], level, cluster[parent]))]
 
 

@@ -117,7 +117,7 @@ def open_cluster(
     # The second of a Kramers pair is the first, moved by iK′.
     partner = labels.top % torus.sheets
     tops, state_of_label = np.unique(labels.top_spin(model) + 1j * (labels.top - partner), return_inverse=True)
-    states = _closed_cluster(model, tops.real, tops.imag, waiting[-1])
+    states = _closed_cluster(torus, model, tops.real, tops.imag, waiting[-1])
 
     for site in range(z.size - 1, 0, -1):
         choices = round(2 * sites.spins[site]) + 1  # of d, the number of roots that this site binds
@@ -135,11 +135,13 @@ def open_cluster(
     return roots + np.where(roots.imag > 0, -shift, shift)
 
 
-def _closed_cluster(model: Model, spins: Array, tops: Array, position: complex) -> _PartlyOpen:
+def _closed_cluster(torus: Torus, model: Model, spins: Array, tops: Array, position: complex) -> _PartlyOpen:
     """All spins as one spin J at `position`, for each of the `spins` with its level."""
     roots = np.full((len(tops), model.root_count), AT_INFINITY)
     for row, J, top in zip(roots, spins, tops, strict=True):
         known = top_roots(model.k, J, round(top))
+        if model.k == 1 and model.has_kramers_pairs and torus.sheets == 1:
+            known = known[: known.size // 2]
         row[: known.size] = known + position
     return _PartlyOpen(roots, response=np.ones_like(roots), count=(~np.isinf(roots)).sum(axis=1), cluster_spin=spins)
 

@@ -82,7 +82,8 @@ def _legendre_rapidities(J: float, projection: float) -> Array:
     """The zeros y of the Legendre function P_J^projection(tanh y), from their Jacobi matrix."""
     count = round(J - projection)
     n = np.arange(1, count)
-    band = np.sqrt(n * (n + 2 * projection) / (4 * (n + projection) ** 2 - 1))
+    ratios = np.append(1, (n[1:] + 2 * projection) / (2 * (n[1:] + projection) - 1))[: n.size]
+    band = np.sqrt(n * ratios / (2 * (n + projection) + 1))
     return np.arctanh(np.linalg.eigvalsh(np.diag(band, -1)[:count, :count]))
 
 

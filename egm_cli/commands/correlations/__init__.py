@@ -1,15 +1,24 @@
 """`correlations`: ⟨SⱼᵅSᵢᵅ⟩ of one site with every other, in eigenstates."""
 
 from egm_cli.commands.correlations import checks, pictures
-from egm_cli.commands.correlations.run import CorrelationsRun, CorrelationsSection
+from egm_cli.commands.correlations.rows import AXES, MOMENTS
+from egm_cli.commands.correlations.run import CorrelationsRun
+from egm_cli.commands.correlations.section import CorrelationsSection
 from egm_cli.engine.command import Command
-from egm_cli.report.table import ROUGH, TableStyle, same_decimals
-from egm_cli.results.record import Result
+from egm_cli.report.table import LONGEST_LABEL, ROUGH, TableStyle, same_decimals
+from egm_cli.results.record import MISSING_INTEGER, Result, longest_text
 
 
 def _table(result: Result) -> TableStyle:
-    formats = {key: same_decimals(result[key]) for key in ("energy", *checks.AXES)}
-    return TableStyle(formats=formats | {"error": ROUGH, "z": "{:.9g}".format}, most_rows=200)
+    formats = {key: same_decimals(result[key]) for key in ("energy", *AXES)} | {"error": ROUGH, "z": "{:.9g}".format}
+    if MOMENTS[0] not in result.columns:
+        return TableStyle(formats=formats, most_rows=200)
+    return TableStyle(
+        hidden=("label",) * (longest_text(result["label"]) > LONGEST_LABEL),
+        usual={"l": MISSING_INTEGER, "m": MISSING_INTEGER, "label": ""},
+        formats=formats | dict.fromkeys(MOMENTS, lambda vector: " ".join(f"{part: z.6f}" for part in vector)),
+        most_rows=200,
+    )
 
 
 SECTION = CorrelationsSection

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from egm_cli.commands import stored_config
-from egm_cli.commands.correlations.checks import AXES
+from egm_cli.commands.correlations.rows import AXES
 from egm_cli.config.systems import build_system
 from egm_cli.errors import InputError
+from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.report.figures import Picture
 from egm_cli.report.pictures.outline import extremes
 from egm_cli.report.pictures.style import GREY, legend, sized, styles
@@ -23,7 +24,7 @@ _MOST_MARKERS = 40
 
 def draw_correlations(axes: "Axes", result: Result) -> None:
     """Of the lowest state. Where yy and zz are tiny beside xx, as in a large bath, they are magnified."""
-    rows = np.flatnonzero(result["label"] == result["label"][0])
+    rows = np.arange(result["model/z"].size - 1)
     rows = rows[np.argsort(result["z"][rows])]
     sizes = [np.nan_to_num(np.abs(result[axis][rows])).max() for axis in AXES]
     small = [size for size in sizes if 10 * result["error"][rows].max() < size < max(sizes) / 30]
@@ -37,7 +38,7 @@ def draw_correlations(axes: "Axes", result: Result) -> None:
             style = {"color": style["color"], "linestyle": dashes}
         axes.plot(result["z"][shown], values, **style, label=name)
     axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
-    state = "" if rows.size >= len(result) or len(set(result["label"][[0, -1]])) == 1 else ", lowest state"
+    state = "" if rows.size >= len(result) else ", lowest state"
     site = result["site"][0]
     axes.set(xlabel="position $z_i$ of the partner", ylabel=rf"$\langle S_{{{site}}}^\alpha S_i^\alpha \rangle${state}")
     legend(axes, 3)
@@ -46,13 +47,17 @@ def draw_correlations(axes: "Axes", result: Result) -> None:
 def overview(results: Sequence[Result], kind: str | None, of_folder: bool) -> Picture | None:
     """The quantum corrections, if the results are one central spin model at several sizes."""
     configs = [stored_config(result) for result in results]
-    one_system = not any(config.model for config in configs) and len(set(map(build_system, configs))) == 1
+    # The classical values are those of a bath that lies along x.
+    are_central = all(config.system_name == "acsm" for config in configs)
+    are_central &= not any("model/field" in result.arrays for result in results)
+    one_system = are_central and len(set(map(build_system, configs))) == 1 and build_system(configs[0]).k != RATIONAL
     states = {(result["label"][0], result["site"][0]) if len(result) else None for result in results}
     if one_system and len(states) == 1 and None not in states and len(results) > 1 and kind in (None, "corrections"):
         return Picture("corrections", partial(draw_corrections, results=results))
     if kind == "corrections":
         raise InputError(
-            "the picture 'corrections' needs one state and site of one central spin model at several sizes"
+            "the picture 'corrections' needs one state and site of one central spin model at several sizes, "
+            "without a field and with k from 0 to 1"
         )
     return None
 

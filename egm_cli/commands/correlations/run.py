@@ -1,177 +1,49 @@
-"""The `correlations` section of a config, and its run."""
+"""The run of `correlations`."""
 
-from dataclasses import fields as dataclass_fields
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import ClassVar
-
-import numpy as np
-
-from egm_cli.acsm.frame import Frame
-from egm_cli.acsm.low_states import LowState
-from egm_cli.arrays import Array, blocks
-from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.states import States, find_states
-from egm_cli.commands.solve.finder import StateFinder
-from egm_cli.commands.solve.label_texts import label_texts, short_label
-from egm_cli.commands.solve.request import check_memory, read_request
-from egm_cli.commands.solve.section import Label, SolveSection, WhichStates
-from egm_cli.config import fields
+from egm_cli.commands.correlations.from_roots import FromRoots
+from egm_cli.commands.correlations.from_vectors import FromVectors
+from egm_cli.commands.correlations.section import CorrelationsSection
+from egm_cli.commands.solve.section import SolveSection
 from egm_cli.config.rounding import rounding_warnings
-from egm_cli.config.schema import Config, Section, config_text
-from egm_cli.config.systems import site_index, system_section
-from egm_cli.correlators.correlator import Correlations, Correlator
-from egm_cli.correlators.estimate import TOLERANCE, Estimate, at_given_sites
-from egm_cli.correlators.routes import METHOD_NAMES, NONE, from_basis, least_memory, why_out_of_reach
-from egm_cli.correlators.task import Missing, Task
+from egm_cli.config.schema import Config, config_text
+from egm_cli.config.systems import build_model, central_spin_system, key_of_sites, site_index, system_section
 from egm_cli.engine.identity import model_arrays, model_identity, model_title
 from egm_cli.engine.run import Progress, Run
-from egm_cli.host.memory import require_memory
-from egm_cli.results.record import Result, text_column
-
-_BYTES_PER_ROW = 260
-_STATES_AT_A_TIME = 256
-_FAILURES_NAMED = 20
-
-
-class CorrelationsSection(Section):
-    name: ClassVar = "correlations"
-    nested: ClassVar = {"states": Label}
-
-    site: fields.Site = 1
-    states: WhichStates = "ground"
+from egm_cli.results.record import Result
 
 
 class CorrelationsRun(Run):
     command = "correlations"
-    unit = "states"
-    reads = ("model", "acsm", "correlations")
+    reads = ("model", "acsm", "pairing", "correlations")
 
     def __init__(self, config: Config, label: str | None = None) -> None:
         """The text of a `label` takes the place of the config's states."""
         section = config.section(CorrelationsSection)
         if label:
             section = section.model_copy(update={"states": SolveSection.model_validate({"states": label}).states})
-        self.request = read_request(config, SolveSection.model_construct(states=section.states), "correlations.states")
-        self.model, low = self.request.model, self.request.low
-        self.site = site_index(config, "correlations.site", section.site, self.model.spins)
-        frame = self.request.frame
-        task = Task(frame.model, frame.own_site(self.site)) if frame else Task(self.model, self.site)
-        self.correlator = Correlator(task)
-        self._tasks = [replace(task, top=0) if is_low else task for is_low in set(low.tolist())]
-        if self.request.labels and not low.all():
-            self.unit = "steps"
-        for reason in filter(None, map(why_out_of_reach, self._tasks)):
-            raise config.refuse("correlations.site", reason)
+        self.model = model = build_model(config)
+        if model.z.size < 2:
+            raise config.refuse(key_of_sites(config), "a correlation needs two levels; `solve` gives the occupation")
+        self.site = site_index(config, "correlations.site", section.site, model.spins)
+        from_roots = model.is_integrable or isinstance(section.states, list)  # which says why a label will not do
+        self.solver = (FromRoots if from_roots else FromVectors)(config, section, model, self.site)
+        self.unit, system = self.solver.unit, central_spin_system(config)
         self.config = config_text(**system_section(config), correlations=section)
         states = "labels" if isinstance(section.states, list) else section.states
-        self.title = f"{model_title(self.model, self.request.system)}_{states}_site{section.site}"
-        self.key = self.identify(model_identity(self.model, self.request.system), config_text(correlations=section))
-        self._notes = rounding_warnings(config, self.model)
-        self._finder = StateFinder(self.request)
+        self.title = f"{model_title(model, system)}_{states}_site{section.site}"
+        self.key = self.identify(model_identity(model, system), config_text(correlations=section))
+        self._notes = rounding_warnings(config, model, only_bonds=not from_roots)
 
     def check_memory(self) -> None:
-        check_memory(self.request)
-        states = len(self.request.labels) if self.request.labels else self.model.dimension
-        rows = states * self.model.z.size
-        needed: float = rows * (_BYTES_PER_ROW if self.request.states != "ground" or states == 1 else 40)
-        needed += max(map(least_memory, self._tasks))
-        require_memory(needed, f"finding {rows:,} correlations", "ask for fewer states, by label, or fewer spins")
-
-    @cached_property
-    def _found(self) -> Correlations:
-        """In the order of the finder's labels."""
-        return Correlations.blank(len(self._finder.labels), self.model.z.size)
+        self.solver.check_memory()
 
     def compute(self, previous: Result | None, progress: Progress) -> Result:
-        finder = self._finder
-        if previous is not None and "resume/status" in previous.arrays:
-            for name, array in self._under_way(finder.states).items():
-                array[...] = previous.arrays[name]
-
-        energy = np.full(len(finder.labels), np.nan)
-        for row, frame, state in finder.low_states(progress):
-            energy[row] = frame.given_energy(state)
-            self._store([row], self._of_low_state(frame, state, finder.labels[[row]]))
-        if not self.request.low.all():
-            finder.find_others(progress)
-            energy = np.where(finder.states.found, finder.states.energies(self.model), energy)
-        finder.name_the_lost(np.isfinite(energy))
-
-        order, in_order = finder.in_order(energy)
-        energy[order] = in_order
-        if self.request.states == "ground":
-            order = order[: 1 if not finder.failures or order.size == 1 else 0]
-        wanted = order[np.isfinite(energy[order])]
-        if not self.request.low.all():
-            self._correlate(np.sort(wanted[finder.states.found[wanted]]), progress)
-
-        missed = wanted[~self._is_done(wanted)]
-        failures = [
-            f"no route gave the correlations of the state {short_label(text)} to {TOLERANCE:.0e}"
-            for text in label_texts(finder.labels[missed[:_FAILURES_NAMED]])
-        ]
-        if failures:
-            failures += [f"a route was left out: {lack}" for lack in self.correlator.passed_over.values()]
-        return self.result(
-            self._columns(order, energy),
-            arrays=model_arrays(self.model),
-            notes=(*self._notes, *finder.notes),
-            failures=(*finder.failures, *failures),
-        )
+        solver, columns = self.solver, self.solver.compute(previous, progress)
+        notes, failures = (*self._notes, *solver.notes), tuple(solver.failures)
+        return self.result(columns, arrays=model_arrays(self.model), notes=notes, failures=failures)
 
     def partial_result(self) -> Result | None:
-        """Of a spectrum: the rows that are done, and beside them all that is needed to carry on."""
-        if self.request.labels is not None or not self._finder.states.found.any():
+        if not (under_way := self.solver.so_far()):
             return None
-        energy = self._finder.states.energies(self.model)
-        order, in_order = self._finder.in_order(energy)
-        energy[order] = in_order
-        arrays = model_arrays(self.model) | self._under_way(self._finder.states.snapshot())
-        return self.result(self._columns(order[self._is_done(order)], energy), arrays=arrays, complete=False)
-
-    def from_eigenvectors(self, labels: Labels) -> Estimate:
-        """By diagonalisation, for checking. The roots only tell which vector is meant."""
-        everything = Missing(labels, np.arange(self.model.z.size), partial(find_states, self.model, labels), None)
-        return from_basis(Task(self.model, self.site), everything)
-
-    def _of_low_state(self, frame: Frame, state: LowState, label: Labels) -> Correlations:
-        values, error, method = map(frame.by_given_site, self.correlator.of_low_state(state, frame.own_label(label)))
-        return Correlations(at_given_sites(frame.turns, self.site, values), error, method)
-
-    def _under_way(self, found: States) -> dict[str, Array]:
-        states = {field.name: getattr(found, field.name) for field in dataclass_fields(States)}
-        return {f"resume/{name}": array for name, array in (states | self._found._asdict()).items()}
-
-    def _correlate(self, rows: Array, progress: Progress) -> None:
-        """The batches do not depend on what is done already, so neither do the numbers."""
-        finder = self._finder
-        for part in blocks(rows.size, min(_STATES_AT_A_TIME, 10**7 // self.correlator.task.unknowns**2)):
-            progress(part.start, rows.size)
-            batch = rows[part]
-            if not self._is_done(batch).all():
-                self._store(batch, self.correlator.of_states(finder.states[batch], finder.labels[batch]))
-
-    def _store(self, rows: Array | list[int], found: Correlations) -> None:
-        for whole, part in zip(self._found, found, strict=True):
-            whole[rows] = part
-
-    def _is_done(self, rows: Array) -> Array:
-        return self._found.method[rows, self.site] != NONE
-
-    def _columns(self, rows: Array, energy: Array) -> dict[str, Array]:
-        partners = np.flatnonzero(np.arange(self.model.z.size) != self.site)
-        labels, found = self._finder.labels[rows], self._found
-        l, m = labels.sectors(self.model)
-        of_state = {"energy": energy[rows], "l": l, "m": m, "label": text_column(label_texts(labels))}
-        state_of_row = np.repeat(np.arange(rows.size), partners.size)  # `repeat` would spoil text in NumPy 2.0
-        entries = np.ix_(rows, partners)
-        return {
-            **{key: column[state_of_row] for key, column in of_state.items()},
-            "site": np.full(rows.size * partners.size, self.site + 1),
-            "partner": np.tile(partners + 1, rows.size),
-            "z": np.tile(self.model.z[partners], rows.size),
-            **{key: found.values[:, axis][entries].ravel() for axis, key in enumerate(("xx", "yy", "zz"))},
-            "error": found.error[entries].ravel(),
-            "method": text_column(METHOD_NAMES)[found.method[entries].ravel()],
-        }
+        columns, arrays = under_way
+        return self.result(columns, arrays=model_arrays(self.model) | arrays, complete=False)

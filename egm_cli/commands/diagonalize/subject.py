@@ -19,7 +19,7 @@ class OfModel:
     def __init__(self, config: Config, l: int | None, m: int | None) -> None:
         system = central_spin_system(config)
         self.model = model = build_model(config)
-        if model.half_integer and m is not None and not model.has_field:
+        if model.has_kramers_pairs and m is not None:
             raise config.refuse(
                 "diagonalize.sector", "half-integer total spin has no m; give l alone, as in --sector 0"
             )

@@ -8,8 +8,8 @@ from egm_cli.config.schema import Config
 from egm_cli.config.syntax import flow
 from egm_cli.engine.command import Command
 from egm_cli.engine.execution import in_memory
-from egm_cli.report.figures import Picture
 from egm_cli.gaudin.elliptic import RATIONAL, modulus_text
+from egm_cli.report.figures import Picture
 from egm_cli.report.table import AS_GIVEN, ROUGH, TableStyle
 from egm_cli.results.record import Result
 

@@ -1,6 +1,5 @@
 """The table and the pictures of `solve`."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from egm_cli.bethe.equations.torus import Torus
@@ -8,14 +7,13 @@ from egm_cli.commands import stored_config
 from egm_cli.config.systems import build_model
 from egm_cli.report.pictures.couplings import draw_model_couplings
 from egm_cli.report.pictures.roots import draw_root_series
-from egm_cli.report.table import ROUGH, TableStyle, same_decimals
+from egm_cli.report.table import LONGEST_LABEL, ROUGH, TableStyle, same_decimals
 from egm_cli.results.record import Result, longest_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROOTS_IN_TABLE = 8
-_LONGEST_LABEL = 200  # characters
 _MOST_STATES = 4  # that are drawn each by itself
 
 
@@ -29,7 +27,7 @@ def table(result: Result) -> TableStyle:
     formats = {"energy": same_decimals(result["energy"]), "residual": ROUGH, "projection": "{:g}".format}
     lists = [key for key in ("roots", "occupations" if is_pairing else "moments") if key in result.columns]
     wide = [key for key in lists if result[key].shape[1] > _ROOTS_IN_TABLE or "energy_text" in result.columns]
-    if "moments" in result.columns and longest_text(result["label"]) > _LONGEST_LABEL:
+    if "moments" in result.columns and longest_text(result["label"]) > LONGEST_LABEL:
         wide.append("label")
     names = " and the ".join(f"{key}s" if key == "label" else key for key in wide)
     return TableStyle(

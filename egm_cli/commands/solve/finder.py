@@ -99,7 +99,7 @@ class StateFinder:
 
     def in_order(self, energy: Array) -> tuple[Array, Array]:
         """The rows in the order of their levels, and their energies. The two states of a Kramers pair get the same."""
-        if self.model.half_integer and not self.model.has_field:
+        if self.model.has_kramers_pairs:
             pairs, energy = self._kramers_pairs(), energy.copy()
             first, second = pairs[np.isfinite(energy[pairs]).all(axis=1)].T
             energy[second] = energy[first]

@@ -72,9 +72,11 @@ class Request:
         return (self.labels.bound == self.frame.ground_label.bound).all(axis=1)
 
 
-def read_request(config: Config, section: SolveSection, key: str = "solve.states") -> Request:
-    """`key` is that of the states in the config, for messages."""
-    model = build_model(config)
+def read_request(
+    config: Config, section: SolveSection, key: str = "solve.states", model: Model | None = None
+) -> Request:
+    """`key` is that of the states in the config, for messages. `model` is the config's, if that is built already."""
+    model = model or build_model(config)
     require_integrable(config, model)
     require_distinct_sites(config, model)
     system = central_spin_system(config)

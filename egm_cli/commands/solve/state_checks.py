@@ -45,7 +45,7 @@ def state_faults(
         l, m = labels.sectors(model)
         _record_fault(faults, np.flatnonzero((l != sectors[0]) | (m != sectors[1])), "the label gives another sector")
         if model.has_field:
-            is_wrong = states.found & (states.projection != model.total_spin - labels.root_counts(model))
+            is_wrong = states.found & (states.projection != labels.projections(model))
             _record_fault(faults, np.flatnonzero(is_wrong), "the label gives another projection")
     for row in np.flatnonzero(states.status == SINGULAR):
         if labels is None or not _found_again(checks, states[[row]], labels[[row]]):

@@ -6,13 +6,14 @@ from egm_cli.commands.transitions import checks, pictures
 from egm_cli.commands.transitions.run import TransitionsRun
 from egm_cli.commands.transitions.section import TransitionsSection
 from egm_cli.engine.command import Command
-from egm_cli.report.table import ROUGH, TableStyle, same_decimals
-from egm_cli.results.record import MISSING_INTEGER, Result
+from egm_cli.report.table import LONGEST_LABEL, ROUGH, TableStyle, same_decimals
+from egm_cli.results.record import MISSING_INTEGER, Result, longest_text
 
 
 def _table(result: Result) -> TableStyle:
     formats = dict.fromkeys(("omega", "energy"), same_decimals(np.append(result["energy"], result["omega"])))
     return TableStyle(
+        hidden=("label",) * ("model/field" in result.arrays and longest_text(result["label"]) > LONGEST_LABEL),
         usual={"l": MISSING_INTEGER, "m": MISSING_INTEGER, "label": ""},
         formats=formats | {"weight": "{:.9e}".format, "error": ROUGH},
         most_rows=200,

@@ -6,9 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from egm_cli.arrays import Array, evenly
+from egm_cli.bethe.equations.checks import MOMENT_TOLERANCE
+from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import find_states
-from egm_cli.commands.correlations.run import CorrelationsRun, CorrelationsSection
+from egm_cli.commands.correlations.run import CorrelationsRun
+from egm_cli.commands.correlations.section import CorrelationsSection
 from egm_cli.commands.diagonalize.subject import OfModel
+from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.label_texts import label_texts, short_label, stored_labels
 from egm_cli.commands.solve.section import read_labels
 from egm_cli.commands.transitions.from_roots import request_for
@@ -18,7 +22,6 @@ from egm_cli.config.schema import Config, Section
 from egm_cli.engine.checks import ENERGY_TOLERANCE, SPECTRUM_UP_TO, Check, model_check, sample_check
 from egm_cli.engine.run import Progress
 from egm_cli.errors import InputError
-from egm_cli.gaudin.elliptic import couplings
 from egm_cli.gaudin.model import Model
 from egm_cli.lines.record import Lines, missing_share, summarise
 from egm_cli.results.record import WARNING, Result
@@ -99,8 +102,12 @@ def _summary_faults(result: Result, run: TransitionsRun, lines: Lines) -> Iterat
 def _initial_state(result: Result, config: Config, run: TransitionsRun, model: Model) -> Check:
     from egm_cli.exact.levels import lowest_levels
 
-    if (label := request_for(config, run.section).labels) is not None:
-        is_wrong = label_texts(label) != result["summary/initial_label"].tolist()
+    request = request_for(config, run.section)
+    if request.labels is not None and len(request.labels) == 1:
+        is_wrong = label_texts(request.labels) != result["summary/initial_label"].tolist()
+    elif request.labels is not None:  # among which the lowest is to be found
+        (finder := StateFinder(request)).find(lambda done, total: None)
+        is_wrong = bool(_differ(result["summary/initial_energy"], finder.order()[1][:1], 0)[0])
     else:
         is_wrong = bool(_differ(result["summary/initial_energy"], lowest_levels(model, 1).energy, 0)[0])
     return Check("initial state", "against the config", ["the lines start from another state"] * is_wrong)
@@ -138,7 +145,7 @@ def _against_correlations(
 
         Σ fᵢ fⱼ = ⟨SᵢᵅSⱼᵅ⟩        Σ ω fᵢ² = −½ Σⱼ Σ_{β≠α} Hᵝⱼ ⟨SᵢᵝSⱼᵝ⟩
 
-    The missing lines can add no more than Cauchy and Schwarz's inequality allows.
+    A field adds its energy along β to the sum over j. The missing lines can add no more than Cauchy and Schwarz's inequality allows.
     """
     from egm_cli.exact.levels import norm_bound
 
@@ -153,16 +160,24 @@ def _against_correlations(
         return Check(name, "the correlations failed", None)
 
     partners, values = found["partner"] - 1, np.array([found[axis * 2] for axis in AXES])
-    bonds = (model.weights[site] - model.weights[partners]) * couplings(model.z[site] - model.z[partners], model.k)
-    energies = (bonds * values).sum(axis=1)
+    bonds = model.couplings_of(site, partners)
+    energies, omega = (bonds * values).sum(axis=1), lines.omega
+    if model.has_field:
+        energies += model.local_fields[site] * model.axis * found["site_moment"][0]
+        offsets = model.offset(_labels_with_initial(result, model).projections(model))
+        omega = omega - (offsets[1:] - offsets[0])
     on_axis = lines.axis == np.arange(3)[:, None]
     missing = max(missing_share(lines.weight, run.spin), 0) * run.spin * (run.spin + 1) + lines.error.sum()
 
     faults = []
     rest = min(2 * norm_bound(model) * missing, 2 * run.spin * run.subject.local_field(site) * np.sqrt(missing))
-    rounding = np.abs(lines.omega) @ lines.error + np.abs(bonds).sum(axis=0) @ found["error"]
+    rounding = (
+        abs(model.local_fields[site]) * MOMENT_TOLERANCE * run.spin
+        + np.abs(omega) @ lines.error
+        + np.abs(bonds).sum(axis=0) @ found["error"]
+    )
     rounding += ENERGY_TOLERANCE * np.abs(result["energy"]).max() * lines.weight.sum()
-    distance = np.abs(on_axis @ (lines.omega * lines.weight) - (energies - energies.sum()) / 2)
+    distance = np.abs(on_axis @ (omega * lines.weight) - (energies - energies.sum()) / 2)
     faults += [
         f"the first moment along {AXES[axis]} is wrong" for axis in np.flatnonzero(~(distance <= rest + rounding))
     ]
@@ -174,17 +189,20 @@ def _against_correlations(
     return Check(name, f"a share of {missing / (run.spin * (run.spin + 1)):.0e} is open", faults)
 
 
+def _labels_with_initial(result: Result, model: Model) -> Labels:
+    return stored_labels(model, np.append(result["summary/initial_label"].tolist(), result["label"].tolist()))
+
+
 def _faults_by_eigenvector(result: Result, run: TransitionsRun, model: Model, lines: Lines) -> list[str]:
     """The roots only tell which vectors are meant."""
-    from egm_cli.formfactors.eigenvectors import BetheVectors, elements_between, errors_between
+    from egm_cli.formfactors.eigenvectors import BetheVectors, errors_between, real_elements
 
-    labels = stored_labels(model, np.append(result["summary/initial_label"].tolist(), result["label"].tolist()))
+    labels = _labels_with_initial(result, model)
     states = find_states(model, labels)
-    vectors = BetheVectors(model).of(states, *labels.sectors(model))
+    vectors = BetheVectors(model).of(states, labels)
     initial, finals = vectors.take(np.s_[:1]), vectors.take(np.s_[1:])
-    sites, rows = range(model.z.size), np.arange(len(result))
-    exact = np.array([[elements_between(model.spins, i, axis, initial, finals)[0] for i in sites] for axis in range(3)])
-    exact, error = exact[lines.axis, :, rows], errors_between(initial, finals)[0, :, None] * model.spins
+    exact = np.array([real_elements(model.spins, axis, initial, finals) for axis in range(3)])
+    exact, error = exact[lines.axis, np.arange(len(result))], errors_between(initial, finals)[0, :, None] * model.spins
 
     own, own_error = np.abs(exact[:, run.site]), error[:, run.site]
     wrong = ~(np.abs(lines.weight - own**2) <= lines.error + own_error * (2 * own + own_error))

@@ -18,9 +18,12 @@ from egm_cli.commands.solve.request import INSTALL_DIGITS, Request, check_memory
 from egm_cli.commands.solve.section import Label, SolveSection
 from egm_cli.commands.transitions.section import ALL, STRONGEST, TransitionsSection
 from egm_cli.config.schema import Config
+from egm_cli.config.systems import key_of_sites
 from egm_cli.correlators.routes import BASIS_UP_TO, NONE
 from egm_cli.engine.run import Progress
 from egm_cli.formfactors import routes
+from egm_cli.formfactors.selection import is_reached
+from egm_cli.gaudin.pairing import PairingModel
 from egm_cli.host.memory import require_memory
 from egm_cli.lines.bethe import Collector, Tried
 from egm_cli.lines.record import Spectrum, missing_share, nearest_beyond
@@ -48,7 +51,10 @@ class _WholeSpectrum(NamedTuple):
 def request_for(config: Config, section: TransitionsSection) -> Request:
     """For the initial state."""
     states = [section.state] if isinstance(section.state, Label) else section.state
-    return read_request(config, SolveSection.model_construct(states=states), "transitions.state")
+    request = read_request(config, SolveSection.model_construct(states=states), "transitions.state")
+    return (
+        replace(request, model=request.model.with_neighbours()) if isinstance(request.model, PairingModel) else request
+    )
 
 
 class FromRoots:
@@ -59,39 +65,35 @@ class FromRoots:
             None if isinstance(section.to, str) else distinct_labels(config, "transitions.to", self.model, section.to)
         )
         self._check_reach(config)
-        is_small = self.wanted is None and self.model.has_at_most(_WHOLE_SPECTRUM_UP_TO)
+        is_small = self.wanted is None and self.model.state_count <= _WHOLE_SPECTRUM_UP_TO
         self._needs_all = self.request.labels is None or section.to == ALL or is_small
-        self._finder = StateFinder(replace(self.request, labels=None, frame=None) if self._needs_all else self.request)
+        everything = replace(self.request, labels=None, frame=None, filling=None)
+        self._finder = StateFinder(everything if self._needs_all else self.request)
         self._collector: Collector | None = None
         self.notes: list[str] = []
         self.failures: list[str] = []
         self.arrays: dict[str, Array] = {}
 
     def _check_reach(self, config: Config) -> None:
-        model, key = self.model, "model.z" if config.model else "acsm.n"
-        if self.section.to == ALL and not model.has_at_most(MOST_FOR_ALL):
-            problem = f"`all` is {model.describe_dimension()} states, past the limit of {MOST_FOR_ALL:,}"
+        model, key = self.model, key_of_sites(config)
+        if self.section.to == ALL and not model.state_count <= MOST_FOR_ALL:
+            problem = f"`all` is more states than the limit of {MOST_FOR_ALL:,}"
             raise config.refuse("transitions.to", f"{problem}; take `strongest` with a small tolerance")
         if model.has_at_most(BASIS_UP_TO):
             return
-        vectors = f"and eigenvectors reach {BASIS_UP_TO:,} states, not {model.describe_dimension()}"
-        if model.k in (0, 1):
-            raise config.refuse(key, f"at k = {model.k:.0f} the roots give no transitions, {vectors}")
-        if model.half_integer and not has_multiple_precision():
+        if routes.needs_many_digits(model) and not has_multiple_precision():
             raise config.refuse(key, f"transitions of half-integer total spin need {INSTALL_DIGITS}")
-        if model.root_count > (routes.MOST_PRECISE_ROOTS if model.half_integer else routes.MOST_ROOTS):
+        if model.total_spin > (routes.MOST_PRECISE_ROOTS / 2 if routes.needs_many_digits(model) else routes.MOST_ROOTS):
             raise config.refuse(
                 key,
-                f"transitions reach an integer total spin of {routes.MOST_ROOTS:,} and a half-integer one of "
-                f"{routes.MOST_PRECISE_ROOTS / 2:g}, and this model has {model.total_spin:,.10g}",
+                f"transitions reach a total spin of {routes.MOST_ROOTS:,}, or of {routes.MOST_PRECISE_ROOTS / 2:g} if it "
+                f"is half-integer and 0 < k < 1, and this model has {model.total_spin:,.10g}",
             )
 
     def check_memory(self) -> None:
         check_memory(self._finder.request)
-        if self.model.k in (0, 1):
-            require_memory(routes.basis_memory(self.model), "finding the eigenvectors", "take fewer spins")
-        else:
-            require_memory(routes.formula_memory(self.model), "finding the transitions", "take fewer spins")
+        needed = routes.formula_memory(self.model, self.request.most_roots)
+        require_memory(needed, "finding the transitions", "take fewer spins")
 
     def compute(self, previous: Result | None, progress: Progress) -> Spectrum | None:
         """None if the initial state was not found."""
@@ -130,7 +132,9 @@ class FromRoots:
 
     def _initial_row(self) -> int | None:
         finder = self._finder
-        if self.request.labels is None:  # the lowest of all, which is known only if none is missing
+        if (
+            self.request.labels is None or len(self.request.labels) > 1
+        ):  # the lowest of them, which is known only if none is missing
             return None if finder.failures else int(finder.order()[0][0])
         row = int(finder.labels.rows_of(self.request.labels)[0])
         return row if finder.states.found[row] else None
@@ -144,9 +148,9 @@ class FromRoots:
 
     def _name_the_forbidden(self, initial: Labels) -> None:
         if self.wanted is not None:
-            forbidden = self.wanted[~routes.is_reached(self.model, initial, self.wanted)]
+            forbidden = self.wanted[~is_reached(self.model, initial, self.wanted)]
             self.notes += [
-                f"The state {short_label(text)} has no line, since it is in the sector of the initial state."
+                f"The state {short_label(text)} has no line, since a symmetry forbids it."
                 for text in label_texts(forbidden[:_FAILURES_NAMED])
             ]
 
@@ -156,7 +160,9 @@ class FromRoots:
             f"no path reached the state {short_label(text)}"
             if np.isnan(energy)
             else f"no route gave the elements to the state {short_label(text)} to {routes.LARGEST_ERROR:.0e}"
-            for text, energy in zip(label_texts(failed.labels[:_FAILURES_NAMED]), failed.energy, strict=False)
+            for text, energy in zip(
+                label_texts(failed.labels(self.model)[:_FAILURES_NAMED]), failed.energy, strict=False
+            )
         ]
         missing = missing_share(spectrum.lines.weight, self.model.spins[self.site])
         if self.section.to == STRONGEST and missing <= self.section.tolerance:
@@ -166,10 +172,10 @@ class FromRoots:
 
     def _nearest_missing(self, collector: Collector) -> float:
         finder, frame, levels = self._finder, self.request.frame, collector.levels
-        done = levels.labels[levels.method != NONE]
+        done = levels.labels(self.model)[levels.method != NONE]
         if self.wanted is None and self._needs_all and not finder.failures:
-            is_left = routes.is_reached(self.model, collector.label, finder.labels)
-            for member in range(1 + self.model.half_integer):
+            is_left = is_reached(self.model, collector.label, finder.labels)
+            for member in range(1 + self.model.has_kramers_pairs):
                 is_left[finder.labels.rows_of(Labels(done.bound, done.top + member))] = False
             return nearest_beyond(finder.states.energies(self.model)[is_left] - collector.energy, self.static)
         if self.wanted is None and frame and collector.label.keys == frame.ground_label.keys:

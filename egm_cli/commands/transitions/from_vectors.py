@@ -1,4 +1,4 @@
-"""The lines of a sample, or of a small model at a temperature, from all its eigenvectors."""
+"""The lines of a sample, or of a small model at a temperature or in a field that is not integrable, from all its eigenvectors."""
 
 import math
 
@@ -10,7 +10,7 @@ from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.request import Request
 from egm_cli.commands.transitions.section import ALL, TransitionsSection
 from egm_cli.config.schema import Config
-from egm_cli.config.systems import has_distinct_sites
+from egm_cli.config.systems import has_bethe_states, key_of_sites
 from egm_cli.engine.run import Progress
 from egm_cli.formfactors.eigenvectors import BetheVectors, Vectors, of_levels
 from egm_cli.gaudin.model import describe_dimension
@@ -39,7 +39,7 @@ class FromVectors:
         self.section, self.site, self.subject, self.beta, self.static = section, site, subject, beta, static
         self.is_thermal = section.temperature is not None
         if not subject.has_at_most(most := MOST_THERMAL_STATES if self.is_thermal else MOST_STATES):
-            key = "transitions.temperature" if self.is_thermal else "sample.nuclei" if config.sample else "model.z"
+            key = "transitions.temperature" if self.is_thermal else key_of_sites(config)
             raise config.refuse(
                 key,
                 f"these transitions need all eigenvectors, and the system has {describe_dimension(subject.spins)} "
@@ -78,13 +78,13 @@ class FromVectors:
         """One diagonalisation is not worth saving."""
 
     def _with_labels(self, progress: Progress) -> tuple[Finals, Vectors] | None:
-        if not (isinstance(self.subject, OfModel) and has_distinct_sites(model := self.subject.model)):
+        if not (isinstance(self.subject, OfModel) and has_bethe_states(model := self.subject.model)):
             return None
         finder = StateFinder(Request(model, None, ALL, None, None, None, None))
         finder.find(progress)
         if not finder.failures:
             l, m = finder.labels.sectors(model)
-            vectors = BetheVectors(model).of(finder.states, l, m)
+            vectors = BetheVectors(model).of(finder.states, finder.labels)
             if vectors.angle.max() <= _TOLD_APART:
                 order, in_order = finder.in_order(finder.states.energies(model))
                 return Finals(in_order, l[order], m[order], finder.labels[order]), vectors.take(order)

@@ -15,7 +15,7 @@ from egm_cli.config.quantities import has_unit
 from egm_cli.config.rounding import rounding_warnings
 from egm_cli.config.samples import WITHOUT_UNITS
 from egm_cli.config.schema import Config, config_text
-from egm_cli.config.systems import has_distinct_sites, site_index
+from egm_cli.config.systems import has_bethe_states, site_index
 from egm_cli.correlators.routes import METHOD_NAMES
 from egm_cli.engine.run import Progress, Run
 from egm_cli.lines.record import Spectrum, missing_share, summarise
@@ -33,7 +33,7 @@ _STATIC = 1e-6  # of the field that the spin can feel: a line nearer to ω = 0 i
 class TransitionsRun(Run):
     command = "transitions"
     unit = "steps"
-    reads = ("model", "acsm", "sample", "transitions")
+    reads = ("model", "acsm", "pairing", "sample", "transitions")
 
     def __init__(self, config: Config) -> None:
         self.section = section = config.section(TransitionsSection)
@@ -68,7 +68,7 @@ class TransitionsRun(Run):
 
     @property
     def is_from_roots(self) -> bool:
-        is_model = isinstance(self.subject, OfModel) and has_distinct_sites(self.subject.model)
+        is_model = isinstance(self.subject, OfModel) and has_bethe_states(self.subject.model)
         return is_model and self.section.temperature is None
 
     def _inverse_temperature(self, config: Config) -> float:
@@ -85,7 +85,9 @@ class TransitionsRun(Run):
         if named and (config.sample or section.temperature is not None):
             reason = "the states of a sample have no labels" if config.sample else "a temperature takes all states"
             raise config.refuse(f"transitions.{named[0]}", f"cannot be a label here, since {reason}")
-        if named or self.is_from_roots:
+        if config.pairing and section.temperature is not None:
+            raise config.refuse("transitions.temperature", "`pairing` takes none; its lines start from one state")
+        if named or self.is_from_roots or config.pairing:
             return FromRoots(config, section, self.site, self.static)
         from egm_cli.commands.transitions.from_vectors import FromVectors  # it needs SciPy's sparse matrices
 
