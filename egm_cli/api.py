@@ -135,8 +135,8 @@ class CentralSpin(_System):
 class Pairing(_System):
     """Richardson's model H = Σ εᵢ nᵢ − g Σ Pᵢ† Pⱼ, as in a config's `pairing`.
 
-    `levels` are the εᵢ, or {"count": ..., "spacing": ...}. By default each has a `degeneracy` of 2, the `pairs` are half
-    of those that fit, and no level has `unpaired` particles, which are given as {level: number}.
+    `levels` are the εᵢ, or {"count": ..., "spacing": ...}. By default each has a `degeneracy` of 2, the `pairs` are
+    half of those that fit, and no level has `unpaired` particles, which are given as {level: number}.
     """
 
     levels: Sequence[Number] | Array | Mapping[str, Number]

@@ -39,7 +39,7 @@ def random_model(seed, most_states=200):
 
 
 def errors_of_states(model, states):
-    """Of the energies, over the width of the spectrum; of the integrals; and of the moments, beyond the oracle's own."""
+    """Of the energies, over their range; of the integrals; and of the moments, beyond the oracle's own error."""
     R, S = integrals(model.k, model.spins, model.z, model.field)
     levels = np.linalg.eigvalsh(np.tensordot(model.weights, R, 1))
     vectors, errors, gaps = vectors_of(model, states)
@@ -50,7 +50,7 @@ def errors_of_states(model, states):
 
 
 def misses_of_observables(model, states, seed):
-    """How far correlations, and the weights of one state's lines, are off: in units of their `error` and the oracle's."""
+    """How far correlations, and the weights of one state's lines, are off: over their `error` and the oracle's."""
     rng, S = np.random.default_rng(seed), spin_operators(model.spins)
     site, start = rng.integers(len(S)), rng.integers(len(states))
     vectors, errors, gaps = vectors_of(model, states)

@@ -1,6 +1,7 @@
 """The states of a limit of k as those of a definite total spin along the axis, with one root for each of their quanta.
 
-In a field that is how they are found. Without one, a state joins the projections ±m, and its finite roots are those of +m.
+In a field that is how they are found. Without one, a state joins the projections ±m, and its finite roots are those of
++m.
 """
 
 from dataclasses import replace

@@ -211,7 +211,7 @@ def _by_circle(checks: StateChecks, torus: Torus, labels: Labels, settings: Trac
 
 
 def _on_their_sites(checks: StateChecks, _: Torus, labels: Labels, *unused: object) -> States:
-    """In a field so strong that doubles may not tell the roots from their sites, the states are those of their labels."""
+    """In a field so strong that doubles may not tell the roots from their sites, the states are product states."""
     model, states = checks.model, States.blank(checks.model, len(labels), SINGULAR)
     moments, counts = model.spins - labels.bound, labels.root_counts(model)
     states.roots[:], states.moments[:], states.residual[:] = np.inf, moments, 0

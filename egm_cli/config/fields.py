@@ -54,7 +54,8 @@ def _switch(value: object) -> bool:
 def _modulus(value: object) -> Fraction | float:
     if word(value) == modulus_text(RATIONAL):
         return RATIONAL
-    if word(value).isalpha() and len(word(value)) > 3 or not 0 <= (k := read_ratio(value)) <= 1:
+    is_another_word = word(value).isalpha() and len(word(value)) > len("false")
+    if is_another_word or not 0 <= (k := read_ratio(value)) <= 1:
         raise ValueError(f"the modulus must be from 0 to 1, or `rational`, not {quoted(value)}")
     return k
 

@@ -11,7 +11,8 @@ ENERGIES = 1e-30, 1e30  # the smallest and the largest ε or g that is not 0
 
 EQUAL_LEVELS = (
     "and the Bethe equations need distinct ones. Make them one level, with the sum of their degeneracies. All their "
-    "energies are then found with 0, 2, 4, ... more `unpaired` particles in that level. `diagonalize` takes them as they are"
+    "energies are then found with 0, 2, 4, ... more `unpaired` particles in that level. `diagonalize` takes them "
+    "as they are"
 )
 
 

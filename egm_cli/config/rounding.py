@@ -46,7 +46,7 @@ def modulus_warnings(config: Config, model: Model | None = None) -> tuple[str, .
         return ()
     if k == 1:
         return (f"{WARNING} k is so near 1 that it rounds to 1 in double precision, and k = 1 is what is solved.",)
-    rounding = float(abs(Fraction(k) - section.k))
+    rounding = float(abs(Fraction(k) - Fraction(section.k)))
     in_period = rounding / (2 * (1 - k))
     in_couplings = _sensitivity(model) * rounding if model is not None and config.model else 0.0
     if in_period < _VISIBLE_IN_ROOTS and in_couplings < _VISIBLE_IN_COUPLINGS:

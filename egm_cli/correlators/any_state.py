@@ -68,7 +68,7 @@ def _in_doubles(model: Model, site: int, states: States, labels: Labels) -> Esti
             estimate.values[rows], estimate.error[rows] = system.solve(data, errors, symmetry.take(rows))
     for row in np.flatnonzero(states.status == SINGULAR):
         if mean := from_circle(model, labels[[row]], site):
-            estimate.values[[row]], estimate.error[[row]] = system.solve(*mean, symmetry.take([row]))
+            estimate.values[[row]], estimate.error[[row]] = system.solve(*mean, symmetry.take([int(row)]))
     return estimate
 
 
@@ -83,7 +83,7 @@ def _in_many_digits(numbers: Arithmetic, model: Model, site: int, states: States
             data = root_data(numbers, roots[None], model.spins, z, site)
             data = RootData(*map(numbers.real, data))
             errors = RootData(*(numbers.epsilon * size_of(part) for part in data))
-            estimate.values[[row]], estimate.error[[row]] = system.solve(data, errors, symmetry.take([row]))
+            estimate.values[[row]], estimate.error[[row]] = system.solve(data, errors, symmetry.take([int(row)]))
     return estimate
 
 

@@ -4,8 +4,8 @@ With ⟨SⱼᵅSᵢᵅ⟩ = 2sᵢ Cᵅ(zᵢ), near each site i ≠ j and cyclica
 
     P Cˣ − ½ Cˣ′ − Σ_{k≠j} sₖ Jˣ(u − zₖ) Cˣ(zₖ) + ½ Jʸ(u − zⱼ) Cᶻ + ½ Jᶻ(u − zⱼ) Cʸ − Jˣ(u − zⱼ)/8 = O((u − zᵢ)^(2sᵢ))
 
-A field b adds b⟨Sⱼ⟩/2 to the left side, for its own axis. The unknowns are the first 2sᵢ Taylor coefficients of each Cᵅ at each site. Three directions of this system are
-exponentially weak, and are held by the Hellmann–Feynman theorem:
+A field b adds b⟨Sⱼ⟩/2 to the left side, for its own axis. The unknowns are the first 2sᵢ Taylor coefficients of each Cᵅ
+at each site. Three directions of this system are exponentially weak, and are held by the Hellmann–Feynman theorem:
 
     ∂rᵢ/∂zⱼ = −Σ_α Jᵅ′(zᵢ − zⱼ) ⟨SⱼᵅSᵢᵅ⟩
 

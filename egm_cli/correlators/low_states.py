@@ -15,7 +15,7 @@ from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.correlators.axial import breaks_symmetry, kernel_less_coupling, sign_of_splitting, splitting
 from egm_cli.correlators.estimate import SAFETY, TOLERANCE, Estimate
 from egm_cli.correlators.nearly_axial import SMALL_K, growth_of
-from egm_cli.correlators.root_data import root_velocity
+from egm_cli.correlators.root_data import root_velocities
 from egm_cli.correlators.smooth import Interval, RootField, Series, SmoothSystem
 from egm_cli.correlators.task import Missing, Task
 from egm_cli.errors import SolverError
@@ -156,7 +156,7 @@ def _field_of_all_roots(numbers: Arithmetic, z: Array, charges: Array, state: Lo
     def velocity(site: Array) -> Array:
         if state.panels is not None and not torus.polish.multiple_precision:
             return state.panels.velocity(site, 0.5)
-        return root_velocity(numbers, roots[None], *with_site(site), z.size + 1)[0]
+        return root_velocities(numbers, roots[None], *with_site(site), z.size + 1)[0, :, 0]
 
     def response(u: Array, site: Array) -> Array:
         return numbers.real(over_roots(u, 1, velocity(site)) - kernel_less_coupling(numbers, u - site)[1] / 2)

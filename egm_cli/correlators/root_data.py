@@ -13,7 +13,7 @@ from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.singular import mean_on_circle, points_of, round_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.correlators.axial import needs_moment, splitting
+from egm_cli.correlators.axial import splitting
 from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.gaudin.model import Model
 
@@ -28,17 +28,18 @@ class RootData(NamedTuple):
     slopes: Array  # P′ at each site, without the pole
     response: Array  # ∂rᵢ/∂zⱼ
     splitting: Array  # (B, 1): see `axial.splitting`
-    moment: Array  # (B, 1): ⟨Sⱼ⟩ along the axis, where `axial.Symmetry` needs it
+    moment: Array  # (B, 1): ⟨Sⱼ⟩ along the axis, as in `Torus.moments`. It means something only in a limit
 
 
 def root_data(
-    numbers: Arithmetic, roots: Array, spins: Array, z: Array, site: int, velocity: Array | None = None
+    numbers: Arithmetic, roots: Array, spins: Array, z: Array, site: int, velocities: Array | None = None
 ) -> RootData:
-    """From finite roots of shape (B, M), and their `root_velocity` if that is known. The sites may be complex."""
+    """From finite roots of shape (B, M), and their `root_velocities` if those are known. The sites may be complex."""
     torus = numbers.torus
     site_kernel, root_kernel = torus.kernels
-    if velocity is None:
-        velocity = root_velocity(numbers, roots, spins, z, site)
+    if velocities is None:
+        velocities = root_velocities(numbers, roots, spins, z, site)
+    velocity, by_field = velocities[..., 0], velocities[..., 1]
     root_slopes = root_kernel.with_slope(z[:, None] - roots[:, None, :])[1]
 
     i, k = np.triu_indices(z.size, 1)
@@ -51,16 +52,16 @@ def root_data(
         slopes=site_slopes @ spins - root_slopes.sum(axis=2),
         response=spins * ((root_slopes * velocity[:, None, :]).sum(axis=2) - spins[site] * site_slopes[site]),
         splitting=splitting(numbers.k, roots, velocity, spins, z, site)[:, None],
-        moment=torus.moments(roots, spins, z)[:, [site]] if needs_moment(numbers) else np.zeros((len(roots), 1)),
+        moment=spins[site] * (1 - (root_slopes[:, site] * by_field).sum(axis=1, keepdims=True)),
     )
 
 
-def root_velocity(numbers: Arithmetic, roots: Array, spins: Array, z: Array, site: int) -> Array:
-    """∂λ/∂zⱼ."""
+def root_velocities(numbers: Arithmetic, roots: Array, spins: Array, z: Array, site: int) -> Array:
+    """∂λ/∂zⱼ and ∂λ/∂b, on the last axis."""
     torus = numbers.torus
     moving = (np.arange(z.size) == site).astype(float)
     total = torus.forces(roots, torus.windings(roots, z @ spins), spins, z, moving)
-    return -numbers.solve(total.jacobian, total.drift[..., None])[..., 0] if roots.size else roots
+    return total.solved(numbers.solve, np.stack([-total.drift, np.ones(roots.shape)], axis=2))
 
 
 def own_slope(numbers: Arithmetic) -> Array:
@@ -82,17 +83,16 @@ def with_errors(model: Model, roots: Array, site: int) -> tuple[RootData, RootDa
         phases = np.exp(1j * np.arange(1, roots.shape[1] + 1)[:, None] ** 2 * [1.0, 2.3])
         rounded = (np.abs(roots) + np.abs(z).max() + torus.background)[..., None] * phases
         shifts = _MAGNIFIED * EPSILON * (numbers.solve(total.jacobian, total.size[..., None] * phases) + rounded)
-        # φ′ is rounded as a number of size 4, even where it has died out.
-        pulls = numbers.solve(total.jacobian, np.broadcast_to(4 * torus.background * phases, rounded.shape))
         for n in range(phases.shape[1]):
             shifted = roots + shifts[..., n]
-            velocity = root_velocity(numbers, shifted, spins, z, site)
-            velocity += (
-                _MAGNIFIED
-                * EPSILON
-                * (pulls[..., n] + 4 * velocity * (rounded[..., n] if torus.background else phases[:, n]))
-            )
-            moved = root_data(numbers, shifted, spins, z, site, velocity)
+            velocities = root_velocities(numbers, shifted, spins, z, site)
+            # The rounding of the Jacobian pulls on them. Its φ′ are rounded as numbers of size 4, even where they have
+            # died out.
+            speeds, least = np.abs(velocities), 4 * torus.background
+            pulls = (total.stiffness + least)[..., None] * speeds + np.abs(total.jacobian) @ speeds + [least, 0]
+            changes = numbers.solve(total.jacobian, pulls * phases[:, [n]])
+            changes += 4 * velocities * (rounded[..., [n]] if torus.background else phases[:, [n]])
+            moved = root_data(numbers, shifted, spins, z, site, velocities + _MAGNIFIED * EPSILON * changes)
             errors = [error + np.abs(a - b) / _MAGNIFIED for error, a, b in zip(errors, moved, data, strict=True)]
     return RootData(*map(np.real, data)), RootData(*errors)
 

@@ -56,7 +56,10 @@ def _differing(result: Result, arrays: dict[str, Array]) -> list[str]:
 
 
 def off_spectrum(model: Model, energy: Array, l: Array, m: Array, projection: Array | None = None) -> Array:
-    """Which energies are no level of their sector, which in a field is their `projection`. A sector that is all there is compared one to one."""
+    """Which energies are no level of their sector, which in a field is their `projection`.
+
+    A sector that is all there is compared one to one.
+    """
     from egm_cli.exact.levels import lowest_levels
 
     exact = lowest_levels(model)

@@ -1,4 +1,4 @@
-"""A formula for form factors with its error: it is evaluated again on copies whose roots and roundings are disturbed."""
+"""A formula for form factors with its error, from copies of the states whose roots and roundings are disturbed."""
 
 import zlib
 from collections.abc import Sequence

@@ -48,7 +48,7 @@ class _Evaluation:
     thetas: Thetas
 
     def normalised(self, roots: Array, noise: Array) -> tuple[Normalised, Array]:
-        """𝒩 = det(G + p) / Σ A_a [φ′(z₁ − λ_a) + p] holds for any p. The sum can cancel for a real p, and not for PIN."""
+        """𝒩 = det(G + p) / Σ A_a [φ′(z₁ − λ_a) + p] for any p. The sum can cancel for a real p, and not for PIN."""
         torus, theta = self.numbers.torus, self.thetas.odd
         shifts, log_determinant = newton_shifts(self.numbers, roots, self.spins, self.z, noise)
 

@@ -1,13 +1,14 @@
 """Form factors in the three limits of k, with or without a field, from Slavnov's scalar product.
 
-A state is Π_b Σᵢ Sᵢ⁻/θ(μ_b − zᵢ) on that with all spins up, where θ is u, sin u or ½ sinh 2u. If the M roots λ solve the
-Bethe equations, and the μ are any M numbers, then with Q_λ(u) = Π θ(u − λ_a) and Δ(λ) = Π_{a<c} θ(λ_a − λ_c),
+A state is Π_b Σᵢ Sᵢ⁻/θ(μ_b − zᵢ) on that with all spins up, where θ is u, sin u or ½ sinh 2u. If the M roots λ solve
+the Bethe equations, and the μ are any M numbers, then with Q_λ(u) = Π θ(u − λ_a) and Δ(λ) = Π_{a<c} θ(λ_a − λ_c),
 
     ⟨λ|μ⟩ = ±2^M det T Π_b Q_λ(μ_b) / Δ(λ)Δ(μ)        T_ab = Σ_x q_x / [θ(μ_b − λ_a) θ(μ_b − x) θ(λ_a − x)]
 
 The x are the sites, with q = s, and the λ other than λ_a, with q = −1. The norm is 2^M |det G|, with the Jacobian G.
 Sᵢ⁻ is the residue of one more factor at μ = zᵢ, whose column of T is −sᵢ/θ(λ_a − zᵢ)². Sᵢ along the axis replaces each
-factor in turn by that one, which adds the row Q_μ′/Q_λ at the μ. See Links, Zhou, McKenzie and Gould, arXiv:nlin/0305049.
+factor in turn by that one, which adds the row Q_μ′/Q_λ at the μ. See Links, Zhou, McKenzie and Gould,
+arXiv:nlin/0305049.
 """
 
 import math

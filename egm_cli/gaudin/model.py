@@ -180,7 +180,7 @@ class Model:
 
     @cached_property
     def relative_weights(self) -> Array:
-        """The weights less what they have in common. Σ Rᵢ = −b·Σ Sᵢ, so that part needs no rᵢ and none of their rounding."""
+        """The weights less what they have in common. Σ Rᵢ = −b·Σ Sᵢ, so that part would add only rounding."""
         return self.weights - self.common_weight
 
     @property

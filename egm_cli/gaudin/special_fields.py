@@ -1,8 +1,8 @@
 """The *special* fields of k = 1, which are 2S, 2S − 2, … −2S for the total spin S.
 
 Far from the sites, φ is ±2. So a string of p of the M roots feels no force there if b = ±2(S − M + p). It may then run
-to infinity, or tunnel through a gap between the sites. In the second case two levels avoid each other, by an amount that
-is exponentially small in the spins and in their distance, and have a branch point as close to the special field.
+to infinity, or tunnel through a gap between the sites. In the second case two levels avoid each other, by an amount
+that is exponentially small in the spins and in their distance, and have a branch point as close to the special field.
 """
 
 import math

@@ -165,7 +165,7 @@ def test_the_fast_path_alone_gives_the_states_of_the_careful_one(monkeypatch, sy
     )
     both = fast.found & careful.found
     assert both.mean() > 0.97
-    assert states.agree(fast.integrals[both], careful.integrals[both]).all()
+    assert states.agree(checks.model, fast.integrals[both], careful.integrals[both]).all()
     assert np.median(fast.residual[both]) < 3e-15
 
 
@@ -191,7 +191,7 @@ def test_a_detour_keeps_the_label(monkeypatch):
     straight = states.directly(checks, checks.torus, labels, ATTEMPTS[1], opening.unwatched)
     monkeypatch.setattr(opening, "_CRAWLING", 2)
     roundabout = states.directly(checks, checks.torus, labels, ATTEMPTS[0].fast(), opening.unwatched)
-    assert states.agree(straight.integrals, roundabout.integrals).all()
+    assert states.agree(system, straight.integrals, roundabout.integrals).all()
 
 
 @pytest.mark.parametrize("seed", range(2000, 2030))
@@ -202,7 +202,7 @@ def test_every_label_leads_to_the_same_state(monkeypatch, seed):
         monkeypatch.setattr(states, "COMPILED_FROM", least)
         result = solve(model)
         found.append(result["integrals"][np.argsort(result["label"])])
-    assert states.agree(*found).all()
+    assert np.allclose(*found, rtol=0, atol=states.SAME_INTEGRALS * np.abs(found).max())
 
 
 @pytest.mark.parametrize("system", [CentralSpin(n=12), CentralSpin(n=7, bath_spin=1), CentralSpin(n=11, k=0)])
@@ -223,7 +223,9 @@ def test_a_path_off_the_axis_keeps_the_label(monkeypatch, seed):
     label = typical_label(spins, rng)
     off_axis = solve(model, label)
     monkeypatch.setattr(opening, "_MANY_SITES", np.inf)
-    assert states.agree(off_axis["integrals"], solve(model, label)["integrals"]).all()
+    assert np.allclose(
+        off_axis["integrals"], solve(model, label)["integrals"], rtol=0, atol=1e-9 * np.abs(off_axis["integrals"]).max()
+    )
 
 
 def test_a_typical_label_of_a_hundred_spins_shows_its_progress(egm, monkeypatch):
@@ -249,6 +251,6 @@ def test_the_second_path_does_not_confirm_a_label_that_went_round_a_branch_point
         states.directly(checks, checks.torus, labels, path, opening.unwatched)
         for path in (confirmation._FIRST_PATH, confirmation._SECOND_PATH)
     )
-    swapped = first.found & ~states.agree(first.integrals, right.integrals)
+    swapped = first.found & ~states.agree(model, first.integrals, right.integrals)
     assert swapped.any()
-    assert not states.agree(first.integrals, second.integrals)[swapped].any()
+    assert not states.agree(model, first.integrals, second.integrals)[swapped].any()

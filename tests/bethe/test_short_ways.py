@@ -31,7 +31,7 @@ def test_the_path_of_runs_keeps_every_label(seed):
     for row, integrals in enumerate(find_states(model, labels).integrals):
         label = labels[[row]]
         state = finish(checks, open_runs(checks.torus, model, label, ATTEMPTS[0]), label.sectors(model))
-        assert agree(state.integrals, integrals[None])[0]
+        assert agree(model, state.integrals, integrals[None])[0]
 
 
 def family(model, top):
@@ -47,7 +47,7 @@ def test_labels_with_few_runs_need_no_other_path(seed, monkeypatch):
     labels = family(model, seed)[::3]
     usual = find_states(model, labels)
     monkeypatch.setattr(confirmation, "_by_compiled_paths", None)
-    assert agree(confirmation.confirmed_states(model, labels).integrals, usual.integrals).all()
+    assert agree(model, confirmation.confirmed_states(model, labels).integrals, usual.integrals).all()
 
 
 @pytest.mark.parametrize(
@@ -78,5 +78,5 @@ def test_a_neighbour_gives_the_state_of_the_label(seed, monkeypatch):
     for row in range(len(labels)):
         states, _ = source.states(labels[[row]])
         source.remember(labels[[row]], states.roots)
-        assert agree(states.integrals, usual.integrals[[row]])[0]
+        assert agree(model, states.integrals, usual.integrals[[row]])[0]
     assert 5 <= len(by_path) <= len(labels) // 2  # the first, and the four that are not lone

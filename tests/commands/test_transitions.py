@@ -12,7 +12,7 @@ from scipy import constants
 import egm_cli
 from egm_cli import CentralSpin, InputError, Model, Sample, SolverError, hamiltonian, load, transitions
 from egm_cli.commands.verify import verify
-from egm_cli.formfactors.integer import IntegerFormula
+from egm_cli.formfactors.errors import WithErrors
 from egm_cli.formfactors.routes import FormFactors
 
 MODEL = Model(0.5, [0.5, 1, 0.5, 1], [0, 0.3, 0.75, 1.3], [1, 0.3, -0.4, 0.1])
@@ -176,8 +176,8 @@ def test_refusals(system, arguments, message):
 
 
 def test_a_formula_that_breaks_the_sum_rule_gives_no_numbers(monkeypatch):
-    usual = IntegerFormula.elements
-    monkeypatch.setattr(IntegerFormula, "elements", lambda *given: [0.999 * part for part in usual(*given)])
+    usual = WithErrors.elements
+    monkeypatch.setattr(WithErrors, "elements", lambda *given: [0.999 * part for part in usual(*given)])
     with pytest.raises(SolverError, match="break the sum rule") as caught:
         transitions(MODEL, to="all")
     assert not len(caught.value.result)

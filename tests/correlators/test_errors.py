@@ -16,7 +16,7 @@ from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import all_labels, make_labels
 from egm_cli.bethe.states import find_states
 from egm_cli.correlators import any_state, eigenvectors, low_states, nearly_axial, precise_eigenvectors, root_data
-from egm_cli.correlators.axial import signs_of_splitting
+from egm_cli.correlators.axial import Symmetry
 from egm_cli.correlators.dense import DenseSystem
 from egm_cli.correlators.estimate import SAFETY
 from egm_cli.correlators.root_data import RootData
@@ -83,17 +83,17 @@ def test_a_value_is_rounded_to_a_double_however_well_it_was_known(monkeypatch, r
 class Dense:
     """The system for a state at k = 0 that has all kinds of rows, with data that claim no error."""
 
-    def __init__(self):
-        self.model = model = sites(0, [0.5, 1.5, 0.5, 0.5], [0, 0.3, 0.7, 1.2])
-        labels = make_labels(model, [({1: 1}, 1)])
+    def __init__(self, b=0):
+        self.model = model = replace(sites(0, [0.5, 1.5, 0.5, 0.5], [0, 0.3, 0.7, 1.2]), field=(0, 0, b))
+        labels = make_labels(model, [({1: 1, 3: 1} if b else {1: 1}, 1)])
         self.roots = find_states(model, labels).roots[:, :2]
-        self.signs = signs_of_splitting(model, labels, [2])
+        self.symmetry = Symmetry.of(model, labels)
         self.data, self.errors = root_data.with_errors(model, self.roots, 0)
         self.numbers = Arithmetic(model.k, Torus.of(model))
 
     def solve(self, data=None, errors=None, shift=0, site_error=0):
         system = DenseSystem(self.numbers, self.model.spins, self.model.z + shift, 0, site_error)
-        return system.solve(data or self.data, errors or self.errors, self.signs)
+        return system.solve(data or self.data, errors or self.errors, self.symmetry)
 
     def disturbed(self, name):
         part = getattr(self.data, name)
@@ -102,7 +102,7 @@ class Dense:
 
 @pytest.mark.parametrize("name", RootData._fields)
 def test_the_dense_system_hands_on_the_errors_of_its_data(name):
-    dense = Dense()
+    dense = Dense(b=0.7 if name == "moment" else 0)
     errors = dense.errors._replace(**{name: getattr(dense.errors, name) + SMALL})
     assert_covers(dense.solve(errors=errors), dense.solve(dense.disturbed(name), errors))
 

@@ -23,7 +23,7 @@ def why_no_system(model: Model, site: int) -> str | None:
 
 
 def spin_system(model: Model, site: int, field: Array) -> tuple[SpinSystem, float]:
-    """And its unit of energy, which makes the weights and the fields of order one. `field` adds to that of the model."""
+    """And its unit of energy, which makes the weights and fields of order one. `field` adds to that of the model."""
     weights, own_fields = model.weights - model.weights[site], model.local_fields
     field = field + own_fields[site] * model.axis
     unit = unit_near(max(np.abs(weights).max(), np.abs(field).max(), np.abs(own_fields).max()))

@@ -35,8 +35,8 @@ class BlockPath(NamedTuple):
         sites, others = on_every_sheet(torus, path), np.sort(path.end.real[2:])
         outermost, onward = np.concatenate([others[:1], others[-1:]]), plain(np.asarray(sites.onward))
         field = FieldPath(*map(complex, path.field))
-        way = (plain(part) for part in (sites.end, sites.way, sites.bow))
-        return BlockPath(*way, onward, outermost, 2 * torus.K, stride, float(path.longest), field)
+        end, way, bow = map(plain, (sites.end, sites.way, sites.bow))
+        return BlockPath(end, way, bow, onward, outermost, 2 * torus.K, stride, float(path.longest), field)
 
 
 @compiled

@@ -128,7 +128,7 @@ class StateChecks:
         total = self.torus.forces(roots, windings, self.model.spins, self.model.reduced_z)
         rounding_errors = total.size[..., None] * rounding_patterns(roots.shape[1])
         sides = np.concatenate([total.values[..., None], rounding_errors, np.ones((*roots.shape, 1))], axis=2)
-        return total, self.torus.solve(total.jacobian, sides)
+        return total, total.solved(self.torus.solve, sides)
 
     def _moments(self, roots: Array, windings: Array, shifts: Array) -> tuple[Array, Array]:
         """As `Torus.moments`. The error is told by a second evaluation, at roots with other rounding errors."""

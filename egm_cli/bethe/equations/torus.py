@@ -12,6 +12,7 @@ along the axis. In a field there is one sheet, and any number of roots.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -46,6 +47,14 @@ class Forces(NamedTuple):
     def residual(self) -> Array:
         """The largest |F_α| / Σ |terms of F_α| of each state."""
         return (np.abs(self.values) / np.maximum(self.size, self.background)).max(axis=1, initial=0)
+
+    def solved(self, solve: Callable[[Array, Array], Array], sides: Array) -> Array:
+        """The Jacobian's inverse times `sides`, of shape (B, M, R), to the digits that derivatives need.
+
+        Each root is taken in units of its spacing. Otherwise the row of one beside a site would swamp the others.
+        """
+        units = np.ldexp(1.0, -np.frexp(size_of(self.stiffness))[1] // 2)[..., None]
+        return units * solve(self.jacobian * units * units.swapaxes(1, 2), units * sides) if sides.size else sides
 
     def linearisation(self, roots: Array, moving: bool = False) -> Linearisation:
         """The noise is that of the terms, and what the rounding of the roots adds. Near a pole, φ′ ≈ −1/distance²."""
@@ -226,8 +235,6 @@ class Torus:
     def moments(self, roots: Array, spins: Array, z: Array) -> Array:
         """⟨Sᵢ⟩ along the axis of a limit, shape (B, N). It is −∂rᵢ/∂b, and the Jacobian times ∂λ/∂b is 1."""
         roots, z = self.lift(roots), self.lift(z)
-        jacobian = self.forces(roots, self.windings(roots, 0), spins, z).jacobian
-        velocity = (
-            self.solve(jacobian, self.lift(np.ones((*roots.shape, 1), complex))) if roots.size else roots[..., None]
-        )
+        total = self.forces(roots, self.windings(roots, 0), spins, z)
+        velocity = total.solved(self.solve, self.lift(np.ones((*roots.shape, 1), complex)))
         return spins * (1 - (self.kernels[1].with_slope(roots[..., None] - z)[1] * velocity).sum(axis=1))

@@ -87,7 +87,7 @@ class Labels:
         return l if model.has_kramers_pairs else 2 * l + m
 
     def classes(self, model: Model) -> Array:
-        """States of different classes are different, whatever their roots. A rational multiplet has one set of roots."""
+        """States of different classes differ, whatever their roots. A rational multiplet has one set of roots."""
         return self.top if model.k == RATIONAL else self.sector_numbers(model)
 
 

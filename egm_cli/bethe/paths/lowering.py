@@ -130,9 +130,9 @@ def lower_and_spread(
 
     moves = [(merged.spins, one.reduced_z, other.reduced_z) for one, other in pairwise([close, *wider])]
     moves += [(model.spins, merged.reduced_z[owners], model.reduced_z)] * (merged is not model)
-    for spins, start, end in moves:
-        longest = 1 / max(np.abs(end - start).max(), 1) if model.k == 1 else 1
-        path = SitePath(start, end, settings.bend * usual_bend(model), 0, FieldPath(-b, turns[-1], turns[-1]), longest)
+    for spins, here, there in moves:
+        longest = 1 / max(np.abs(there - here).max(), 1) if model.k == 1 else 1
+        path = SitePath(here, there, settings.bend * usual_bend(model), 0, FieldPath(-b, turns[-1], turns[-1]), longest)
         roots = Motion(early_torus, spins, path, early).follow(roots).points
 
     # At the end, the roots must be so accurate that one Newton step polishes them.

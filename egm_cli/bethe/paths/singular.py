@@ -159,7 +159,7 @@ def centre_of_circle(torus: Torus, model: Model, labels: Labels, settings: Track
 
 
 def points_of(circle: Circle, spins: Array, loops: Array) -> list[tuple[Torus, Array, Array]]:
-    """The torus, the roots and the sites at each, in the circle's number type. `loops` are finite parts of its roots."""
+    """The torus, the roots and the sites at each, in the circle's number type. `loops` has finite roots."""
     points = zip(circle.tori, loops, circle.sites[:-1], strict=False)  # the last point is the first again
     if not circle.tori[0].polish.multiple_precision:
         return list(points)

@@ -1,4 +1,4 @@
-"""The roots that are known: those of an asymmetric top, those bound when two spins couple, and those of one spin in a field."""
+"""The roots that are known: of an asymmetric top, of two spins that couple, and of one spin in a field."""
 
 import math
 from fractions import Fraction

@@ -29,6 +29,7 @@ from egm_cli.gaudin.special_fields import beyond_special_field, least_distance
 
 _ONE_PRECISION = threading.RLock()  # python-flint has one for all threads
 _lift = np.frompyfunc(lambda number: acb(number).mid(), 1, 1)
+_cotangent = np.frompyfunc(acb.cot, 1, 1)
 
 
 @contextmanager
@@ -73,23 +74,19 @@ class PrecisePhi:
     """`egm_cli.gaudin.kernel.Phi` at the working precision, with as many terms of θ₁ as that needs."""
 
     def __init__(self, K: Any, height: Any) -> None:
-        """An infinite period is None."""
-        self._periods: list[Any] = [None if K is None else 2 * K, height]
-        self._tilt = self._jump = acb(0)
-        upright = height is None or (K is not None and height.real > 2 * K.real)
+        self._periods = 2 * K, height
+        upright = height.real > 2 * K.real
         short, long = self._periods if upright else self._periods[::-1]
         self._rate = acb.pi() / short * (1 if upright else 1j)
-        self._p = acb_poly([1])
-        if long is not None:
-            self._jump = acb.pi() / K * 1j
-            self._tilt = acb(0) if upright else -acb.pi() / (K * height)
-            decay = (acb.pi() * long / short).real
-            for n in range(1, int(math.sqrt(ctx.prec * math.log(2) / float(decay))) + 2):
-                self._p += acb_poly(fmpz_poly.chebyshev_t(2 * n + 1).coeffs()[1::2]) * (-decay * n * (n + 1)).exp()
+        self._jump = acb.pi() / K * 1j
+        self._tilt = acb(0) if upright else -acb.pi() / (K * height)
+        self._p, decay = acb_poly([1]), (acb.pi() * long / short).real
+        for n in range(1, int(math.sqrt(ctx.prec * math.log(2) / float(decay))) + 2):
+            self._p += acb_poly(fmpz_poly.chebyshev_t(2 * n + 1).coeffs()[1::2]) * (-decay * n * (n + 1)).exp()
         self._g = self._p + acb_poly([0, 2]) * self._p.derivative()
         self._flat_slope = self._tilt - self._rate**2 * self._g(acb(1)) / self._p(acb(1))
         self._theta2 = self._p * (self._p(acb(0)) / self._p(acb(1)))
-        self._lengths = [math.inf if period is None else float(period.real) for period in self._periods]
+        self._lengths = [float(period.real) for period in self._periods]
 
     def __call__(self, u: Array) -> Array:
         return self.with_slope(u)[0]
@@ -113,20 +110,25 @@ class PrecisePhi:
         return factor * self._g(y) + self._tilt * u - up * self._jump, self._flat_slope - ratio * ratio
 
 
-class _Inverse:
-    """The rational φ."""
+class _LimitPhi:
+    """c·cot(cu), where only the period π/c is finite, or 1/u for c = 0."""
+
+    def __init__(self, rate: Any) -> None:
+        self._rate = rate
 
     def __call__(self, u: Array) -> Array:
-        return np.asarray(acb(1) / u)
+        return np.asarray(_cotangent(_lift(u * self._rate)) * self._rate if self._rate != 0 else acb(1) / u)
 
     def with_slope(self, u: Array) -> tuple[Array, Array]:
         values = self(u)
-        return values, -values * values
+        return values, -(values * values + self._rate**2)
 
 
 def precise_phi(K: Any, height: Any) -> Kernel:
     """An infinite period is None."""
-    return _Inverse() if K is None and height is None else PrecisePhi(K, height)
+    if K is None:
+        return _LimitPhi(0 if height is None else acb.pi() / height * 1j)
+    return _LimitPhi(acb.pi() / (2 * K)) if height is None else PrecisePhi(K, height)
 
 
 @dataclass(frozen=True)

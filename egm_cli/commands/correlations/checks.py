@@ -29,7 +29,8 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
 
     def faults(wrong: Array, problem: str) -> list[str]:
         return [
-            f"state {short_label(labels[state]) or known[state] + 1}, partner {stored['partner'][state, wrong[state].argmax()]}: {problem}"
+            f"state {short_label(labels[state]) or known[state] + 1}, "
+            f"partner {stored['partner'][state, wrong[state].argmax()]}: {problem}"
             for state in np.flatnonzero(wrong.any(axis=1))
         ]
 

@@ -26,7 +26,8 @@ class FromVectors:
 
     def __init__(self, config: Config, section: CorrelationsSection, model: Model, site: int) -> None:
         self.model, self.site, self.subject = model, site, OfModel(config, None, None)
-        self._count, most = (None, MOST_FOR_ALL) if section.states == "all" else (_LOWEST, LANCZOS_UP_TO)
+        self._count = None if section.states == "all" else _LOWEST
+        most = LANCZOS_UP_TO if self._count else MOST_FOR_ALL
         if not model.has_at_most(most):
             raise config.refuse(
                 key_of_sites(config),

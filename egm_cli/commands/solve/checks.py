@@ -42,7 +42,8 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     if model.has_field:
         yield Check("columns", "from the moments", _differing_columns(result, model, states))
     if model.has_at_most(SPECTRUM_UP_TO):
-        wrong = off_spectrum(model, *(result[key][found] for key in ("energy", "l", "m")), states.projection[found])
+        energy, l, m = (result[key][found] for key in ("energy", "l", "m"))
+        wrong = off_spectrum(model, energy, l, m, states.projection[found])
         yield Check("diagonalisation", f"{found.size} states", [f"{name(row)}: no such level" for row in found[wrong]])
     else:
         yield Check("diagonalisation", f"more than {SPECTRUM_UP_TO} states", None)

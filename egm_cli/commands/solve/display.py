@@ -25,8 +25,10 @@ def table(result: Result) -> TableStyle:
         + ("projection", "moments") * is_pairing
     )
     formats = {"energy": same_decimals(result["energy"]), "residual": ROUGH, "projection": "{:g}".format}
-    lists = [key for key in ("roots", "occupations" if is_pairing else "moments") if key in result.columns]
-    wide = [key for key in lists if result[key].shape[1] > _ROOTS_IN_TABLE or "energy_text" in result.columns]
+    lists: list[str] = [key for key in ("roots", "occupations" if is_pairing else "moments") if key in result.columns]
+    wide: list[str] = [
+        key for key in lists if result[key].shape[1] > _ROOTS_IN_TABLE or "energy_text" in result.columns
+    ]
     if "moments" in result.columns and longest_text(result["label"]) > LONGEST_LABEL:
         wide.append("label")
     names = " and the ".join(f"{key}s" if key == "label" else key for key in wide)

@@ -89,8 +89,10 @@ def read_request(
     elif isinstance(states, list):
         labels = distinct_labels(config, key, model, states)
         _check_pairs(config, key, model, labels)
-    elif states == "ground" and (frame or filling):
-        labels = frame.ground_label if frame else filling and filling.labels(filling.numbers)
+    elif frame and states == "ground":
+        labels = frame.ground_label
+    elif filling:
+        labels = filling.labels(filling.numbers)
     elif not model.state_count <= MOST_STATES:
         raise config.refuse(key, _too_many_states(config, key, model))
     states_asked = None if section.guess else states

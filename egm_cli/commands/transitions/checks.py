@@ -145,7 +145,8 @@ def _against_correlations(
 
         Σ fᵢ fⱼ = ⟨SᵢᵅSⱼᵅ⟩        Σ ω fᵢ² = −½ Σⱼ Σ_{β≠α} Hᵝⱼ ⟨SᵢᵝSⱼᵝ⟩
 
-    A field adds its energy along β to the sum over j. The missing lines can add no more than Cauchy and Schwarz's inequality allows.
+    A field adds its energy along β to the sum over j. The missing lines can add no more than Cauchy and Schwarz's
+    inequality allows.
     """
     from egm_cli.exact.levels import norm_bound
 

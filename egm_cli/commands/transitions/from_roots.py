@@ -77,7 +77,7 @@ class FromRoots:
     def _check_reach(self, config: Config) -> None:
         model, key = self.model, key_of_sites(config)
         if self.section.to == ALL and not model.state_count <= MOST_FOR_ALL:
-            problem = f"`all` is more states than the limit of {MOST_FOR_ALL:,}"
+            problem = f"the number of `all` states is past the limit of {MOST_FOR_ALL:,}"
             raise config.refuse("transitions.to", f"{problem}; take `strongest` with a small tolerance")
         if model.has_at_most(BASIS_UP_TO):
             return
@@ -86,8 +86,8 @@ class FromRoots:
         if model.total_spin > (routes.MOST_PRECISE_ROOTS / 2 if routes.needs_many_digits(model) else routes.MOST_ROOTS):
             raise config.refuse(
                 key,
-                f"transitions reach a total spin of {routes.MOST_ROOTS:,}, or of {routes.MOST_PRECISE_ROOTS / 2:g} if it "
-                f"is half-integer and 0 < k < 1, and this model has {model.total_spin:,.10g}",
+                f"transitions reach a total spin of {routes.MOST_ROOTS:,}, or of {routes.MOST_PRECISE_ROOTS / 2:g} if "
+                f"it is half-integer and 0 < k < 1, and this model has {model.total_spin:,.10g}",
             )
 
     def check_memory(self) -> None:

@@ -1,4 +1,4 @@
-"""The lines of a sample, or of a small model at a temperature or in a field that is not integrable, from all its eigenvectors."""
+"""The lines from all eigenvectors: of a sample, or of a small model that has a temperature or no Bethe states."""
 
 import math
 
