@@ -21,7 +21,7 @@ from egm_cli.bethe.paths.tight_groups import groupings, roots_from_wide_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
 from egm_cli.bethe.precision import has_multiple_precision
 from egm_cli.gaudin.model import NO_SECTOR, Model
-from egm_cli.gaudin.special_fields import beyond_special_field
+from egm_cli.gaudin.special_fields import is_at_special_field
 from egm_cli.host.memory import MEMORY_OF_NUMBA
 
 PENDING, OK, SINGULAR, FAILED = range(4)
@@ -34,7 +34,7 @@ COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second wi
 _PAIRS_AT_A_TIME = 1 << 17
 _ROOTS_AT_A_TIME = 1 << 14
 _OVERWHELMING = 1e7  # times a strong field. The couplings then count only to first order, in doubles
-_WEAK = 1e-3  # a field, in units of the couplings
+_POLISHED_EARLY_UP_TO = 60  # sites. With more, a circle in doubles is the cheaper
 _VERY_CLOSE = 1e-3  # sites, as a part of the length that all span
 _BYTES_PER_PAIR = 30  # of a root with a root or a site
 
@@ -225,9 +225,13 @@ def _on_their_sites(checks: StateChecks, _: Torus, labels: Labels, *unused: obje
 def _polished(
     checks: StateChecks, torus: Torus, labels: Labels, settings: TrackerSettings, on_stage: OnStage
 ) -> States:
-    """A path in doubles can reach roots that only multiple precision pins down, as in a weak field."""
-    roots = rough_roots(checks.torus, checks.model, labels, ATTEMPTS[0]._replace(bend=settings.bend), on_stage)
-    return finish(checks, roots, labels.sectors(checks.model), torus)
+    """A path in doubles reaches roots that only multiple precision pins down: in a weak field, or near a collision."""
+    model = checks.model
+    roots = rough_roots(checks.torus, model, labels, ATTEMPTS[1].fast() if settings.is_fast else ATTEMPTS[0], on_stage)
+    for rows, start in _tracked(roots, len(roots)):
+        outcome = checks.torus.refine(start, model.spins, model.reduced_z)
+        roots[rows, : start.shape[1]] = np.where(outcome.converged[:, None], outcome.points, np.nan)
+    return finish(checks, roots, labels.sectors(model), torus)
 
 
 def _by_wide_circle(
@@ -293,23 +297,31 @@ def find_states(
 def ways_for(checks: StateChecks, attempts: Sequence[TrackerSettings]) -> list[Way]:
     """The cheapest first. A circle costs as much as many paths, and a path in multiple precision far more."""
     model = checks.model
-    if model.has_field and abs(model.b) > _OVERWHELMING * strong_field(model) > 0:
-        return [Way(attempts[0], directly), Way(attempts[0], _on_their_sites)]
-    wide: list[Route] = [partial(_by_wide_circle, grouping) for grouping in groupings(model)]
     precise = [settings for settings in attempts if settings.corrector.multiple_precision]
+    if model.has_field:
+        return _ways_in_field(checks, [one for one in attempts if one not in precise], precise)
+    wide: list[Route] = [partial(_by_wide_circle, grouping) for grouping in groupings(model)]
     in_doubles = [Way(one, route) for route in (directly, *wide, _by_circle) for one in attempts if one not in precise]
     polished = [Way(settings, route) for settings in precise for route in wide]
     slowest = [Way(settings, route) for settings in precise for route in (directly, _by_circle)]
-    if model.has_field and not beyond_special_field(model):  # a path toward infinity is lost, slowly
-        in_doubles = [way for way in in_doubles if way.route is _by_circle or way.settings == attempts[0]]
-        slowest.sort(key=lambda way: way.route is directly)
-    elif model.has_field:
-        polished = [Way(settings, _polished) for settings in precise[:1]]
-        if abs(model.b) < _WEAK * model.least_scale:  # doubles then fail on any circle too
-            in_doubles = [way for way in in_doubles if way.route is directly]
     if not checks.torus.is_compiled:
         return in_doubles + polished + slowest
     return [Way(settings.fast(), route) for settings, route in in_doubles] + polished + in_doubles + slowest
+
+
+def _ways_in_field(checks: StateChecks, plain: list[TrackerSettings], precise: list[TrackerSettings]) -> list[Way]:
+    model = checks.model
+    if abs(model.b) > _OVERWHELMING * strong_field(model) > 0:
+        return [Way(ATTEMPTS[0], directly), Way(ATTEMPTS[0], _on_their_sites)]
+    usual = [settings.fast() for settings in plain] if checks.torus.is_compiled else plain
+    if is_at_special_field(model):  # a path toward infinity is lost, and slowly
+        order = [(usual[:1], directly), (usual, _by_circle), (precise, _by_circle), (precise, directly)]
+    else:
+        cures = [([settings.fast() for settings in precise[:1]], _polished), (usual, _by_circle)]
+        order = [(usual, directly), *(cures if model.z.size <= _POLISHED_EARLY_UP_TO else cures[::-1])]
+        order += [(plain * checks.torus.is_compiled, _by_circle)]
+        order += [(precise[:1], _polished), *(([one], route) for one in precise for route in (directly, _by_circle))]
+    return [Way(settings, route) for attempts, route in order for settings in attempts]
 
 
 def find_most_states(

@@ -20,6 +20,10 @@ def beyond_special_field(model: Model) -> float:
     return float(model.b - 2 * (model.total_spin - steps))
 
 
+def is_at_special_field(model: Model) -> bool:
+    return model.has_field and beyond_special_field(model) == 0
+
+
 def least_distance(model: Model) -> float:
     """From a special field, at which every string has come to rest or has passed all sites.
 

@@ -18,7 +18,8 @@ _SHARP = 0.5  # a polished state is typically at 0.1
 INTEGRAL_TOLERANCE = 1e-11
 # The largest Newton correction of a root, and the largest shift that the rounding of the equations may hide.
 ROOT_TOLERANCE = 1e-9
-MOMENT_TOLERANCE = 1e-10  # in units of the spin
+# The largest error of a moment, in units of its spin: ten times below what the docs promise.
+MOMENT_TOLERANCE = 1e-10
 
 _MAGNIFIED = 256  # a correction of the roots is tried out this many times too large, so that it is not rounded away
 _TERMS_AT_A_TIME = 1 << 15
@@ -105,7 +106,7 @@ class StateChecks:
             total, shifts = self._forces_and_shifts(roots, windings)
             local = total.linearisation(roots)
             r, error, size = self._integrals(roots, windings, shifts[..., :3], local.spacing)
-            moments, moment_error = self._moments(roots, windings, shifts)
+            moments, moment_error = self._moments(roots, windings, shifts, local.spacing)
             allowed, length = allowed_error(self.model, r), self.torus.background or np.abs(roots) + local.spacing
             largest_shift = np.minimum(ROOT_TOLERANCE * length, 1e-3 * local.spacing)
             is_determined = (np.abs(shifts[..., :3]).max(axis=2) <= largest_shift).all(axis=1)
@@ -130,22 +131,24 @@ class StateChecks:
         sides = np.concatenate([total.values[..., None], rounding_errors, np.ones((*roots.shape, 1))], axis=2)
         return total, total.solved(self.torus.solve, sides)
 
-    def _moments(self, roots: Array, windings: Array, shifts: Array) -> tuple[Array, Array]:
-        """As `Torus.moments`. The error is told by a second evaluation, at roots with other rounding errors."""
+    def _moments(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array]:
+        """As `Torus.moments`, and with the Newton correction where that counts.
+
+        They are made of ∂λ/∂b, whose relative error is that of the roots in units of their spacing.
+        """
         if not self.model.has_field:
             return np.zeros((len(roots), 0)), np.zeros(len(roots))
 
         def shares(at: Array, shifts: Array) -> Array:
             return np.asarray(1 - self._root_sums(at, shifts[..., 1:], np.zeros(at.shape)).changes[2].T)
 
-        def corrected(at: Array, shifts: Array) -> Array:
-            beyond, plain = at - _MAGNIFIED * shifts[..., 0], shares(at, shifts)
-            return plain + (shares(beyond, self._forces_and_shifts(beyond, windings)[1]) - plain) / _MAGNIFIED
-
-        moved = roots + 3 * np.abs(roots) * rounding_patterns(roots.shape[1] + 1)[1:, 0]
-        own, other = corrected(roots, shifts), corrected(moved, self._forces_and_shifts(moved, windings)[1])
-        spins = self.model.spins
-        return spins * own.real, 3 * (np.abs(other - own) + np.abs(own.imag)).max(axis=1, initial=0, where=spins > 0)
+        found, lengths = shares(roots, shifts), (np.abs(shifts[..., :3]) / spacing[..., None]).max(axis=1, initial=0)
+        if (rows := np.flatnonzero(lengths[:, 0] > MOMENT_TOLERANCE / _MAGNIFIED)).size:
+            beyond = roots[rows] - _MAGNIFIED * shifts[rows, :, 0]
+            found[rows] += (
+                shares(beyond, self._forces_and_shifts(beyond, windings[rows])[1]) - found[rows]
+            ) / _MAGNIFIED
+        return self.model.spins * found.real, lengths[:, 1:].max(axis=1)
 
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:
         """The corrected rᵢ, their largest error, and the size of all their terms."""

@@ -31,7 +31,7 @@ from egm_cli.gaudin.special_fields import beyond_special_field, least_distance
 
 _HEIGHT = 0.25  # of the path, times the width of a gap
 _STEEPEST = 0.3  # the largest argument of the field
-_STRONG = 4  # times the largest field that a spin feels from the others
+_STRONG = 2  # times the largest field that a spin feels from the others
 _GAPS_MEASURED = 32
 _CLOSE_TOGETHER = 0.5  # the span of the sites, times the square root of the total spin
 _WIDENING = 2.5  # of the span, in one stage

@@ -1,7 +1,7 @@
 """States at which the equations have no value: 2s + 1 roots lie on a site, or at k = 1 a field sends some to infinity.
 
 The rᵢ, and symmetric functions of the roots, are analytic in the sites and in the field. So each equals its mean over a
-small circle of complex sites, or of complex fields if there is one. On the circle the roots are apart, and finite.
+small circle of complex sites, or at a special field of complex fields. On the circle the roots are apart, and finite.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from egm_cli.bethe.paths.opening import AT_INFINITY, OnStage, open_cluster, unwa
 from egm_cli.bethe.paths.site_path import STEADY_FIELD, FieldPath, SitePath
 from egm_cli.bethe.paths.tracking import TrackerSettings
 from egm_cli.gaudin.model import Model
-from egm_cli.gaudin.special_fields import beyond_special_field, least_distance
+from egm_cli.gaudin.special_fields import is_at_special_field, least_distance
 
 POINTS = 24
 
@@ -67,8 +67,8 @@ def relative_radii(model: Model, settings: TrackerSettings) -> Array:
 def round_circle(
     torus: Torus, model: Model, labels: Labels, settings: TrackerSettings, points: int, shrink: float = 1
 ) -> Circle:
-    """The radii are small beside the distance to the next site, or to the next branch point of the field."""
-    if model.has_field:
+    """The radii are small beside the distance to the next site."""
+    if is_at_special_field(model):
         return _circle_of_fields(torus, model, labels, settings, points, shrink)
     z = model.reduced_z
     gaps = np.abs(torus.site_kernel.reduce(z[:, None] - z + 0j)) + np.eye(z.size)
@@ -79,16 +79,13 @@ def round_circle(
 def _circle_of_fields(
     torus: Torus, model: Model, labels: Labels, settings: TrackerSettings, points: int, shrink: float
 ) -> Circle:
-    """Round a special field, a state that may have a branch point inside the circle is lost. In multiple precision,
-    that circle is so small that none has.
-    """
-    beyond = abs(beyond_special_field(model))
-    radius = shrink * _PART_OF_HEIGHT * abs(settings.bend) ** 3 * height_of_path(model, np.abs([model.b]))[0]
-    radius = min(radius, _PART_OF_HEIGHT * abs(settings.bend) ** 3) if model.k == 1 else radius
-    if torus.polish.multiple_precision and beyond < 2 * radius:
-        radius = shrink * (beyond / 4 or least_distance(model))
-    circle = along_circle(torus, model, labels, settings, np.zeros(model.z.size), points, radius)
-    for loop in circle.roots.swapaxes(0, 1) if beyond < 2 * radius else ():
+    """A state that may have a branch point inside the circle is lost. In multiple precision, it is too small for that."""
+    height = min(height_of_path(model, np.abs([model.b]))[0], 1)
+    radius = (
+        least_distance(model) if torus.polish.multiple_precision else _PART_OF_HEIGHT * abs(settings.bend) ** 3 * height
+    )
+    circle = along_circle(torus, model, labels, settings, np.zeros(model.z.size), points, shrink * radius)
+    for loop in circle.roots.swapaxes(0, 1):
         finite = loop[:, np.isfinite(loop[0])]
         if np.isfinite(finite).all() and not _strings_are_outermost(model, finite):
             loop[:] = np.nan
@@ -117,7 +114,7 @@ def along_circle(
     if field_radius:
         start = lower_field(torus, model, labels, settings, beside=field_radius)
     else:
-        start = open_cluster(torus, replace(model, z=sites[0].real), labels, settings)
+        start = rough_roots(torus, replace(model, z=sites[0].real), labels, settings)
     ring = np.repeat(start[None], points + 1, axis=0)
     counts = (~np.isinf(start)).sum(axis=1)
     for rows in groups(counts):
@@ -134,7 +131,7 @@ def along_circle(
 
 def centre_of_circle(torus: Torus, model: Model, labels: Labels, settings: TrackerSettings) -> Centre:
     """The state at the model's own sites and field, from a circle round them."""
-    is_tiny = torus.polish.multiple_precision and model.has_field and not beyond_special_field(model)
+    is_tiny = torus.polish.multiple_precision and is_at_special_field(model)
     circle = round_circle(torus, model, labels, settings, _POINTS_IF_TINY if is_tiny else POINTS)
     ring, spins = circle.roots, model.spins
     unknown = np.full((len(labels), spins.size), np.nan)
@@ -181,7 +178,7 @@ def _cycles(model: Model, loop: Array) -> tuple[Array, Array, Array]:
     for _ in np.flatnonzero(returns_to != cycle):
         cycle = np.minimum(cycle, cycle[returns_to])
     windings = np.rint(np.bincount(cycle, (loop[-1] - loop[0]).imag)[cycle] / torus.height)
-    return returns_to, cycle, -np.sign(windings) * model.has_field
+    return returns_to, cycle, -np.sign(windings) * is_at_special_field(model)
 
 
 def _roots_at_centre(model: Model, loop: Array) -> tuple[Array, bool]:
