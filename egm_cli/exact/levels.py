@@ -31,6 +31,13 @@ class Levels(NamedTuple):
     m: Array
     vectors: Array | None = None  # one a row, in the product basis of `numpy.kron` with Sᶻ from +s down
     projection: Array | None = None  # the total spin along an integrable field
+    parity: Array | None = None  # in another field: of the steps down from the highest value, if that is conserved
+
+    @property
+    def sectors(self) -> dict[str, Array]:
+        """All that tells them, by the name of its column."""
+        columns = {"l": self.l, "m": self.m, "projection": self.projection, "parity": self.parity}
+        return {name: column for name, column in columns.items() if column is not None}
 
 
 def check_memory(model: Model, count: int | None, sectors: Sequence[Sector], vectors: bool = False) -> None:
@@ -135,6 +142,8 @@ def lowest_levels(
     if model.has_field and model.is_integrable:
         projection = model.total_spin - quanta[0][order]
         levels = levels._replace(energy=levels.energy + given.offset(projection), projection=projection)
+    elif model.has_field:
+        levels = levels._replace(parity=quanta[0][order])
     if not vectors:
         return levels
 

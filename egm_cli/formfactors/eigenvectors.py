@@ -54,7 +54,7 @@ def of_levels(levels: Levels) -> Vectors:
     """
     assert levels.vectors is not None
     scale, angle = np.abs(levels.energy).max(), np.empty(levels.energy.size)
-    for rows in groups(levels.l, levels.m if levels.projection is None else levels.projection):
+    for rows in groups(*levels.sectors.values()):
         gaps = np.abs(levels.energy[rows, None] - levels.energy[rows])
         gaps[gaps <= EQUAL_LEVELS * scale] = np.inf
         angle[rows] = EPSILON * (1 + np.linalg.norm(scale / gaps, axis=1))

@@ -7,8 +7,7 @@ the Bethe equations, and the μ are any M numbers, then with Q_λ(u) = Π θ(u �
 
 The x are the sites, with q = s, and the λ other than λ_a, with q = −1. The norm is 2^M |det G|, with the Jacobian G.
 Sᵢ⁻ is the residue of one more factor at μ = zᵢ, whose column of T is −sᵢ/θ(λ_a − zᵢ)². Sᵢ along the axis replaces each
-factor in turn by that one, which adds the row Q_μ′/Q_λ at the μ. See Links, Zhou, McKenzie and Gould,
-arXiv:nlin/0305049.
+factor in turn by that one, which adds the row Q_μ′/Q_λ at the μ.
 """
 
 import math

@@ -50,7 +50,7 @@ class FromVectors:
         model, levels = self.model, self.subject.levels(self._count, progress, vectors=True)
         assert levels.vectors is not None
         gaps = np.empty(levels.energy.size)  # to the next level of the same sector. One that is not found lies higher
-        for rows in groups(levels.l, levels.m):
+        for rows in groups(*levels.sectors.values()):
             edges = np.concatenate([[-np.inf], levels.energy[rows], [levels.energy[-1] if self._count else np.inf]])
             gaps[rows] = np.minimum(np.diff(edges)[:-1], np.diff(edges)[1:])
 

@@ -89,10 +89,8 @@ def _level_faults(result: Result, run: DiagonalizeRun, progress: Progress) -> li
     scale = run.subject.H.norm if isinstance(run.subject, OfSample) else np.abs(energies).max(initial=0)
     allowed = ENERGY_TOLERANCE * scale
     ties_for_last = energies >= energies[-1] - allowed  # of these, either may have been kept
-    for row, (energy, l, m) in enumerate(zip(result["energy"], result["l"], result["m"], strict=True)):
-        same_sector = (levels.l[: run.count] == l) & (levels.m[: run.count] == m)
-        if levels.projection is not None:
-            same_sector = levels.projection[: run.count] == result["projection"][row]
+    for row, energy in enumerate(result["energy"]):
+        same_sector = np.all([own[: run.count] == result[key][row] for key, own in levels.sectors.items()], axis=0)
         nearest = np.abs(energies[same_sector | ties_for_last] - energy).min()
         if not (abs(energy - energies[row]) <= allowed and nearest <= allowed):
             return [f"level {row + 1} at E = {energy:.10g} is not found again"]

@@ -86,6 +86,4 @@ class DiagonalizeRun(Run):
     def compute(self, previous: Result | None, progress: Progress) -> Result:
         levels = self.subject.levels(self.count, progress, self.vectors)
         arrays = self.subject.arrays | ({} if levels.vectors is None else {"vectors": levels.vectors})
-        columns = {"energy": levels.energy, "l": levels.l, "m": levels.m}
-        columns |= {} if levels.projection is None else {"projection": levels.projection}
-        return self.result(columns, arrays=arrays, notes=self.understood)
+        return self.result({"energy": levels.energy, **levels.sectors}, arrays=arrays, notes=self.understood)

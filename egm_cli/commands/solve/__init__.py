@@ -13,10 +13,11 @@ COMMAND = Command(
     checks=checks.check,
     pictures={
         "roots": display.draw_roots,
+        "moments": display.draw_moments,
         "levels": draw_levels,
         "spacings": draw_spacings,
         "couplings": display.draw_couplings,
     },
-    usual_pictures=lambda result: ["roots"] if len(result) == 1 else ["roots", "levels"],
+    usual_pictures=display.usual_pictures,
     table=display.table,
 )

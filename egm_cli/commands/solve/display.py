@@ -2,11 +2,16 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.commands import stored_config
 from egm_cli.config.systems import build_model
+from egm_cli.errors import InputError
 from egm_cli.report.pictures.couplings import draw_model_couplings
+from egm_cli.report.pictures.outline import extremes
 from egm_cli.report.pictures.roots import draw_root_series
+from egm_cli.report.pictures.style import legend, sized, styles
 from egm_cli.report.table import LONGEST_LABEL, ROUGH, TableStyle, same_decimals
 from egm_cli.results.record import Result, longest_text
 
@@ -14,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROOTS_IN_TABLE = 8
+_MOST_MARKERS = 60
 _MOST_STATES = 4  # that are drawn each by itself
 
 
@@ -49,14 +55,41 @@ def draw_roots(axes: "Axes", result: Result) -> None:
     model = build_model(stored_config(result))
     few = len(result) <= _MOST_STATES
     if few:
-        names = [f"E_{n + 1}" for n in range(len(result))] if len(result) > 1 else ["E"]
-        series = {f"${name} = {result['energy'][n]:.7g}$": result["roots"][n] for n, name in enumerate(names)}
+        series = dict(zip(_state_names(result), result["roots"], strict=True))
     elif model.has_field:
         series = {"roots": result["roots"].ravel()}
     else:
         series = {f"$l = {l}$": result["roots"][result["l"] == l].ravel() for l in (0, 1)}
     sites = r"$2\varepsilon_i$" if "occupations" in result.columns else "sites $z_i$"
     draw_root_series(axes, series, model, Torus.of(model).sheets, sites, nested=few and len(result) > 1)
+
+
+def draw_moments(axes: "Axes", result: Result) -> None:
+    """Of the lowest states in a field, against the sites. Of pairing, the occupations against the levels."""
+    if "moments" not in result.columns:
+        raise InputError("the picture 'moments' needs a field, or pairing: without one, every moment is 0")
+    is_pairing, order = "occupations" in result.columns, np.argsort(result["model/z"])
+    x, rows = result["model/z"][order] / (1 + is_pairing), result["occupations" if is_pairing else "moments"]
+    for name, values, style in zip(_state_names(result), rows, styles(), strict=False):
+        shown = extremes(x, values[order])
+        axes.plot(x[shown], values[order][shown], **sized(style, 4 if x.size <= _MOST_MARKERS else 1.5), label=name)
+    if is_pairing:
+        axes.set(xlabel=r"level $\varepsilon_i$", ylabel="particles in the level")
+    else:
+        axes.set(xlabel="site $z_i$", ylabel=r"$\langle S_i \rangle$ along the axis")
+    legend(axes, 2)
+
+
+def _state_names(result: Result) -> list[str]:
+    """Of the first few."""
+    energies = result["energy"][:_MOST_STATES]
+    return [f"$E{f'_{n}' * (len(result) > 1)} = {energy:.7g}$" for n, energy in enumerate(energies, 1)]
+
+
+def usual_pictures(result: Result) -> list[str]:
+    return (
+        ["roots", "levels"] if len(result) > 1 else ["roots", "moments"] if "moments" in result.columns else ["roots"]
+    )
 
 
 def draw_couplings(axes: "Axes", result: Result) -> None:

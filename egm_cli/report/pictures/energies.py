@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from egm_cli.arrays import Array
+from egm_cli.arrays import Array, groups
 from egm_cli.gaudin.model import NO_SECTOR
 from egm_cli.report.pictures.style import COLOURS, GREY, labelled, legend, styles, visible_on_a_line
 from egm_cli.results.record import Result
@@ -14,6 +14,7 @@ from egm_cli.results.record import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_TICKS = 9
 _SWING = 0.015  # of the height of a picture: about the radius of a marker
 
 
@@ -52,14 +53,21 @@ def draw_curves(axes: "Axes", curves: dict[str, Curve], limit: float) -> None:
     legend(axes)
 
 
+def sector_in_field(result: Result) -> str | None:
+    """The column that tells the sectors of a model in a field."""
+    return next((key for key in ("projection", "parity") if key in result.columns), None)
+
+
 def draw_levels(axes: "Axes", result: Result) -> None:
-    sectors = sorted(set(zip(result["l"].tolist(), result["m"].tolist(), strict=True)))
-    for column, ((l, m), colour) in enumerate(zip(sectors, cycle(COLOURS), strict=False)):
-        energies = visible_on_a_line(result["energy"][(result["l"] == l) & (result["m"] == m)])
+    keys = [key] if (key := sector_in_field(result)) else [key for key in "lm" if np.any(result[key] != NO_SECTOR)]
+    known = np.flatnonzero(np.isfinite(result["energy"]))
+    sectors = [known[rows] for rows in groups(np.zeros(known.size), *(result[key][known] for key in keys[::-1]))]
+    for column, (rows, colour) in enumerate(zip(sectors, cycle(COLOURS), strict=False)):
+        energies = visible_on_a_line(result["energy"][rows])
         axes.hlines(energies, column - 0.35, column + 0.35, color=colour, linewidth=0.8 if energies.size < 60 else 0.3)
     axes.set(ylabel=labelled("$E$", result.units.get("energy")), xlim=(-0.6, len(sectors) - 0.4), xticks=[])
-    if sectors == [(NO_SECTOR, NO_SECTOR)]:
-        return
-    half_integer = all(m == NO_SECTOR for _, m in sectors)
-    axes.set_xticks(range(len(sectors)), [str(l) if half_integer else f"({l}, {m})" for l, m in sectors])
-    axes.set(xlabel="sector $l$" if half_integer else "sector $(l, m)$")
+    if keys:
+        shown = np.arange(len(sectors))[:: 1 + len(sectors) // _MOST_TICKS]
+        names = [", ".join(f"{result[key][sectors[column][0]]:g}" for key in keys) for column in shown]
+        axes.set_xticks(shown, [f"({name})" if len(keys) > 1 else name for name in names])
+        axes.set(xlabel={"l": "sector $l$", "lm": "sector $(l, m)$"}.get("".join(keys), keys[0]))

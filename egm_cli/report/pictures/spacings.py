@@ -8,6 +8,7 @@ import numpy as np
 from egm_cli.arrays import Array, groups
 from egm_cli.errors import InputError
 from egm_cli.gaudin.model import NO_SECTOR
+from egm_cli.report.pictures.energies import sector_in_field
 from egm_cli.report.pictures.style import COLOURS, GREY, legend
 from egm_cli.results.record import Result
 
@@ -30,7 +31,9 @@ def spacing_ratios(result: Result) -> tuple[Array, int]:
     known = np.flatnonzero(np.isfinite(result["energy"]))
     energy, l, m = (result[key][known] for key in ("energy", "l", "m"))
     closest = _DEGENERATE * np.abs(energy).max(initial=0)
-    if np.all(m == NO_SECTOR) and np.any(l == 0):
+    if key := sector_in_field(result):
+        l = result[key][known]
+    elif np.all(m == NO_SECTOR) and np.any(l == 0):
         energy, l, m = energy[l == 0], l[l == 0], m[l == 0]
     ratios, merged = [np.zeros(0)], 0
     for sector in groups(l, m):
