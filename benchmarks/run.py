@@ -1,7 +1,7 @@
 """Time and peak memory of egm beside its peers, in one run. Prints the tables of docs/performance.md.
 
     python benchmarks/run.py [scan] [reach] [correlations] [transitions] [dynamics] [samples] [sizes] [spectrum]
-                             [diagonalize] [single]
+                             [fields] [diagonalize] [single]
 
 Every figure is of a whole process and its children, started afresh, unless its row says otherwise.
 """
@@ -221,6 +221,27 @@ def spectrum() -> None:
     )
 
 
+def fields() -> None:
+    egm("solve --set pairing.levels.count=300 --set pairing.g=0.3")  # these compile the loops, once for good
+    egm("solve --set acsm.k=0 --set acsm.n=13 --set solve.states=all --field 0,0,1")
+    dmrg, dense = peer("dmrg", 300, 3), peer("dense", 14, 3)
+    header("`solve`, the ground state of", "egm", "Time over that of DMRG at N = 300")
+    for name, flags in {
+        "1,000 levels, half filled, g = 0.3": "--set pairing.levels.count=1000 --set pairing.g=0.3",
+        "1,000 levels, half filled, g = 1": "--set pairing.levels.count=1000 --set pairing.g=1",
+        "A central spin at k = 0, N = 1,000, b = 1": "--set acsm.k=0 --set acsm.n=1000 --field 0,0,1",
+        "The same at b = −50": "--set acsm.k=0 --set acsm.n=1000 --field 0,0,-50",
+        "A rational central spin, N = 10⁵, b = 1,000": "--set acsm.k=rational --set acsm.n=1e5 --field 0,0,1000",
+    }.items():
+        ours = egm(f"solve {flags}", 3)
+        row(name, ours, f"{ours.seconds / dmrg.seconds:.2f}")
+    header("`solve`, all states of N = 18", "egm", "Time over QuSpin's at N = 14")
+    for k, field in (("0", "0,0,1"), ("rational", "0,0,20")):
+        ours = egm(f"solve --set acsm.k={k} --set acsm.n=18 --set solve.states=all --field {field}", printing="")
+        row(f"k = {k}, b = {field[4:]}", ours, f"{ours.seconds / dense.seconds:.2f}")
+    print(f"\nDMRG: {dmrg}. QuSpin: {dense}.")
+
+
 def diagonalize() -> None:
     egm("diagonalize --set acsm.n=22 --levels 1 --sector 0,0")  # compiles the inner loop, once for good
     header("N", "`diagonalize`, lowest level of a sector", "QuSpin", "Ratio of times", "Ratio of memory")
@@ -263,7 +284,7 @@ def typical_label(n: int, seed: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    every = scan, reach, correlations, transitions, dynamics, samples, sizes, spectrum, diagonalize, single
+    every = scan, reach, correlations, transitions, dynamics, samples, sizes, spectrum, fields, diagonalize, single
     parts = {part.__name__: part for part in every}
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin", "qutip")

@@ -119,7 +119,7 @@ def finish(
     """Polish, fold and check nearly converged roots. States that fail, or are in another sector, are FAILED."""
     model, torus = checks.model, torus or checks.torus
     states = States.blank(model, len(rough), FAILED)
-    for rows, start in _tracked(rough, _PAIRS_AT_A_TIME // (model.root_count * (model.root_count + model.z.size))):
+    for rows, start in _tracked(rough, _PAIRS_AT_A_TIME // (1 + model.root_count * (model.root_count + model.z.size))):
         outcome = torus.refine(start, model.spins, model.reduced_z)
         rows, refined = rows[outcome.converged], outcome.points[outcome.converged]
         examined, findings = _examined(checks, refined.astype(complex))
@@ -144,7 +144,7 @@ def _finish_in_lanes(usual: StateChecks, rough: Array, sectors: tuple[Array, Arr
 
     model = usual.model
     checks, states = LaneChecks(model, usual.kind), States.blank(model, len(rough), FAILED)
-    for rows, start in _tracked(rough, _ROOTS_AT_A_TIME // model.root_count):
+    for rows, start in _tracked(rough, _ROOTS_AT_A_TIME // max(model.root_count, 1)):
         if suit_lanes(start):
             examined, findings = _examined(checks, checks.sharpen(start))
             good = (findings.faults == "") & findings.is_sharp & _is_in_sector(checks, findings, sectors, rows)

@@ -4,13 +4,14 @@ from typing import Any
 
 import click
 
-from egm_cli.cli.common import Options, computing
+from egm_cli.cli.common import NO_FIELD, Options, computing
 
 
 @click.command("classical", short_help="The classical energy of the central spin model.")
 @click.option("--sizes", metavar="A,B,...", help="The sizes [default: those of a scan].")
+@NO_FIELD
 @computing()
-def command(sizes: str | None, **shared: Any) -> None:
+def command(sizes: str | None, field: str | None, **shared: Any) -> None:
     """The classical ground-state energy per spin of the central spin model, and its limit.
 
     \b
@@ -20,4 +21,4 @@ def command(sizes: str | None, **shared: Any) -> None:
     from egm_cli.commands.classical import ClassicalRun
 
     options = Options(**shared)
-    options.compute(ClassicalRun, options.raw_config({"scan.sizes": sizes}))
+    options.compute(ClassicalRun, options.in_field(field, {"scan.sizes": sizes}))

@@ -42,6 +42,7 @@ class _ResultFile(_UserPath):
 
 
 PATH = _UserPath()
+NO_FIELD = click.option("--field", hidden=True)  # so that a command that takes none can say so
 FIELD = click.option("--field", metavar="X,Y,Z", help="The field, as 0,0,2. For a sample in mT, or as 0,0,1.5T.")
 
 

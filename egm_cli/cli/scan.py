@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from egm_cli.cli.common import Options, computing
+from egm_cli.cli.common import NO_FIELD, Options, computing
 from egm_cli.errors import InputError
 
 
@@ -14,8 +14,9 @@ from egm_cli.errors import InputError
 @click.option(
     "--top", metavar="T", help="The state {bound: {1: 2s}, top: T}, for a central spin s. 0 is the ground state."
 )
+@NO_FIELD
 @computing()
-def command(nmax: str | None, sizes: str | None, top: str | None, **shared: Any) -> None:
+def command(nmax: str | None, sizes: str | None, top: str | None, field: str | None, **shared: Any) -> None:
     """Follow the ground state, or another low state, of the central spin model to large N.
 
     With no config, the parameters are the paper's. A scan saves as it goes, carries on where it stopped, and
@@ -33,4 +34,4 @@ def command(nmax: str | None, sizes: str | None, top: str | None, **shared: Any)
     if nmax and sizes:
         raise InputError("give --nmax or --sizes, not both")
     options = Options(**shared)
-    options.compute(ScanRun, options.raw_config({"scan.nmax": nmax, "scan.sizes": sizes, "scan.top": top}))
+    options.compute(ScanRun, options.in_field(field, {"scan.nmax": nmax, "scan.sizes": sizes, "scan.top": top}))

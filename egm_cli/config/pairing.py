@@ -35,9 +35,16 @@ def build_pairing(config: Config, section: PairingSection) -> PairingModel:
         if not all(ENERGIES[0] <= abs(energy) <= ENERGIES[1] for energy in energies if energy):
             problem = f"an energy must be 0, or from {ENERGIES[0]:g} to {ENERGIES[1]:g} in size; take another unit"
             raise config.refuse(f"pairing.{key}", problem)
-    if np.all(degeneracy == 2 * unpaired):
-        raise config.refuse("pairing.unpaired", "all levels are wholly blocked, so there is nothing to solve")
     return PairingModel.of(np.array(levels, float), degeneracy, unpaired, float(section.g), section.pairs)
+
+
+def require_interaction(config: Config) -> None:
+    """For what the roots cannot give while they lie on their levels."""
+    if config.pairing and not config.pairing.g:
+        problem = (
+            "at g = 0 each pair stays in its level, and the roots give nothing more; start from a small g, as 1e-6"
+        )
+        raise config.refuse("pairing.g", problem)
 
 
 def _degeneracy_and_unpaired(config: Config, section: PairingSection) -> tuple[Array, Array]:

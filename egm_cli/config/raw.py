@@ -126,6 +126,8 @@ def _with_files_found(tree: Tree, key: str, folder: Path) -> Tree:
 def _name(key: str) -> str:
     """Letter case, hyphens and the British -ise do not count. A capital K stays, to be refused with its own advice."""
     key = key.strip()
+    if not re.search(r"[^\W\d_]", key):  # a site, in which 1_2 would be twelve
+        return key
     return key if key == "K" else re.sub("alise$", "alize", key.lower().replace("-", "_"))
 
 

@@ -65,7 +65,8 @@ def _sizes(model: Model, sectors: Sequence[Sector]) -> Array:
 
 def _lanczos_bytes(model: Model, count: int, sectors: Sequence[Sector], vectors: bool) -> float:
     size = float(_sizes(model, sectors).max())
-    tables = min(100 * max(STORED_UP_TO, _elements_per_state(model) * size / 500), matrix_bytes(model) / _parts(model))
+    elements = _elements_per_state(model) * model.dimension / _parts(model)
+    tables = min(100 * max(STORED_UP_TO, elements / 500), 100 * elements)
     # Lanczos holds five vectors, ARPACK four for each level it seeks, and each level found keeps one.
     share = math.ceil(count / len(sectors))
     held = 5 + (count - 1) * 1.5 + (4 * share + 20 if share > ONE_AT_A_TIME else 0)

@@ -54,7 +54,7 @@ def _within_multiplets(J: Array, other_J: Array, m: Array, other_m: Array) -> Ar
     highest members, which are the states that have the roots.
     """
     larger, is_along = np.maximum(J, other_J), m == other_m
-    reached, step = np.where(other_J < J, [m, m - other_m], [other_m, other_m - m])
+    reached, step = np.where(other_J < J, m, other_m), np.where(other_J < J, m - other_m, other_m - m)
     squares_apart = np.where(is_along, larger**2 - m**2, (larger + step * reached) * (larger + step * reached - 1))
     squares_alike = np.where(is_along, m**2, J * (J + 1) - m * other_m)
     apart, alike = squares_apart / np.maximum(2 * larger * (2 * larger - 1), 1), squares_alike / np.maximum(J, 0.5) ** 2

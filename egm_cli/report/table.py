@@ -16,7 +16,7 @@ SIGNIFICANT = 12  # digits in a table; JSON and CSV have them all
 
 USUAL = f"{{:#.{SIGNIFICANT}g}}".format
 ROUGH = "{:.1e}".format
-LONGEST_LABEL = 200  # characters, of a state in a field. A table leaves out a longer one
+LONGEST_LABEL = 120  # characters, of a state in a field. A table leaves out a longer one
 AS_GIVEN = "{:.15g}".format
 
 _SPREAD = 40

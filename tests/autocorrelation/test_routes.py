@@ -38,7 +38,8 @@ def test_against_other_programs(case):
 @pytest.mark.slow_after(1)
 def test_exact_and_typicality_in_any_field(field):
     spin = oracles.on_whole_space(MIXED.spins)[1]
-    expected = oracles.autocorrelation(oracles.hamiltonian(**vars(MIXED)), spin, field, TIMES).reshape(9, -1)
+    H = oracles.hamiltonian(MIXED.k, MIXED.spins, MIXED.z, MIXED.weights)
+    expected = oracles.autocorrelation(H, spin, field, TIMES).reshape(9, -1)
     exact = dynamics(MIXED, site=2, field=field, times=TIMES)
     assert np.all(np.abs(values(exact) - expected) <= exact["error"] + 1e-14)
     assert_agree(exact, dynamics(MIXED, site=2, field=field, times=TIMES, method="typicality", tolerance=6e-3), 0.03)

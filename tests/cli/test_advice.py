@@ -105,10 +105,12 @@ def test_a_choice_of_state_or_spin_for_another_command_gets_a_note(egm):
     assert [line.split()[0] for line in said if "passed over" in line] == ["solve.states", "dynamics.site"]
 
 
-@pytest.mark.parametrize("text", ["acsm: {field: [0, 0, 4]}", "diagonalize: {field: [0, 0, 4]}", "field: [0, 0, 4]"])
-def test_the_advice_on_a_misplaced_field_says_which_command_reads_it(egm, text):
+@pytest.mark.parametrize(
+    "text", ["pairing: {levels: [1], g: 1, field: [0, 0, 4]}", "diagonalize: {field: [0, 0, 4]}", "field: [0, 0, 4]"]
+)
+def test_the_advice_on_a_misplaced_field_says_where_it_belongs(egm, text):
     Path("run.yaml").write_text(text)
-    assert "only in `egm dynamics`" in egm.refused("diagonalize", "-c", "run.yaml")
+    assert "as model.field, acsm.field or sample.field" in egm.refused("diagonalize", "-c", "run.yaml")
 
 
 def test_python_says_what_has_no_effect():

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from oracles import CONFIGS
 
 from egm_cli import CentralSpin, Model, correlations, load, plot
-from egm_cli.commands.correlations import run
+from egm_cli.commands.correlations import from_roots
 from egm_cli.correlators.correlator import Correlator
 
 ALL = "correlations", "--set", "acsm.n=6", "--set", "correlations.states=all"
@@ -44,7 +44,7 @@ def test_verify_sees_a_changed_value(egm, n, column):
 
 
 def test_all_states_carry_on_after_an_interrupt(monkeypatch):
-    monkeypatch.setattr(run, "_STATES_AT_A_TIME", 16)
+    monkeypatch.setattr(from_roots, "_STATES_AT_A_TIME", 16)
     system, calls, of_states = CentralSpin(n=6), [], Correlator.of_states
     whole = correlations(system, "all")
 

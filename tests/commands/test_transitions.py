@@ -137,7 +137,7 @@ def test_a_list_of_final_states_may_name_one_of_a_kramers_pair():
 
 def test_a_final_state_of_the_same_sector_has_no_line(egm):
     command = "transitions", "--set", "transitions.to={bound: {1: 1}, top: 4}", "-o", "none.h5"
-    assert "in the sector of the initial state" in egm(*command).stderr
+    assert "a symmetry forbids it" in egm(*command).stderr
     assert egm.rows(*command) == []
     egm("verify", "none.h5")
 
@@ -159,15 +159,14 @@ def test_a_later_state_does_not_drop_a_temperature(egm):
         (MODEL, {"temperature": -1}, "negative"),
         (MODEL, {"temperature": "4 K"}, "has a unit"),
         (MODEL, {"temperature": 1, "state": {"top": 0}}, "a temperature takes all states"),
-        (MODEL, {"field": [0, 0, 1]}, "only a Sample"),
+        (MODEL, {"field": [0, 0, 1], "to": [{"quanta": {}}]}, "not integrable"),
         (HYDROGEN, {"to": [{"top": 0}]}, "have no labels"),
         (HYDROGEN, {"temperature": "4 mT"}, "is a field, not a temperature"),
         (EQUIVALENT, {"state": {"top": 0}}, "distinct sites"),
         (CentralSpin(n=20), {"to": "all"}, "past the limit"),
         (CentralSpin(n=20), {"temperature": 1}, "more than the limit"),
-        (CentralSpin(n=20, k=0), {}, "at k = 0"),
-        (CentralSpin(n=401), {}, "half-integer one of 100.5"),
-        (CentralSpin(n=5000), {}, "integer total spin of 1,000"),
+        (CentralSpin(n=401), {}, "100.5 if it is half-integer"),
+        (CentralSpin(n=5000), {}, "a total spin of 1,000"),
     ],
 )
 def test_refusals(system, arguments, message):

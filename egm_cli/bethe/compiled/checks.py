@@ -47,7 +47,7 @@ class LaneChecks(StateChecks):
         """After one Newton step."""
         return np.asarray(roots - self._forces_and_shifts(roots, self.torus.windings(roots, self.moment))[1][..., 0])
 
-    def _forces_and_shifts(self, roots: Array, windings: Array) -> tuple[Forces, Array]:
+    def _forces_and_shifts(self, roots: Array, windings: Array, sizes: Array | None = None) -> tuple[Forces, Array]:
         torus, count = self.torus, roots.shape[1]
         kernels = _constants(torus.site_kernel), _constants(torus.root_kernel)
         values, size = (np.repeat(part[:, None], count, axis=1) for part in torus.pinning(roots, windings, self.moment))
@@ -55,7 +55,7 @@ class LaneChecks(StateChecks):
         sites = plain(self.model.spins, float), plain(self.model.reduced_z, float)
         room = Block.of(count, np.zeros(0, bool)), records(POINT, 1)
         given = *kernels, *sites, PIN * torus.closed, plain(roots), rounding_patterns(count)
-        _solve_all(*given, *room, values, size, stiffness, shifts)
+        _solve_all(*given, size if sizes is None else plain(sizes, float), *room, values, size, stiffness, shifts)
         return Forces(values, np.empty(0), size, stiffness, np.empty(0), torus.background), np.moveaxis(shifts, 0, 2)
 
     def _root_sums(self, roots: Array, shifts: Array, second_order: Array) -> RootSums:
@@ -80,6 +80,7 @@ def _solve_all(
     pin: complex,
     roots: Array,
     patterns: Array,
+    rounded: Array,
     block: Block,
     room: Array,
     values: Array,
@@ -87,7 +88,7 @@ def _solve_all(
     stiffness: Array,
     shifts: Array,
 ) -> None:
-    """The last four are filled. `values` and `size` come with the sum rule's part."""
+    """The last four are filled. `values` and `size` come with the sum rule's part. `rounded` may be `size`."""
     pair = room[0]
     for first in range(0, len(roots), LANES):
         states = range(first, min(first + LANES, len(roots)))
@@ -125,8 +126,8 @@ def _solve_all(
                 is_safe = modulus(get(root.diagonal, n)) * root.stiffness[n] * _LEAST_DIVISOR < 1  # it is inverted
                 shifts[0, state, a] = get(root.force, n) if is_safe else math.nan
                 shifts[3, state, a] = get(root.drift, n)
-                put(root.force, n, times(root.cancelling[n], patterns[a, 0]))
-                put(root.drift, n, times(root.cancelling[n], patterns[a, 1]))
+                put(root.force, n, times(rounded[state, a], patterns[a, 0]))
+                put(root.drift, n, times(rounded[state, a], patterns[a, 1]))
         substitute(block)
         for a in range(block.roots.size):
             gather(block.roots[a].force, shifts[1, first : first + LANES, a])

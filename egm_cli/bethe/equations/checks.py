@@ -106,7 +106,7 @@ class StateChecks:
             total, shifts = self._forces_and_shifts(roots, windings)
             local = total.linearisation(roots)
             r, error, size = self._integrals(roots, windings, shifts[..., :3], local.spacing)
-            moments, moment_error = self._moments(roots, windings, shifts, local.spacing)
+            moments, moment_error = self._moments(roots, windings, shifts, total.stiffness)
             allowed, length = allowed_error(self.model, r), self.torus.background or np.abs(roots) + local.spacing
             largest_shift = np.minimum(ROOT_TOLERANCE * length, 1e-3 * local.spacing)
             is_determined = (np.abs(shifts[..., :3]).max(axis=2) <= largest_shift).all(axis=1)
@@ -124,31 +124,30 @@ class StateChecks:
         is_sharp = np.asarray((np.abs(local.values) <= _SHARP * local.noise).all(axis=1))
         return Findings(r.real, error, residual, windings, faults, is_sharp, moments, moment_error)
 
-    def _forces_and_shifts(self, roots: Array, windings: Array) -> tuple[Forces, Array]:
-        """The shifts, shape (B, M, 4): the Newton correction, the effects of two patterns of rounding, and ∂λ/∂b."""
+    def _forces_and_shifts(self, roots: Array, windings: Array, sizes: Array | None = None) -> tuple[Forces, Array]:
+        """The shifts, shape (B, M, 4): the Newton correction, the effects of two patterns of rounding, and ∂λ/∂b.
+
+        What is rounded has the `sizes`, by default those of the terms of each equation.
+        """
         total = self.torus.forces(roots, windings, self.model.spins, self.model.reduced_z)
-        rounding_errors = total.size[..., None] * rounding_patterns(roots.shape[1])
+        rounding_errors = (total.size if sizes is None else sizes)[..., None] * rounding_patterns(roots.shape[1])
         sides = np.concatenate([total.values[..., None], rounding_errors, np.ones((*roots.shape, 1))], axis=2)
         return total, total.solved(self.torus.solve, sides)
 
-    def _moments(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array]:
-        """As `Torus.moments`, and with the Newton correction where that counts.
-
-        They are made of ∂λ/∂b, whose relative error is that of the roots in units of their spacing.
-        """
+    def _moments(self, roots: Array, windings: Array, shifts: Array, stiffness: Array) -> tuple[Array, Array]:
+        """As `Torus.moments`, with the Newton correction. The error is from the rounding of the Jacobian."""
+        spins, speeds = self.model.spins, np.abs(shifts[..., 3])
         if not self.model.has_field:
             return np.zeros((len(roots), 0)), np.zeros(len(roots))
-
-        def shares(at: Array, shifts: Array) -> Array:
-            return np.asarray(1 - self._root_sums(at, shifts[..., 1:], np.zeros(at.shape)).changes[2].T)
-
-        found, lengths = shares(roots, shifts), (np.abs(shifts[..., :3]) / spacing[..., None]).max(axis=1, initial=0)
-        if (rows := np.flatnonzero(lengths[:, 0] > MOMENT_TOLERANCE / _MAGNIFIED)).size:
-            beyond = roots[rows] - _MAGNIFIED * shifts[rows, :, 0]
-            found[rows] += (
-                shares(beyond, self._forces_and_shifts(beyond, windings[rows])[1]) - found[rows]
-            ) / _MAGNIFIED
-        return self.model.spins * found.real, lengths[:, 1:].max(axis=1)
+        beyond = roots - _MAGNIFIED * shifts[..., 0]
+        pulls = 4 * (stiffness + self.torus.background) * speeds  # as in `Forces.linearisation`
+        here, there = (
+            self._root_sums(at, velocities[..., 1:], np.zeros(at.shape))
+            for at, velocities in ((roots, shifts), (beyond, self._forces_and_shifts(beyond, windings, pulls)[1]))
+        )
+        shares = 1 - here.changes[2] - (there.changes[2] - here.changes[2]) / _MAGNIFIED
+        errors = np.abs(there.changes[:2]).max(axis=0) + np.abs(shares.imag)
+        return spins * shares.real.T, errors[spins > 0].max(axis=0, initial=0)
 
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:
         """The corrected rᵢ, their largest error, and the size of all their terms."""

@@ -57,7 +57,7 @@ def _gaps(model: Model) -> tuple[Array, Array]:
 def height_of_path(model: Model, sizes: Array) -> Array:
     """How far above the real axis a field of these sizes may go, without passing a branch point."""
     widths, reach = _gaps(model)
-    heights = _HEIGHT / widths * np.maximum(sizes[:, None] / reach, 1) ** 2
+    heights = _HEIGHT / widths * np.maximum(sizes[:, None] / np.where(reach, reach, np.inf), 1) ** 2
     return np.minimum(heights.min(axis=1, initial=np.inf), _STEEPEST * sizes)
 
 

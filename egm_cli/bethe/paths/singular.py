@@ -79,7 +79,7 @@ def round_circle(
 def _circle_of_fields(
     torus: Torus, model: Model, labels: Labels, settings: TrackerSettings, points: int, shrink: float
 ) -> Circle:
-    """A state that may have a branch point inside the circle is lost. In multiple precision, it is too small for that."""
+    """A state that may have a branch point inside the circle is lost. In multiple precision, none can have."""
     height = min(height_of_path(model, np.abs([model.b]))[0], 1)
     radius = (
         least_distance(model) if torus.polish.multiple_precision else _PART_OF_HEIGHT * abs(settings.bend) ** 3 * height

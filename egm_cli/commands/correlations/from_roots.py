@@ -17,10 +17,11 @@ from egm_cli.commands.solve.finder import StateFinder
 from egm_cli.commands.solve.label_texts import label_texts, short_label
 from egm_cli.commands.solve.request import check_memory, read_request
 from egm_cli.commands.solve.section import SolveSection
+from egm_cli.config.pairing import require_interaction
 from egm_cli.config.schema import Config
 from egm_cli.correlators.correlator import Correlations, Correlator
 from egm_cli.correlators.estimate import TOLERANCE, Estimate, at_given_sites
-from egm_cli.correlators.routes import NONE, from_basis, least_memory, why_out_of_reach
+from egm_cli.correlators.routes import BASIS_UP_TO, NONE, from_basis, least_memory, why_out_of_reach
 from egm_cli.correlators.task import Missing, Task
 from egm_cli.engine.run import Progress
 from egm_cli.gaudin.model import Model
@@ -36,6 +37,8 @@ class FromRoots:
         asked = SolveSection.model_construct(states=section.states)
         self.request = read_request(config, asked, "correlations.states", model)
         self.model, self.site, self.states = model, site, self.request.rows
+        if not model.has_at_most(BASIS_UP_TO):
+            require_interaction(config)
         frame, low = self.request.frame, self.request.low
         task = Task(frame.model, frame.own_site(self.site)) if frame else Task(self.model, self.site)
         self.correlator = Correlator(task)

@@ -74,6 +74,9 @@ class DiagonalizeRun(Run):
         try:
             self.subject.check_memory(self.count, self.vectors)
         except InputError as error:
+            if self.source.pairing:
+                cause = "`diagonalize` starts from the states of all numbers of pairs, and has not the memory for them"
+                raise self.source.refuse("pairing.levels", f"{cause}; `solve` reaches further") from None
             raise self.source.refuse("diagonalize.levels", str(error)) from None
 
     def is_done_in(self, previous: Result) -> bool:

@@ -19,6 +19,7 @@ from egm_cli.bethe.spectrum import memory_of_batches
 from egm_cli.bethe.states import newton_memory
 from egm_cli.commands.scan.run import check_memory_for_sizes
 from egm_cli.commands.solve.section import Guess, Label, SolveSection
+from egm_cli.config.pairing import require_interaction
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import (
     build_model,
@@ -105,6 +106,7 @@ def read_request(
 
 def _too_many_states(config: Config, key: str, model: Model) -> str:
     example = "{quanta: {1: 1}}" if model.has_field else "{bound: {1: 1}, top: 0}"
+    example = "{quanta: {1: 1, 2: 1, ...}}" if config.pairing else example
     known_if = "and its site has all others within K on one side, modulo 2K"
     ground = f". The label of `ground` is known only if one weight differs from the rest, {known_if}"
     if model.has_field:
@@ -133,7 +135,7 @@ def distinct_labels(config: Config, key: str, model: Model, given: list[Label]) 
 def _check_pairs(config: Config, key: str, model: Model, labels: Labels) -> None:
     counts = labels.root_counts(model)
     if config.pairing and (others := counts[counts != model.quanta.start]).size:
-        problem = f"a label has {others[0]} pairs, but the system has {model.quanta.start}; change it, or pairing.pairs"
+        problem = f"a label has {others[0]} in all, but the pairs are {model.quanta.start}; change it, or pairing.pairs"
         raise config.refuse(key, problem)
 
 
@@ -190,8 +192,7 @@ def check_memory(request: Request) -> None:
 def _check_digits(config: Config, model: Model) -> None:
     if not has_multiple_precision():
         raise config.refuse("solve.digits", f"needs {INSTALL_DIGITS}")
-    if config.pairing and not config.pairing.g:
-        raise config.refuse("solve.digits", "at g = 0 there is nothing to refine: the energy is a sum of the levels")
+    require_interaction(config)
     if model.k in (0, 1) and next(iter(system_section(config).values())).k != model.k:
         raise config.refuse(
             "solve.digits", f"needs a k that is exactly {model.k:.0f}, or that a double can tell from it"

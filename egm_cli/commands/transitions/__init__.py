@@ -15,7 +15,7 @@ def _table(result: Result) -> TableStyle:
     return TableStyle(
         hidden=("label",) * ("model/field" in result.arrays and longest_text(result["label"]) > LONGEST_LABEL),
         usual={"l": MISSING_INTEGER, "m": MISSING_INTEGER, "label": ""},
-        formats=formats | {"weight": "{:.9e}".format, "error": ROUGH},
+        formats=formats | {"weight": "{:.9e}".format, "error": ROUGH, "projection": "{:g}".format},
         most_rows=200,
         ranked_by="weight",
     )

@@ -17,6 +17,7 @@ from egm_cli.commands.solve.label_texts import label_texts, short_label
 from egm_cli.commands.solve.request import INSTALL_DIGITS, Request, check_memory, distinct_labels, read_request
 from egm_cli.commands.solve.section import Label, SolveSection
 from egm_cli.commands.transitions.section import ALL, STRONGEST, TransitionsSection
+from egm_cli.config.pairing import require_interaction
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import key_of_sites
 from egm_cli.correlators.routes import BASIS_UP_TO, NONE
@@ -81,6 +82,7 @@ class FromRoots:
             raise config.refuse("transitions.to", f"{problem}; take `strongest` with a small tolerance")
         if model.has_at_most(BASIS_UP_TO):
             return
+        require_interaction(config)
         if routes.needs_many_digits(model) and not has_multiple_precision():
             raise config.refuse(key, f"transitions of half-integer total spin need {INSTALL_DIGITS}")
         if model.total_spin > (routes.MOST_PRECISE_ROOTS / 2 if routes.needs_many_digits(model) else routes.MOST_ROOTS):
@@ -114,6 +116,11 @@ class FromRoots:
             "summary/initial_energy": np.array([collector.energy]),
         }
         self.notes.append(f"From the state {short_label(texts[0])}, at E = {collector.energy:.12g}.")
+        if isinstance(self.model, PairingModel):
+            self.notes.append(
+                "The lines along x and y add or remove a pair. So their omega, and the susceptibility along those "
+                "axes, depend on the zero of the levels; put that at the Fermi level."
+            )
         if section.to == STRONGEST:
             collector.add_strongest(float(section.tolerance), _SECONDS * float(section.effort), progress)
         else:

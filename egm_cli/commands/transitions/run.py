@@ -18,6 +18,7 @@ from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import has_bethe_states, site_index
 from egm_cli.correlators.routes import METHOD_NAMES
 from egm_cli.engine.run import Progress, Run
+from egm_cli.gaudin.pairing import PairingModel
 from egm_cli.lines.record import Spectrum, missing_share, summarise
 from egm_cli.results.record import Result, text_column
 from egm_cli.sample.units import energy_of_a_kelvin
@@ -135,6 +136,11 @@ class TransitionsRun(Run):
             "label": text_column(texts)[lines.final],
             "method": text_column(METHOD_NAMES)[lines.method],
         }
+        if isinstance(self.subject, OfModel) and (model := self.subject.model).has_field and finals.labels:
+            name, of_finals = "projection", finals.labels.projections(model)
+            if isinstance(model, PairingModel):
+                name, of_finals = "pairs", finals.labels.root_counts(model)
+            columns[name] = of_finals[lines.final]
         elements = {"elements": lines.elements, "elements_error": lines.elements_error} if lines.elements.size else {}
         return self.result(
             columns, arrays=self.subject.arrays | self.solver.arrays | elements | (arrays or {}), **details
