@@ -53,7 +53,7 @@ def vectors_of(model, states):
             _, sizes, right = np.linalg.svd(np.vstack(shifted), full_matrices=False)
             vectors[:, row], errors[row] = sector @ right[-1].conj(), sizes[-1] / scale
             gaps[row] = sizes[-2] / scale if sizes.size > 1 else 1
-    return vectors, errors, gaps
+    return vectors / np.linalg.norm(vectors, axis=0), errors, gaps
 
 
 def fermion_levels(levels, degeneracy, g, particles):

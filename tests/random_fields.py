@@ -15,7 +15,7 @@ from field_oracles import axis_of, integrals, spin_operators, vectors_of
 from egm_cli import InputError, Model, SolverError, correlations, solve, transitions
 from egm_cli.bethe import states as tracked
 
-ROUNDING = 2e-15  # of the oracle's operators, relative to the largest integral
+ROUNDING = 2e-15  # of the oracle's vectors, and of its operators relative to the largest integral
 
 
 def random_model(seed, most_states=200):
@@ -54,7 +54,7 @@ def misses_of_observables(model, states, seed):
     rng, S = np.random.default_rng(seed), spin_operators(model.spins)
     site, start = rng.integers(len(S)), rng.integers(len(states))
     vectors, errors, gaps = vectors_of(model, states)
-    angles, row_of = (errors + ROUNDING) / gaps, {label: row for row, label in enumerate(states["label"])}
+    angles, row_of = (errors + ROUNDING) / gaps + ROUNDING, {label: row for row, label in enumerate(states["label"])}
 
     found = correlations(model, "all", site=site + 1)
     rows, partners = np.array([row_of[label] for label in found["label"]]), found["partner"] - 1

@@ -13,7 +13,7 @@ from egm_cli.bethe.equations.checks import ILL_DETERMINED, Findings, StateChecks
 from egm_cli.bethe.equations.rectangle import distances, fold, in_order, symmetrise
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.paths.lowering import in_strong_field, strong_field
+from egm_cli.bethe.paths.lowering import in_strong_field, is_overwhelming
 from egm_cli.bethe.paths.motion import suit_lanes
 from egm_cli.bethe.paths.opening import OnStage, unwatched
 from egm_cli.bethe.paths.singular import centre_of_circle, rough_roots
@@ -33,7 +33,6 @@ SAME_INTEGRALS = 1e-9
 COMPILED_FROM = 100_000  # states × roots × (roots + sites): about a second with NumPy
 _PAIRS_AT_A_TIME = 1 << 17
 _ROOTS_AT_A_TIME = 1 << 14
-_OVERWHELMING = 1e7  # times a strong field. The couplings then count only to first order, in doubles
 _POLISHED_EARLY_UP_TO = 60  # sites. With more, a circle in doubles is the cheaper
 _VERY_CLOSE = 1e-3  # sites, as a part of the length that all span
 _BYTES_PER_PAIR = 30  # of a root with a root or a site
@@ -311,7 +310,7 @@ def ways_for(checks: StateChecks, attempts: Sequence[TrackerSettings]) -> list[W
 
 def _ways_in_field(checks: StateChecks, plain: list[TrackerSettings], precise: list[TrackerSettings]) -> list[Way]:
     model = checks.model
-    if abs(model.b) > _OVERWHELMING * strong_field(model) > 0:
+    if is_overwhelming(model):
         return [Way(ATTEMPTS[0], directly), Way(ATTEMPTS[0], _on_their_sites)]
     usual = [settings.fast() for settings in plain] if checks.torus.is_compiled else plain
     if is_at_special_field(model):  # a path toward infinity is lost, and slowly

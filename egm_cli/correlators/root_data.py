@@ -94,6 +94,9 @@ def with_errors(model: Model, roots: Array, site: int) -> tuple[RootData, RootDa
             changes += 4 * velocities * (rounded[..., [n]] if torus.background else phases[:, [n]])
             moved = root_data(numbers, shifted, spins, z, site, velocities + _MAGNIFIED * EPSILON * changes)
             errors = [error + np.abs(a - b) / _MAGNIFIED for error, a, b in zip(errors, moved, data, strict=True)]
+        errors[-1] = errors[-1] + EPSILON * least * spins[site] * speeds[..., 1].sum(
+            axis=1, keepdims=True
+        )  # its own φ′
     return RootData(*map(np.real, data)), RootData(*errors)
 
 

@@ -74,7 +74,11 @@ class _Evaluation:
 
     def _theta(self, first: Array, second: Array) -> Array:
         u = self.numbers.lift(first[:, None] - second + 0j)
-        return np.sin(u) if self.numbers.k == 0 else np.sinh(2 * u) / 2 if self.numbers.k == 1 else u
+        if self.numbers.k != 0:
+            return np.sinh(2 * u) / 2 if self.numbers.k == 1 else u
+        # The rounded period is taken off as the Bethe equations do. That counts for a root a period from its site.
+        turns = np.rint(u.astype(complex).real / np.pi)
+        return np.asarray(np.sin(u - turns * self.numbers.torus.constants[2]) * (1 - 2 * (turns % 2)))
 
     def _among(self, roots: Array) -> Array:
         """With 1 on the diagonal."""

@@ -117,9 +117,9 @@ def test_all_correlations_and_lines_from_the_roots_in_a_field(k, roots_only):
     assert set(methods) == {"roots", "lines roots"}
 
 
-@pytest.mark.parametrize("seed", [1, 12, 40, 109, 114])
+@pytest.mark.parametrize("seed", [1, 12, 114, 7077, 7080, 7186])
 @pytest.mark.slow
-def test_the_errors_hold_in_weak_fields_and_for_close_sites(seed):
+def test_the_errors_hold_in_extreme_fields_and_for_close_sites(seed):
     model = random_model(seed)
     assert max(misses_of_observables(model, solve(model), seed)[:2]) <= 1
 
@@ -236,6 +236,7 @@ def test_refusals(call, message):
         ("correlations", "0,0,2", "site_moment"),
         ("correlations", "1,0,2", "partner_moment"),
         ("transitions", "0,0,2", "weight"),
+        ("transitions", "1,0,2", "energy"),
     ],
 )
 @pytest.mark.slow_after(1)
@@ -245,5 +246,5 @@ def test_verify_notices_an_edited_value(egm, command, field, column):
     egm("verify", "result.h5")
     egm("plot", "result.h5")
     with h5py.File("result.h5", "r+") as file:
-        file[f"rows/{column}"][0] += 1e-6
+        file[f"rows/{column}"][-1] += 1e-6
     egm("verify", "result.h5", status=3)

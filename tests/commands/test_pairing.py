@@ -21,7 +21,7 @@ def test_a_grain_of_100_levels(egm):
     assert np.abs(np.add(row["occupations"], row["occupations"][::-1]) - 2).max() < 1e-9  # particles and holes
 
 
-@pytest.mark.parametrize("g", [0.3, -2, 1e-7, 1e7])
+@pytest.mark.parametrize("g", [0.3, -2, 1e-7, 1e7, 0])
 @pytest.mark.parametrize(
     ("degeneracy", "unpaired", "pairs"), [(2, 0, 1), (12, 0, 3), (12, 2, 4), (8, 1, 0), (120, 1, 40)]
 )

@@ -135,7 +135,7 @@ class StateChecks:
         return total, total.solved(self.torus.solve, sides)
 
     def _moments(self, roots: Array, windings: Array, shifts: Array, stiffness: Array) -> tuple[Array, Array]:
-        """As `Torus.moments`, with the Newton correction. The error is from the rounding of the Jacobian."""
+        """As `Torus.moments`, with the Newton correction. The error is from the rounding of the φ′."""
         spins, speeds = self.model.spins, np.abs(shifts[..., 3])
         if not self.model.has_field:
             return np.zeros((len(roots), 0)), np.zeros(len(roots))
@@ -147,6 +147,9 @@ class StateChecks:
         )
         shares = 1 - here.changes[2] - (there.changes[2] - here.changes[2]) / _MAGNIFIED
         errors = np.abs(there.changes[:2]).max(axis=0) + np.abs(shares.imag)
+        errors += (
+            4 * EPSILON * self.torus.background * speeds.sum(axis=1)
+        )  # φ′ is rounded so, even where it has died out
         return spins * shares.real.T, errors[spins > 0].max(axis=0, initial=0)
 
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:

@@ -32,6 +32,7 @@ from egm_cli.gaudin.special_fields import beyond_special_field, least_distance
 _HEIGHT = 0.25  # of the path, times the width of a gap
 _STEEPEST = 0.3  # the largest argument of the field
 _STRONG = 2  # times the largest field that a spin feels from the others
+_OVERWHELMING = 1e7  # times a strong field
 _GAPS_MEASURED = 32
 _CLOSE_TOGETHER = 0.5  # the span of the sites, times the square root of the total spin
 _WIDENING = 2.5  # of the span, in one stage
@@ -65,6 +66,12 @@ def strong_field(model: Model) -> float:
     """The size of a field in which each spin has its own roots, and feels the others only as a small field."""
     reach = _gaps(model)[1]
     return float(_STRONG * max(1, model.spins.max()) * reach.max(initial=0, where=np.isfinite(reach)))
+
+
+def is_overwhelming(model: Model) -> bool:
+    """Whether the couplings count only to first order, in doubles. Those of a lone site are as if another were at 0."""
+    strong = strong_field(model) or 1 / (np.abs(model.z).max() or math.nan)
+    return bool(abs(model.b) > _OVERWHELMING * strong)
 
 
 def in_strong_field(model: Model, quanta: Array, field: complex) -> Arrival:

@@ -88,10 +88,12 @@ def _level_faults(result: Result, run: DiagonalizeRun, progress: Progress) -> li
     # The trace of Q can bring the lowest levels of a sample near 0.
     scale = run.subject.H.norm if isinstance(run.subject, OfSample) else np.abs(energies).max(initial=0)
     allowed = ENERGY_TOLERANCE * scale
-    ties_for_last = energies >= energies[-1] - allowed  # of these, either may have been kept
+    is_whole = levels.energy.size > len(result) or run.count is None
+    # Of levels that tie for the last place, either may have been kept.
+    ties_for_last = (levels.energy >= energies[-1] - allowed) & (not is_whole)
     for row, energy in enumerate(result["energy"]):
-        same_sector = np.all([own[: run.count] == result[key][row] for key, own in levels.sectors.items()], axis=0)
-        nearest = np.abs(energies[same_sector | ties_for_last] - energy).min()
+        same_sector = np.all([own == result[key][row] for key, own in levels.sectors.items()], axis=0)
+        nearest = np.abs(levels.energy[same_sector | ties_for_last] - energy).min(initial=np.inf)
         if not (abs(energy - energies[row]) <= allowed and nearest <= allowed):
             return [f"level {row + 1} at E = {energy:.10g} is not found again"]
     return []

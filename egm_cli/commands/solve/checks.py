@@ -20,7 +20,7 @@ from egm_cli.engine.checks import SPECTRUM_UP_TO, Check, differs, model_check, o
 from egm_cli.engine.run import Progress
 from egm_cli.gaudin.model import Model
 from egm_cli.gaudin.pairing import PairingModel
-from egm_cli.results.record import Result
+from egm_cli.results.record import MISSING_INTEGER, Result
 
 
 def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]:
@@ -40,7 +40,7 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
         "equations, sum rule, energies", f"{found.size} states", [f"{name(row)}: {fault}" for row, fault in faults]
     )
     if model.has_field:
-        yield Check("columns", "from the moments", _differing_columns(result, model, states))
+        yield Check("columns", "from the roots and moments", _differing_columns(result, model, states, labels))
     if model.has_at_most(SPECTRUM_UP_TO):
         energy, l, m = (result[key][found] for key in ("energy", "l", "m"))
         wrong = off_spectrum(model, energy, l, m, states.projection[found])
@@ -56,8 +56,11 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
         yield Check("digits", scope, wrong_digits and [f"{name(row)}: wrong digits" for row in wrong_digits])
 
 
-def _differing_columns(result: Result, model: Model, states: States) -> list[str]:
+def _differing_columns(result: Result, model: Model, states: States, labels: Labels | None) -> list[str]:
     right = {"projection": states.projection}
+    if labels is not None:
+        away = labels.root_counts(model) - np.isfinite(states.roots).sum(axis=1)
+        right["roots_at_infinity"] = np.where(states.found, away, MISSING_INTEGER)
     if isinstance(model, PairingModel):
         right["occupations"] = model.occupations(states.moments)
     return [f"the column {key} is wrong" for key, column in right.items() if differs(result[key], column)]

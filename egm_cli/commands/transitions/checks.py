@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from egm_cli.arrays import Array, evenly
+from egm_cli.arrays import Array, evenly, groups
 from egm_cli.bethe.equations.checks import MOMENT_TOLERANCE
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.states import find_states
@@ -44,7 +44,7 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     yield Check("sum rule and summary", f"{len(result)} lines", list(_summary_faults(result, run, lines)))
     if not (run.is_from_roots and isinstance(subject, OfModel)):
         run.check_memory()
-        yield Check("eigenvectors", f"{len(result)} lines, again", _faults_by_frequency(run, lines, progress))
+        yield Check("eigenvectors", f"{len(result)} lines, again", _faults_by_frequency(result, run, lines, progress))
         return
 
     model = subject.model
@@ -88,6 +88,7 @@ def _summary_faults(result: Result, run: TransitionsRun, lines: Lines) -> Iterat
     if result.complete:
         summary = summarise(lines, run.spin, run.static, run.beta, np.inf)
         right |= {"ordered_moment": summary.ordered_moment, "susceptibility": summary.susceptibility}
+        right["static_within"] = np.array([run.static])
         if np.any(result["summary/susceptibility_bound"] < summary.susceptibility_bound * (1 - 1e-9)):
             yield "/summary/susceptibility_bound is less than the errors of the rows allow"
         if run.section.to == STRONGEST and missing > run.section.tolerance and WARNING not in "".join(result.notes):
@@ -231,10 +232,10 @@ def _faults_again(result: Result, config: Config, run: TransitionsRun, rows: Arr
     return _named(result, wrong, "not found again")
 
 
-def _faults_by_frequency(run: TransitionsRun, lines: Lines, progress: Progress) -> list[str]:
+def _faults_by_frequency(result: Result, run: TransitionsRun, lines: Lines, progress: Progress) -> list[str]:
     """The vectors of equal levels are any basis, so only the sum of the weights at one frequency can be compared."""
     from egm_cli.formfactors.eigenvectors import of_levels
-    from egm_cli.lines.exact import all_lines
+    from egm_cli.lines.exact import all_lines, populations
 
     levels = run.subject.levels(None, progress, vectors=True)
     exact = all_lines(run.subject.spins, run.site, levels.energy, of_levels(levels), run.beta, False, progress)
@@ -244,6 +245,19 @@ def _faults_by_frequency(run: TransitionsRun, lines: Lines, progress: Progress) 
     group = 3 * np.cumsum(is_new)[np.argsort(order)] + axis
     excess = np.bincount(group, np.append(lines.weight - lines.error, -exact.weight - exact.error))
     wrong = np.flatnonzero(~(excess[group[: lines.omega.size]] <= 1e-15))
-    return [
+    faults = [
         f"the lines along {AXES[lines.axis[row]]} at omega = {lines.omega[row]:.10g} are too strong" for row in wrong
     ]
+    allowed = ENERGY_TOLERANCE * np.abs(levels.energy).max()
+    is_level = np.zeros(len(result), bool)
+    for rows in groups(result["l"], result["m"]):
+        own = levels.energy[(levels.l == result["l"][rows[0]]) & (levels.m == result["m"][rows[0]])]
+        above = np.searchsorted(own, result["energy"][rows] - allowed)
+        is_level[rows] = np.append(own, np.inf)[above] <= result["energy"][rows] + allowed
+    if run.section.temperature is None:
+        is_level &= np.abs(result["energy"] - lines.omega - result["summary/initial_energy"][0]) <= 2 * allowed
+        totals = (np.abs(lines.elements) ** 2)[:, run.site] / np.count_nonzero(populations(levels.energy, run.beta))
+        faults += _named(
+            result, ~(np.abs(totals - lines.weight) <= lines.error), "the weight is not that of its element"
+        )
+    return faults + _named(result, ~is_level, "it leads to no level of that energy and sector")
