@@ -22,7 +22,7 @@ from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.paths.labels import all_labels
 from egm_cli.bethe.paths.opening import open_cluster, unwatched
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import directly
+from egm_cli.bethe.ways import directly
 from egm_cli.host.blas import one_blas_thread
 
 STATES = 32768

@@ -9,7 +9,8 @@ from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.opening import OnStage, unwatched
 from egm_cli.bethe.paths.runs import has_few_runs, open_runs
 from egm_cli.bethe.paths.tracking import ATTEMPTS, TrackerSettings
-from egm_cli.bethe.states import FAILED, States, agree, checks_for, directly, find_states, finish
+from egm_cli.bethe.states import FAILED, States, agree, checks_for, finish
+from egm_cli.bethe.ways import directly, find_states
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread
 from egm_cli.host.threads import beside, in_threads

@@ -10,16 +10,8 @@ import numpy as np
 from egm_cli.arrays import Array, blocks, groups
 from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import (
-    SAME_INTEGRALS,
-    States,
-    agree,
-    checks_for,
-    find_most_states,
-    find_states,
-    same_roots,
-    ways_for,
-)
+from egm_cli.bethe.states import SAME_INTEGRALS, States, agree, checks_for, same_roots
+from egm_cli.bethe.ways import find_most_states, find_states, ways_for
 from egm_cli.gaudin.elliptic import couplings
 from egm_cli.gaudin.model import Model
 from egm_cli.host.blas import one_blas_thread

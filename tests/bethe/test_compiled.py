@@ -7,7 +7,7 @@ from random_models import error_by_sector, random_model, typical_label
 
 from egm_cli import CentralSpin, Model, diagonalize, solve
 from egm_cli.acsm.system import System
-from egm_cli.bethe import confirmation, states
+from egm_cli.bethe import confirmation, states, ways
 from egm_cli.bethe.compiled import large, tracker
 from egm_cli.bethe.compiled.checks import LaneChecks
 from egm_cli.bethe.compiled.factorisation import KeptFactorisation
@@ -71,7 +71,7 @@ def small_model(k, last_spin):
 
 def eigenstates(model):
     """Those that have the most finite roots."""
-    found = states.find_states(model, all_labels(model)[::3], ATTEMPTS[:1])
+    found = ways.find_states(model, all_labels(model)[::3], ATTEMPTS[:1])
     roots = found.roots[found.status == states.OK]
     counts = np.isfinite(roots).sum(axis=1)
     return roots[counts == counts.max(), : counts.max()]
@@ -112,9 +112,9 @@ def test_the_checks_in_lanes_refuse_what_needs_pivots():
 
 @pytest.mark.parametrize("system", [System(0.5, 0.2, 0.6, 0.5, 0.5, None).model(12), small_model(0.3, 1)])
 def test_most_states_need_no_polish_in_numpy(monkeypatch, system):
-    monkeypatch.setattr(states, "finish", lambda _, rough, *__: states.States.blank(system, len(rough), states.FAILED))
+    monkeypatch.setattr(ways, "finish", lambda _, rough, *__: states.States.blank(system, len(rough), states.FAILED))
     checks = StateChecks(system, CompiledTorus)
-    fast = states.directly(checks, checks.torus, all_labels(system), ATTEMPTS[0].fast(), opening.unwatched)
+    fast = ways.directly(checks, checks.torus, all_labels(system), ATTEMPTS[0].fast(), opening.unwatched)
     assert fast.found.mean() > 0.95
 
 
@@ -160,8 +160,7 @@ def test_the_fast_path_alone_gives_the_states_of_the_careful_one(monkeypatch, sy
     monkeypatch.setattr(large, "_KEPT_FROM", 5)
     labels, checks = all_labels(system)[:: 1 if lanes_up_to else 37], StateChecks(system, CompiledTorus)
     fast, careful = (
-        states.directly(checks, checks.torus, labels, one, opening.unwatched)
-        for one in (ATTEMPTS[0].fast(), ATTEMPTS[0])
+        ways.directly(checks, checks.torus, labels, one, opening.unwatched) for one in (ATTEMPTS[0].fast(), ATTEMPTS[0])
     )
     both = fast.found & careful.found
     assert both.mean() > 0.97
@@ -188,9 +187,9 @@ def test_a_detour_keeps_the_label(monkeypatch):
     system, rng = System(0.5, 0.2, 0.6, 0.5, 0.5, None).model(40), np.random.default_rng(0)
     labels = make_labels(system, [tuple(typical_label(system.spins, rng).values()) for _ in range(4)])
     checks = StateChecks(system, CompiledTorus)
-    straight = states.directly(checks, checks.torus, labels, ATTEMPTS[1], opening.unwatched)
+    straight = ways.directly(checks, checks.torus, labels, ATTEMPTS[1], opening.unwatched)
     monkeypatch.setattr(opening, "_CRAWLING", 2)
-    roundabout = states.directly(checks, checks.torus, labels, ATTEMPTS[0].fast(), opening.unwatched)
+    roundabout = ways.directly(checks, checks.torus, labels, ATTEMPTS[0].fast(), opening.unwatched)
     assert states.agree(system, straight.integrals, roundabout.integrals).all()
 
 
@@ -245,10 +244,10 @@ def test_the_two_paths_of_a_label_give_the_same_on_two_cores(monkeypatch):
 def test_the_second_path_does_not_confirm_a_label_that_went_round_a_branch_point(monkeypatch):
     model = Sites(0.9, np.array([1.5, 1, 2, 1.5]), np.array([0, 0.3, 1.9, 2.4]), np.zeros(4))
     labels, checks = all_labels(model), StateChecks(model, CompiledTorus)
-    right, usual = states.find_states(model, labels), opening.usual_bend
+    right, usual = ways.find_states(model, labels), opening.usual_bend
     monkeypatch.setattr(opening, "usual_bend", lambda model: 6 * usual(model))
     first, second = (
-        states.directly(checks, checks.torus, labels, path, opening.unwatched)
+        ways.directly(checks, checks.torus, labels, path, opening.unwatched)
         for path in (confirmation._FIRST_PATH, confirmation._SECOND_PATH)
     )
     swapped = first.found & ~states.agree(model, first.integrals, right.integrals)

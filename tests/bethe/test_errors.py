@@ -5,7 +5,7 @@ import numpy as np
 import oracles
 import pytest
 
-from egm_cli.bethe import states
+from egm_cli.bethe import ways
 from egm_cli.bethe.compiled.checks import LaneChecks
 from egm_cli.bethe.compiled.torus import CompiledTorus
 from egm_cli.bethe.equations.checks import ILL_DETERMINED, StateChecks, rounding_patterns
@@ -58,7 +58,7 @@ def test_the_rounding_of_the_distance_from_a_root_to_a_site(checks_of):
 def test_the_rounding_of_the_equations(checks_of, monkeypatch):
     """As on a machine that sums their terms to eight digits."""
     model, usual = sites(0.5, [1, 1, 1], [0, 0.2, 0.5]), Torus.forces
-    roots = states.find_states(model, all_labels(model)[:1]).roots
+    roots = ways.find_states(model, all_labels(model)[:1]).roots
     exact, patterns = StateChecks(model).examine(roots).integrals, 1e8 * rounding_patterns(3)
     for module in ("equations", "compiled"):
         monkeypatch.setattr(f"egm_cli.bethe.{module}.checks.rounding_patterns", lambda count: patterns)

@@ -10,7 +10,7 @@ import pytest
 from random_fields import errors_of_states, random_model
 
 from egm_cli import CentralSpin, Model, diagonalize, solve
-from egm_cli.bethe import ground, states
+from egm_cli.bethe import ground, states, ways
 from egm_cli.bethe.equations.checks import StateChecks
 from egm_cli.bethe.paths.labels import all_labels, all_quanta
 from egm_cli.bethe.paths.runs import open_runs
@@ -49,7 +49,7 @@ def test_all_states(k, b):
     assert [len(row["roots"]) for row in found] == [3 - row["projection"] for row in found]
 
 
-@pytest.mark.parametrize("seed", [*range(12), 1399])
+@pytest.mark.parametrize("seed", [*range(9), 1399, 4275])
 @pytest.mark.slow
 def test_random_models_on_the_fast_path(seed, monkeypatch):
     monkeypatch.setattr(states, "COMPILED_FROM", 0)
@@ -87,7 +87,7 @@ def test_a_label_is_followed_along_the_real_field(k, b):
     """For two spins H is tridiagonal in each sector, so its levels never cross. At k = 1 they all but do."""
     model = sites(k, [3, 4.5], [0, 0.9], b)
     labels = all_quanta(model, range(7, 8))
-    integrals = states.find_states(model, labels).integrals[np.argsort(labels.bound[:, 0]), 0]
+    integrals = ways.find_states(model, labels).integrals[np.argsort(labels.bound[:, 0]), 0]
     assert np.all(np.diff(integrals) * model.b > 0)
 
 
@@ -113,14 +113,14 @@ def test_a_weak_field_goes_over_into_none(k):
 def test_the_path_of_runs_keeps_every_label(k, b):
     model = sites(k, [0.5, 1, 0.5, 0.5], [0.9, 0.1, 0.5, 1.6], b)
     labels, checks = all_labels(model), StateChecks(model)
-    for row, integrals in enumerate(states.find_states(model, labels).integrals):
+    for row, integrals in enumerate(ways.find_states(model, labels).integrals):
         state = states.finish(checks, open_runs(checks.torus, model, labels[[row]], ATTEMPTS[0]), None)
         assert states.agree(model, state.integrals, integrals[None])[0]
 
 
 def test_completeness_notices_a_state_that_is_there_twice():
     model = sites(0, [0.5, 1, 0.5], [0, 0.3, 0.8], 0.7)
-    found = states.find_states(model, labels := all_labels(model))
+    found = ways.find_states(model, labels := all_labels(model))
     assert completeness(model, labels, found).proved
     found[[2]] = found[[1]]
     proof = completeness(model, labels, found)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from egm_cli import InputError, Model, solve
-from egm_cli.bethe import states
+from egm_cli.bethe import ways
 from egm_cli.bethe.paths.labels import all_labels
 from egm_cli.gaudin import model
 
@@ -26,9 +26,9 @@ def test_a_label_alone_gives_the_state_it_has_in_the_spectrum():
 @pytest.mark.slow
 def test_labels_do_not_depend_on_the_path():
     system = model.Model(0.5, np.array([2.5, 0.5, 2, 1]), np.array([0, 0.4, 0.5, 2.9]), np.ones(4))
-    labels, settings = all_labels(system), states.ATTEMPTS[1]
+    labels, settings = all_labels(system), ways.ATTEMPTS[1]
     usual, nearly_real = (
-        states.find_states(system, labels, attempts) for attempts in (states.ATTEMPTS, [settings._replace(bend=-0.01)])
+        ways.find_states(system, labels, attempts) for attempts in (ways.ATTEMPTS, [settings._replace(bend=-0.01)])
     )
     assert usual.integrals == pytest.approx(nearly_real.integrals, abs=1e-9)
 

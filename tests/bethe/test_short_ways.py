@@ -9,7 +9,8 @@ from egm_cli.bethe.neighbours import Neighbours
 from egm_cli.bethe.paths.labels import all_labels, make_labels
 from egm_cli.bethe.paths.runs import open_runs, run_starts
 from egm_cli.bethe.paths.tracking import ATTEMPTS
-from egm_cli.bethe.states import FAILED, States, agree, find_states, finish
+from egm_cli.bethe.states import FAILED, States, agree, finish
+from egm_cli.bethe.ways import find_states
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.gaudin.model import Model
 

@@ -7,7 +7,7 @@ from oracles import CONFIGS
 from random_models import error_by_sector
 
 from egm_cli import Model, SolverError, diagonalize, load, solve
-from egm_cli.bethe import spectrum, states
+from egm_cli.bethe import spectrum, states, ways
 from egm_cli.commands.solve import finder
 from egm_cli.engine import execution
 
@@ -18,7 +18,7 @@ def test_two_paths_on_one_state_are_tracked_again(monkeypatch):
     jumps = []
 
     def jumping(checks, labels, *attempts, **options):
-        found = states.find_most_states(checks, labels, *attempts, **options)
+        found = ways.find_most_states(checks, labels, *attempts, **options)
         twins = np.flatnonzero(np.all(np.equal(labels.sectors(checks.model), 0), axis=0))
         found[twins[:1]] = found[twins[1:2]]
         jumps.extend(twins[:1])
@@ -31,7 +31,7 @@ def test_two_paths_on_one_state_are_tracked_again(monkeypatch):
 
 def test_a_lost_state_is_failed_and_the_others_are_saved(egm, monkeypatch):
     def losing(checks, labels, *attempts, **options):
-        found = states.find_most_states(checks, labels, *attempts, **options)
+        found = ways.find_most_states(checks, labels, *attempts, **options)
         found.discard(checks.model, np.flatnonzero(labels.top == 6))
         return found
 
@@ -50,7 +50,7 @@ def test_a_save_calls_no_state_found_that_comes_in_meanwhile(egm, monkeypatch, c
     late, save = [], execution.save
 
     def half_filled(model, labels, found, on_batch):
-        found[:10] = states.find_states(model, labels[:10])
+        found[:10] = ways.find_states(model, labels[:10])
         late.append(found)
         raise KeyboardInterrupt
 

@@ -5,7 +5,7 @@ from oracles import OTHER_PROGRAMS
 from random_models import error_by_sector, random_model
 
 from egm_cli import CentralSpin, Model, diagonalize, solve
-from egm_cli.bethe import states
+from egm_cli.bethe import ways
 from egm_cli.gaudin.elliptic import periods
 
 HARD = {
@@ -99,7 +99,7 @@ def test_energies_join_the_ends_continuously(spins):
 @pytest.mark.parametrize("k", [1e-9, 0.3, 0.99])
 @pytest.mark.slow_after(1)
 def test_kramers_partners_at_close_sites_need_only_doubles(monkeypatch, k):
-    monkeypatch.setattr(states, "has_multiple_precision", lambda: False)
+    monkeypatch.setattr(ways, "has_multiple_precision", lambda: False)
     close = Model(k, [1, 1, 1, 1.5], [0.001, 0.302, 0.303, 0.304], [0.3, -1, 0.5, 0.1])
     assert error_by_sector(solve(close), diagonalize(close)) < 1e-12
 

@@ -5,7 +5,7 @@ import pytest
 from random_models import error_by_sector
 
 from egm_cli import Model, diagonalize, solve
-from egm_cli.bethe import states
+from egm_cli.bethe import states, ways
 from egm_cli.bethe.paths.labels import all_labels
 from egm_cli.bethe.paths.tight_groups import groupings
 from egm_cli.bethe.paths.tracking import ATTEMPTS
@@ -40,17 +40,17 @@ def test_groups_are_found_at_each_scale():
 )
 @pytest.mark.slow
 def test_no_state_needs_a_slow_path(egm, monkeypatch, k, z):
-    usual = states.open_cluster
+    usual = ways.rough_roots
 
     def only_fast(torus, model, labels, settings, on_stage):
         assert settings.is_fast
         return usual(torus, model, labels, settings, on_stage)
 
-    monkeypatch.setattr(states, "open_cluster", only_fast)
+    monkeypatch.setattr(ways, "rough_roots", only_fast)
     monkeypatch.setattr(states, "COMPILED_FROM", 0)  # only compiled paths are fast
     model = Model(k, 0.5, z, np.cos(np.arange(z.size)))
     assert error_by_sector(solve(model, output="out.h5"), diagonalize(model)) < 1e-11
-    monkeypatch.setattr(states, "open_cluster", usual)
+    monkeypatch.setattr(ways, "rough_roots", usual)
     egm("verify", "out.h5")
 
 
@@ -59,8 +59,8 @@ def test_no_state_needs_a_slow_path(egm, monkeypatch, k, z):
 def test_the_wide_circle_gives_each_label_the_state_of_its_path(k, count):
     model = sites([0, 0.01, 0.31, 0.32, 0.77, 0.78][:count], k)
     labels, checks = all_labels(model), states.StateChecks(model)
-    wide = states._by_wide_circle(*groupings(model), checks, checks.torus, labels, ATTEMPTS[0], None)
-    direct = states.directly(checks, checks.torus, labels, ATTEMPTS[0], lambda stage: None)
+    wide = ways._by_wide_circle(*groupings(model), checks, checks.torus, labels, ATTEMPTS[0], None)
+    direct = ways.directly(checks, checks.torus, labels, ATTEMPTS[0], lambda stage: None)
     both = wide.found & direct.found
     assert both.mean() > 0.9
     assert wide.integrals[both] == pytest.approx(direct.integrals[both], abs=1e-9)

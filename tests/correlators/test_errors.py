@@ -14,7 +14,7 @@ from egm_cli.acsm.system import System
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import all_labels, make_labels
-from egm_cli.bethe.states import find_states
+from egm_cli.bethe.ways import find_states
 from egm_cli.correlators import any_state, eigenvectors, low_states, nearly_axial, precise_eigenvectors, root_data
 from egm_cli.correlators.axial import Symmetry
 from egm_cli.correlators.dense import DenseSystem

@@ -33,6 +33,7 @@ _HEIGHT = 0.25  # of the path, times the width of a gap
 _STEEPEST = 0.3  # the largest argument of the field
 _STRONG = 2  # times the largest field that a spin feels from the others
 _OVERWHELMING = 1e7  # times a strong field
+_WEAK = 1e-6  # a field, in units of the couplings
 _GAPS_MEASURED = 32
 _CLOSE_TOGETHER = 0.5  # the span of the sites, times the square root of the total spin
 _WIDENING = 2.5  # of the span, in one stage
@@ -125,13 +126,21 @@ def lower_and_spread(
     turns = _turning_points(close, model, b - beyond + aside if is_near else b + beside, settings.bend)
     roots, velocity = in_strong_field(close, quanta, np.exp(turns[0]))
     settings = settings._replace(most_steps=settings.most_steps * (1 + roots.shape[1] // _ROOTS_PER_LIMIT))
-    early_torus, early = torus, settings
-    if is_near and settings.corrector.multiple_precision:  # what makes such a state hard begins only with the approach
-        early_torus, early = Torus.of(model), ATTEMPTS[1]._replace(bend=settings.bend)
+
+    def early(spins: Array, path: SitePath, roots: Array, velocity: Array | None = None) -> Arrival:
+        """A stage before the last. Most need no multiple precision, even for a state that does."""
+        if not settings.corrector.multiple_precision or not (is_near or abs(b) > _WEAK * model.least_scale):
+            return Motion(torus, spins, path, settings).follow(roots, velocity)
+        in_doubles = ATTEMPTS[1]._replace(bend=settings.bend, most_steps=settings.most_steps)
+        found = Motion(Torus.of(model), spins, path, in_doubles).follow(roots, velocity)
+        lost = np.isnan(found.points).any(axis=1) & np.isfinite(roots).all(axis=1)
+        if lost.any():
+            found.points[lost], found.velocity[lost] = Motion(torus, spins, path, settings).follow(roots[lost])
+        return found
 
     for stage, (start, end) in enumerate(pairwise(turns), 1):
         path = _field_only(close, FieldPath(-b, start, end), longest=min(1 / abs(end - start), 1))
-        roots, velocity = Motion(early_torus, merged.spins, path, early).follow(roots, velocity * (end - start))
+        roots, velocity = early(merged.spins, path, roots, velocity * (end - start))
         velocity /= end - start
         on_stage((model.z.size - 1) * stage // len(turns))
 
@@ -140,19 +149,30 @@ def lower_and_spread(
     for spins, here, there in moves:
         longest = 1 / max(np.abs(there - here).max(), 1) if model.k == 1 else 1
         path = SitePath(here, there, settings.bend * usual_bend(model), 0, FieldPath(-b, turns[-1], turns[-1]), longest)
-        roots = Motion(early_torus, spins, path, early).follow(roots).points
+        roots = early(spins, path, roots).points
+
+    if model.k == 0:  # a root that is a period away from its site has lost digits of its distance from it
+        roots = roots - np.pi * np.rint((roots.real - (model.reduced_z.min() + model.reduced_z.max()) / 2) / np.pi)
 
     # At the end, the roots must be so accurate that one Newton step polishes them.
-    settings = settings._replace(easy_tolerance=0)
-    if not is_near:
-        last = FieldPath(-b, turns[-1], cmath.log(b + beside))
-        known = None if moves else velocity * (last.end - last.start)
-        return Motion(torus, model.spins, _field_only(model, last), settings).follow(roots, known).points
+    last = settings._replace(easy_tolerance=0)
+    if is_near:
+        for field in _approach(model, np.exp(turns[-1]), beside, settings):
+            roots = Motion(torus, model.spins, _field_only(model, field), last).follow(roots).points
+        return roots
+    field = FieldPath(-b, turns[-1], cmath.log(b + beside))
+    known = None if moves else velocity * (field.end - field.start)
+    return Motion(torus, model.spins, _field_only(model, field), last).follow(roots, known).points
+
+
+def _approach(model: Model, field: complex, beside: float, settings: TrackerSettings) -> list[FieldPath]:
+    """From `field` straight toward the nearest special one, until it is as near as b + `beside`, and then down."""
+    beyond = beyond_special_field(model)
+    side = math.copysign(1, beyond + beside)
     nearest = least_distance(model) if settings.corrector.multiple_precision else _NEAREST_IN_DOUBLES
-    start, end = np.log((np.exp(turns[-1]) - b + beyond) / aside), math.log((abs(beyond + beside) or nearest) / _ASIDE)
-    for logs in pairwise(cmath.log(aside) + np.array([start, end + 1j * start.imag, end])):
-        roots = Motion(torus, model.spins, _field_only(model, FieldPath(-beyond, *logs)), settings).follow(roots).points
-    return roots
+    start, end = cmath.log(side * (field - model.b + beyond)), math.log(abs(beyond + beside) or nearest)
+    logs = cmath.log(side) + np.array([start, end + 1j * start.imag, end])
+    return [FieldPath(-beyond, *ends) for ends in pairwise(logs)]
 
 
 def _field_only(model: Model, field: FieldPath, longest: float = 1) -> SitePath:

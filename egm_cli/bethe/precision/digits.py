@@ -16,7 +16,7 @@ from egm_cli.bethe.paths.labels import Labels
 from egm_cli.bethe.paths.singular import Circle, round_circle
 from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.precision.torus import PreciseTorus, bits_to_resolve, precision, real
-from egm_cli.bethe.states import torus_for
+from egm_cli.bethe.ways import torus_for
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model
 

@@ -10,7 +10,8 @@ from egm_cli.acsm.frame import Frame
 from egm_cli.acsm.low_states import LowState
 from egm_cli.arrays import Array, blocks
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.states import States, find_states
+from egm_cli.bethe.states import States
+from egm_cli.bethe.ways import find_states
 from egm_cli.commands.correlations.rows import BYTES_PER_ROW, correlation_columns
 from egm_cli.commands.correlations.section import CorrelationsSection
 from egm_cli.commands.solve.finder import StateFinder

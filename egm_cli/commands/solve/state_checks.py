@@ -9,7 +9,8 @@ from egm_cli.bethe.equations.checks import ILL_DETERMINED, MOMENT_TOLERANCE, Sta
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.sampling import check_integrals, check_roots, spread
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.states import OK, SINGULAR, States, agree, by_each_circle, sectors_from_windings
+from egm_cli.bethe.states import OK, SINGULAR, States, agree, sectors_from_windings
+from egm_cli.bethe.ways import by_each_circle
 from egm_cli.engine.run import Progress
 from egm_cli.errors import SolverError
 from egm_cli.gaudin.model import Model

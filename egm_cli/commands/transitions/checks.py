@@ -8,7 +8,7 @@ import numpy as np
 from egm_cli.arrays import Array, evenly, groups
 from egm_cli.bethe.equations.checks import MOMENT_TOLERANCE
 from egm_cli.bethe.paths.labels import Labels
-from egm_cli.bethe.states import find_states
+from egm_cli.bethe.ways import find_states
 from egm_cli.commands.correlations.run import CorrelationsRun
 from egm_cli.commands.correlations.section import CorrelationsSection
 from egm_cli.commands.diagonalize.subject import OfModel
