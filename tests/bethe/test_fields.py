@@ -12,6 +12,7 @@ from random_fields import errors_of_states, random_model
 from egm_cli import CentralSpin, Model, diagonalize, solve
 from egm_cli.bethe import ground, states, ways
 from egm_cli.bethe.equations.checks import StateChecks
+from egm_cli.bethe.equations.half_spins import improve_moments
 from egm_cli.bethe.paths.labels import all_labels, all_quanta
 from egm_cli.bethe.paths.runs import open_runs
 from egm_cli.bethe.paths.start import roots_in_field
@@ -19,6 +20,7 @@ from egm_cli.bethe.paths.tracking import ATTEMPTS
 from egm_cli.bethe.spectrum import completeness
 from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.gaudin.model import Model as Sites
+from egm_cli.gaudin.pairing import PairingModel
 
 LIMITS = (0, 1, "rational")
 
@@ -42,7 +44,7 @@ def assert_right(model):
 
 @pytest.mark.parametrize("b", [1.3, -0.4, 1e-6, 1e6, 1e14])
 @pytest.mark.parametrize("k", LIMITS)
-@pytest.mark.slow_after(3)
+@pytest.mark.slow_after(2)
 def test_all_states(k, b):
     found = assert_right(in_field(k, b, (0.5, 1, 1.5), (0, 0.3, 0.7)))
     assert all(row["l"] is None and row["m"] is None for row in found)
@@ -109,9 +111,19 @@ def test_a_weak_field_goes_over_into_none(k):
 
 @pytest.mark.parametrize("k", LIMITS)
 @pytest.mark.parametrize("b", [2.5, -0.3])
-@pytest.mark.slow_after(2)
+@pytest.mark.slow_after(1)
 def test_the_path_of_runs_keeps_every_label(k, b):
     model = sites(k, [0.5, 1, 0.5, 0.5], [0.9, 0.1, 0.5, 1.6], b)
+    labels, checks = all_labels(model), StateChecks(model)
+    for row, integrals in enumerate(ways.find_states(model, labels).integrals):
+        state = states.finish(checks, open_runs(checks.torus, model, labels[[row]], ATTEMPTS[0]), None)
+        assert states.agree(model, state.integrals, integrals[None])[0]
+
+
+@pytest.mark.parametrize("b", [2.5, -0.3])
+def test_runs_pass_over_blocked_levels(b):
+    degeneracy, unpaired = np.array([[2, 2, 2, 2, 2, 4, 2], [1, 0, 1, 0, 1, 0, 1]])
+    model = PairingModel.of(np.arange(7) ** 1.2, degeneracy, unpaired, -0.5 / b, 2)
     labels, checks = all_labels(model), StateChecks(model)
     for row, integrals in enumerate(ways.find_states(model, labels).integrals):
         state = states.finish(checks, open_runs(checks.torus, model, labels[[row]], ATTEMPTS[0]), None)
@@ -131,11 +143,12 @@ def test_completeness_notices_a_state_that_is_there_twice():
 @pytest.mark.parametrize(("spin", "count"), [(1, 2), (2, 3), (15, 30)])
 def test_the_roots_of_one_spin_are_the_zeros_of_laguerres_polynomial(spin, count):
     with mp.workdps(60):
+        coefficients = [
+            mp.binomial(count - 2 * spin - 1, n) * 2 ** (count - n) / mp.factorial(count - n) for n in range(count + 1)
+        ]
         for x in roots_in_field(spin, count):
-            value, beside = (
-                mp.laguerre(count, -2 * spin - 1, -2 * mp.mpc(x + shift), zeroprec=150) for shift in (0, 1e-3)
-            )
-            assert abs(value) < 1e-9 * abs(beside)
+            value, slope = mp.polyval(coefficients, mp.mpc(x), derivative=True)
+            assert abs(value) < 1e-12 * abs(slope)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -175,6 +188,15 @@ def test_digits(k, field):
             for level in (along / 4 + sign * b / 2, sign * mp.hypot(b, across) / 2 - along / 4)
         )
         assert [Decimal(text) for text in found["energy_text"]] == [Decimal(mp.nstr(level, 40)) for level in levels]
+
+
+@pytest.mark.parametrize("k", LIMITS)
+def test_the_integrals_of_spins_one_half_give_their_moments(k):
+    model = sites(k, [0.5] * 4, [0, 0.3, 0.5, 1.1], 1.7)
+    found = ways.find_states(model, all_quanta(model, range(1, 2)))
+    moments, error = np.zeros((4, 4)), np.ones(4)
+    improve_moments(model, 1, found.integrals, np.full(4, 1e-14), moments, error, aim=0)
+    assert np.abs(moments - found.moments).max() < error.min() <= error.max() < 1e-11
 
 
 def test_a_guess_is_refined():

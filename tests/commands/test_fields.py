@@ -126,7 +126,7 @@ def test_the_errors_hold_in_extreme_fields_and_for_close_sites(seed):
 
 @pytest.mark.parametrize("spins", [(0.5, 1, 1.5), (0.5, 1, 1)])
 @pytest.mark.parametrize("k", [0, 1, "rational"])
-@pytest.mark.slow_after(2)
+@pytest.mark.slow
 def test_the_limits_without_a_field_come_from_the_roots(k, spins, roots_only, egm):
     """`verify` holds each row to its eigenvector."""
     model = mixed(k, spins=spins, z=(0, 4.1 if k == 0 else -0.5, 0.7))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array, blocks
+from egm_cli.bethe.equations.half_spins import improve_moments
 from egm_cli.bethe.equations.summation import site_sums
 from egm_cli.bethe.equations.torus import Forces, Torus
 from egm_cli.gaudin.model import Model
@@ -107,6 +108,8 @@ class StateChecks:
             local = total.linearisation(roots)
             r, error, size = self._integrals(roots, windings, shifts[..., :3], local.spacing)
             moments, moment_error = self._moments(roots, windings, shifts, total.stiffness)
+            projection = self.model.total_spin - roots.shape[1]
+            improve_moments(self.model, projection, r.real, error, moments, moment_error, MOMENT_TOLERANCE)
             allowed, length = allowed_error(self.model, r), self.torus.background or np.abs(roots) + local.spacing
             largest_shift = np.minimum(ROOT_TOLERANCE * length, 1e-3 * local.spacing)
             is_determined = (np.abs(shifts[..., :3]).max(axis=2) <= largest_shift).all(axis=1)
@@ -147,9 +150,8 @@ class StateChecks:
         )
         shares = 1 - here.changes[2] - (there.changes[2] - here.changes[2]) / _MAGNIFIED
         errors = np.abs(there.changes[:2]).max(axis=0) + np.abs(shares.imag)
-        errors += (
-            4 * EPSILON * self.torus.background * speeds.sum(axis=1)
-        )  # φ′ is rounded so, even where it has died out
+        # φ′ is rounded as a number of size 4, even where it has died out.
+        errors += 4 * EPSILON * self.torus.background * speeds.sum(axis=1)
         return spins * shares.real.T, errors[spins > 0].max(axis=0, initial=0)
 
     def _integrals(self, roots: Array, windings: Array, shifts: Array, spacing: Array) -> tuple[Array, Array, Array]:

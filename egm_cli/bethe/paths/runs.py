@@ -30,12 +30,15 @@ def run_starts(model: Model, labels: Labels) -> Array:
     order = coupling_order(model)
     bound = labels.bound[:, order]
     starts = np.ones(bound.shape, bool)
-    starts[:, 1:-1] = (bound[:, 1:-1] > 0) & (bound[:, :-2] < 2 * model.spins[order[:-2]])
+    spins = model.spins[order]
+    latest = np.maximum.accumulate(np.arange(spins.size) * (spins > 0))  # a spin 0 is passed over
+    has_room = (bound < 2 * spins)[:, latest]
+    starts[:, 1:-1] = (bound[:, 1:-1] > 0) & has_room[:, :-2]
     return starts
 
 
 def has_few_runs(model: Model, labels: Labels) -> Array:
-    """And in a field, whether most roots end far from the sites. The path is slow where a root passes or leaves one."""
+    """In a field, most roots must also end far from the sites. Spreading those would be slower than the usual path."""
     is_short = _SITES_PER_RUN * run_starts(model, labels).sum(axis=1) <= model.z.size
     order = coupling_order(model)
     gaps = np.abs(np.diff(model.reduced_z[order], append=np.inf))
@@ -52,7 +55,8 @@ def open_runs(torus: Torus, model: Model, label: Labels, settings: TrackerSettin
     def by_run(values: Array) -> Array:
         return np.add.reduceat(values, np.flatnonzero(starts))
 
-    centres = by_run(spins * z) / by_run(spins)
+    shares = np.where(spins, spins, 0.5)
+    centres = by_run(shares * z) / by_run(shares)
     merged = replace(model, spins=by_run(spins), z=centres, weights=np.zeros(centres.size))
     bound, owners = by_run(label.bound[0, order].astype(int))[None], np.cumsum(starts) - 1
     if model.has_field:

@@ -12,6 +12,7 @@ import numpy as np
 
 from egm_cli.arrays import Array, groups
 from egm_cli.bethe.equations.checks import MOMENT_TOLERANCE, allowed_error, sum_of_integrals
+from egm_cli.bethe.equations.half_spins import improve_moments
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.bethe.paths.labels import Labels
@@ -81,9 +82,9 @@ def _circle_of_fields(
 ) -> Circle:
     """A state that may have a branch point inside the circle is lost. In multiple precision, none can have."""
     height = min(height_of_path(model, np.abs([model.b]))[0], 1)
-    radius = (
-        least_distance(model) if torus.polish.multiple_precision else _PART_OF_HEIGHT * abs(settings.bend) ** 3 * height
-    )
+    radius = _PART_OF_HEIGHT * abs(settings.bend) ** 3 * height
+    if torus.polish.multiple_precision:
+        radius = least_distance(model)
     circle = along_circle(torus, model, labels, settings, np.zeros(model.z.size), points, shrink * radius)
     for loop in circle.roots.swapaxes(0, 1):
         finite = loop[:, np.isfinite(loop[0])]
@@ -145,8 +146,10 @@ def centre_of_circle(torus: Torus, model: Model, labels: Labels, settings: Track
         excess = r.sum(axis=1) - sum_of_integrals(model, loops.shape[2])
         holds = np.maximum(error.max(axis=1), np.abs(excess)) <= allowed_error(model, r)
         if model.has_field:
-            moments[rows], error = mean_on_circle([one.moments(roots, spins, z) for one, roots, z in around])
-            holds &= (error <= MOMENT_TOLERANCE * spins).all(axis=1)
+            means, errors = mean_on_circle([one.moments(roots, spins, z) for one, roots, z in around])
+            projection, worst = model.total_spin - loops.shape[2], (errors / np.maximum(spins, 0.5)).max(axis=1)
+            improve_moments(model, projection, r, error.max(axis=1), means, worst, MOMENT_TOLERANCE)
+            moments[rows], holds = means, holds & (worst <= MOMENT_TOLERANCE)
         totals = (one.forces(roots, one.windings(roots, z @ spins), spins, z) for one, roots, z in around)
         centre.residual[rows] = np.max([total.residual().astype(float) for total in totals], axis=0)
         centre.integrals[rows[holds]] = r[holds]

@@ -61,8 +61,10 @@ class Request:
     @property
     def most_roots(self) -> int:
         """Of any of its states."""
-        if self.labels or not self.model.has_field:
-            return int(self.labels.root_counts(self.model).max()) if self.labels else self.model.root_count
+        if not self.model.has_field:
+            return self.model.root_count
+        if self.labels:
+            return int(self.labels.root_counts(self.model).max())
         return len(self.guess.roots) if self.guess else self.model.quanta[-1]
 
     @property
@@ -105,13 +107,15 @@ def read_request(
 
 
 def _too_many_states(config: Config, key: str, model: Model) -> str:
-    example = "{quanta: {1: 1}}" if model.has_field else "{bound: {1: 1}, top: 0}"
-    example = "{quanta: {1: 1, 2: 1, ...}}" if config.pairing else example
-    known_if = "and its site has all others within K on one side, modulo 2K"
-    ground = f". The label of `ground` is known only if one weight differs from the rest, {known_if}"
-    if model.has_field:
-        ground = ". In a field, the label of `ground` is known only if all weights but one are 0" * (not config.pairing)
-    count = "states with this number of pairs" if config.pairing else f"{model.describe_dimension()} states"
+    count, example = f"{model.describe_dimension()} states", "{bound: {1: 1}, top: 0}"
+    ground = (
+        ". The label of `ground` is known only if one weight differs from the rest, and its site has all others "
+        "within K on one side, modulo 2K"
+    )
+    if config.pairing:
+        count, example, ground = "states with this number of pairs", "{quanta: {1: 1, 2: 1, ...}}", ""
+    elif model.has_field:
+        example, ground = "{quanta: {1: 1}}", ". The label of `ground` is known only if all weights but one are 0"
     return (
         f"this needs all {count}, past the limit of {MOST_STATES:,}; "
         f"name the states by their labels, as in `{key}: [{example}]`{ground}"
@@ -156,16 +160,15 @@ def _check_size(config: Config, key: str, request: Request) -> None:
     model, low = request.model, request.low
     sites, roots = model.z.size, request.most_roots
     if model.has_field and request.labels and not request.digits:
-        if roots > MOST_TRACKED or (
-            sites > MOST_TRACKED and not (sites * roots <= MOST_PAIRS and has_few_runs(model, request.labels).all())
-        ):
-            raise config.refuse(
-                key,
+        is_short = sites * roots <= MOST_PAIRS and has_few_runs(model, request.labels).all()
+        if roots > MOST_TRACKED or (sites > MOST_TRACKED and not is_short):
+            problem = (
                 f"this state has {roots:,} roots and {sites:,} sites, and the limit is {MOST_TRACKED:,} of each. "
                 f"A ground state may have more sites, up to {MOST_PAIRS:,} over its roots"
-                + ". The reversed field has the mirror image of it, with fewer roots"
-                * (2 * roots > model.root_count + 2 and not config.pairing),
             )
+            if 2 * roots > model.root_count + 2 and model.k in (0, 1):
+                problem += ". The reversed field has the mirror image of it, with fewer roots"
+            raise config.refuse(key, problem)
     elif max(sites, roots) > MOST_TRACKED and (request.digits or not (request.guess or low.all())):
         key = "solve.digits" if request.digits else key
         further = "only the low states of a central spin, in doubles, go further"

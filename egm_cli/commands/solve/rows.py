@@ -37,9 +37,9 @@ def state_columns(model: Model, states: States, labels: Labels, order: Array | N
         return array if order is None else column(array.__getitem__)
 
     def at_infinity(rows: Index) -> Array:
-        count = (
-            labels[rows].root_counts(model) - np.isfinite(states.roots[rows]).sum(axis=1) if model.k in LIMITS else 0
-        )
+        count: Array | int = 0
+        if model.k in LIMITS:
+            count = labels[rows].root_counts(model) - np.isfinite(states.roots[rows]).sum(axis=1)
         return np.where(is_found[rows], count, -1)
 
     is_found, sectors = states.found, sectors_of(model, labels)
