@@ -143,11 +143,11 @@ def test_completeness_notices_a_state_that_is_there_twice():
 @pytest.mark.parametrize(("spin", "count"), [(1, 2), (2, 3), (15, 30)])
 def test_the_roots_of_one_spin_are_the_zeros_of_laguerres_polynomial(spin, count):
     with mp.workdps(60):
-        coefficients = [
-            mp.binomial(count - 2 * spin - 1, n) * 2 ** (count - n) / mp.factorial(count - n) for n in range(count + 1)
-        ]
-        for x in roots_in_field(spin, count):
-            value, slope = mp.polyval(coefficients, mp.mpc(x), derivative=True)
+        powers = range(count + 1)
+        coefficients = [mp.binomial(count - 2 * spin - 1, count - n) * 2**n / mp.factorial(n) for n in powers]
+        for x in map(mp.mpc, roots_in_field(spin, count)):
+            value = mp.fdot(coefficients, [x**n for n in powers])
+            slope = mp.fdot(coefficients, [n * x ** (n - 1) for n in powers])
             assert abs(value) < 1e-12 * abs(slope)
 
 
