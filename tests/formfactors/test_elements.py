@@ -76,7 +76,7 @@ def test_roots_that_two_states_share_exactly_or_across_a_period(spins, route, on
 @pytest.mark.slow_after(2)
 def test_the_ends_of_k(k, spins):
     methods = check_all_lines(Model(k, spins, [0, 0.4, 1.3], [1, -0.3, 0.2]), every=5)
-    assert methods == ({"roots"} if k in (0, 1) else {"roots"})
+    assert methods == {"roots"}
 
 
 @pytest.mark.slow
