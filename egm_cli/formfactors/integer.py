@@ -22,7 +22,7 @@ from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.bethe.equations.rectangle import distances
 from egm_cli.bethe.equations.torus import PIN
 from egm_cli.formfactors.errors import EQUAL, Normalised, WithErrors, newton_shifts
-from egm_cli.formfactors.theta import CLOSE, Pairs, Thetas, any_row, axis_constant, log_products
+from egm_cli.formfactors.theta import CLOSE, Pairs, Thetas, any_row, axis_constant, log_products, over_largest
 
 
 class _Logs(NamedTuple):
@@ -55,7 +55,7 @@ class _Evaluation:
         values = self.numbers.product(theta.source(roots), theta.at(np.append(roots, self.z)))
         np.fill_diagonal(values, self.numbers.lift(np.ones(1)))  # so that the product is Q′
         log_A = self._log_W(values) - 2 * self._log_Q(roots, roots, values)
-        A, log_scale = _scaled(log_A)
+        A, log_scale = over_largest(log_A)
         total = A @ (torus.kernels[0].with_slope(self.z[0] - roots)[1] + PIN)
         return Normalised(roots, log_determinant - log_scale - self.numbers.log(total)), shifts
 
@@ -139,11 +139,11 @@ class _Evaluation:
     def _pivots(self, pairs: Pairs, logs: _Logs) -> tuple[int, list[int], Any]:
         """The column where h⁰ is largest, two rows with a large minor of k¹ and k², and the log of their product."""
         delta, theta_own = pairs.distance, self.thetas.odd.slope_from_zero(pairs.distance)
-        (w_first, w_second), log_w = _scaled(logs.W - logs.Q_first - logs.Q_second)
+        (w_first, w_second), log_w = over_largest(logs.W - logs.Q_first - logs.Q_second)
         cancels = size_of(w_first - w_second) < size_of(w_first) / 2
         h0 = np.concatenate([np.where(cancels, 0, (w_first - w_second) / delta), w_first]) / np.tile(theta_own, 2)
 
-        (of_first, log_first), (of_second, log_second) = map(_scaled, (logs.Q_second - logs.Q_first) * [[1], [-1]])
+        (of_first, log_first), (of_second, log_second) = map(over_largest, (logs.Q_second - logs.Q_first) * [[1], [-1]])
         k1 = np.concatenate([0 * delta, of_first * theta_own])
         k2 = np.concatenate([-delta * of_second * theta_own, of_second * theta_own])
         first = int(size_of(k1).argmax())
@@ -167,9 +167,3 @@ class _Evaluation:
         rate = torus.twist(torus.windings(roots[None], moment))[0] + self.thetas.tilt * (roots.sum() - moment)
         logs = log_products(self.numbers, table[:, : u.size + 1])
         return logs[:-1] - logs[-1] - (u - self.z[0]) * rate
-
-
-def _scaled(logs: Array) -> tuple[Array, Any]:
-    """The numbers that have these logarithms, divided by the largest; and the logarithm of that."""
-    largest = logs.flat[logs.astype(complex).real.argmax()]
-    return np.exp(logs - largest), largest

@@ -19,7 +19,7 @@ import numpy as np
 from egm_cli.arrays import Array, size_of
 from egm_cli.bethe.equations.arithmetic import Arithmetic
 from egm_cli.formfactors.errors import EQUAL, Normalised, WithErrors, newton_shifts
-from egm_cli.formfactors.theta import any_row, log_products
+from egm_cli.formfactors.theta import any_row, log_products, over_largest
 
 
 def slavnov_formula(numbers: Arithmetic, spins: Array, z: Array, copies: int = 2) -> WithErrors:
@@ -54,9 +54,8 @@ class _Evaluation:
         matrix, log_Q = sums * (nearest / between.T), self._logs(between.T) - numbers.log(nearest)
         site_columns, log_factor = -spins / from_bra.T**2, log_Q.sum() + math.log(2) / 2 * (bra.size - ket.size)
         if bra.size == ket.size:
-            log_row = self._logs(self._among(ket).T) - log_Q
-            largest = log_row[log_row.astype(complex).real.argmax()]
-            matrix, log_factor = np.vstack([matrix, np.exp(log_row - largest)]), log_factor + largest
+            row, log_scale = over_largest(self._logs(self._among(ket).T) - log_Q)
+            matrix, log_factor = np.vstack([matrix, row]), log_factor + log_scale
 
         cofactors, log_determinant = self._cofactors(matrix)
         log_factor += log_determinant - (initial.log_norm + final.log_norm) / 2

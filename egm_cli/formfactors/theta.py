@@ -118,6 +118,12 @@ def log_products(numbers: Arithmetic, factors: Array) -> Array:
     return numbers.log(products).sum(axis=0)
 
 
+def over_largest(logs: Array) -> tuple[Array, Any]:
+    """The numbers that have these logarithms, divided by the largest; and the logarithm of that."""
+    largest = logs.flat[logs.astype(complex).real.argmax()]
+    return np.exp(logs - largest), largest
+
+
 def any_row(size: int) -> Array:
     """Numbers without a pattern, to which no null vector is orthogonal."""
     return np.cos(1 + np.arange(size) ** 2 * 2.4)

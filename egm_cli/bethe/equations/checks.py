@@ -139,9 +139,9 @@ class StateChecks:
 
     def _moments(self, roots: Array, windings: Array, shifts: Array, stiffness: Array) -> tuple[Array, Array]:
         """As `Torus.moments`, with the Newton correction. The error is from the rounding of the φ′."""
-        spins, speeds = self.model.spins, np.abs(shifts[..., 3])
         if not self.model.has_field:
             return np.zeros((len(roots), 0)), np.zeros(len(roots))
+        spins, speeds = self.model.spins, np.abs(shifts[..., 3])
         beyond = roots - _MAGNIFIED * shifts[..., 0]
         pulls = 4 * (stiffness + self.torus.background) * speeds  # as in `Forces.linearisation`
         here, there = (
