@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         transitions,
     )
 
-__version__ = "1.5.0"
+__version__ = "1.6.0"
 __all__ = [
     "CentralSpin",
     "EgmError",

@@ -156,7 +156,7 @@ class Sample:
     """A central spin and its nuclei, in the laboratory's units, as in a config's `sample`.
 
     `nuclei` is a list of dicts, the path of a table, or the columns of one as a mapping of arrays or a pandas frame. It
-    is read at once. `unit` is that of A and Q, and is required. Raises InputError if it is no sample.
+    is read at once. `unit` is that of A, Q and `zero_field`, and is required. Raises InputError if it is no sample.
     """
 
     nuclei: Any = None
@@ -165,9 +165,10 @@ class Sample:
     spin: Number | None = None
     g: Number | Sequence[Any] | Array | None = None
     field: Field | None = None
+    zero_field: Mapping[str, Number] | Sequence[Any] | Array | None = None
 
     def __post_init__(self) -> None:
-        for name in ("g", "field"):
+        for name in ("g", "field", "zero_field"):
             object.__setattr__(self, name, _copied(getattr(self, name)))
         if (headings := headings_of(self.nuclei)) is not None:
             try:

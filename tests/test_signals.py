@@ -54,7 +54,7 @@ def stuck_in(egm, function, condition, program, *arguments):
         ("dynamics --set acsm.n=6", "numpy.sinc", "arguments[0].ndim == 2", 1),
         (
             "dynamics --set acsm.n=6 --set dynamics.method=typicality",
-            "egm_cli.autocorrelation.averages.chebyshev.run_windows",
+            "egm_cli.autocorrelation.kernels.chebyshev.run_windows",
             True,
             1,
         ),

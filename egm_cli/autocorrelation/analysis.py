@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation.constants import FIRST_DECAY, RARE_FIELD
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.problem import Curves
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
@@ -14,7 +15,6 @@ from egm_cli.autocorrelation.times import LAST_PART, REFINED
 _FADED = 0.2  # of a record
 _RIPPLE = 1e-3  # of C(0). A smaller rise makes no minimum, and an envelope is known no better
 _LEAST_RISE = 0.02  # of the fall before it, for a minimum
-_SETTLED_AFTER = 4  # times that of its decay. A Gaussian has then fallen all the way, to 2·10⁻⁵
 _DEVIATIONS = 4  # standard errors in that of a mean over scattered times. One run in 5,000 has an axis beyond
 _VISIBLE_SWING = 0.04  # of C(0)
 _VISIBLE_PEAK = 0.25  # of C(0), beyond the rows on either side
@@ -36,17 +36,20 @@ def final_level(curve: Curve) -> Curves:
     return Curves(fine.values[:, -steps - 1 :] @ simpson, fine.error[-steps - 1 :] @ simpson)
 
 
-def first_decay(system: SpinSystem, curve: Curve) -> tuple[Array, Array]:
+def first_decay(system: SpinSystem, curve: Curve, weak_spread: float = 0.0) -> tuple[Array, Array]:
     """For each axis, when C is halfway down to its first minimum, and the error of that; NaN if the record shows none.
 
-    Where the central spin precesses many times before it decays, the upper envelope takes the place of C.
+    Where the central spin precesses many times before it decays, the upper envelope takes the place of C. Where it beats,
+    a line through the peaks does. Beats come from a zero-field splitting, or from a few strong nuclei among weak ones,
+    whose σ is then `weak_spread`.
     """
     field, (times, fine) = float(np.linalg.norm(system.field)), curve.fine
-    precesses = field > 3 * system.fast_rate
-    if precesses:
+    precesses = field > RARE_FIELD * system.fast_rate and system.zero_field is None
+    beats = weak_spread > 0 or system.zero_field is not None
+    if precesses or beats:
         times = times[: round(times.size * (1 - 1.5 * _FADED))]
-    may_have_settled = times[-1] * system.fast_rate > _SETTLED_AFTER
-    if precesses and not may_have_settled:  # an envelope has no minimum to tell that it has fallen all the way
+    may_have_settled = times[-1] * (weak_spread or system.fast_rate) > FIRST_DECAY
+    if (precesses or beats) and not may_have_settled:  # an envelope has no minimum to tell that it has fallen in full
         return np.full(3, np.nan), np.full(3, np.nan)
 
     found = []
@@ -55,8 +58,23 @@ def first_decay(system: SpinSystem, curve: Curve) -> tuple[Array, Array]:
             values, between_samples = _envelope(curve, axis, field)[: times.size], _RIPPLE * system.at_zero
         else:
             values, between_samples = fine.values[axis], system.curvature[axis] * times[1] ** 2 / 8
-        found.append(_halfway(times, values, fine.error[: times.size], between_samples, may_have_settled))
+        if beats:
+            found.append(_halfway_by_peaks(times, values, fine.error[: times.size], between_samples))
+        else:
+            found.append(_halfway(times, values, fine.error[: times.size], between_samples, may_have_settled))
     return np.array(found)[:, 0], np.array(found)[:, 1]
+
+
+def _halfway_by_peaks(times: Array, values: Array, error: Array, between_samples: float) -> tuple[float, float]:
+    """Of a line through the peaks that no later one passes. Half of the distance of two adds to the error."""
+    highest_to_come = np.maximum.accumulate(values[::-1])[::-1]
+    is_peak = (values == highest_to_come) & np.append(True, values[1:] >= values[:-1])
+    peaks = np.append(np.flatnonzero(is_peak[: times.size - 1]), times.size - 1)
+    line = np.interp(times, times[peaks], highest_to_come[peaks])
+    time, its_error = _halfway(times, line, error, between_samples, may_have_settled=True)
+    if math.isnan(time) or line[-1] > (1 - _VISIBLE_PEAK) * line[0]:  # beats that are never quite in phase do as much
+        return math.nan, math.nan
+    return time, its_error + float(np.diff(times[peaks])[np.searchsorted(times[peaks], time) - 1]) / 2
 
 
 def _envelope(curve: Curve, axis: int, field: float) -> Array:
@@ -98,7 +116,7 @@ def _halfway(
     to_come = 0 if certain.size else fall[-1] - fall[fall.size // 2]
     falls = [least_depth / 2 - margin, depth / 2, (depth + to_come) / 2 + margin]
     early, time, late = np.interp(falls, fall[: end + 1], times[: end + 1])
-    if not certain.size and times[-1] < _SETTLED_AFTER * time:
+    if not certain.size and times[-1] < FIRST_DECAY * time:
         return math.nan, math.nan
     return float(time), float(max(time - early, late - time))
 

@@ -11,23 +11,21 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.error import Assessment, assess
+from egm_cli.autocorrelation.error import STANDARD_ERRORS, Assessment, Evidence, assess
 from egm_cli.autocorrelation.estimator import REPLICAS, Estimator, Route
 from egm_cli.autocorrelation.problem import Curves, Target
 from egm_cli.autocorrelation.sampling import Draws, Sampler
 from egm_cli.host.memory import available_memory
 
 _CLEAR_BIAS = 0.4  # of the tolerance. With its noise, a larger one leaves too little room for the other parts
-_MOSTLY_CLEAR = 0.5  # of a bias. If more may be noise, a few draws are cheaper than a setting that is raised in vain
 _LIKELY_BIAS = 0.1  # of the tolerance. If so much stands out, a setting is raised where that is cheaper than draws
 _WORTH_LESSENING = 0.3  # of the error. A smaller part adds less than 5% to it
-_QUIET = 0.15  # of the largest noise. A stream with less adds 1% to it
-_RESERVE = 2  # times its cost must be left for raising a setting, since its first draws are too few to help
 
 
 class Shortage(Enum):
     TIME = auto()
     MEMORY = auto()
+    BIAS = auto()  # a setting whose bias is large could be raised, but was not
     LAST_SETTING = auto()  # one whose bias is large cannot be raised any further
     BOUND = auto()  # the part of the error that is known beforehand is large
 
@@ -40,7 +38,9 @@ class Stage(NamedTuple):
     @staticmethod
     def at(route: Route, settings: Mapping[str, int], draws: Draws) -> "Stage | None":
         """Streams that are new start with their fewest draws."""
-        if (estimator := route.estimator(settings)) is None:
+        if (key := tuple(settings.values())) not in route.estimators:
+            route.estimators[key] = route.estimator(settings)
+        if (estimator := route.estimators[key]) is None:
             return None
         return Stage(settings, estimator, {one.stream: one.fewest_draws for one in estimator.averages} | dict(draws))
 
@@ -53,6 +53,7 @@ class Stage(NamedTuple):
 
 class Attempt(NamedTuple):
     curves: Curves  # of the independent components
+    evidence: Evidence
     final_level: Array | None  # if the route has it in closed form
 
 
@@ -68,28 +69,36 @@ class Controller:
         """The stage with the least error. None if even the first is out of reach."""
         best, first = None, Stage.first(self.route)
         stage = first if self._affords(first) else None
+        known = [one.deviation / math.sqrt(one.fewest_draws) for one in first.estimator.averages]
+        spent, reserve, excess = 0.0, self.allowance, STANDARD_ERRORS * sum(known) / self.target.tolerance
         while stage is not None:
-            self.allowance -= self._seconds(stage)
+            seconds = self._seconds(stage)
+            self.allowance, spent = self.allowance - seconds, spent + seconds
+            # The error falls as one over the root of the work. If the allowance ends first, another attempt follows.
+            self.sampler.expect(min(max(spent * excess**2 - spent, 0), 2 * self.allowance) + seconds)
             self.sampler.extend(stage.estimator.averages, stage.draws)
             found = assess(self.route.problem, stage.estimator, self.sampler.statistics)
-            attempt = Attempt(found.curves, self.sampler.final_level(stage.estimator.value))
-            if self.target.excess(found.curves.error) <= 1:
+            attempt = Attempt(found.curves, found.evidence, self.sampler.final_level(stage.estimator.value))
+            if (excess := self.target.excess(found.curves.error)) <= 1:
                 return attempt
             if best is None or self._total_error(attempt) < self._total_error(best):
                 best, last_kept = attempt, (stage, found)
-            stage = next(self._refinements(stage, found), None)
+            if (following := next(self._refinements(stage, found), None)) is None and reserve and excess**2 < 2:
+                # As much work again should meet the tolerance, and it would be a pity to stop so near to it.
+                self.allowance, reserve = self.allowance + reserve, 0.0
+                following = next(self._refinements(stage, found), None)
+            stage = following
         if best is not None:
             self._note_limits(*last_kept)
         return best
 
     def _note_limits(self, stage: Stage, found: Assessment) -> None:
-        """Those that no allowance would lift."""
+        """Those that more draws would not lift."""
         least = max(_CLEAR_BIAS, _WORTH_LESSENING * self.target.excess(found.curves.error))
         if self.target.excess(stage.estimator.bound) > least:
             self.shortages.add(Shortage.BOUND)
         large = [name for name, bias in found.clear_bias.items() if self.target.excess(bias) > least]
-        if any(self._next(stage, name) is None for name in large):
-            self.shortages.add(Shortage.LAST_SETTING)
+        self.shortages |= {Shortage.BIAS if self._next(stage, name) else Shortage.LAST_SETTING for name in large}
 
     def _refinements(self, stage: Stage, found: Assessment) -> Iterator[Stage]:
         """Those that can be afforded, the most promising first."""
@@ -97,7 +106,8 @@ class Controller:
         least = _WORTH_LESSENING * excess(found.curves.error)
         settings = [name for name, bias in found.bias.items() if excess(bias) > least]
         settings.sort(key=lambda name: -excess(found.clear_bias[name]))
-        enough = {name: max(_CLEAR_BIAS, _MOSTLY_CLEAR * excess(found.bias[name])) for name in settings}
+        # If half of a bias may be noise, a few draws are cheaper than a setting that is raised in vain.
+        enough = {name: max(_CLEAR_BIAS, excess(found.bias[name]) / 2) for name in settings}
         clear = [name for name in settings if excess(found.clear_bias[name]) > enough[name]]
 
         # No number of draws removes a bias that stands out from the noise.
@@ -116,16 +126,17 @@ class Controller:
     def _with_more_draws(self, stage: Stage, noise: dict[str, float]) -> Iterator[Stage]:
         """The best stream loses most variance for its cost. A variance falls as one over the number of draws."""
         steps = []
-        for stream in (stream for stream in noise if noise[stream] > _QUIET * max(noise.values())):
+        for stream in (stream for stream in noise if noise[stream] > _WORTH_LESSENING / 2 * max(noise.values())):
             more = stage._replace(draws={**stage.draws, stream: _next_count(stage.draws[stream])})
             gain = noise[stream] ** 2 * (1 - stage.draws[stream] / more.draws[stream])
             steps.append((self._seconds(more) / gain, more))
         return (more for _, more in sorted(steps, key=itemgetter(0)) if self._affords(more))
 
     def _raised(self, stage: Stage, settings: list[str]) -> Iterator[Stage]:
+        """Twice the cost must be left, since the first draws at a new setting are too few to help."""
         for name in settings:
             raised = self._next(stage, name)
-            if raised is not None and self._affords(raised, _RESERVE):
+            if raised is not None and self._affords(raised, times=2):
                 yield raised
 
     def _next(self, stage: Stage, setting: str) -> Stage | None:

@@ -32,13 +32,23 @@ class Statistics(NamedTuple):
     mean: Array  # (components, times)
     standard_error: Array  # (times,): the largest of any component
     known_deviation: float  # a bound on that, or infinite
+    scatter: Array | None = None  # (replicas, components, times). Its squares add up to that of the standard error
 
     @staticmethod
     def of(times: Array, replicas: Array, known_deviation: float) -> "Statistics":
-        scatter = np.full(times.size, np.inf)
-        if len(replicas) == REPLICAS:
-            scatter = replicas.std(axis=0, ddof=1).max(axis=0) / np.sqrt(REPLICAS)
-        return Statistics(times, replicas.mean(axis=0), scatter, known_deviation)
+        mean = replicas.mean(axis=0)
+        if len(replicas) < REPLICAS:
+            return Statistics(times, mean, np.full(times.size, np.inf), known_deviation)
+        scatter = (replicas - mean) / np.sqrt(REPLICAS * (REPLICAS - 1))
+        return Statistics(times, mean, _in_quadrature(*scatter).max(axis=0), known_deviation, scatter.astype("f"))
+
+
+class Evidence(NamedTuple):
+    """The parts of `error`, by what is known of their frequencies. The error of the spectrum is made of them."""
+
+    courses: list[Array]  # curves of the shape (components, times) whose squares add up: replicas and differences
+    like_c: Array  # the size of what has the frequencies of C: rounding, and the errors that other times show
+    unknown: Array  # the size of the rest
 
 
 class Assessment(NamedTuple):
@@ -48,6 +58,7 @@ class Assessment(NamedTuple):
     from_draws: dict[str, Array]  # by stream: its noise, and as much of the biases as may be its noise too
     bias: dict[str, Array]  # by setting
     clear_bias: dict[str, Array]  # by setting: as far as it stands out from the noise
+    evidence: Evidence
 
 
 def assess(problem: Problem, estimator: Estimator, sampled: Callable[[Sum], dict[str, Statistics]]) -> Assessment:
@@ -64,9 +75,11 @@ def assess(problem: Problem, estimator: Estimator, sampled: Callable[[Sum], dict
 
     value = sampled(estimator.value)
     noise = {stream: noise_of(part) for stream, part in value.items()}
-    sampling_error = _in_quadrature(*noise.values())
+    sampling_error, nothing = _in_quadrature(*noise.values()), np.zeros(problem.times.size)
+    scatters = [part.scatter for part in value.values() if part.scatter is not None]
+    courses = list(STANDARD_ERRORS * np.sum(scatters, axis=0)) if scatters else []
+    like_c = [nothing, *(noise[stream] for stream, part in value.items() if part.scatter is None)]
 
-    nothing = np.zeros(problem.times.size)
     bias: dict[str, Array] = defaultdict(nothing.copy)
     clear_bias: dict[str, Array] = defaultdict(nothing.copy)
     for _, setting, change, weight, lead, since in estimator.differences:
@@ -74,6 +87,10 @@ def assess(problem: Problem, estimator: Estimator, sampled: Callable[[Sum], dict
         times = next(iter(parts.values())).times
         size = weight * until_each_time(np.abs(_mean(parts)).max(axis=0), times, lead, since)
         blur = {stream: weight * noise_of(part, lead, since) for stream, part in parts.items()}
+        if times is problem.times:
+            courses.append(weight * _mean(parts) * (times >= since))
+        else:
+            like_c.append(size)
         bias[setting] = np.maximum(bias[setting], size)
         clear_bias[setting] = np.maximum(clear_bias[setting], size - _in_quadrature(*blur.values()))
         noise |= {
@@ -81,7 +98,9 @@ def assess(problem: Problem, estimator: Estimator, sampled: Callable[[Sum], dict
         }
 
     error = estimator.bound + _in_quadrature(sampling_error, *bias.values())
-    return Assessment(Curves(_mean(value), error), noise, bias, clear_bias)
+    rounding = estimator.bounds["rounding"]
+    evidence = Evidence(courses, rounding + _in_quadrature(*like_c), estimator.bound - rounding)
+    return Assessment(Curves(_mean(value), error), noise, bias, clear_bias, evidence)
 
 
 def _mean(parts: dict[str, Statistics]) -> Array:

@@ -5,8 +5,9 @@ A route only describes. It draws nothing, keeps nothing, and knows neither the t
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class Average(Sum, ABC):
 
     fewest_draws = REPLICAS  # of all replicas together; a power of two. Fewer than REPLICAS need a `deviation`
     deviation = math.inf  # a bound on the standard deviation of one draw, if there is one
+    scatter = 0.0  # a typical one, over C(0). It serves only for forecasts
     uses_all_cores = False  # for one draw; otherwise each core makes draws of its own
 
     def __init__(self, problem: Problem, name: str, stream: str, seconds: float) -> None:
@@ -101,6 +103,22 @@ class Estimator(NamedTuple):
         return list({average.name: average for one in sums for _, average in one.terms}.values())
 
 
+class Forecast(NamedTuple):
+    """What a route expects at some settings, before it has computed anything. It only guides the choice of route."""
+
+    seconds: float  # of one core, for the least work
+    bias: Array | float = 0.0  # the error that no draws remove, at each time or at all
+    noise: float = 0.0  # the standard error after one second of draws
+    is_one_piece: bool = True  # whether that least work is a single calculation, and no first sample of many
+
+    @staticmethod
+    def of(average: Average, bias: Array | float = 0.0) -> "Forecast":
+        """For a route whose work is mostly this average."""
+        is_bounded = math.isfinite(average.deviation)
+        scatter = average.deviation if is_bounded else average.scatter * average.problem.system.at_zero
+        return Forecast(average.fewest_draws * average.seconds, bias, scatter * math.sqrt(average.seconds), is_bounded)
+
+
 class Route(ABC):
     """Whatever it approximates must show in a `Difference` or in a bound. `error` knows of nothing else.
 
@@ -108,14 +126,31 @@ class Route(ABC):
     without it. Each term has a case in tests/autocorrelation/test_error_terms.py that fails without that term.
     """
 
+    terms: ClassVar[tuple[str, ...]]  # the names of the terms of H that it takes. It refuses all others
+    reduction: ClassVar[str | None] = None  # what it puts in the place of the nuclei. Routes with one can err alike
     is_exact = False  # whether nothing but rounding is left, so that no other route can do better
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.estimators: dict[tuple[int, ...], Estimator | None] = {}  # those that were asked for, by their settings
+
+    @cached_property
+    def why_not(self) -> str | None:
+        """Why it cannot work for this system, on any machine. The words follow its name."""
+        system = self.problem.system
+        if others := [term for term in system.terms if term.name not in self.terms]:
+            return f"does not take {others[-1].words}"
+        if self.reduction and not system.nuclei.hyperfine.any():
+            return "needs a central spin that is coupled to others"
+        return self.limit()
 
     @abstractmethod
-    def why_not(self) -> str | None:
-        """Why it cannot work for this system, on any machine."""
+    def limit(self) -> str | None:
+        """The same, for a system that has only its terms."""
+
+    @abstractmethod
+    def forecasts(self) -> Iterator[Forecast]:
+        """From the cheapest to the most accurate."""
 
     def first_settings(self) -> dict[str, int]:
         """A setting is a whole number, which the controller raises by one to lessen its bias."""

@@ -16,11 +16,12 @@ class Problem(NamedTuple):
     symmetry: Symmetry
     times: Array  # sorted, from 0
     seed: int
+    given: SpinSystem  # the system of the run, in its own axes
 
     @staticmethod
     def of(system: SpinSystem, times: Array, seed: int) -> "Problem":
         symmetry = Symmetry.of(system)
-        return Problem(system.turned(symmetry.axes), symmetry, times, seed)
+        return Problem(system.turned(symmetry.axes), symmetry, times, seed, system)
 
     @property
     def curve_size(self) -> int:

@@ -29,22 +29,30 @@ class SavedWork:
 
     report: Callable[[int, int], None] = lambda done, total: None
     arrays: dict[str, Array] = field(default_factory=dict)
-    steps: int = 0
+    share_done: float = 0.0  # of all the work. It is reported in per cent, and never falls
+    seconds_left: float = 0.0  # as far as can be foreseen
 
     def keep(self, arrays: Mapping[str, Array], in_place_of: str) -> None:
         """Drops those with that prefix. It is one assignment, so an interrupt finds the old arrays or the new ones."""
         others = {name: array for name, array in self.arrays.items() if not name.startswith(in_place_of)}
         self.arrays = {**others, **arrays}
 
-    def step(self, to_come: int) -> None:
-        self.steps += 1
-        self.report(self.steps, self.steps + to_come + 1)
+    def step(self, seconds: float) -> None:
+        self.count(seconds)
+        self.report(min(int(100 * self.share_done), 99), 100)
+
+    def count(self, seconds: float) -> None:
+        """This work takes its share of what is left. Some is always kept back, since more work may turn out to be needed."""
+        if seconds:
+            self.share_done += (1 - self.share_done) * seconds / max(self.seconds_left, 2 * seconds)
+            self.seconds_left -= seconds
 
 
 @dataclass
 class _Checkpoint:
     saved: SavedWork
     prefix: str
+    seconds: float = 0.0  # of the present task, that are not yet reported
 
     def load(self) -> dict[str, Array]:
         arrays = self.saved.arrays
@@ -52,7 +60,8 @@ class _Checkpoint:
 
     def save(self, arrays: Mapping[str, Array], steps_to_come: int) -> None:
         self.saved.keep({self.prefix + name: array for name, array in arrays.items()}, in_place_of=self.prefix)
-        self.saved.step(steps_to_come)
+        self.seconds -= (seconds := self.seconds / (steps_to_come + 1))
+        self.saved.step(seconds)
 
 
 class Sampler:
@@ -71,6 +80,10 @@ class Sampler:
     def memory(self, averages: list[Average], draws: Draws) -> float:
         """What `extend` would need, in bytes."""
         return max((_memory(one, draws[one.stream]) for one in averages if self._missing(one, draws)), default=0)
+
+    def expect(self, seconds: float) -> None:
+        """So much work is likely still to come."""
+        self._saved.seconds_left = seconds
 
     def extend(self, averages: list[Average], draws: Draws) -> None:
         for average in averages:
@@ -119,9 +132,9 @@ class Sampler:
         saved, name = self._saved, f"{self._label} {average.name} {stop}"
         tasks = _tasks(start, stop, per_task=1 if average.uses_all_cores else int(_TASK_SECONDS / average.seconds))
         done = int(saved.arrays[f"{name} tasks"][0]) if f"{name} tasks" in saved.arrays else 0
-        saved.steps += done
+        saved.count(average.seconds * sum(len(numbers) for _, numbers in tasks[:done]))
 
-        checkpoint = _Checkpoint(saved, f"{name} under way ")
+        checkpoint = _Checkpoint(saved, f"{name} under way ", average.seconds)
         calls = [partial(average.total, replica, numbers, checkpoint) for replica, numbers in tasks[done:]]
         at_once = max(int(available_memory() // _memory(average, stop)), 1)
         totals = map(call, calls) if average.uses_all_cores else in_threads(stoppable(call), calls, at_once)
@@ -129,7 +142,8 @@ class Sampler:
             sums = saved.arrays[name].copy() if index else np.zeros((min(stop, REPLICAS), *total.shape))
             sums[tasks[index][0]] += total
             saved.keep({name: sums, f"{name} tasks": np.array([index + 1])}, in_place_of=checkpoint.prefix)
-            saved.step(len(tasks) - index - 1)
+            saved.step(checkpoint.seconds * len(tasks[index][1]))
+            checkpoint.seconds = average.seconds
         sums = saved.arrays[name]
         return np.concatenate([sums, np.zeros((REPLICAS - len(sums), *sums.shape[1:]))])
 

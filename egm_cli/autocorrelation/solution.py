@@ -10,21 +10,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array
+from egm_cli.arrays import Array
 from egm_cli.autocorrelation.choice import METHODS, Choice
+from egm_cli.autocorrelation.constants import ROUNDING
 from egm_cli.autocorrelation.controller import Attempt, Controller, Shortage
+from egm_cli.autocorrelation.error import Evidence
 from egm_cli.autocorrelation.problem import Curves, Problem
 from egm_cli.autocorrelation.sampling import Sampler, SavedWork
-from egm_cli.autocorrelation.system.symmetry import LEVI_CIVITA
+from egm_cli.autocorrelation.system.spin_system import LEVI_CIVITA
 from egm_cli.autocorrelation.times import LAST_PART
 from egm_cli.errors import SolverError
 from egm_cli.host.blas import one_blas_thread
 
-_ROUNDING = 16 * EPSILON  # of C(0), in the range that C can have
 _TRIES = 3  # of a route whose values leave the range of C. At early times, noise does that in one run of a hundred
 _SHORTER = 4  # the ratio of one span to the next
 _LEAST_GAIN = 0.7  # a shorter span has to bring the error down to this share, or no still shorter one is tried
-_SHARES_OF_ALLOWANCE = (1, 0.5, 0.25)  # for the first attempt, the second, and each later one
 
 
 @dataclass
@@ -35,6 +35,7 @@ class Solution:
     computed: int = 0  # of the first times. At the others, the last level goes on
     final_level: Curves | None = None  # of the diagonal, if a route has it in closed form
     shortages: set[Shortage] = field(default_factory=set)
+    evidence: Evidence | None = None  # for the error of the diagonal
 
 
 def solve(choice: Choice, saved: SavedWork) -> Solution:
@@ -54,7 +55,9 @@ def _improve(best: Solution, whole: Choice, saved: SavedWork) -> None:
         if attempts and target.excess(_within_bounds(best, whole.problem).error) <= 1:
             return  # the tolerance is missed only at later times, which a shorter span cannot help
         for method in choice.methods():
-            share = _SHARES_OF_ALLOWANCE[min(attempts, len(_SHARES_OF_ALLOWANCE) - 1)]
+            share = 1 / 2 ** min(
+                attempts, 2
+            )  # the second attempt has half of the allowance, and each later one a quarter
             allowance = max(share * choice.allowance, choice.granted_seconds(method))
             if attempt := _attempt(choice, method, allowance, saved, best.shortages):
                 attempts += 1
@@ -83,7 +86,7 @@ def _attempt(
             return None
         values = problem.symmetry.matrices(attempt.curves.values)
         outside = np.abs(values - np.clip(values, *_range_of_values(problem))).max(axis=(0, 1))
-        error = attempt.curves.error + _ROUNDING * problem.system.at_zero
+        error = attempt.curves.error + ROUNDING * problem.system.at_zero
         if np.all(outside <= error):
             return attempt
         choice = replace(choice, problem=problem._replace(seed=int(problem.random("again", tries).integers(1 << 62))))
@@ -100,6 +103,17 @@ def _keep_what_is_better(best: Solution, attempt: Attempt, method: str, problem:
     best.values[:, :, better] = problem.symmetry.matrices(values[:, better])
     best.error[better], best.method[better] = error[better], METHODS.index(method)
     best.computed = max(best.computed, error.size)
+
+    nothing, new = np.zeros(best.error.size), attempt.evidence
+    best.evidence = kept = best.evidence or Evidence([], nothing, nothing.copy())
+    kept.like_c[better], kept.unknown[better] = new.like_c[better], new.unknown[better]
+    for course in kept.courses:
+        course[:, better] = 0
+    to_diagonal = problem.symmetry.matrices(np.eye(len(values))).diagonal().T
+    for course in new.courses:
+        kept.courses.append(np.zeros((3, best.error.size), np.float32))
+        kept.courses[-1][:, better] = to_diagonal @ course[:, better]
+
     if attempt.final_level is not None and error.size == best.error.size:
         best.final_level = Curves(problem.symmetry.matrices(attempt.final_level).diagonal()[:, None], error[-1:])
 
@@ -114,13 +128,16 @@ def _within_bounds(found: Solution, problem: Problem) -> Solution:
         method[computed:] = method[computed - 1]
     lowest, highest = _range_of_values(problem)
     values = np.clip(values, lowest, highest)
-    widest = np.maximum(highest - values, values - lowest).max(axis=(0, 1)) + _ROUNDING * problem.system.at_zero
-    return Solution(values, np.minimum(found.error, widest), method, computed, found.final_level, found.shortages)
+    widest = np.maximum(highest - values, values - lowest).max(axis=(0, 1)) + ROUNDING * problem.system.at_zero
+    if evidence := found.evidence:  # a value that is cut makes a kink, with frequencies of its own
+        cut = np.abs(values - found.values).max(axis=(0, 1))
+        evidence = evidence._replace(unknown=evidence.unknown + cut)
+    return replace(found, values=values, error=np.minimum(found.error, widest), method=method, evidence=evidence)
 
 
 def _range_of_values(problem: Problem) -> tuple[Array, Array]:
     """|C_ab| ≤ C(0), and by Taylor's theorem  |C_ab − C(0) (δ_ab − ε_abc b_c t)| ≤ ½ √(C_aa″(0) C_bb″(0)) t²."""
-    system, times = problem.system.turned(problem.symmetry.axes.T), problem.times
+    system, times = problem.given, problem.times
     top, is_free = system.at_zero, problem.symmetry.matrices(np.ones(len(problem.symmetry.patterns))) != 0
     start = top * (np.eye(3)[:, :, None] - (LEVI_CIVITA @ system.field)[:, :, None] * times)
     curvature = np.sqrt(system.curvature)

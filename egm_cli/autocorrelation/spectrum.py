@@ -10,7 +10,8 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.curve import Curve
-from egm_cli.autocorrelation.times import OVERSAMPLING
+from egm_cli.autocorrelation.error import Evidence
+from egm_cli.autocorrelation.times import IN_RECORD, OVERSAMPLING
 
 WINDOW = "Bohman"
 _WIDTH_OF_WINDOW = 7.47  # the full width of a sharp line at half its height, times the length of the record
@@ -20,11 +21,12 @@ _MAIN_LOBE = 3 * math.pi  # from a line to its first zero, times that length
 class Spectrum(NamedTuple):
     omega: Array
     values: Array  # (3, frequencies)
-    error: float
+    error: Array
     resolution: float
 
 
-def noise_spectrum(curve: Curve) -> Spectrum:
+def noise_spectrum(curve: Curve, evidence: Evidence | None = None) -> Spectrum:
+    """Without evidence, the error is the most that the curve's could add up to at any one frequency."""
     times, record = curve.record
     steps, step, length = times.size - 1, times[1], times[-1]
     fraction = times / length
@@ -33,8 +35,19 @@ def noise_spectrum(curve: Curve) -> Spectrum:
     weights[0] /= 2
     omega = 2 * np.pi * np.fft.rfftfreq(4 * steps, step)
     values = np.fft.rfft(record.values * weights, 4 * steps).real
-    error = weights @ record.error + curve.at_zero * length * _aliased(steps)
-    return Spectrum(omega, values, float(error), _WIDTH_OF_WINDOW / length)
+    error = np.full(omega.size, weights @ record.error)
+    if evidence:
+        # An error with the frequencies of C shares out its square, which Parseval's theorem gives, as S does C(0).
+        # Another even share allows for the frequencies that only it has.
+        shares = np.abs(values).max(axis=0) / curve.at_zero + 1 / omega[-1]
+        in_record = curve.role == IN_RECORD
+        square = np.sum((weights * evidence.like_c[in_record]) ** 2) * np.pi / (2 * step) * shares
+        # A course counts with the modulus of its transform, which has no zeros, and with the larger of its neighbours.
+        courses = (weights * course[:, in_record] for course in evidence.courses)
+        power = sum((np.abs(np.fft.rfft(one, 2 * steps)) ** 2 for one in courses), np.zeros((3, steps + 1))).max(axis=0)
+        square += np.lib.stride_tricks.sliding_window_view(np.pad(power.repeat(2)[:-1], 4), 9).max(axis=1)
+        error = np.minimum(error, np.sqrt(square) + weights @ evidence.unknown[in_record])
+    return Spectrum(omega, values, error + curve.at_zero * length * _aliased(steps), _WIDTH_OF_WINDOW / length)
 
 
 def _aliased(steps: int) -> float:

@@ -19,25 +19,22 @@ OTHER, IN_RECORD, IN_LAST_PART, NOT_COMPUTED = range(4)  # the roles of a time
 
 _FEWEST_SAMPLES = 256
 _MOST_SAMPLES, _MOST_IF_SMALL = 1 << 17, 1 << 13  # each costs a small system a product with all its eigenvectors
-_FREE_TURNS = 20  # radians, of a spin with no nuclei within the usual span
-_SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope
-_SCATTERED_IN_LAST_PART = 2048
+_SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope. The last part gets half as many
 _SLOW_TURNS = 6  # radians, by which the central spin turns a typical nucleus within the usual span
 _OWN_TURNS = 30  # radians, by which its own Hamiltonian does so at most. The lines of the nuclei are then resolved
-_FAST_DECAYS = 10
-_DECAYS_OF_BEATS = 5
+_DECAYS = 10  # the least usual span, times σ
 
 
-def usual_span(system: SpinSystem, unit: float, beats_last: float) -> float:
+def usual_span(system: SpinSystem, unit: float, weak_spread: float) -> float:
     """Enough for the first decay and the motion of the bath: 1, 2 or 5 times a power of ten, in the user's unit.
 
-    `beats_last` is the time in which weak nuclei damp the beats of strong ones, if there are any.
+    If a few nuclei are strong and make beats, `weak_spread` is the σ of the others, which damp those.
     """
     if system.slow_rate:
         of_bath = 1 / max(system.slow_rate / _SLOW_TURNS, system.own_rate / _OWN_TURNS)
-        span = max(of_bath, _FAST_DECAYS / system.fast_rate, _DECAYS_OF_BEATS * beats_last)
-    else:
-        span = _FREE_TURNS / (float(np.linalg.norm(system.field)) or _FREE_TURNS)
+        span = max(of_bath, _DECAYS / system.fast_rate, _DECAYS / 2 / weak_spread if weak_spread else 0)
+    else:  # three turns of a spin that is alone
+        span = 20 / (math.sqrt(system.curvature.sum() / (2 * system.at_zero)) or 20)
     power = math.floor(math.log10(span / unit))
     return next(
         rounded for digit in (1, 2, 5, 10) if (rounded := float(f"{digit}e{power}")) >= span / unit * (1 - 1e-9)
@@ -70,7 +67,7 @@ class Timeline(NamedTuple):
         record = np.linspace(0, span * min(most / needed, 1), math.ceil(min(needed, most)) + 1)
         last = beyond = np.zeros(0)
         if needed > most:
-            last = _scattered((1 - LAST_PART) * span, span, _SCATTERED_IN_LAST_PART)
+            last = _scattered((1 - LAST_PART) * span, span, _SCATTERED // 2)
             linear = _scattered(float(asked.min()), span, _SCATTERED)
             logarithmic = np.exp(_scattered(math.log(record[1]), math.log(span), _SCATTERED))
             beyond = np.concatenate([one[(one > record[-1]) & (one < span)] for one in (linear, logarithmic)])

@@ -5,8 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Any
 
 from egm_cli.config.numbers import quoted, read_float, read_ratio
+from egm_cli.config.tensors import read_tensor
 from egm_cli.sample.units import ENERGY_UNITS
 
 _THOUSAND = Fraction(1000)
@@ -75,9 +77,23 @@ def read_bare(value: object) -> float:
             and _unit_among(found["unit"], ENERGY_UNITS)
         ):
             raise ValueError(
-                f"{quoted(value)} is not a number alone; sample.unit is the one unit of all A and Q"
+                f"{quoted(value)} is not a number alone; sample.unit is the one unit of all A, Q and D"
             ) from None
         raise
+
+
+def read_zero_field(value: object) -> Any:
+    """{D: 2870, E: 0}, or a tensor. In the shape in which it is given."""
+
+    def number(item: object) -> Fraction:
+        read_bare(item)  # it has the better message for a number with a unit
+        return read_ratio(item)
+
+    if isinstance(value, dict) and value and value.keys() <= {"D", "E"}:
+        return {key: number(item) for key, item in value.items()}
+    if not isinstance(value, list):
+        raise ValueError("expected D and E, as in {D: 2870, E: 0}; or a tensor, as three values or 3 × 3")
+    return read_tensor(value, number)
 
 
 def read_time(value: object) -> Fraction:

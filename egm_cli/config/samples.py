@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from egm_cli.arrays import Array
 from egm_cli.config.nuclei import STORED
 from egm_cli.config.nuclei.entries import as_entries, read_entries
 from egm_cli.config.quantities import SCALED_HEADING, has_unit
@@ -44,9 +45,13 @@ class GivenSample:
 
         usual_g = Fraction(1) if section.unit == NO_UNIT else Fraction(repr(free_electron_g()))
         self._section = section.model_copy(update={"field": field, "g": usual_g if section.g is None else section.g})
-        g = np.array(self._section.g, float)
-        g = g if g.ndim == 2 else np.diag(g * np.ones(3))
-        self.sample = Sample(section.unit, float(section.spin), g + 0.0, np.array(field, float), nuclei)
+        g, D = _matrix(self._section.g), _splitting(section.zero_field)
+        if section.spin < 1 and D.any():
+            raise config.refuse("sample.zero_field", "does nothing to a spin 1/2; give sample.spin, such as 1")
+        if D.any() and np.array_equal(D + D.T, 2 * D[0, 0] * np.eye(3)):
+            raise config.refuse("sample.zero_field", "only shifts all levels alike; for a splitting, give {D: 2870}")
+        self._is_lopsided = not np.array_equal(D, D.T)
+        self.sample = Sample(section.unit, float(section.spin), g, np.array(field, float), nuclei, (D + D.T) / 2)
 
     @property
     def section(self) -> dict[str, Any]:
@@ -68,12 +73,27 @@ class GivenSample:
                     f"{place} the table names {' and '.join(others)}, which is not applied: A and Q are taken in "
                     f"{unit}. Only sample.unit sets their unit, and only a heading a factor, as in {SCALED_HEADING}."
                 )
+        if self._is_lopsided:
+            warnings.append("sample.zero_field is not symmetric. Only its symmetric part is taken.")
         given = [part for part in self._section.field if part]
         if has_unit(*given) and not all(map(has_unit, given)):
             warnings.append(f"only some components of the field have a unit. The others are in {FIELD}.")
         elif given and self.sample.unit == "G" and not has_unit(*given):
             warnings.append(f"a field without a unit is in {FIELD}, though A is in G. For gauss, write it like 3400 G.")
         return (*describe(self.sample), *nuclei.remarks, *(f"{WARNING} {warning}" for warning in warnings))
+
+
+def _matrix(tensor: Any) -> Array:
+    given = np.array(tensor, float) + 0.0
+    return given if given.ndim == 2 else np.diag(given * np.ones(3)) + 0.0
+
+
+def _splitting(given: Any) -> Array:
+    """D (S_z² − s(s + 1)/3) + E (S_x² − S_y²), as a tensor."""
+    if not isinstance(given, dict):
+        return _matrix(given or 0)
+    D, E = (Fraction(given.get(key, 0)) for key in "DE")
+    return _matrix([E - D / 3, -E - D / 3, 2 * D / 3])
 
 
 def listed_spins(config: Config, sample: Sample) -> SpinHamiltonian:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator
 from egm_cli.config import fields
 from egm_cli.config.nuclei import read_nuclei
 from egm_cli.config.numbers import Number, exact_text, read_ratio
-from egm_cli.config.quantities import read_unit
+from egm_cli.config.quantities import read_unit, read_zero_field
 from egm_cli.config.syntax import Lines, Tree, dump_yaml
 from egm_cli.errors import InputError
 from egm_cli.gaudin.elliptic import RATIONAL, modulus_text
@@ -101,6 +101,7 @@ class SampleSection(Section):
     spin: fields.Spin = Fraction(1, 2)
     g: fields.Tensor | None = None  # the free electron's, or 1 without units
     field: fields.Field = [Fraction(0)] * 3
+    zero_field: Annotated[Any, PlainValidator(read_zero_field)] | None = None
     nuclei: Annotated[NucleiTable, PlainValidator(read_nuclei)] | None = None
 
 
@@ -112,6 +113,7 @@ SET_AS_A_WHOLE = {  # unless they are mappings, since the rest of their value wo
         ("model.field", "acsm.field"),
         "the field is given by its components; to set this, give it as {size: 2, theta: 90, phi: 0}",
     ),
+    "sample.zero_field": "the splitting is given as a tensor; to set this, give it as {D: 2870, E: 0}",
     "pairing.levels": "the levels are listed; to set this, give them as {count: 100, spacing: 1}",
     "sample.nuclei": "one entry cannot be set; give the whole list, or the name of a table",
 }

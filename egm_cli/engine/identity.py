@@ -53,7 +53,8 @@ def field_title(field: Array) -> str:
 
 
 def sample_identity(sample: Sample) -> list[Any]:
-    return [sample.unit, sample.spin, sample.g.tolist(), sample.field.tolist(), sample.nuclei.digest]
+    splitting = [sample.zero_field.tolist()] if sample.zero_field.any() else []  # so that other keys stay as they were
+    return [sample.unit, sample.spin, sample.g.tolist(), sample.field.tolist(), sample.nuclei.digest, *splitting]
 
 
 def sample_title(sample: Sample) -> str:
@@ -62,8 +63,12 @@ def sample_title(sample: Sample) -> str:
 
 def sample_arrays(sample: Sample) -> dict[str, Array]:
     arrays = sample.nuclei.columns | {"g": sample.g, "field": sample.field}
+    arrays |= {"zero_field": sample.zero_field} if sample.zero_field.any() else {}
     return {f"sample/{key}": array for key, array in arrays.items()}
 
 
 def sample_units(sample: Sample) -> dict[str, str]:
-    return {"sample/A": sample.unit, "sample/Q": sample.unit, "sample/gamma": GYROMAGNETIC, "sample/field": FIELD}
+    energies = dict.fromkeys(
+        ["sample/A", "sample/Q", *["sample/zero_field"] * bool(sample.zero_field.any())], sample.unit
+    )
+    return energies | {"sample/gamma": GYROMAGNETIC, "sample/field": FIELD}

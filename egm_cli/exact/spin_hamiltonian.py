@@ -23,17 +23,6 @@ class SpinHamiltonian(NamedTuple):
     def of(spins: Array, fields: Array, tensors: Array) -> "SpinHamiltonian":
         return SpinHamiltonian(spins, fields, tensors, np.linalg.svd(tensors, compute_uv=False))
 
-    @staticmethod
-    def of_central_spin(
-        spins: Array, fields: Array, hyperfine: Array, quadrupole: Array, bonds: Array | None = None
-    ) -> "SpinHamiltonian":
-        """The last three are of the nuclei alone."""
-        tensors, nuclei = np.zeros((spins.size, spins.size, 3, 3)), np.arange(1, spins.size)
-        if bonds is not None:
-            tensors[1:, 1:] = bonds
-        tensors[0, nuclei], tensors[nuclei, nuclei] = hyperfine, quadrupole
-        return SpinHamiltonian.of(spins, fields, tensors)
-
     @property
     def dimension(self) -> float:
         return float(np.prod(2 * self.spins + 1))

@@ -12,10 +12,12 @@ from egm_cli.sample.sample import Sample
 from egm_cli.sample.units import FIELD, TIME
 
 _MEGAHERTZ = 1e3 / math.tau  # in 1 rad/ns
+_FEWEST_FOR_A_DECAY = 8  # effective nuclei. Fewer make beats that come back
 
 
 def describe(sample: Sample) -> list[str]:
     lines = [f"The sample: a central spin {Fraction(sample.spin)} and {_nuclei(sample)}.", _zeeman(sample)]
+    lines += [_splitting(sample)] if sample.zero_field.any() else []
     lines += [_nuclear_field(sample)] if sample.nuclei.A.any() else []
     kinds, gamma = sample.nuclei.kinds, sample.nuclei.gamma
     return lines + [one.note for name, one in REVISED.items() if name in kinds and np.isnan(gamma[kinds[name]]).any()]
@@ -44,17 +46,33 @@ def _zeeman(sample: Sample) -> str:
     return f"{text}; that of a nucleus is up to {_frequencies(sample, of_nuclei.max())}."
 
 
+def _splitting(sample: Sample) -> str:
+    """D and E in the usual convention, whatever the axes in which they were given."""
+    values, axes = np.linalg.eigh(sample.zero_field - np.trace(sample.zero_field) / 3 * np.eye(3))
+    order = np.argsort(np.abs(values), kind="stable")
+    (y, x, z), axis = values[order], axes[:, order[2]]
+    axis = axis * np.sign(axis[np.abs(axis).argmax()])
+    D, E = (_frequencies(sample, round(one / (z or 1), 12) * z) for one in (3 * z / 2, (y - x) / 2))
+    return f"The zero-field splitting has D = {D} along ({_listed(axis.round(4))}), and |E| = {E.replace('-', '')}."
+
+
 def _nuclear_field(sample: Sample) -> str:
-    """T₂* is the time in which the precession about a strong field decays to 1/e."""
+    """T₂* is the time in which the precession about a strong field decays to 1/e, among many nuclei."""
     spread, b = sample.nuclear_field(np.eye(3)), sample.central_zeeman
     if b.any():
-        (sigma,), which = sample.nuclear_field(b[None] / math.hypot(*b)), "along the axis of precession"
+        directions, which = b[None] / math.hypot(*b), "along the axis of precession"
     else:
-        sigma, which = math.hypot(*spread) / math.sqrt(3), "averaged over the axes"
+        directions, which = np.eye(3), "averaged over the axes"
+    sigmas = sample.nuclear_field(directions)
     text = f"The nuclear field has a spread σ of {_frequencies(sample, *spread)} along x, y, z."
-    if not (rate := sigma * sample.scales.rate):
+    if not (rate := math.hypot(*sigmas) / math.sqrt(sigmas.size) * sample.scales.rate) or sample.zero_field.any():
         return text
-    return f"{text} With σ {which}, T2* = √2/σ is {math.sqrt(2) / rate:.4g}" + f" {TIME}" * sample.has_units + "."
+    time = f"{math.sqrt(2) / rate:.4g}" + f" {TIME}" * sample.has_units
+    if round(sample.effective_count(directions[sigmas.argmax()]), 6) >= _FEWEST_FOR_A_DECAY:
+        return f"{text} With σ {which}, T2* = √2/σ is {time}."
+    return (
+        f"{text} So few nuclei make most of it that they cause beats. With σ {which}, their time scale √2/σ is {time}."
+    )
 
 
 def _frequencies(sample: Sample, *energies: float) -> str:

@@ -1,4 +1,4 @@
-"""H = μB B·g·S + Σⱼ (S·Aⱼ·Iⱼ − ħγⱼ B·Iⱼ + Iⱼ·Qⱼ·Iⱼ).  All energies here are in the sample's unit."""
+"""H = μB B·g·S + S·D·S + Σⱼ (S·Aⱼ·Iⱼ − ħγⱼ B·Iⱼ + Iⱼ·Qⱼ·Iⱼ).  All energies here are in the sample's unit."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +19,7 @@ class Sample:
     g: Array  # (3, 3). The first index is the field's
     field: Array  # (3,): B
     nuclei: NucleiTable
+    zero_field: Array  # (3, 3): D, symmetric
 
     @property
     def has_units(self) -> bool:
@@ -59,9 +60,15 @@ class Sample:
         """With the nuclei one by one, in their order. For a sample whose states can be listed."""
         nuclei, shells = self.nuclei, self.nuclei.shells
         entry, factor = (array.repeat(shells.size.astype(int)) for array in (shells.entry, shells.factor))
-        return SpinHamiltonian.of_central_spin(
-            np.append(self.spin, nuclei.spin[entry]),
-            np.vstack([self.central_zeeman, self.nuclear_zeeman[entry]]),
-            factor[:, None, None] * nuclei.A[entry],
-            nuclei.Q[entry],
-        )
+        spins, sites = np.append(self.spin, nuclei.spin[entry]), np.arange(entry.size + 1)
+        tensors = np.zeros((sites.size, sites.size, 3, 3))
+        tensors[sites, sites] = [self.zero_field, *nuclei.Q[entry]]
+        tensors[0, 1:] = factor[:, None, None] * nuclei.A[entry]
+        return SpinHamiltonian.of(spins, np.vstack([self.central_zeeman, self.nuclear_zeeman[entry]]), tensors)
+
+    def effective_count(self, direction: Array) -> float:
+        """The number of equal nuclei whose field along this direction is as nearly Gaussian as that of these."""
+        nuclei, shells = self.nuclei, self.nuclei.shells
+        each = (spin_variance(nuclei.spin) * ((direction @ nuclei.A) ** 2).sum(axis=-1))[shells.entry]
+        each = each / (each.max() or 1) * shells.factor**2
+        return float((shells.size @ each) ** 2 / (shells.size @ each**2 or 1))

@@ -11,7 +11,7 @@ from spin_systems import diagonal
 from egm_cli.autocorrelation.averages.diagonalisation import Diagonalisation
 from egm_cli.autocorrelation.averages.frozen_field import FrozenField
 from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins, WholeStates
-from egm_cli.autocorrelation.averages.revivals import Revivals
+from egm_cli.autocorrelation.reductions.revivals import Revivals
 from egm_cli.autocorrelation.averages.slow_loss import SlowLoss
 from egm_cli.autocorrelation.estimator import Sum
 from egm_cli.autocorrelation.problem import Problem

@@ -9,12 +9,12 @@ from scipy.integrate import solve_ivp
 from spin_systems import diagonal, of_section
 
 from egm_cli import InputError, Sample, dynamics
-from egm_cli.autocorrelation.averages.revivals import Revivals
-from egm_cli.autocorrelation.averages.trajectories import spin
-from egm_cli.autocorrelation.averages.trajectories.averages import Resolution, SlowPart
+from egm_cli.autocorrelation.reductions.revivals import Revivals
+from egm_cli.autocorrelation.kernels import spin
+from egm_cli.autocorrelation.averages.trajectories import Resolution, SlowPart
 from egm_cli.autocorrelation.averages.trajectories.dephasing import lines_along
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, free_motions
-from egm_cli.autocorrelation.averages.trajectories.vectors import LANES
+from egm_cli.autocorrelation.kernels.nuclei import GaussianNuclei, free_motions
+from egm_cli.autocorrelation.kernels.vectors import LANES
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.representatives import Population
 from egm_cli.autocorrelation.reductions.strong_nuclei import splits

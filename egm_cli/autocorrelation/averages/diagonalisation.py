@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, blocks
+from egm_cli.arrays import Array, blocks
+from egm_cli.autocorrelation.constants import ROUNDING
 from egm_cli.autocorrelation.estimator import Average, Checkpoint
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
@@ -47,7 +48,7 @@ class Diagonalisation(Average):
     @property
     def rounding(self) -> Array:
         largest, problem = self._largest, self.problem
-        relative = 16 * EPSILON * (math.sqrt(largest.dimension) + 4 * largest.norm * problem.times)
+        relative = ROUNDING * (math.sqrt(largest.dimension) + 4 * largest.norm * problem.times)
         return problem.system.at_zero * (relative + self.total_spins.rounding)
 
     def memory(self, draws: int) -> float:

@@ -18,11 +18,12 @@ import numpy as np
 from scipy.special import jv
 
 from egm_cli.arrays import Array, blocks
-from egm_cli.autocorrelation.averages import chebyshev
-from egm_cli.autocorrelation.averages.ladder import Terms
-from egm_cli.autocorrelation.averages.overlaps import Overlaps, overlaps_for
-from egm_cli.autocorrelation.averages.row_operator import ENTRY, SHORTEST_ROW, aligned_zeros, make_operator
+from egm_cli.autocorrelation.constants import DRIFT, SINGLE_PRECISION
 from egm_cli.autocorrelation.estimator import Checkpoint
+from egm_cli.autocorrelation.kernels import chebyshev
+from egm_cli.autocorrelation.kernels.ladder import Terms
+from egm_cli.autocorrelation.kernels.overlaps import Overlaps, overlaps_for
+from egm_cli.autocorrelation.kernels.row_operator import ENTRY, SHORTEST_ROW, aligned_zeros, make_operator
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import Sectors
 from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
@@ -31,9 +32,7 @@ from egm_cli.host.cores import cores
 from egm_cli.host.threads import in_threads
 
 STEP = math.pi / 3  # times 1/‖H‖
-SINGLE_PRECISION = 2e-5  # of C(0): the least error of a state that is evolved, from rounding and interpolation
 
-_DRIFT = 2e-7  # of C(0), that rounding adds in a time of 1/‖H‖
 _TAPS = 22  # of the interpolation, which is then good to 2·10⁻⁶
 _TRUNCATION = 1e-7  # of the series: the rounding of single precision
 _SHORT_WINDOWS_FROM = 1 << 22  # states; they take more time and less memory
@@ -103,7 +102,7 @@ def memory(sectors: Sectors, setup: Setup) -> float:
 
 def rounding(H: SpinHamiltonian, times: Array) -> Array:
     """The error of single precision and of the interpolation."""
-    return spin_variance(float(H.spins[0])) * (SINGLE_PRECISION + _DRIFT * H.norm * times)
+    return spin_variance(float(H.spins[0])) * (SINGLE_PRECISION + DRIFT * H.norm * times)
 
 
 class Evolution:

@@ -7,25 +7,26 @@ The precession about n goes between the levels m and m + 1. Beside its Larmor ph
     E(t) = Πⱼ χⱼ(t),        χ = Tr[exp(i h(m + 1) t) exp(−i h(m) t)] / (2I + 1)
 
 This is exact for any number of nuclei and any Q. A χ is a sum of lines, one for each pair of levels of the two h.
+The same product gives the modulation of spin echoes: W. B. Mims, Phys. Rev. B 5, 2409 (1972).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
 from scipy.special import log1p
 
 from egm_cli.arrays import Array, blocks
+from egm_cli.autocorrelation.constants import AT_ONCE, LOST_IN_ROUNDING
 from egm_cli.autocorrelation.system.spin_system import Nuclei
 from egm_cli.exact.basis import Group
-from egm_cli.gaudin.model import spin_variance
 
 LARGEST_SPIN = 16  # of a nucleus. The number of its lines grows as the square
 
 _DEAD = -40  # the logarithm of an envelope that is below all rounding. No χ is above 1, so it stays there
-_NO_WEIGHT = 1e-28  # of a line: the square of the rounding of an eigenvector
-_AT_ONCE = 1 << 16  # values of lines, which then stay in the cache
+
+Lines = tuple[Array, Array]  # the frequencies and weights of χ, each of shape (…, entries, lines)
 
 
 @cache
@@ -33,57 +34,56 @@ def spin_matrices(spin: float) -> Array:
     return np.array([Group(np.array([spin])).component(0, axis).toarray() for axis in range(3)])
 
 
-def at_level(nuclei: Nuclei, n: Array, m: float) -> Nuclei:
-    """With h(m) as their own Hamiltonian."""
-    return nuclei._replace(zeeman=nuclei.zeeman + m * n @ nuclei.hyperfine)
+def own_hamiltonians(nuclei: Nuclei) -> Array:
+    """For entries with one spin, as in all functions here that give matrices or lines."""
+    I = spin_matrices(nuclei.spins[0])
+    return np.tensordot(nuclei.zeeman, I, 1) + np.tensordot(nuclei.quadrupole, I[:, None] @ I, 2)
 
 
-def envelope_along(nuclei: Nuclei, n: Array, times: Array) -> Array:
+def fields_along(nuclei: Nuclei, n: Array) -> Array:
+    """n·A·I, of shape (…, entries, levels, levels), for one vector n or several."""
+    return np.tensordot(np.tensordot(n, nuclei.hyperfine, (-1, 1)), spin_matrices(nuclei.spins[0]), 1)
+
+
+def lines_between(upper: Array, lower: Array, mean: Array | float = 0.0) -> Lines:
+    """Of h(m + 1) and h(m). `mean` is the trace of their difference, over the number of levels."""
+    (high, left), (low, right) = np.linalg.eigh(upper), np.linalg.eigh(lower)
+    shape = (*high.shape[:-1], -1)
+    weights = (np.abs(left.conj().mT @ right) ** 2).reshape(shape) / high.shape[-1]
+    frequencies = (high[..., None] - low[..., None, :]).reshape(shape)
+    # The rounding of the mean frequency would add up over all nuclei, so that mean is set to what it has to be.
+    frequencies += (mean - (weights * frequencies).sum(axis=-1))[..., None]
+    occurs = (weights > LOST_IN_ROUNDING**2).reshape(-1, weights.shape[-1]).any(axis=0)
+    return frequencies[..., occurs], weights[..., occurs]
+
+
+def lines_along(nuclei: Nuclei, n: Array) -> Lines:
     """For a central spin 1/2."""
-    return envelope(at_level(nuclei, n, 0.5), at_level(nuclei, n, -0.5), times)
+    own, half = own_hamiltonians(nuclei), fields_along(nuclei, n) / 2
+    return lines_between(own + half, own - half)
 
 
-def envelope(upper: Nuclei, lower: Nuclei, times: Array) -> Array:
-    """`upper` and `lower` are the same nuclei, with h(m + 1) and h(m) as their own Hamiltonians."""
+def envelope(nuclei: Nuclei, n: Array, times: Array, lines: Callable[[Nuclei, Array], Lines] = lines_along) -> Array:
     logarithm = np.zeros(times.size, complex)
-    for entries in _strongest_first(upper, lower, logarithm):
-        frequencies, weights = _lines(upper.select(entries), lower.select(entries))
+    for some in _strongest_first(nuclei, n, logarithm):
+        frequencies, weights = lines(some, n)
         alive = np.flatnonzero(logarithm.real > _DEAD)
-        for part in blocks(alive.size, _AT_ONCE // weights.size):
+        for part in blocks(alive.size, AT_ONCE // weights.size):
             # Among 10⁹ nuclei each χ is within 10⁻⁹ of 1, so it is χ − 1 that has to be accurate.
             angles = frequencies[:, :, None] * times[alive[part]]
             change = (weights[:, None] @ np.sin(angles)) * 1j - 2 * (weights[:, None] @ np.sin(angles / 2) ** 2)
             each = log1p(change[:, 0])
-            counts = upper.counts[entries]
-            logarithm[alive[part]] += counts @ np.maximum(each.real, 2 * _DEAD) + 1j * (counts @ each.imag)
+            logarithm[alive[part]] += some.counts @ np.maximum(each.real, 2 * _DEAD) + 1j * (some.counts @ each.imag)
     return np.exp(logarithm)
 
 
-def _strongest_first(upper: Nuclei, lower: Nuclei, logarithm: Array) -> Iterator[Array]:
+def _strongest_first(nuclei: Nuclei, n: Array, logarithm: Array) -> Iterator[Nuclei]:
     """Blocks of entries with one spin. They grow as fewer times are left at which the envelope is alive."""
-    strengths = upper.variances * ((upper.zeeman - lower.zeeman) ** 2).sum(axis=1)
-    for spin in np.unique(upper.spins):
-        entries = np.flatnonzero(upper.spins == spin)
+    strengths = nuclei.variances * ((n @ nuclei.hyperfine) ** 2).sum(axis=1)
+    for spin in np.unique(nuclei.spins):
+        entries = np.flatnonzero(nuclei.spins == spin)
         entries = entries[np.argsort(-strengths[entries], kind="stable")]
         while entries.size and (alive := np.count_nonzero(logarithm.real > _DEAD)):
-            count = math.ceil(_AT_ONCE / alive / (2 * spin + 1) ** 2)
-            yield entries[:count]
+            count = math.ceil(AT_ONCE / alive / (2 * spin + 1) ** 2)
+            yield nuclei.select(entries[:count])
             entries = entries[count:]
-
-
-def _lines(upper: Nuclei, lower: Nuclei) -> tuple[Array, Array]:
-    """The frequencies and weights of χ, each of shape (entries, lines), for entries with one spin."""
-    (high, left), (low, right) = np.linalg.eigh(_own_hamiltonians(upper)), np.linalg.eigh(_own_hamiltonians(lower))
-    count, levels = high.shape
-    weights = (np.abs(left.conj().transpose(0, 2, 1) @ right) ** 2).reshape(count, -1) / levels
-    frequencies = (high[:, :, None] - low[:, None]).reshape(count, -1)
-    # The mean frequency is a trace. Its rounding would add up over all nuclei, so it is set to what it has to be.
-    mean = np.trace(upper.quadrupole - lower.quadrupole, axis1=1, axis2=2) * spin_variance(upper.spins)
-    frequencies += (mean - (weights * frequencies).sum(axis=1))[:, None]
-    occurs = (weights > _NO_WEIGHT).any(axis=0)
-    return frequencies[:, occurs], weights[:, occurs]
-
-
-def _own_hamiltonians(nuclei: Nuclei) -> Array:
-    I = spin_matrices(nuclei.spins[0])
-    return np.tensordot(nuclei.zeeman, I, 1) + np.tensordot(nuclei.quadrupole, I[:, None] @ I, 2)

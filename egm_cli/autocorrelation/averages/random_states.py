@@ -1,4 +1,8 @@
-"""The trace over the nuclei from states with random phases, each of which evolves as in `evolution.py`."""
+"""The trace over the nuclei from states with random phases. One such state is *typical*: its mean is near the trace.
+
+`one_state` is the formula. `evolution.py` computes it by Chebyshev series, as do V. V. Dobrovitski and H. A. De Raedt,
+Phys. Rev. E 67, 056702 (2003).
+"""
 
 import math
 from functools import cached_property
@@ -8,7 +12,9 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.averages import evolution
 from egm_cli.autocorrelation.averages.evolution import Evolution, Setup
-from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint
+from egm_cli.autocorrelation.constants import USUAL_TOLERANCE
+from egm_cli.autocorrelation.error import STANDARD_ERRORS
+from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint, Forecast
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins, typical_dimension
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
@@ -17,7 +23,14 @@ ON_ALL_CORES_FROM = 1 << 17  # states; below, each core takes a state of its own
 
 _MOST_DRAWN_STATES = 2e5  # of a typical draw of total spins, counted as for a central spin 1/2. A rare one has 2·10⁶
 _MOST_WHOLE_STATES = 1 << 21  # where drawing is the alternative. They take 700 MB
-_USUAL_NOISE, _USUAL_DRAWS = 1.5e-3, 256  # of C(0), for the usual tolerance; and the drawn total spins that reach it
+
+
+def one_state(H: Array, S: Array, v: Array, time: float) -> Array:
+    """C from the normalised state v of the nuclei. Each level of the central spin is combined with it."""
+    energies, vectors = np.linalg.eigh(H)
+    U, levels = vectors * np.exp(-1j * time * energies) @ vectors.conj().T, len(H) // v.size
+    ψ = np.kron(np.eye(levels), v[:, None])
+    return np.einsum("aic,bic->ab", (S @ U @ ψ).conj(), U @ S @ ψ).real / levels
 
 
 class WholeStates(Average):
@@ -51,6 +64,7 @@ class DrawnTotalSpins(Average):
     """For a system with many equal nuclei. A draw takes their total spins at a Sobol point, and then one state."""
 
     fewest_draws = 8 * REPLICAS  # the mean of fewer in a replica is too far from a Gaussian
+    scatter = 0.08
 
     def __init__(self, problem: Problem, name: str) -> None:
         self.total_spins = TotalSpins.of(problem.system)
@@ -98,8 +112,9 @@ def cheaper_states(problem: Problem, name: str) -> WholeStates | DrawnTotalSpins
     if drawn.total_spins.sum_of_dimensions(1) > _MOST_WHOLE_STATES:
         return drawn
     whole = WholeStates(problem, drawn.total_spins, name)
-    count = max(whole.fewest_draws, (whole.deviation / problem.system.at_zero / _USUAL_NOISE) ** 2)
-    return whole if count * whole.seconds <= _USUAL_DRAWS * drawn.seconds else drawn
+    noise = USUAL_TOLERANCE * problem.system.at_zero / STANDARD_ERRORS
+    forecasts = {states: Forecast.of(states) for states in (whole, drawn)}
+    return min(forecasts, key=lambda one: max(forecasts[one].seconds, (forecasts[one].noise / noise) ** 2))
 
 
 def has_few_enough_states(system: SpinSystem) -> bool:

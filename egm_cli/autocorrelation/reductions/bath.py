@@ -12,23 +12,21 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN, Nuclei, SpinSystem
+from egm_cli.autocorrelation.constants import LOST_IN_ROUNDING
+from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 from egm_cli.gaudin.model import spin_variance
 
 _STEEPEST = 10  # slope of a coupling over x. With more, neighbours in x are not alike
-_ROUNDING = 1e-12  # of a coupling
 
 
 def why_no_bath(system: SpinSystem) -> str | None:
     nuclei = system.nuclei
-    if not system.is_central:
-        return NEEDS_CENTRAL_SPIN
-    if nuclei.zeeman.any() or nuclei.quadrupole.any() or (nuclei.hyperfine * (1 - np.eye(3))).any():
-        return "`groups` and `large-n` need diagonal couplings, and nuclei with no Hamiltonian of their own"
+    if (nuclei.hyperfine * (1 - np.eye(3))).any():
+        return "needs diagonal couplings"
     x, J = _coordinate_and_couplings(nuclei)
     order = np.argsort(x)
-    if np.any(np.abs(np.diff(J[:, order])) > _STEEPEST * np.diff(x[order]) + _ROUNDING * np.abs(J).max()):
-        return f"`groups` and `large-n` need couplings on a curve, none {_STEEPEST} times steeper than the weakest"
+    if np.any(np.abs(np.diff(J[:, order])) > _STEEPEST * np.diff(x[order]) + LOST_IN_ROUNDING * np.abs(J).max()):
+        return f"needs couplings on a curve, none {_STEEPEST} times steeper than the weakest"
     return None
 
 

@@ -9,12 +9,9 @@ from scipy.optimize import least_squares
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.reductions.bath import Bath
-from egm_cli.autocorrelation.reductions.jacobi import jacobi_matrix
 from egm_cli.gaudin.model import spin_variance
 
 _MOST_COUNT = 0.7  # of the spins. If the Gauss rule has fewer, the others are too weak to be given to its groups
-_NEXT_MOMENT = 0.5  # the weight of a moment over that of the one before, since the low ones act first
-_MATCHING_STEPS = 30  # what more would gain is far below the error of grouping
 
 
 def clusters(bath: Bath, count: int) -> tuple[Bath, float]:
@@ -32,8 +29,10 @@ def gauss_groups(bath: Bath, count: int) -> Bath:
     """The Gauss rule of the shares in the field's variance. It has the first 2·count moments of x right."""
     if count >= len(bath):
         return bath
-    diagonal, beside, _ = jacobi_matrix(bath.x, np.sqrt(bath.shares.sum(axis=1)), count)
-    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
+    # Its nodes are the eigenvalues of x among the polynomials of a lower degree, made orthonormal under the shares.
+    polynomials = chebvander(_scaled(bath, bath.x), count - 1)
+    basis = np.linalg.qr(np.sqrt(bath.shares.sum(axis=1))[:, None] * polynomials)[0]
+    nodes, vectors = np.linalg.eigh(basis.T * bath.x @ basis)
     # Each group is made of the species in its slice of the bath.
     filled = np.cumsum(np.pad(bath.shares, ((1, 0), (0, 0))), axis=0)
     cuts = np.append(0, np.cumsum(vectors[0] ** 2))
@@ -73,22 +72,15 @@ def _matching_moments(bath: Bath, groups: Bath) -> Array:
     """The x at which the groups come nearest to the bath's moments. The zeroth is left to the scaling of J."""
     middle, half, degree = (bath.x[-1] + bath.x[0]) / 2, np.ptp(bath.x) / 2, len(groups) + 1
     total = bath.squared_coupling(bath.x) @ bath.sizes
-    moments = bath.shares.sum(axis=1) @ chebvander((bath.x - middle) / half, degree)[:, 1:]
+    moments = bath.shares.sum(axis=1) @ chebvander(_scaled(bath, bath.x), degree)[:, 1:]
 
     def misfit(scaled: Array) -> Array:
         shares = bath.squared_coupling(middle + half * scaled) * groups.sizes / total
-        return shares @ (chebvander(scaled, degree)[:, 1:] - moments) * _NEXT_MOMENT ** np.arange(degree)
+        return shares @ (chebvander(scaled, degree)[:, 1:] - moments) / 2 ** np.arange(degree)  # the low ones act first
 
-    start = np.clip((groups.x - middle) / half, -1, 1)
-    return middle + half * least_squares(misfit, start, bounds=(-1, 1), max_nfev=_MATCHING_STEPS).x
+    return middle + half * least_squares(misfit, _scaled(bath, groups.x), bounds=(-1, 1), max_nfev=30).x
 
 
-def thinned(bath: Bath, count: int, rng: np.random.Generator) -> Bath:
-    """One coupling at random from each of `count` slices of the field's variance."""
-    if len(bath) <= count:
-        return bath
-    shares = bath.shares.sum(axis=1)
-    places = (np.arange(count) + rng.random(count)) / count
-    drawn, repeats = np.unique(np.searchsorted(np.cumsum(shares[:-1]), places), return_counts=True)
-    x, counts = bath.x[drawn], bath.counts[drawn] * (repeats / count / shares[drawn])[:, None]
-    return replace(bath, x=x, counts=counts, variances=bath.curve(x) ** 2 @ counts @ spin_variance(bath.species))
+def _scaled(bath: Bath, x: Array) -> Array:
+    """So that the bath goes from −1 to 1."""
+    return np.interp(x, bath.x[[0, -1]], [-1, 1])

@@ -14,15 +14,11 @@ from dataclasses import replace
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation.constants import LOST_IN_ROUNDING, RARE_FIELD
 from egm_cli.autocorrelation.reductions.representatives import matrix_power
-from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
+from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem, quadratic_weight
 
-MOST_ENTRIES = 256  # with more, the total spins of even a few groups have too many states
-
-_ROUNDING = 1e-13  # of a tensor
-_SECOND_ORDER = 2  # times the nuclear field over b, is the weight of a coupling across b
-_LEAST_WEIGHT = 1e-4  # with less, rounding would lose that coupling
-_NEAR_RESONANCE = 3  # times the fastest rate of a nucleus is taken off b for that
+_LEAST_WEIGHT = 1e-4  # of a coupling across a strong field. With less, rounding would lose it
 
 
 def entries_to_merge(nuclei: Nuclei) -> Array:
@@ -40,9 +36,9 @@ class Merging:
         spins, _, hyperfine, zeeman, quadrupole = self._nuclei
         self._unit = np.sqrt(system.at_zero)
         self._weights, self._count = self._nuclei.variances, spins.size
-        self.weight_across, self._scale = _scale_across_field(system)
-        self._matrices = np.concatenate([self._scale @ hyperfine, zeeman[:, None] / self._unit], axis=1)
-        squares = (quadrupole**2).sum(axis=(1, 2)) * (4 * spins * (spins + 1) - 3) / 10
+        self.weight_across, self.scale = _scale_across_field(system)
+        self._matrices = np.concatenate([self.scale @ hyperfine, zeeman[:, None] / self._unit], axis=1)
+        squares = (quadrupole**2).sum(axis=(1, 2)) * quadratic_weight(spins)
         self._most_of_own = 4 * self._weights * (self._matrices[:, :3] ** 2).sum(axis=(1, 2))
         self._of_quadrupoles = np.minimum(self._weights * squares / system.at_zero, self._most_of_own)
         self._steps: list[tuple[Array, Array, float]] = []
@@ -60,10 +56,10 @@ class Merging:
         hyperfine, zeeman, quadrupole = given.hyperfine.copy(), given.zeeman.copy(), given.quadrupole.copy()
         for label in np.flatnonzero(np.bincount(labels) > 1):
             members = given.select(own := labels == label)
-            size = matrix_power(self._scale @ members.covariance @ self._scale / members.variances.sum(), 0.5)
+            size = matrix_power(self.scale @ members.covariance @ self.scale / members.variances.sum(), 0.5)
             left, _, right = np.linalg.svd(matrices[label, :3])
             side = np.sign(np.linalg.det(left @ right))  # side·left·right is the rotation that makes A symmetric
-            hyperfine[own], quadrupole[own] = side * _cleaned(np.linalg.solve(self._scale, size)), 0
+            hyperfine[own], quadrupole[own] = side * _cleaned(np.linalg.solve(self.scale, size)), 0
             zeeman[own] = side * self._unit * _cleaned(left @ right @ matrices[label, 3])
         return replace(self._system, nuclei=Nuclei(given.spins, given.counts, hyperfine, zeeman, quadrupole))
 
@@ -96,9 +92,9 @@ class Merging:
 
 
 def _scale_across_field(system: SpinSystem) -> tuple[float, Array]:
-    """The weight, and the matrix that applies it."""
-    field, spread = float(np.linalg.norm(system.field)), _SECOND_ORDER * system.fast_rate
-    weight = max(spread / max(field - _NEAR_RESONANCE * system.nuclei.own_rates.max(), spread), _LEAST_WEIGHT)
+    """The weight of a coupling across b, and the matrix that applies it. It is 2σ over the distance from resonance."""
+    field, spread = float(np.linalg.norm(system.field)), 2 * system.fast_rate
+    weight = max(spread / max(field - RARE_FIELD * system.nuclei.own_rates.max(), spread), _LEAST_WEIGHT)
     along = np.outer(system.field, system.field) / (field**2 or 1)
     return weight, weight * np.eye(3) + (1 - weight) * along
 
@@ -112,4 +108,4 @@ def _aligned(matrices: Array, target: Array) -> Array:
 
 def _cleaned(tensor: Array) -> Array:
     """An entry that is only rounding would add terms to H."""
-    return np.where(np.abs(tensor) > _ROUNDING * np.abs(tensor).max(), tensor, 0)
+    return np.where(np.abs(tensor) > LOST_IN_ROUNDING * np.abs(tensor).max(), tensor, 0)

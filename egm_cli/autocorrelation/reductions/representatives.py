@@ -12,9 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.system.spin_system import Nuclei
+from egm_cli.autocorrelation.constants import LOST_IN_ROUNDING, MOST_ENTRIES
+from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 
-_ROUNDING = 1e-14  # of the largest eigenvalue of a covariance
+STAND_INS = 64  # representatives, that serve for an estimate
+
 _BY_SHARE = 0.2  # of the chances, so that very many very weak nuclei cannot crowd out those that make the field
 _BY_MOTION = 0.15  # of the chances, so that a rare isotope that moves the field is drawn
 _MOST_KINDS = 16  # of nuclei, that get slices of their own
@@ -23,7 +25,7 @@ _MOST_KINDS = 16  # of nuclei, that get slices of their own
 def matrix_power(covariance: Array, power: float) -> Array:
     """A direction in which there is no field keeps the eigenvalue 0."""
     variances, axes = np.linalg.eigh(covariance)
-    has_field = variances > _ROUNDING * variances[-1]
+    has_field = variances > LOST_IN_ROUNDING * variances[-1]
     return axes[:, has_field] * variances[has_field] ** power @ axes[:, has_field].T
 
 
@@ -104,3 +106,10 @@ class Population:
         inverse = matrix_power(self.covariance, -0.5)
         correction = matrix_power(inverse @ nuclei.covariance @ inverse, -0.5)
         return nuclei._replace(hyperfine=matrix_power(self.covariance, 0.5) @ correction @ inverse @ nuclei.hyperfine)
+
+
+def stand_ins(system: SpinSystem) -> Nuclei:
+    """Its nuclei, or if they are many, a few of them that have nearly the same envelope."""
+    if system.nuclei.spins.size <= MOST_ENTRIES:
+        return system.nuclei
+    return Population(system.nuclei, system.spin).drawn(np.random.default_rng(0).random(STAND_INS))

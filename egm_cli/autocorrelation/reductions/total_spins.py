@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, groups
+from egm_cli.arrays import Array, groups
+from egm_cli.autocorrelation.constants import MOST_ENTRIES, ROUNDING
 from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
 from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
 
 _LARGEST_TOTAL = 7.5  # standard deviations of a component, up to which a total spin is followed
 _LEFT_OUT = 4e-12  # the share of the states that have a larger one, if it is Gaussian. That of spins is less
-_MOST_ENTRIES = 256  # of nuclei. With more, it is not worth looking for equal ones
 
 
 class Distribution(NamedTuple):
@@ -81,7 +81,7 @@ class TotalSpins:
     def rounding(self) -> float:
         """Of the shares, summed: from the high power in their characteristic function, and from those left out."""
         counts = np.array([self.system.nuclei.counts[entries].sum() for entries in self.members])
-        return float(16 * EPSILON * (counts[counts > 1] ** 1.5).sum() + 2 * _LEFT_OUT * np.sum(counts > _LARGEST_TOTAL))
+        return float(ROUNDING * (counts[counts > 1] ** 1.5).sum() + 2 * _LEFT_OUT * np.sum(counts > _LARGEST_TOTAL))
 
     def sum_of_dimensions(self, power: int) -> float:
         """Of that power of the number of states, over all values of the total spins."""
@@ -108,7 +108,7 @@ def few_total_spins(system: SpinSystem) -> TotalSpins | None:
     """None if there are far more than a state vector could have."""
     nuclei = system.nuclei
     at_most = np.where(nuclei.has_quadrupole, nuclei.counts, 1).sum()
-    return None if system.omitted_field or at_most > _MOST_ENTRIES else TotalSpins.of(system)
+    return None if system.omitted_field or at_most > MOST_ENTRIES else TotalSpins.of(system)
 
 
 def _largest(nuclei: Nuclei) -> float:
@@ -129,7 +129,7 @@ def _distribution(nuclei: Nuclei) -> Distribution:
     transform = np.fft.fft(characteristic * np.exp(-1j * m[0] * angle), 2 * angle.size)[: m.size]
     p = (transform * np.exp(-1j * (m - m[0]) * angle[0])).real / angle.size
     shares = (2 * m[:-1] + 1) * -np.diff(p)
-    occurs = shares > 16 * EPSILON
+    occurs = shares > ROUNDING
     return Distribution(m[:-1][occurs], shares[occurs] / shares[occurs].sum())
 
 

@@ -1,1 +1,1 @@
-"""One file for each route, whose `ROUTE` is an `estimator.Route`. `choice.py` has the table of them."""
+"""One file for each route, whose `ROUTE` is an `estimator.Route`. `choice.py` has the list of them."""

@@ -4,13 +4,14 @@ The one setting is the `level`. Each has the fewest groups that leave a clearly 
 The error falls about as the residual does, so a level is compared with groupings of twice and four times as much.
 
 Those may all have lost the same thing, such as every Q. So the groups are also compared with the nuclei as they are
-given, in two theories that can take both: the precession as in `losses.py`, and the slow part as in `moving-field`.
+given, in two theories that can take both: the precession as in `losses.py`, and the slow part of `moving-field`.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from functools import cached_property
+
+import numpy as np
 
 from egm_cli.autocorrelation.averages.random_states import (
     DrawnTotalSpins,
@@ -18,24 +19,20 @@ from egm_cli.autocorrelation.averages.random_states import (
     cheaper_states,
     has_few_enough_states,
 )
-from egm_cli.autocorrelation.averages.revivals import Revivals
-from egm_cli.autocorrelation.averages.trajectories.averages import Resolution, SlowPart
-from egm_cli.autocorrelation.averages.trajectories.nuclei import LARGEST_SPIN
-from egm_cli.autocorrelation.estimator import Average, Difference, Estimator, Route
-from egm_cli.autocorrelation.losses import WEIGHT_OF_A_LOSS, lost_precession
-from egm_cli.autocorrelation.reductions.merging import MOST_ENTRIES, Merging, entries_to_merge
-from egm_cli.autocorrelation.reductions.representatives import Population
-from egm_cli.autocorrelation.reductions.strong_nuclei import Split
-from egm_cli.autocorrelation.routes.moving_field import Theory
-from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN, SpinSystem
+from egm_cli.autocorrelation.constants import MOST_ENTRIES, NEGLIGIBLE
+from egm_cli.autocorrelation.estimator import Difference, Estimator, Forecast
+from egm_cli.autocorrelation.reductions.losses import WEIGHT_OF_A_LOSS
+from egm_cli.autocorrelation.reductions.merging import Merging, entries_to_merge
+from egm_cli.autocorrelation.routes.grouped import Grouped
 
-_NEGLIGIBLE = 2e-3  # of C(0), a quarter of the usual tolerance. A merging that can do no more needs no comparison
 _REPRESENTATIVES = 16  # of the nuclei, in a draw of the slow part
 _FALL = 1.4  # of the residual, from one level to the next
 _COMPARED = ((2, 1.4), (4, 0.5))  # times the residual, and the weight. Two that are close can agree and both be off
 
 
-class Merged(Route):
+class Merged(Grouped):
+    terms = ("field", "hyperfine", "zeeman", "quadrupole")
+
     @cached_property
     def merging(self) -> Merging:
         return Merging(self.problem.system)
@@ -49,15 +46,21 @@ class Merged(Route):
             levels.append(next(n for n in more if self._is_faithful(n) or _FALL * residual(n) <= residual(levels[-1])))
         return levels
 
-    def why_not(self) -> str | None:
+    def limit(self) -> str | None:
         system = self.problem.system
-        if not system.is_central:
-            return NEEDS_CENTRAL_SPIN
         if system.omitted_field or entries_to_merge(system.nuclei).sum() > MOST_ENTRIES:
-            return f"`merged` takes up to {MOST_ENTRIES} nuclei, or sets of equal ones without Q"
+            return f"takes up to {MOST_ENTRIES} nuclei, or sets of equal ones without Q"
         if not has_few_enough_states(self.merging.system(self._levels[self.first_settings()["level"]])):
-            return "even a few groups of the nuclei have too many states for `merged`"
+            return "would have too many states, even with a few groups"
         return None
+
+    def forecasts(self) -> Iterator[Forecast]:
+        """Over C(0), the error is about the residual over the mean square of the field."""
+        system = self.problem.system
+        square = np.trace(self.merging.scale @ system.covariance @ self.merging.scale)
+        for groups in self._levels[self.first_settings()["level"] :]:
+            share = 0 if self._is_faithful(groups) else self.merging.residual(groups) / square
+            yield Forecast.of(self._states(groups), share * system.at_zero)._replace(is_one_piece=False)
 
     def first_settings(self) -> dict[str, int]:
         """The first that has groupings to be compared with."""
@@ -71,36 +74,16 @@ class Merged(Route):
         groups = self._levels[level]
         value = self._states(groups)
         if self._is_faithful(groups):
-            drift = self._rate_of_error(groups) * self.problem.times
-            return Estimator(value, {"rounding": value.rounding, "drift": drift})
-        given, merged = self.problem.system, self.merging.system(groups)
+            return self.faithful(value, self._rate_of_error(groups))
         differences = [
-            Difference(
-                f"{times} times the residual", "level", value - self._states(self._coarser(groups, times)), weight
-            )
-            for times, weight in _COMPARED
+            Difference(f"{n} times the residual", "level", value - self._states(self._coarser(groups, n)), weight)
+            for n, weight in _COMPARED
         ]
-        lost_motion = self._slow_part(given, "given") - self._slow_part(merged, f"{groups} merged")
-        differences += [
-            Difference("slow part", "level", lost_motion, WEIGHT_OF_A_LOSS),
-            lost_precession(self.problem, given.nuclei, merged.nuclei, "level", groups),
-        ]
-        revivals = given.at_zero * self._revivals.missed_by(merged.nuclei)
-        return Estimator(value, {"rounding": value.rounding, "revivals": revivals}, tuple(differences))
-
-    @cached_property
-    def _revivals(self) -> Revivals:
-        return Revivals.of_any(self.problem, Population(self.problem.system.nuclei, self.problem.system.spin))
-
-    def _slow_part(self, system: SpinSystem, name: str) -> Average:
-        """All have the same steps and start from the same fields, so those cancel in a difference."""
-        split = Split.all_weak(replace(system, nuclei=system.nuclei.with_spins_up_to(LARGEST_SPIN)))
-        resolution = Resolution(_REPRESENTATIVES, self._step)
-        return SlowPart(self.problem, split.weak, resolution, math.inf, "slow part", name)
-
-    @cached_property
-    def _step(self) -> float:
-        return Theory(self.problem, Split.all_weak(self.problem.system), "given").slow_part(0).step
+        merged = self.merging.system(groups).nuclei
+        of_given = self.slow_part(self.problem.system.nuclei, 0, "given", _REPRESENTATIVES)
+        lost_motion = of_given - self.slow_part(merged, 0, f"{groups} merged", _REPRESENTATIVES)
+        differences.append(Difference("slow part", "level", lost_motion, WEIGHT_OF_A_LOSS))
+        return self.with_losses(value, value.rounding, merged, "level", groups, differences)
 
     def _coarser(self, groups: int, times: float) -> int:
         """The most groups with so many times the residual."""
@@ -112,7 +95,7 @@ class Merged(Route):
         return cheaper_states(self.problem._replace(system=self.merging.system(groups)), f"{groups} merged")
 
     def _is_faithful(self, groups: int) -> bool:
-        return self._rate_of_error(groups) * self.problem.times[-1] <= _NEGLIGIBLE * self.problem.system.at_zero
+        return self._rate_of_error(groups) * self.problem.times[-1] <= NEGLIGIBLE * self.problem.system.at_zero
 
     def _rate_of_error(self, groups: int) -> float:
         """How fast C can drift, by Duhamel's formula. Keeping the covariance can double what is left out."""

@@ -1,155 +1,199 @@
-"""`product`: the central spin keeps its projection on an axis n, and so C is a product over the nuclei.
+"""`product`: the central spin keeps its projection m on an axis n, and so C is a product over the nuclei.
 
     C_ab = C(0) n_a n_b + (δ_ab − n_a n_b) Re F − ε_abc n_c Im F
-    F(t) = exp(it n·b) Σₘ (s(s + 1) − m(m + 1)) Eₘ(t) / 2(2s + 1)
+    F(t) = Σₘ (s(s + 1) − m(m + 1)) exp(i(εₘ₊₁ − εₘ)t) Eₘ(t) / 2(2s + 1)
 
-with the envelopes E of `averages/projection.py`. This is exact if nothing acts across n, as for a heavy hole. In a
-strong field b it is the leading order. What does act across n is left out, and is in the bounds. There are no settings.
+ε are the levels of the central spin alone, and E the envelopes of `averages/projection.py`. This is exact if nothing
+acts across n, as for a heavy hole. In a *strong* field, which parts the levels by far more than the nuclei can, each
+nucleus's own action across n is added by perturbation theory. What is left out is in the bounds.
 """
 
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 
 import numpy as np
 
-from egm_cli.arrays import EPSILON, Array, blocks
-from egm_cli.autocorrelation.averages.projection import LARGEST_SPIN, at_level, envelope, envelope_along
-from egm_cli.autocorrelation.estimator import Average, Checkpoint, Estimator, Route
-from egm_cli.autocorrelation.losses import resolving_times, stand_ins
+from egm_cli.arrays import Array, blocks
+from egm_cli.autocorrelation.averages.projection import (
+    LARGEST_SPIN,
+    Lines,
+    envelope,
+    fields_along,
+    lines_between,
+    own_hamiltonians,
+)
+from egm_cli.autocorrelation.constants import NEGLIGIBLE, RARE_FIELD, ROUNDING, USUAL_TOLERANCE
+from egm_cli.autocorrelation.estimator import Average, Checkpoint, Estimator, Forecast, Route
 from egm_cli.autocorrelation.problem import Problem
-from egm_cli.autocorrelation.system.spin_system import NEEDS_CENTRAL_SPIN, Nuclei, SpinSystem
-from egm_cli.autocorrelation.system.symmetry import LEVI_CIVITA
+from egm_cli.autocorrelation.reductions.losses import resolving_times
+from egm_cli.autocorrelation.reductions.representatives import Population, stand_ins
+from egm_cli.autocorrelation.system.spin_system import LEVI_CIVITA, Nuclei, SpinSystem, quadratic_weight
 from egm_cli.gaudin.model import spin_variance
 from egm_cli.host.threads import in_threads, stoppable
 
-_SMALL = 0.1  # what is across n over what is along it, or the nuclei's field and frequencies over b, at most
-_ROUNDING = 16 * EPSILON  # of a tensor that was turned
-_RARE_FIELD = 3  # standard deviations, by which the nuclei may lessen b
+_SMALL = 0.1  # the ratio below which a term counts as a perturbation
 _ENTRIES_AT_ONCE = 2048  # in a task
 _SECONDS_PER_LINE, _SECONDS_PER_VALUE = 1e-6, 3e-8  # to find a line, and for each of its times
 
 
 class Product(Route):
-    def why_not(self) -> str | None:
-        system = self.problem.system
-        if not system.is_central:
-            return NEEDS_CENTRAL_SPIN
-        if system.nuclei.spins.max() > LARGEST_SPIN:
-            return f"`product` takes nuclear spins of up to {LARGEST_SPIN}"
-        if not self._is_strong and self._field_across > _SMALL * self._whole_field:
+    terms = ("field", "zero_field", "hyperfine", "zeeman", "quadrupole")
+    reduction = "a spin that keeps its projection"
+
+    def limit(self) -> str | None:
+        if self.problem.system.nuclei.spins.max() > LARGEST_SPIN:
+            return f"takes nuclear spins of up to {LARGEST_SPIN}"
+        if self._left_out <= _SMALL * self._whole_field:
+            return None
+        if self._splitting.any():
             return (
-                f"`product` needs a field of {1 / _SMALL:.0f} times the field and the frequencies of the nuclei, "
-                "or couplings that act along one axis of the central spin"
+                "needs a zero-field splitting without E, and a field along its axis that parts all levels by "
+                f"{1 / _SMALL:.0f} times the field and the frequencies of the nuclei"
             )
-        return None
+        return (
+            f"needs a field of {1 / _SMALL:.0f} times the field and the frequencies of the nuclei, "
+            "or couplings that act along one axis of the central spin"
+        )
+
+    def forecasts(self) -> Iterator[Forecast]:
+        system, estimator = self.problem.system, self.estimator({})
+        # The spectrum of a dot has faint lines at the frequencies of its nuclei. They are within the error here, but
+        # missing. So the forecast misses the usual tolerance, and a route that has them is preferred if it meets it.
+        is_dot = not self.is_exact and Population(system.nuclei, system.spin).effective_count * NEGLIGIBLE > 1
+        faint_lines = USUAL_TOLERANCE * system.at_zero * (is_dot and system.own_rate > 0)
+        yield Forecast(estimator.averages[0].seconds, estimator.bound + faint_lines)
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator:
-        system, shares = self.problem.system, {"rounding": self._rounding()}
-        if self._is_strong and self._field_across:
-            shares |= self._higher_orders()
-        else:  # a strict bound, from Duhamel's formula
-            shares["drift"] = 2 * system.spin * self._field_across * self.problem.times
-        if system.omitted_field:
-            shares["binning"] = self._binning()
-        bounds = {name: system.at_zero * share for name, share in shares.items()}
-        return Estimator(Precession(self.problem, self._axis, self._is_strong), bounds)
+        return Estimator(Precession(self.problem, self._axis, self._is_strong), self._bounds)
 
     @cached_property
     def is_exact(self) -> bool:  # type: ignore[override]
-        return self._field_across <= _ROUNDING * self._whole_field
+        return self._static_across + self._nuclei_across <= ROUNDING * self._whole_field
 
     @cached_property
-    def _whole_field(self) -> float:
-        return math.hypot(self.problem.system.fast_rate, *self.problem.system.field)
-
-    @cached_property
-    def _is_strong(self) -> bool:
-        system = self.problem.system
-        return max(system.fast_rate, _fastest_nucleus(system)) < _SMALL * math.hypot(*system.field)
+    def _splitting(self) -> Array:
+        return np.zeros((3, 3)) if (D := self.problem.system.zero_field) is None else D
 
     @cached_property
     def _axis(self) -> Array:
-        b = self.problem.system.field
-        if self._is_strong:
+        """That of the zero-field splitting, or else of a strong field, or else of the whole field."""
+        system, b = self.problem.system, self.problem.system.field
+        if self._splitting.any():
+            return np.linalg.eigh(self._splitting @ self._splitting)[1][:, -1]
+        if self._fastest < _SMALL * math.hypot(*b):
             return b / math.hypot(*b)
-        return np.linalg.eigh(self.problem.system.covariance + np.outer(b, b))[1][:, -1]
+        return np.linalg.eigh(system.covariance + np.outer(b, b))[1][:, -1]
 
     @cached_property
-    def _field_across(self) -> float:
-        """The root mean square of the whole field across n."""
-        system = self.problem.system
-        of_nuclei = np.trace(_across(system.nuclei, self._axis).covariance)
-        return math.hypot(math.sqrt(of_nuclei), *np.cross(self._axis, system.field))
+    def _gap(self) -> float:
+        """|b|, if there is no zero-field splitting. Else a field in which the nuclei would disturb at least as much."""
+        levels, squares = _levels(self.problem.system, self._axis)
+        if not (least := np.diff(np.sort(levels)).min()):
+            return 0.0
+        # A field δ across n shifts the levels by δ²/4 times these. For a spin in a field b, they are 2m/b.
+        shifts = -np.diff(np.pad(squares / np.diff(levels), 1))
+        return float(min(least, 2 / np.abs(np.diff(shifts)).max()))
+
+    @cached_property
+    def _fastest(self) -> float:
+        return max(self.problem.system.fast_rate, _fastest_nucleus(self.problem.system))
+
+    @cached_property
+    def _is_strong(self) -> bool:
+        return self._fastest < _SMALL * self._gap
+
+    @cached_property
+    def _whole_field(self) -> float:
+        return math.hypot(self.problem.system.fast_rate, self._gap)
+
+    @cached_property
+    def _nuclei_across(self) -> float:
+        """The root mean square of their field across n."""
+        return math.sqrt(np.trace(_across(self.problem.system.nuclei, self._axis).covariance))
+
+    @cached_property
+    def _static_across(self) -> float:
+        """The same for b, and for the part of D that is not symmetric about n."""
+        system, n, D = self.problem.system, self._axis, self._splitting
+        rest = D - n @ D @ n * (3 * np.outer(n, n) - np.eye(3)) / 2
+        return math.hypot(*np.cross(n, system.field), np.linalg.norm(rest) * math.sqrt(quadratic_weight(system.spin)))
+
+    @property
+    def _left_out(self) -> float:
+        """What acts across n, and is not taken as a perturbation."""
+        return self._static_across if self._is_strong else math.hypot(self._static_across, self._nuclei_across)
+
+    @cached_property
+    def _bounds(self) -> dict[str, Array]:
+        system, times = self.problem.system, self.problem.times
+        # A line is off by the rounding of its levels, and N nuclei count as much as √N lines.
+        root, largest = math.sqrt(system.nucleus_count), np.abs(np.diff(_levels(system, self._axis)[0])).max()
+        shares = {"rounding": ROUNDING * (root + 4 * (largest + root * _fastest_nucleus(system)) * times)}
+        shares["drift"] = 2 * system.spin * self._left_out * times  # a strict bound, from Duhamel's formula
+        if self._is_strong and self._nuclei_across:
+            shares |= self._higher_orders()
+        if system.omitted_field:
+            shares["binning"] = self._binning()
+        return {name: system.at_zero * share for name, share in shares.items()}
 
     def _higher_orders(self) -> dict[str, Array]:
-        """Over C(0), in a strong field. The field δ of the nuclei across b does two things.
+        """Over C(0), in a strong field b. The field δ of the nuclei across b does two things.
 
         It tilts the axis of the spin by δ/b. And it adds δ²/2b to the frequency, of which the value has the terms of
         each nucleus alone, but not those of pairs. Either counts in first order only for nuclei that are oblique.
         """
-        system, n, times = self.problem.system, self._axis, self._envelope_times
-        fastest = _fastest_nucleus(system)
-        gap = math.hypot(*system.field) - fastest - _RARE_FIELD * system.fast_rate
+        system, n, times = self.problem.system, self._axis, resolving_times(self.problem)
+        rates = _fastest_nucleus(system) + system.fast_rate
+        gap = self._gap - _fastest_nucleus(system) - RARE_FIELD * system.fast_rate
         across, oblique = _across(system.nuclei, n), _across(_oblique_parts(system, n, times[-1]), n)
 
         def phase_of_pairs(nuclei: Nuclei) -> Array:
-            each = spin_variance(nuclei.spins)[:, None, None] * nuclei.hyperfine @ nuclei.hyperfine.transpose(0, 2, 1)
+            each = spin_variance(nuclei.spins)[:, None, None] * nuclei.hyperfine @ nuclei.hyperfine.mT
             squares = (nuclei.covariance**2).sum() - nuclei.counts @ (each**2).sum(axis=(1, 2))
             return system.spin * math.sqrt(2 * max(squares, 0)) / gap * times
 
+        # In third order, the δ² of one nucleus is changed by the field of the others. In fourth order, also by its own.
+        own = spin_variance(across.spins) * ((n @ system.nuclei.hyperfine) ** 2).sum(axis=1)
+        others = np.sqrt(np.maximum(n @ system.covariance @ n - own, 0))
+        third = across.variances * (across.hyperfine**2).sum(axis=(1, 2)) @ (others + rates**2 / gap) / gap**2
+
         # A wrong phase does no harm once the precession has died out. But the χ of the nuclei that a term disturbs
         # may be larger. So the two strongest are left out of the envelope, and of the others half are counted on.
-        nuclei = self._stand_ins
+        nuclei = stand_ins(system)
         strengths, counts = np.linalg.norm(n @ nuclei.hyperfine, axis=1) * nuclei.spins, nuclei.counts.copy()
         for _ in range(2):
             strongest = np.where(counts > 0, strengths, 0).argmax()
             counts[strongest] = max(counts[strongest] - 1, 0)
-        alive = np.abs(envelope_along(nuclei._replace(counts=counts / 2), n, times))
+        alive = np.abs(envelope(nuclei._replace(counts=counts / 2), n, times))
 
         def effect_of(phase: Array) -> Array:
-            return self._largest_so_far(np.minimum(phase, 2) * alive)
+            return self._largest_so_far(times, np.minimum(phase, 2) * alive)
 
-        tilt, always = self._field_across / gap, np.ones(self.problem.times.size)
+        always = np.ones(self.problem.times.size)
         return {
             "tilt": always * math.sqrt(np.trace(oblique.covariance)) / gap,
-            "tilt squared": always * 2 * tilt**2,
+            "tilt squared": always * 2 * (self._nuclei_across / gap) ** 2,
             "pairs": effect_of(phase_of_pairs(oblique)),
             "pairs squared": effect_of(phase_of_pairs(across) ** 2),
-            "third order": effect_of(2 * system.spin * tilt**2 * (fastest + system.fast_rate) * times),
+            "higher orders": effect_of(2 * system.spin * third * times),
         }
 
     def _binning(self) -> Array:
         """Over C(0): twice the change in the envelope if the nuclei of an entry get back the spread that they lost."""
-        system = self.problem.system
+        system, times = self.problem.system, resolving_times(self.problem)
         shared = system.nuclei.select(system.nuclei.counts > 1)
-        spread, nuclei = system.omitted_field / math.sqrt(np.trace(shared.covariance)), self._stand_ins
+        spread, nuclei = system.omitted_field / math.sqrt(np.trace(shared.covariance)), stand_ins(system)
         first, second = (
             nuclei._replace(counts=nuclei.counts / 2, hyperfine=nuclei.hyperfine * factors[:, None, None])
             for factors in np.exp(np.outer([spread, -spread], nuclei.counts > 1))
         )
-        apart, together = (
-            envelope_along(one, self._axis, self._envelope_times) for one in (first.joined(second), nuclei)
-        )
-        return 2 * self._largest_so_far(np.abs(np.abs(apart) - np.abs(together)))
+        apart, together = (np.abs(envelope(one, self._axis, times)) for one in (first.joined(second), nuclei))
+        return 2 * self._largest_so_far(times, np.abs(apart - together))
 
-    def _rounding(self) -> Array:
-        """Over C(0). A line is off by the rounding of its levels, and N nuclei count as much as √N lines."""
-        system = self.problem.system
-        rate = math.hypot(*system.field) + math.sqrt(system.nucleus_count) * _fastest_nucleus(system)
-        return 16 * EPSILON * (math.sqrt(system.nucleus_count) + 4 * rate * self.problem.times)
-
-    @cached_property
-    def _stand_ins(self) -> Nuclei:
-        return stand_ins(self.problem.system)
-
-    @cached_property
-    def _envelope_times(self) -> Array:
-        return resolving_times(self.problem)
-
-    def _largest_so_far(self, sizes: Array) -> Array:
-        """From the times of the envelope to those of the problem. A zero of the envelope says nothing of the error."""
-        following = np.searchsorted(self._envelope_times, self.problem.times, side="right")
+    def _largest_so_far(self, times: Array, sizes: Array) -> Array:
+        """From these times to those of the problem. A zero of the envelope says nothing of the error."""
+        following = np.searchsorted(times, self.problem.times, side="right")
         return np.maximum.accumulate(sizes)[np.minimum(following, sizes.size - 1)]
 
 
@@ -158,29 +202,24 @@ class Precession(Average):
 
     fewest_draws, deviation, uses_all_cores = 1, 0.0, True
 
-    def __init__(self, problem: Problem, n: Array, to_second_order: bool) -> None:
-        self.n, self.to_second_order, system = n, to_second_order, problem.system
+    def __init__(self, problem: Problem, n: Array, is_strong: bool) -> None:
+        self.n, self.is_strong, system = n, is_strong, problem.system
+        self.levels, self.squares = _levels(system, n)
         lines = 2 * system.spin * ((2 * system.nuclei.spins + 1) ** 2).sum()
-        super().__init__(
-            problem, "product", "none", lines * (_SECONDS_PER_LINE + _SECONDS_PER_VALUE * problem.times.size)
-        )
+        seconds = lines * (_SECONDS_PER_LINE + _SECONDS_PER_VALUE * problem.times.size)
+        super().__init__(problem, "product", "none", seconds)
 
     def memory(self, draws: int) -> float:
         return 2e7 + 200 * self.problem.times.size
 
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         system, times, n = self.problem.system, self.problem.times, self.n
-        s, parts = system.spin, list(blocks(system.nuclei.spins.size, _ENTRIES_AT_ONCE))
-
-        @stoppable
-        def of_part(part: slice) -> Array:
-            nuclei = system.nuclei.select(part)
-            return envelope(self._at_level(nuclei, m + 1), self._at_level(nuclei, m), times)
-
-        F, to_come = np.zeros(times.size, complex), round(2 * s) * len(parts)
-        for m in np.arange(-s, s):
-            term = (s * (s + 1) - m * (m + 1)) / (4 * s + 2) * np.exp(1j * (n @ system.field) * times)
-            for factor in in_threads(of_part, parts):
+        parts = [system.nuclei.select(part) for part in blocks(system.nuclei.spins.size, _ENTRIES_AT_ONCE)]
+        F, to_come = np.zeros(times.size, complex), self.squares.size * len(parts)
+        for lower, frequency in enumerate(np.diff(self.levels)):
+            term = self.squares[lower] / (2 * self.levels.size) * np.exp(1j * frequency * times)
+            of_part = partial(envelope, n=n, times=times, lines=partial(self._lines, lower))
+            for factor in in_threads(stoppable(of_part), parts):
                 term *= factor
                 checkpoint.save({}, to_come := to_come - 1)
             F += term
@@ -191,17 +230,35 @@ class Precession(Average):
             - np.outer(components(LEVI_CIVITA @ n), F.imag)
         )
 
-    def _at_level(self, nuclei: Nuclei, m: float) -> Nuclei:
-        """In second order, the field δ of a nucleus across b adds (m δ² + (s(s + 1) − m²) i[δˣ, δʸ]) / 2b to h(m)."""
-        nuclei, system = at_level(nuclei, self.n, m), self.problem.system
-        if not self.to_second_order:
-            return nuclei
-        A, across, b = nuclei.hyperfine, _across(nuclei, self.n).hyperfine, math.hypot(*system.field)
-        commutators = -self.n @ np.cross(A[:, [1, 2, 0]], A[:, [2, 0, 1]])
-        return nuclei._replace(
-            zeeman=nuclei.zeeman + (3 * system.at_zero - m**2) * commutators / (2 * b),
-            quadrupole=nuclei.quadrupole + m * across.transpose(0, 2, 1) @ across / (2 * b),
-        )
+    def _lines(self, lower: int, nuclei: Nuclei, n: Array) -> Lines:
+        """Between the level with that number and the next. `up` is the part of S·A·I that raises S, over S⁺."""
+        own, along = own_hamiltonians(nuclei), fields_along(nuclei, n)
+        first = np.linalg.svd(n[None])[2][1]  # a unit vector across n
+        up = fields_along(nuclei, first - 1j * np.cross(n, first)) / 2
+
+        def h(level: int) -> Array:
+            return own + (level - self.problem.system.spin) * along
+
+        def shift(level: int) -> Array:
+            """What the visits to the two neighbouring levels add to h, in second and third order."""
+            total = np.zeros_like(own)
+            for other, V in ((level + 1, up), (level - 1, up.conj().mT)):
+                if self.is_strong and 0 <= other < self.levels.size:
+                    gap, back = self.levels[level] - self.levels[other], V.conj().mT
+                    third = back @ h(other) @ V - (back @ V @ h(level) + h(level) @ back @ V) / 2
+                    total += self.squares[min(level, other)] * (back @ V + third / gap) / gap
+            return total
+
+        above, below = shift(lower + 1), shift(lower)
+        mean = np.trace(above - below, axis1=1, axis2=2).real / own.shape[1]
+        return lines_between(h(lower + 1) + above, h(lower) + below, mean)
+
+
+def _levels(system: SpinSystem, n: Array) -> tuple[Array, Array]:
+    """ε from m = −s up, but for a constant; and the squares of the elements of S⁺ between them."""
+    s, m = system.spin, np.arange(-system.spin, system.spin + 1)
+    D = 0 if system.zero_field is None else 3 / 2 * n @ system.zero_field @ n
+    return m * (n @ system.field) + D * m**2, (s * (s + 1) - m * (m + 1))[:-1]
 
 
 def _across(nuclei: Nuclei, n: Array) -> Nuclei:

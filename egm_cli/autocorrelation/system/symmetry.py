@@ -10,11 +10,8 @@ from itertools import permutations, product
 import numpy as np
 
 from egm_cli.arrays import Array
+from egm_cli.autocorrelation.constants import MOST_ENTRIES
 from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
-
-LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))
-
-_FEW_ENTRIES = 100  # of nuclei, which are compared one by one
 
 _ROTATIONS = [  # the identity is first
     matrix
@@ -49,7 +46,7 @@ class Symmetry:
 
 def _condensed(system: SpinSystem) -> SpinSystem:
     """With one nucleus in place of many. A sum of them with random weights has just the symmetries that all have."""
-    if system.bonds is not None or system.nuclei.spins.size <= _FEW_ENTRIES:
+    if system.bonds is not None or system.nuclei.spins.size <= MOST_ENTRIES:
         return system
     weights = 1 + np.random.default_rng(0).random(system.nuclei.spins.size)
 
@@ -68,8 +65,7 @@ def _parity_and_reality(system: SpinSystem) -> tuple[bool, bool]:
 
 
 def _are_same(first: SpinSystem, second: SpinSystem) -> bool:
-    arrays = [(one.field, *one.nuclei, one.bonds) for one in (first, second)]
-    return all(map(np.array_equal, *arrays))
+    return all(np.array_equal(tensors, second.terms[term]) for term, tensors in first.terms.items())
 
 
 def _patterns(system: SpinSystem) -> Array:

@@ -71,7 +71,8 @@ def _axis_of(results: Sequence[Result]) -> tuple[str, Array] | None:
         return None
     configs = list(map(stored_config, results))
     samples = [GivenSample(config).sample for config in configs if config.sample]
-    if len(samples) < len(results) or len({(one.unit, one.spin, one.g.tobytes(), one.nuclei) for one in samples}) > 1:
+    kinds = {(one.unit, one.spin, one.g.tobytes(), one.zero_field.tobytes(), one.nuclei) for one in samples}
+    if len(samples) < len(results) or len(kinds) > 1:
         return None
     fields = np.array([one.field for one in samples])
     if (along := _along_a_line(fields)) is not None:

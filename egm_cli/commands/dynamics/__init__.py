@@ -3,8 +3,8 @@
 from egm_cli.commands.dynamics import checks, pictures
 from egm_cli.commands.dynamics.notes import decimals_for
 from egm_cli.commands.dynamics.run import DynamicsRun
-from egm_cli.commands.dynamics.section import DynamicsSection
-from egm_cli.commands.dynamics.stored import AXES, OFF_DIAGONAL, caveats
+from egm_cli.commands.dynamics.section import AXES, OFF_DIAGONAL, DynamicsSection
+from egm_cli.commands.dynamics.stored import caveats
 from egm_cli.engine.command import Command
 from egm_cli.report.table import ROUGH, SIGNIFICANT, TableStyle
 from egm_cli.results.record import Result

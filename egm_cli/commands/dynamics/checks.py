@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.choice import AUTO, EXACT, METHODS, PRODUCT, REDUCTIONS, Choice
+from egm_cli.autocorrelation.choice import AUTO, EXACT, METHODS, PRODUCT, Choice
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.problem import Curves
 from egm_cli.autocorrelation.sampling import SavedWork
 from egm_cli.autocorrelation.solution import Solution, solve
+from egm_cli.autocorrelation.spectrum import noise_spectrum
 from egm_cli.commands.dynamics.run import DynamicsRun
-from egm_cli.commands.dynamics.stored import AXES, OFF_DIAGONAL, arrays_of, by_axis, entry_of, stored_curve
+from egm_cli.commands.dynamics.section import AXES, OFF_DIAGONAL
+from egm_cli.commands.dynamics.stored import arrays_of, by_axis, entry_of, stored_curve, took_a_beat_for_the_decay
 from egm_cli.config.schema import Config
 from egm_cli.config.systems import build_model
 from egm_cli.engine.checks import Check, differs, model_check, sample_check
@@ -59,11 +61,13 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
     yield Check("the term in t²", everywhere, faults(within, "does not start to fall at the exact rate"))
 
     bounds = faults((np.abs(values) <= top * (1 + _ROUNDING)) & (result["error"] >= 0), "out of bounds")
-    if not np.all(spectrum >= -result["spectrum/error"] - 1e-9 * spectrum.max()):
+    curve = stored_curve(result)  # its error gives a strict bound, where that of the spectrum is an estimate
+    if not np.all(
+        spectrum >= -(noise_spectrum(curve).error if curve else result["spectrum/error"]) - 1e-9 * spectrum.max()
+    ):
         bounds.append("the spectrum is negative beyond its error")
     yield Check("bounds", f"{everywhere}, and the spectrum", bounds)
 
-    curve = stored_curve(result)
     if curve is not None:
         yield Check("spectrum and summaries", "from the stored curve", list(_against_curve(result, run, curve)))
 
@@ -86,9 +90,9 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
 
     # A repeat with the same reduction has lost whatever the first run has.
     typical_error = float(np.median(result["error"]))
-    for reduction, sharing in REDUCTIONS.items():
-        if is_exact or all(choice.route(method).is_exact for method in used & sharing):
-            continue
+    routes = [] if is_exact else [choice.route(method) for method in sorted(used)]
+    for reduction in dict.fromkeys(route.reduction for route in routes if route.reduction and not route.is_exact):
+        sharing = frozenset(method for method in METHODS if choice.route(method).reduction == reduction)
         target = choice.target._replace(tolerance=_TOLERANCE_OF_OTHERS * max(choice.target.tolerance, typical_error))
         other = Choice(choice.problem, target, AUTO, _EFFORT_OF_OTHERS * choice.effort, excluded=sharing)
         if not any(other.methods()) or not (again := solve(other, SavedWork(progress))).computed:
@@ -108,7 +112,12 @@ def _methods_of(found: Solution) -> str:
 
 def _against_curve(result: Result, run: DynamicsRun, curve: Curve) -> Iterator[str]:
     level = run.final_level(curve)
-    right, top = arrays_of(run.system, run.energy_unit, curve, level), run.system.at_zero
+    subject = run.subject._replace(weak_spread=0) if took_a_beat_for_the_decay(result) else run.subject
+    right, top = arrays_of(subject, curve, level), run.system.at_zero
+    # The replicas that gave the error of the spectrum are not stored. It can be no more than the curve's error allows.
+    most, stored = right.pop("spectrum/error"), result["spectrum/error"]
+    if stored.shape != most.shape or not np.all((stored > 0) & (stored <= (1 + _SAME) * most)):
+        yield "/spectrum/error does not follow from /curve"
     rows = np.searchsorted(curve.times, result["t"]).clip(max=curve.times.size - 1)
     if differs(by_axis(result), curve.values[:, rows]) or differs(result["error"], curve.error[rows]):
         yield "the rows are not those of /curve"

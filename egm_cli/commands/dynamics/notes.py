@@ -8,30 +8,31 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.analysis import missed_swings
-from egm_cli.autocorrelation.choice import AUTO, EXACT, MOVING_FIELD, PRODUCT, TYPICALITY, Choice
+from egm_cli.autocorrelation.choice import AUTO, EXACT, GROUPS, MERGED, PRODUCT, TYPICALITY, Choice
+from egm_cli.autocorrelation.constants import SINGLE_PRECISION
 from egm_cli.autocorrelation.controller import Shortage
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.reductions.strong_nuclei import Split
 from egm_cli.autocorrelation.spectrum import WINDOW
-from egm_cli.commands.dynamics.section import MOST_POINTS
-from egm_cli.commands.dynamics.stored import AXES
+from egm_cli.commands.dynamics.section import AXES, MOST_POINTS
 from egm_cli.report.table import SIGNIFICANT
 from egm_cli.results.record import WARNING
 from egm_cli.sample.units import TIME
 
+_BACK = 0.8  # of C(0)
+
 
 def on_beats(split: Split, energy_unit: float, has_units: bool) -> str:
-    """The T₂* of all nuclei is then no more than the time of the first beat."""
     b, covariance, count = split.core.field, split.weak.covariance, split.core.nucleus_count
     variance = b @ covariance @ b / (b @ b) if b.any() else np.trace(covariance) / 3
     strong = "The strongest nucleus makes beats" if count == 1 else f"The {count} strongest nuclei make beats"
-    if variance <= 0:
+    if variance <= 0 or split.core.zero_field is not None:
         return f"{strong}, not a decay."
     time = f"{math.sqrt(2 / variance) / energy_unit:.4g}" + f" {TIME}" * has_units
     return f"{strong}, not a decay. The T2* of the others is {time}."
 
 
-def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str]) -> Iterator[str]:
+def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str], beats: bool) -> Iterator[str]:
     time_unit, frequency_unit = (f" {units[key]}" if units else "" for key in ("t", "summary/resolution"))
 
     def by_axis(cells: list[str]) -> str:
@@ -43,7 +44,10 @@ def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str]) 
         for time, error in decays
     ]
     why = _why_not_seen(curve, time_unit) if "not seen" in cells else ""
-    yield f"First decay, halfway to the first minimum, at t: {by_axis(cells)}.{why}"
+    halfway = "where the peaks of the beats are halfway down" if beats else "halfway to the first minimum"
+    yield f"First decay, {halfway}, at t: {by_axis(cells)}.{why}"
+    if not beats:
+        yield from _on_returns(curve, arrays["summary/first_decay"], time_unit)
 
     (error,) = arrays["summary/final_error"]
     cells = [f"{level:z.{decimals_for(error)}f}" for level in arrays["summary/final_level"]]
@@ -53,6 +57,19 @@ def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str]) 
         f"The noise spectrum has {WINDOW}'s window and a resolution of {resolution} in omega. "
         "Its integral from 0 up is C(0); what is slower than the resolution is its peak at 0."
     )
+
+
+def _on_returns(curve: Curve, first_decay: Array, unit: str) -> Iterator[str]:
+    """A few nuclei make C fall and rise again without end."""
+    times, whole = curve.whole
+    is_back = (whole.values - whole.error > _BACK * curve.at_zero) & (times > 2 * first_decay[:, None])
+    has_fallen = np.minimum.accumulate(whole.values, axis=1) < _BACK * curve.at_zero
+    if (is_back := is_back & has_fallen).any():
+        axes = ", ".join(axis for axis, own in zip(AXES, is_back, strict=True) if own.any())
+        yield (
+            f"That decay does not last: {axes} comes back to over {_BACK:.0%} of C(0), first at t = "
+            f"{times[is_back.any(axis=0)][0]:.3g}{unit}."
+        )
 
 
 def _why_not_seen(curve: Curve, unit: str) -> str:
@@ -87,20 +104,22 @@ def on_missed_tolerance(
 ) -> Iterator[str]:
     times, error, tolerance = columns["t"], columns["error"], choice.target.tolerance
     if (missed := error > tolerance).any():
-        advice = " ".join(_advice(choice, shortages, set(columns["method"][missed].tolist())))
+        excess = error.max() / tolerance if times.max() <= curve.end else math.inf
+        advice = " ".join(_advice(choice, shortages, set(columns["method"][missed].tolist()), excess))
         if times.max() > curve.end:
             advice = (
                 f"Past t = {curve.end:.3g}{unit} nothing was computed, and the rows repeat the level there. {advice}"
             )
+        digits = next(n for n in range(2, 18) if f"{tolerance:.{n}g}" != f"{error.max():.{n}g}")
         yield (
-            f"{WARNING} the tolerance of {tolerance:.2g} is out of reach at {missed.sum()} of the {missed.size} times, "
-            f"from t = {times[missed].min():.3g}{unit}; `error` is up to {error.max():.2g}. "
+            f"{WARNING} the tolerance of {tolerance:.{digits}g} is out of reach at {missed.sum()} of the {missed.size} "
+            f"times, from t = {times[missed].min():.3g}{unit}; `error` is up to {error.max():.{digits}g}. "
             + (advice or "On this route, more effort would not lower it.")
         )
 
 
-def _advice(choice: Choice, shortages: set[Shortage], methods: set[str]) -> Iterator[str]:
-    """Only what stood in the way of these `methods`."""
+def _advice(choice: Choice, shortages: set[Shortage], methods: set[str], excess: float) -> Iterator[str]:
+    """Only what stood in the way of these `methods`. `excess` is the error over the tolerance."""
     if methods == {EXACT}:
         yield "That is the rounding of double precision, which grows with the time."
         return
@@ -112,12 +131,11 @@ def _advice(choice: Choice, shortages: set[Shortage], methods: set[str]) -> Iter
             "`product` leaves out what acts across the axis of the central spin. No effort lowers that: it falls with "
             "a shorter span or a stronger field."
         )
-    from egm_cli.autocorrelation.averages.evolution import SINGLE_PRECISION
     from egm_cli.autocorrelation.routes.exact import MOST_EXACT
 
     if methods != {PRODUCT} and choice.target.tolerance < (least := SINGLE_PRECISION * choice.problem.system.at_zero):
         yield f"Only the exact route, for up to {MOST_EXACT:,} states, gets below {least:.0e}."
-    if Shortage.LAST_SETTING in shortages and MOVING_FIELD in methods:
+    if Shortage.LAST_SETTING in shortages and methods - {EXACT, TYPICALITY, PRODUCT, GROUPS, MERGED}:
         yield (
             "One part is the theory of `moving-field` itself. No effort lowers that: it falls with the number of weak "
             "nuclei, and mostly with a shorter span."
@@ -128,11 +146,22 @@ def _advice(choice: Choice, shortages: set[Shortage], methods: set[str]) -> Iter
             "shorter span lowers that."
         )
     if Shortage.TIME in shortages:
-        has_others = shortages & {Shortage.LAST_SETTING, Shortage.BOUND}
-        yield f"A larger dynamics.effort allows more work{' on the rest' if has_others else ''}."
-    if choice.method == AUTO and not (choice.route(EXACT).why_not() or choice.can_take(EXACT)):
+        yield _on_effort(choice, shortages, excess)
+    if choice.method == AUTO and not (choice.route(EXACT).why_not or choice.can_take(EXACT)):
         yield "There is not the memory for the exact route."
     if Shortage.MEMORY in shortages:
         yield "Some work was left out for want of memory."
     if choice.method != AUTO and list(replace(choice, method=AUTO).methods()) != [choice.method]:
         yield "With dynamics.method `auto`, another route would be tried."
+
+
+def _on_effort(choice: Choice, shortages: set[Shortage], excess: float) -> str:
+    if shortages & {Shortage.LAST_SETTING, Shortage.BOUND}:
+        return "A larger dynamics.effort would lower only the rest."
+    if math.isinf(excess):
+        return "A larger dynamics.effort reaches later times, about in proportion."
+    # Twice the square is asked for, since draws are added in large steps and the last one has to fit.
+    effort = float(f"{2 * choice.effort * excess**2:.2g}")
+    if Shortage.BIAS in shortages:
+        return f"Finer settings were too dear. It would take a dynamics.effort of {effort:g} or more."
+    return f"The error falls as 1/√effort, so a dynamics.effort of {effort:g} should meet the tolerance."

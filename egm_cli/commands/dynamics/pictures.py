@@ -7,7 +7,8 @@ import numpy as np
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.spectrum import side_lobes
-from egm_cli.commands.dynamics.stored import AXES, by_axis, stored_curve
+from egm_cli.commands.dynamics.section import AXES
+from egm_cli.commands.dynamics.stored import by_axis, stored_curve
 from egm_cli.report.pictures.outline import CELLS, extremes, outline
 from egm_cli.report.pictures.style import COLOURS, GREY, labelled, legend
 from egm_cli.results.record import Result

@@ -14,8 +14,8 @@ from egm_cli.autocorrelation.sampling import SavedWork
 from egm_cli.autocorrelation.solution import Solution, solve
 from egm_cli.autocorrelation.times import Timeline, usual_span, usual_times
 from egm_cli.commands.dynamics import notes
-from egm_cli.commands.dynamics.section import USUAL_POINTS, DynamicsSection
-from egm_cli.commands.dynamics.stored import AXES, OFF_DIAGONAL, arrays_of, entry_of
+from egm_cli.commands.dynamics.section import AXES, OFF_DIAGONAL, USUAL_POINTS, DynamicsSection
+from egm_cli.commands.dynamics.stored import arrays_of, entry_of
 from egm_cli.commands.dynamics.subject import subject_of
 from egm_cli.config.schema import Config
 from egm_cli.engine.run import Progress, Run
@@ -24,7 +24,7 @@ from egm_cli.results.record import Result, text_column
 
 class DynamicsRun(Run):
     command = "dynamics"
-    unit = "steps"
+    unit = "of the likely work"
     reads = ("model", "acsm", "sample", "dynamics")
 
     def __init__(self, config: Config) -> None:
@@ -50,7 +50,7 @@ class DynamicsRun(Run):
         section = self.section
         if section.times:
             return np.array(section.times, float)
-        span = section.tmax or usual_span(self.system, self.energy_unit, self.subject.beats_last)
+        span = section.tmax or usual_span(self.system, self.energy_unit, self.subject.weak_spread)
         if section.tmax is None and section.points is None:
             return usual_times(self.system, self.energy_unit, float(span), USUAL_POINTS)
         steps = (section.points or USUAL_POINTS) - 1
@@ -82,11 +82,11 @@ class DynamicsRun(Run):
             }
         found = solve(self.choice, self._saved)
         curve, columns = self.curve_of(found), self._columns(found, self.timeline.rows)
-        arrays = arrays_of(self.system, self.energy_unit, curve, self.final_level(curve, found.final_level))
+        arrays = arrays_of(self.subject, curve, self.final_level(curve, found.final_level), found.evidence)
         unit = f" {self.units['t']}" if self.units else ""
         lines = (
             *self.understood,
-            *notes.summaries(arrays, curve, self.units),
+            *notes.summaries(arrays, curve, self.units, self.subject.beats),
             *notes.on_coarse_rows(curve, self.times, unit),
             *notes.on_missed_tolerance(columns, curve, self.choice, found.shortages, unit),
         )

@@ -11,6 +11,9 @@ from egm_cli.config.numbers import quoted, read_ratio
 from egm_cli.config.quantities import read_time
 from egm_cli.config.schema import Section
 
+AXES = ("xx", "yy", "zz")
+OFF_DIAGONAL = ("xy", "xz", "yx", "yz", "zx", "zy")
+
 USUAL_POINTS = 201
 MOST_POINTS = 100_001
 LARGEST_SEED = 2**128 - 1  # the entropy of a SeedSequence

@@ -1,5 +1,6 @@
 """The curve, the spectrum and the summaries as the arrays of a result, and back. Times are in the user's unit."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,13 @@ from egm_cli.arrays import Array
 from egm_cli.autocorrelation import analysis
 from egm_cli.autocorrelation.choice import GROUPS, MERGED
 from egm_cli.autocorrelation.curve import Curve
+from egm_cli.autocorrelation.error import Evidence
 from egm_cli.autocorrelation.problem import Curves
 from egm_cli.autocorrelation.spectrum import noise_spectrum
-from egm_cli.autocorrelation.system.spin_system import SpinSystem
+from egm_cli.commands.dynamics.section import AXES
+from egm_cli.commands.dynamics.subject import Subject
 from egm_cli.errors import InputError
 from egm_cli.results.record import WARNING, Result
-
-AXES = ("xx", "yy", "zz")
-OFF_DIAGONAL = ("xy", "xz", "yx", "yz", "zx", "zy")
 
 
 def entry_of(key: str) -> tuple[int, int]:
@@ -23,9 +23,10 @@ def entry_of(key: str) -> tuple[int, int]:
     return "xyz".index(key[0]), "xyz".index(key[1])
 
 
-def arrays_of(system: SpinSystem, unit: float, curve: Curve, level: Curves) -> dict[str, Array]:
-    spectrum = noise_spectrum(curve)
-    first_decay, its_error = analysis.first_decay(system, replace(curve, times=curve.times * unit))
+def arrays_of(subject: Subject, curve: Curve, level: Curves, evidence: Evidence | None = None) -> dict[str, Array]:
+    spectrum, unit = noise_spectrum(curve, evidence), subject.energy_unit
+    in_its_unit = replace(curve, times=curve.times * unit)
+    first_decay, its_error = analysis.first_decay(subject.system, in_its_unit, subject.weak_spread)
     return {
         "curve/t": curve.times,
         **{f"curve/{axis}": values for axis, values in zip(AXES, curve.values, strict=True)},
@@ -33,7 +34,7 @@ def arrays_of(system: SpinSystem, unit: float, curve: Curve, level: Curves) -> d
         "curve/role": curve.role,
         "spectrum/omega": spectrum.omega,
         **{f"spectrum/{axis}": values for axis, values in zip(AXES, spectrum.values, strict=True)},
-        "spectrum/error": np.full(spectrum.omega.size, spectrum.error),
+        "spectrum/error": spectrum.error,
         "summary/resolution": np.array([spectrum.resolution]),
         "summary/first_decay": first_decay / unit,
         "summary/first_decay_error": its_error / unit,
@@ -74,6 +75,8 @@ def caveats(result: Result) -> tuple[str, ...]:
             f"{WARNING} egm 1.2 wrote this result. Its `error` does not count what all its groupings of the nuclei "
             "have lost, and can be far too small. `egm verify` tries another route, and --force computes it again.",
         )
+    if took_a_beat_for_the_decay(result):
+        return (f"{WARNING} the first decay in this result is only the first beat. --force computes it again.",)
     if not _is_of_release_1_1(result):
         return ()
     return (
@@ -81,6 +84,12 @@ def caveats(result: Result) -> tuple[str, ...]:
         "over an oscillation. Its final level is a mean of samples, which can be off by far more than the error given "
         "for it. --force computes it again.",
     )
+
+
+def took_a_beat_for_the_decay(result: Result) -> bool:
+    """Before 1.6, the first decay of a sample with strong nuclei was that of its first beat."""
+    release = re.match(r"egm-cli 1\.[0-5]\.", result.versions)
+    return bool(release) and any("beats, not a decay" in note for note in result.notes)
 
 
 def _is_of_release_1_1(result: Result) -> bool:

@@ -39,7 +39,12 @@ class Subject(NamedTuple):
     key_of_size: str  # what to name if no route reaches it
     units: dict[str, str]
     attachments: dict[str, Any]
-    beats_last: float = 0.0  # one over the spread of the weak nuclei, if a sample has strong ones too
+    weak_spread: float = 0.0  # of the field of the weak nuclei, if a sample has strong ones too
+
+    @property
+    def beats(self) -> bool:
+        """Whether the first decay is that of the peaks of its beats."""
+        return self.weak_spread > 0 or self.system.zero_field is not None
 
 
 def subject_of(config: Config, section: DynamicsSection) -> Subject:
@@ -92,12 +97,12 @@ def _of_sample(config: Config, section: DynamicsSection) -> Subject:
         key_of_size="sample.nuclei",
         units=_UNITS | identity.sample_units(sample) if sample.has_units else {},
         attachments=given.attachments,
-        beats_last=1 / split.weak.spread if split else 0.0,
+        weak_spread=split.weak.spread if split else 0.0,
     )
 
 
 def _strong_among_weak(system: SpinSystem) -> Split | None:
-    if not system.is_central or system.is_small:
+    if system.is_small:
         return None
     found = splits(system)
     split = found[first_useful(found)]

@@ -1,10 +1,6 @@
-"""Many equal nuclei with d levels as one Gaussian matrix X, the sum of their density matrices less its mean.
+"""The weak nuclei of `averages/moving_field.py` in their coordinates x, and a step of them.
 
-    dX/dt = −i [h + S·A·I, X]        δ = Σ A·Tr(X I)
-
-h is their own Hamiltonian, and δ their field on the central spin. The coordinates of X are along real spherical tensors
-of the ranks 1 to d − 1, and are scaled to be standard normal. The first three are along I, and without a Q no others
-matter. Time is counted in steps, so a field is the angle by which it turns a spin in one.
+Time is counted in steps, so a field is the angle by which it turns a spin in one.
 """
 
 from functools import cache
@@ -14,59 +10,20 @@ import numpy as np
 from scipy.linalg import expm
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.projection import spin_matrices
-from egm_cli.autocorrelation.averages.trajectories.flow import Flow, Generators, aligned, move_freely, order_for, turn
-from egm_cli.autocorrelation.averages.trajectories.vectors import LANES, Vector, cross, load_vector, plus, store_vector
+from egm_cli.autocorrelation.averages.gaussian_nuclei import commutators, coordinates_of, free_motions, readout_of
+from egm_cli.autocorrelation.kernels.flow import Flow, Generators, aligned, move_freely, order_for, turn
+from egm_cli.autocorrelation.kernels.vectors import LANES, Vector, cross, load_vector, plus, store_vector
 from egm_cli.autocorrelation.system.spin_system import Nuclei
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.lanes import SINGLES, load, singles, store
-
-LARGEST_SPIN = 7.5  # with a Q. A step costs the fourth power of d
 
 _LARGEST_TURN = 1.5  # radians in a step, of any coordinate. A rare nucleus that turns faster is held to it
 
 
 @cache
-def _commutators(spin: float) -> tuple[Array, Array]:
-    """−i [H, ·] in the coordinates, for H = I_a, of shape (3, n, n), and for H = I_a I_b, of shape (3, 3, n, n)."""
-    I, tensors = spin_matrices(spin), []
-    raising = I[0] + 1j * I[1]
-    for rank in range(1, round(2 * spin) + 1):
-        tensor = np.linalg.matrix_power(raising, rank)
-        for _ in range(rank):
-            tensors += [tensor + tensor.T, (tensor - tensor.T) / 1j]
-            tensor = tensor @ raising.T - raising.T @ tensor
-        tensors.append(tensor)
-    basis = np.array(tensors) / np.linalg.norm(tensors, axis=(1, 2))[:, None, None]
-
-    def commutator(H: Array) -> Array:
-        return np.tensordot(basis.conj(), H @ basis - basis @ H, ((1, 2), (1, 2))).imag
-
-    return np.array([commutator(a) for a in I]), np.array([[commutator(a @ b + b @ a) / 2 for b in I] for a in I])
-
-
-@cache
 def _generators(spin: float) -> Generators:
     """A rank turns in the same way for every spin, so those of the largest serve all."""
-    return Generators.of(_commutators(spin)[0])
-
-
-def coordinates_of(nuclei: Nuclei) -> Array:
-    return np.where(nuclei.has_quadrupole, np.rint(2 * nuclei.spins + 1) ** 2 - 1, 3).astype(np.int64)
-
-
-def free_motions(nuclei: Nuclei) -> list[Array]:
-    """L of each entry:  dx/dt = L x under its own Hamiltonian."""
-    found = []
-    for spin, zeeman, quadrupole in zip(nuclei.spins, nuclei.zeeman, nuclei.quadrupole, strict=True):
-        linear, quadratic = _commutators(spin if quadrupole.any() else 0.5)
-        found.append(np.tensordot(zeeman, linear, 1) + np.tensordot(quadrupole, quadratic, 2))
-    return found
-
-
-def readout_of(nuclei: Nuclei) -> Array:
-    """Shape (entries, 3, 3): from the first three coordinates of each to its field."""
-    return np.sqrt(nuclei.variances)[:, None, None] * nuclei.hyperfine
+    return Generators.of(commutators(spin)[0])
 
 
 class GaussianNuclei(NamedTuple):
@@ -84,9 +41,10 @@ class GaussianNuclei(NamedTuple):
     def of(nuclei: Nuclei, central_spin: float, step: float, steps: int) -> "GaussianNuclei":
         sizes = coordinates_of(nuclei)
         count, size = sizes.size, sizes.max()
-        free = np.zeros((count, size, size), np.float32)
-        for own, L in zip(free, free_motions(nuclei), strict=True):
-            own[: len(L), : len(L)] = expm(step * L)
+        free = np.tile(np.eye(size, dtype=np.float32), (count, 1, 1))
+        moves = np.flatnonzero(nuclei.own_rates)
+        for entry, L in zip(moves, free_motions(nuclei.select(moves)), strict=True):
+            free[entry, : len(L), : len(L)] = expm(step * L)
         ranks = np.sqrt(sizes + 1) - 1
         angles = step * central_spin * np.linalg.norm(nuclei.hyperfine, 2, axis=(1, 2)) * ranks
         couplings = step * nuclei.hyperfine / np.maximum(angles / _LARGEST_TURN, 1)[:, None, None]
@@ -96,14 +54,6 @@ class GaussianNuclei(NamedTuple):
         cofactors = np.cross(readout[:, [1, 2, 0]], couplings[:, [2, 0, 1]])
         arrays = aligned(count, size), aligned(count, size), aligned(size + 3), aligned(3), aligned(3)
         return GaussianNuclei(flow, np.array([readout, cofactors], np.float32, order="C"), *arrays)
-
-    def drawn(self, normal: Array, rng: np.random.Generator) -> Array:
-        """x for several batches. The three normal numbers that make δ are given, in the shape (batches, 3, LANES)."""
-        x = rng.standard_normal((len(normal), *self.x.shape), np.float32)
-        left, _, right = np.linalg.svd(np.hstack(list(self.readouts[0])), full_matrices=False)
-        along, to_normal = x[:, :, :3].reshape(len(x), -1, LANES), left @ right
-        x[:, :, :3] = (along + to_normal.T @ (normal - to_normal @ along)).reshape(len(x), -1, 3, LANES)
-        return x
 
 
 @inner

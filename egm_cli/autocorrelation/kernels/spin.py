@@ -1,4 +1,4 @@
-"""A central spin in the field B = b + δ of the nuclei, which feel it in turn.
+"""The core of `averages/moving_field.py`, if it is the central spin alone. Its field is B = b + δ.
 
 It starts as m n₀, where n is the direction of B, and R is the rotation that solves dS/dt = B × S. Then
 
@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance, field_with, start
-from egm_cli.autocorrelation.averages.trajectories.vectors import (
+from egm_cli.autocorrelation.kernels.nuclei import GaussianNuclei, advance, field_with, start
+from egm_cli.autocorrelation.kernels.vectors import (
     LANES,
     Rotation,
     Vector,

@@ -1,6 +1,4 @@
-"""The *core*, a central spin with a few strong nuclei, as a quantum system in the field δ of the weak ones.
-
-It starts in an eigenstate ψ of its H with δ(0), and the weak nuclei feel ⟨ψ|S|ψ⟩. With φ_b = S_b ψ at the start,
+"""The core of `averages/moving_field.py`, if it has strong nuclei. With φ_b = S_b ψ at the start,
 
     C_ab(t) = ⟨ Re ⟨ψ(t)|S_a|φ_b(t)⟩ ⟩
 
@@ -13,15 +11,15 @@ import numpy as np
 from scipy.linalg import expm
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.trajectories.flow import Flow, Generators, aligned, move_freely, order_for, turn
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, advance, field_with
-from egm_cli.autocorrelation.averages.trajectories.vectors import LANES, cross, load_vector, plus, store_vector
+from egm_cli.autocorrelation.constants import RARE_FIELD
+from egm_cli.autocorrelation.kernels.flow import Flow, Generators, aligned, move_freely, order_for, turn
+from egm_cli.autocorrelation.kernels.nuclei import GaussianNuclei, advance, field_with
+from egm_cli.autocorrelation.kernels.vectors import LANES, cross, load_vector, plus, store_vector
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 from egm_cli.exact.basis import Group
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.lanes import SINGLES, load, singles, store, total
 
-_STRONG_FIELD = 3  # standard deviations
 _JOINED = 1e-3  # an element of S. A line with less has a millionth of the weight
 
 
@@ -39,7 +37,7 @@ class Matrices(NamedTuple):
         """With a field of that spread. Levels that S does not join make no frequency."""
         energies, vectors = np.linalg.eigh(self.H)
         are_joined = np.abs(vectors.conj().T @ self.S @ vectors).max(axis=0) > _JOINED
-        return float(np.abs(energies[:, None] - energies)[are_joined].max() + _STRONG_FIELD * spread)
+        return float(np.abs(energies[:, None] - energies)[are_joined].max() + RARE_FIELD * spread)
 
 
 def _real(matrix: Array) -> Array:
@@ -60,7 +58,7 @@ class Core(NamedTuple):
     def of(matrices: Matrices, spread: float, step: float, steps: int) -> "Core":
         (H, S), size = matrices, 2 * len(matrices.H)
         free = np.tile(_real(expm(-1j * step * H)), (4, 1, 1)).astype(np.float32)
-        order = order_for(_STRONG_FIELD * spread * step / 2 * S[2].real.max(), 2 * steps)
+        order = order_for(RARE_FIELD * spread * step / 2 * S[2].real.max(), 2 * steps)
         couplings = np.tile(np.eye(3, dtype=np.float32), (4, 1, 1))
         flow = Flow(np.full(4, size), free, couplings, Generators.of(_real(-1j * S)), order)
         return Core(flow, Generators.of(_real(S)), aligned(4, size), aligned(4, size), aligned(size + 3))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.overlaps import Overlaps
-from egm_cli.autocorrelation.averages.row_operator import BLOCK, Operator
+from egm_cli.autocorrelation.kernels.overlaps import Overlaps
+from egm_cli.autocorrelation.kernels.row_operator import BLOCK, Operator
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.lanes import SINGLES, load, prefetch, singles, store, total
 

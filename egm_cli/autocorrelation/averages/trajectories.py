@@ -1,4 +1,7 @@
-"""C, or a part of it, as the mean over trajectories. A draw takes its own representatives of the weak nuclei."""
+"""C, or a part of it, as the mean over the trajectories of `moving_field.py`.
+
+A draw takes its own representatives of the weak nuclei, and follows some hundred trajectories with them.
+"""
 
 import math
 from abc import abstractmethod
@@ -11,17 +14,19 @@ from scipy.special import ndtri
 from scipy.stats.qmc import Sobol
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.trajectories import core, spin
-from egm_cli.autocorrelation.averages.trajectories.core import Core, Matrices
-from egm_cli.autocorrelation.averages.trajectories.nuclei import GaussianNuclei, coordinates_of, start
-from egm_cli.autocorrelation.averages.trajectories.vectors import LANES
+from egm_cli.autocorrelation.averages.gaussian_nuclei import coordinates_of, leading_directions
+from egm_cli.autocorrelation.constants import DRIFT, SINGLE_PRECISION
 from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint
+from egm_cli.autocorrelation.kernels import core, spin
+from egm_cli.autocorrelation.kernels.core import Core, Matrices
+from egm_cli.autocorrelation.kernels.nuclei import GaussianNuclei, start
+from egm_cli.autocorrelation.kernels.vectors import LANES
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.representatives import Population
 
 _DEGREE = 5  # of the spline through the steps
 _MOST_STEPS = 1 << 17
-_LEAST_ERROR, _DRIFT = 2e-5, 1e-7  # of C(0), from single precision: at the start, and for each step
+_LEADING = 12  # directions among the coordinates of the nuclei, along which a trajectory starts at a Sobol point
 
 # The seconds of one core: for a draw and each of its representatives, and for one trajectory's start and step.
 _PER_DRAW, _PER_REPRESENTATIVE = 1.5e-3, 1e-4
@@ -36,15 +41,16 @@ class Resolution(NamedTuple):
 
 
 class Trajectories(Average):
-    """Those of one stream start from the same Sobol points for δ(0), so their differences have less noise."""
+    """Those of one stream start from the same Sobol points, so their differences have less noise."""
 
-    fewest_draws = 2 * REPLICAS
-    batches = 8  # of LANES trajectories, in a draw
+    fewest_draws, scatter = 2 * REPLICAS, 0.025
+    batches = 16  # of LANES trajectories, in a draw
 
     def __init__(
         self, problem: Problem, weak: Population, resolution: Resolution, span: float, stream: str, name: str
     ) -> None:
-        self.weak, (self.count, self.step), self.span = weak, resolution, min(span, problem.times[-1])
+        self.weak, self.span = weak, min(span, problem.times[-1])
+        self.count, self.step = min(resolution.representatives, len(weak)), resolution.step
         self.points = int(min(self.span / self.step, _MOST_STEPS)) + _DEGREE + 1
         self._sizes = sizes = coordinates_of(weak.drawn(np.full(self.count, 0.5)))
         first, each_step = self._own_seconds()
@@ -56,7 +62,7 @@ class Trajectories(Average):
     @property
     def rounding(self) -> Array:
         steps = np.minimum(self.problem.times, self.span) / self.step
-        return self.problem.system.at_zero * (_LEAST_ERROR + _DRIFT * steps)
+        return self.problem.system.at_zero * (SINGLE_PRECISION + DRIFT * steps)
 
     def memory(self, draws: int) -> float:
         of_nuclei = self._sizes.size * self._sizes.max() * (self._sizes.max() + (self.batches + 3) * LANES)
@@ -65,19 +71,22 @@ class Trajectories(Average):
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         """Shape (parts, components, points)."""
         problem, sums = self.problem, self._empty_sums()
-        sequence = self._sobol(4, "fields", replica, numbers.start * self.batches * LANES)
+        sequence = self._sobol(1 + _LEADING, "fields", replica, numbers.start * self.batches * LANES)
         choices = self._sobol(self.count, "representatives", replica, 0).random_base2(numbers.stop.bit_length())
         for number in numbers:
-            rng = problem.random(self.stream, replica, number)
-            drawn = self.weak.matched(self.weak.drawn(choices[number]))
-            nuclei = GaussianNuclei.of(drawn, problem.system.spin, self.step, self.points)
+            if number == numbers.start or len(self.weak) > self.count:
+                drawn = self.weak.matched(self.weak.drawn(choices[number]))
+                nuclei = GaussianNuclei.of(drawn, problem.system.spin, self.step, self.points)
+                leading = leading_directions(drawn, _LEADING).astype(np.float32)
             uniform = sequence.random(self.batches * LANES) + 2.0**-31  # so that none is 0
-            uniform = uniform.reshape(self.batches, -1, 4).transpose(0, 2, 1)
-            normal = ndtri(uniform[:, :3]).astype(np.float32)
-            self._follow(nuclei, nuclei.drawn(normal, rng), uniform[:, 3], sums)
-        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)]) / (
-            self.batches * LANES
-        )
+            uniform = uniform.reshape(self.batches, LANES, -1).mT
+            x = problem.random(self.stream, replica, number).standard_normal((self.batches, *nuclei.x.shape), "f")
+            along = x[:, :, :3].reshape(self.batches, -1, LANES)
+            normal = ndtri(uniform[:, 1 : 1 + leading.shape[1]]).astype(np.float32)
+            x[:, :, :3] = (along + leading @ (normal - leading.T @ along)).reshape(self.batches, -1, 3, LANES)
+            self._follow(nuclei, x, uniform[:, 0], sums)
+        sums /= self.batches * LANES
+        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)])
 
     def _sobol(self, dimension: int, purpose: str, replica: int, skipped: int) -> Sobol:
         sequence = Sobol(dimension, rng=self.problem.random(f"{self.stream} {purpose}", replica))
@@ -118,6 +127,7 @@ class _WithoutCore(Trajectories):
 class SlowPart(_WithoutCore):
     """It has less noise than C, and needs no steps as short as the first decay."""
 
+    fewest_draws = REPLICAS
     pieces = 3  # with fewer, the error where B passes near zero does not fall steadily with the step
 
     def _own_seconds(self) -> tuple[float, float]:
@@ -145,7 +155,7 @@ class Precession(_WithoutCore):
 class WholeSpin(Precession):
     """The precession, with the slow part of the same trajectories added."""
 
-    batches = SlowPart.batches
+    batches = 8
 
     def curve(self, mean: Array) -> Array:
         return super().curve(mean) + self._between_steps(mean[spin.SLOW])

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.ladder import CENTRE, PART, Products, Terms, matrix_elements
+from egm_cli.autocorrelation.kernels.ladder import CENTRE, PART, Products, Terms, matrix_elements
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.lanes import SINGLES
 

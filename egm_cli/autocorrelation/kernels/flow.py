@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.row_operator import aligned_zeros
-from egm_cli.autocorrelation.averages.trajectories.vectors import LANES, load_vector, store_vector
+from egm_cli.autocorrelation.kernels.row_operator import aligned_zeros
+from egm_cli.autocorrelation.kernels.vectors import LANES, load_vector, store_vector
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.lanes import SINGLES, load, singles, store
 
 _ENTRY = np.dtype([("axis", np.int32), ("column", np.int32), ("value", np.float32)])
 _DRIFT = 1e-3  # of the length of x over all steps, that the series may cause
-_ROUNDING = 1e-9  # of an entry of J
 
 
 class Generators(NamedTuple):
@@ -30,7 +29,7 @@ class Generators(NamedTuple):
 
     @staticmethod
     def of(J: Array) -> "Generators":
-        rows, axes, columns = np.nonzero(np.abs(J).transpose(1, 0, 2) > _ROUNDING)
+        rows, axes, columns = np.nonzero(np.abs(J).transpose(1, 0, 2) > np.finfo(np.float32).eps)
         entries = np.zeros(rows.size, _ENTRY)
         entries["axis"], entries["column"], entries["value"] = axes, columns, J[axes, rows, columns]
         return Generators(np.searchsorted(rows, np.arange(J.shape[1] + 1)), entries)
