@@ -47,7 +47,7 @@ class Case:
 
 class Stage:
     def __init__(self, case):
-        assert case.route.why_not() is None
+        assert case.route.why_not is None
         self.case, self.problem, self.estimator = case, case.route.problem, case.estimator
         self._sampler = Sampler(SavedWork(), "")
         self.found = assess(self.problem, self.estimator, self._sampled)
@@ -76,7 +76,9 @@ class Stage:
         )
         found = assess(self.problem, estimator, self._sampled)
         if isinstance(self.case.reference, dict):
-            return np.linalg.norm([found.bias[setting] for setting in self.case.reference], axis=0) + 1e-15
+            return (
+                np.linalg.norm([found.bias[setting] for setting in self.case.reference], axis=0) + 3e-8
+            )  # one float32
         return found.curves.error
 
     def distance(self):

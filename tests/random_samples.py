@@ -174,6 +174,20 @@ def strong_field(rng):
     return section, times, method, in_full(section, times, "exact")
 
 
+def colour_centre(rng):
+    """A spin of 1 to 2 with a zero-field splitting, in a field along its axis or nearly so, beside up to seven nuclei."""
+    n, centre, size = _direction(rng), rng.choice([1, 1, 1.5, 2]), 10 ** rng.uniform(2, 3.5)
+    field = n * size * rng.choice([rng.uniform(0.3, 0.6), rng.uniform(4, 9)]) + rng.normal(size=3) * rng.choice(
+        [0, 1e-4]
+    )
+    nuclei, _ = _radical(rng, 1, rng.integers(6), field)
+    section = {"unit": "none", "spin": centre, "field": field, "nuclei": nuclei}
+    section["zero_field"] = rng.choice([-1, 1]) * size * (np.outer(n, n) - np.eye(3) / 3)
+    method = rng.choice(["product"] * 3 + ["typicality"])
+    times = np.linspace(0, 10 ** rng.uniform(0.7, 3.5) if method == "product" else 500 / size, 40)
+    return section, times, method, in_full(section, times, "exact")
+
+
 def large_molecule_in_field(rng):
     """20 to 60 nuclei in 50 to 300 times their field. The reference is `product`, which `strong_field` tests."""
     field = _direction(rng) * 10 ** rng.uniform(2, 2.6)
@@ -227,7 +241,7 @@ def hole(rng):
 
 
 KINDS = (molecule, large_bath, strong_among_weak, quadrupoles, strained_dot, molecule, isotropic_bath, donor_in_field)
-KINDS += (strong_field, large_molecule_in_field, large_molecule, two_clusters, hole, strong_field, hole)
+KINDS += (strong_field, large_molecule_in_field, large_molecule, two_clusters, hole, strong_field, hole, colour_centre)
 
 
 def compare(seed, effort=0.05):

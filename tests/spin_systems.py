@@ -37,4 +37,6 @@ def of_section(section):
 
     zeeman = -np.outer(column("gamma", 0), field)
     nuclei = Nuclei(column("spin"), column("count", 1), column("A"), zeeman, column("Q", np.zeros((3, 3))))
-    return SpinSystem(section.get("spin", 0.5), field @ section.get("g", np.eye(3)), nuclei)
+    return SpinSystem(
+        section.get("spin", 0.5), field @ section.get("g", np.eye(3)), nuclei, None, section.get("zero_field")
+    )

@@ -1,7 +1,6 @@
-"""What is read off the curve, each with its error: the first decay and the final level. And what rows would miss."""
+"""What is read off the curve, each with its error: the first decay and the final level."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +15,7 @@ _FADED = 0.2  # of a record
 _RIPPLE = 1e-3  # of C(0). A smaller rise makes no minimum, and an envelope is known no better
 _LEAST_RISE = 0.02  # of the fall before it, for a minimum
 _DEVIATIONS = 4  # standard errors in that of a mean over scattered times. One run in 5,000 has an axis beyond
-_VISIBLE_SWING = 0.04  # of C(0)
-_VISIBLE_PEAK = 0.25  # of C(0), beyond the rows on either side
+_LEAST_FALL = 0.25  # of C(0), for the peaks of beats. Those that are never quite in phase may fall by less
 
 
 def final_level(curve: Curve) -> Curves:
@@ -39,9 +37,9 @@ def final_level(curve: Curve) -> Curves:
 def first_decay(system: SpinSystem, curve: Curve, weak_spread: float = 0.0) -> tuple[Array, Array]:
     """For each axis, when C is halfway down to its first minimum, and the error of that; NaN if the record shows none.
 
-    Where the central spin precesses many times before it decays, the upper envelope takes the place of C. Where it beats,
-    a line through the peaks does. Beats come from a zero-field splitting, or from a few strong nuclei among weak ones,
-    whose σ is then `weak_spread`.
+    Where the central spin precesses many times before it decays, the upper envelope takes the place of C. Where it
+    beats, a line through the peaks does. Beats come from a zero-field splitting, or from a few strong nuclei among weak
+    ones, whose σ is then `weak_spread`.
     """
     field, (times, fine) = float(np.linalg.norm(system.field)), curve.fine
     precesses = field > RARE_FIELD * system.fast_rate and system.zero_field is None
@@ -72,7 +70,7 @@ def _halfway_by_peaks(times: Array, values: Array, error: Array, between_samples
     peaks = np.append(np.flatnonzero(is_peak[: times.size - 1]), times.size - 1)
     line = np.interp(times, times[peaks], highest_to_come[peaks])
     time, its_error = _halfway(times, line, error, between_samples, may_have_settled=True)
-    if math.isnan(time) or line[-1] > (1 - _VISIBLE_PEAK) * line[0]:  # beats that are never quite in phase do as much
+    if math.isnan(time) or line[-1] > (1 - _LEAST_FALL) * line[0]:
         return math.nan, math.nan
     return time, its_error + float(np.diff(times[peaks])[np.searchsorted(times[peaks], time) - 1]) / 2
 
@@ -119,30 +117,3 @@ def _halfway(
     if not certain.size and times[-1] < FIRST_DECAY * time:
         return math.nan, math.nan
     return float(time), float(max(time - early, late - time))
-
-
-class MissedSwings(NamedTuple):
-    first: Array  # for each axis, the time of the first one, or NaN
-    step: float  # half the shortest swing of the curve
-
-
-def missed_swings(curve: Curve, rows: Array) -> MissedSwings:
-    """Those that lie between two of the times `rows`: from one turning point to the next, or to one far outside."""
-    (times, whole), rows = curve.whole, np.unique(rows)
-    at_rows = np.searchsorted(curve.times, rows)
-    first, shortest = np.full(3, np.nan), math.inf
-    for axis, values in enumerate(whole.values):
-        turns = np.append(0, 1 + np.flatnonzero(np.diff(np.diff(values) > 0)))
-        start, end = turns[:-1], turns[1:]
-        least = _VISIBLE_SWING * curve.at_zero + whole.error[start] + whole.error[end]
-        is_visible = np.abs(values[end] - values[start]) > least
-        shortest = (times[end] - times[start])[is_visible].min(initial=shortest)
-
-        next_row = np.searchsorted(rows, times[end])
-        around = at_rows[np.clip([next_row - 1, next_row], 0, rows.size - 1)]
-        outside = np.abs(values[end] - np.clip(values[end], *np.sort(curve.values[axis, around], axis=0)))
-        is_far = outside > _VISIBLE_PEAK * curve.at_zero + whole.error[end] + curve.error[around].max(axis=0)
-        is_whole = is_visible & (next_row == np.searchsorted(rows, times[start], side="right")) & (start > 0)
-        missed = end[(is_whole | is_far) & (next_row > 0) & (next_row < rows.size)]
-        first[axis] = times[missed[0]] if missed.size else np.nan
-    return MissedSwings(first, shortest / 2)

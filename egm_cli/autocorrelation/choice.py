@@ -61,28 +61,28 @@ class Choice:
 
     def methods(self) -> Iterator[str]:
         """At most two, in the order in which they are tried. What is left of the allowance goes to shorter spans."""
-        return islice(self._ranked(), 2) if self.method == AUTO else filter(self.can_take, [self.method])
-
-    def _ranked(self) -> Iterator[str]:
-        """Those within reach. If there is none, the one that is nearest to it."""
-        possible, cheap = [], []
+        if self.method != AUTO:
+            yield from filter(self.can_take, [self.method])
+            return
+        asked = []
         for method in filter(self._can_work, ROUTES):
-            possible.append(method)
-            if self._prospect(method) <= (0, _CHEAP) and self.can_take(method):
-                cheap.append(method)
-                yield method
+            asked.append(method)
+            # On a small system the approximations are at their weakest, so mere sampling is worth more time there.
+            route = self.route(method)
+            is_surer = self.problem.system.is_small and not route.reduction and not route.is_exact
+            if self._prospect(method) <= (0, max(_CHEAP, is_surer * self.allowance / 2)) and self.can_take(method):
+                break
+        if first := next(filter(self.can_take, sorted(asked, key=self._rank)), None):
+            yield first
+            others = [one for one in ROUTES if one != first and self._can_work(one) and self._rank(one)[0] < math.inf]
+            yield from islice(filter(self.can_take, sorted(others, key=self._rank)), 1)
 
-        def rank(method: str) -> tuple[float, float]:
-            error, seconds = self._prospect(method)
-            if not self.route(method).is_exact:
-                return error, seconds
-            # An exact result is worth a longer wait. But out of reach it comes last, since nothing would cut it short.
+    def _rank(self, method: str) -> tuple[float, float]:
+        """An exact result is worth a longer wait. But out of reach it comes last, since nothing would cut it short."""
+        error, seconds = self._prospect(method)
+        if self.route(method).is_exact:
             return error, seconds / _PATIENCE if error < math.inf else math.inf
-
-        others = sorted((method for method in possible if method not in cheap), key=rank)
-        for place, method in enumerate(filter(self.can_take, others), len(cheap)):
-            if place == 0 or self._prospect(method).error < math.inf:
-                yield method
+        return error, seconds
 
     def _prospect(self, method: str) -> Prospect:
         if method not in self._prospects:

@@ -54,7 +54,8 @@ class Curve:
         for fine, samples in zip(values, record.values, strict=True):
             even = np.concatenate([samples[REACH - 1 : 0 : -1], samples[:-1]])
             for phase in range(1, REFINED):
-                fine[phase : inner * REFINED : REFINED] = np.correlate(even, _kernel(phase / REFINED))
+                weights = windowed_sinc(phase / REFINED, REACH, OVERSAMPLING)
+                fine[phase : inner * REFINED : REFINED] = np.correlate(even, weights)
         if times[-2] not in self.times:
             times, values = times[: inner * REFINED + 1], values[:, : inner * REFINED + 1]
         return times, Curves(values, np.interp(times, coarse, record.error) + INTERPOLATION_ERROR * self.at_zero)
@@ -72,8 +73,8 @@ class Curve:
         return self.times[which], Curves(self.values[:, which], self.error[which])
 
 
-def _kernel(fraction: float) -> Array:
-    """The weights of 2·REACH samples, for a time between the middle two: sinc under Kaiser's window."""
-    distance = np.arange(1 - REACH, 1 + REACH) - fraction
-    shape = math.pi * REACH * (1 - 1 / OVERSAMPLING)  # its main lobe fills the band that holds no frequencies
-    return np.sinc(distance) * np.i0(shape * np.sqrt(1 - (distance / REACH) ** 2)) / np.i0(shape)
+def windowed_sinc(fraction: Array | float, reach: int, oversampling: float) -> Array:
+    """The weights of 2·reach samples, for a time between the middle two. The window is Kaiser's."""
+    distance = np.arange(1 - reach, 1 + reach) - fraction
+    shape = math.pi * reach * (1 - 1 / oversampling)  # its main lobe fills the band that holds no frequencies
+    return np.sinc(distance) * np.i0(shape * np.sqrt(1 - (distance / reach) ** 2)) / np.i0(shape)

@@ -59,9 +59,9 @@ class Average(Sum, ABC):
         super().__init__([(1, self)])
         self.problem, self.name, self.stream, self.seconds = problem, name, stream, seconds
 
-    @abstractmethod
     def memory(self, draws: int) -> float:
         """In bytes, of the largest among so many draws."""
+        return 2e7 + 200 * self.problem.times.size
 
     @abstractmethod
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:

@@ -42,7 +42,7 @@ class SavedWork:
         self.report(min(int(100 * self.share_done), 99), 100)
 
     def count(self, seconds: float) -> None:
-        """This work takes its share of what is left. Some is always kept back, since more work may turn out to be needed."""
+        """This work takes its share of what is left. Some is always kept back, since more may yet be needed."""
         if seconds:
             self.share_done += (1 - self.share_done) * seconds / max(self.seconds_left, 2 * seconds)
             self.seconds_left -= seconds

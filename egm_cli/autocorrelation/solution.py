@@ -55,9 +55,7 @@ def _improve(best: Solution, whole: Choice, saved: SavedWork) -> None:
         if attempts and target.excess(_within_bounds(best, whole.problem).error) <= 1:
             return  # the tolerance is missed only at later times, which a shorter span cannot help
         for method in choice.methods():
-            share = 1 / 2 ** min(
-                attempts, 2
-            )  # the second attempt has half of the allowance, and each later one a quarter
+            share = 1 / 2 ** min(attempts, 2)  # half for the second attempt, and a quarter for each later one
             allowance = max(share * choice.allowance, choice.granted_seconds(method))
             if attempt := _attempt(choice, method, allowance, saved, best.shortages):
                 attempts += 1

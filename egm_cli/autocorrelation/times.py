@@ -20,33 +20,6 @@ OTHER, IN_RECORD, IN_LAST_PART, NOT_COMPUTED = range(4)  # the roles of a time
 _FEWEST_SAMPLES = 256
 _MOST_SAMPLES, _MOST_IF_SMALL = 1 << 17, 1 << 13  # each costs a small system a product with all its eigenvectors
 _SCATTERED = 4096  # times across a picture: some thirty for each point of an envelope. The last part gets half as many
-_SLOW_TURNS = 6  # radians, by which the central spin turns a typical nucleus within the usual span
-_OWN_TURNS = 30  # radians, by which its own Hamiltonian does so at most. The lines of the nuclei are then resolved
-_DECAYS = 10  # the least usual span, times σ
-
-
-def usual_span(system: SpinSystem, unit: float, weak_spread: float) -> float:
-    """Enough for the first decay and the motion of the bath: 1, 2 or 5 times a power of ten, in the user's unit.
-
-    If a few nuclei are strong and make beats, `weak_spread` is the σ of the others, which damp those.
-    """
-    if system.slow_rate:
-        of_bath = 1 / max(system.slow_rate / _SLOW_TURNS, system.own_rate / _OWN_TURNS)
-        span = max(of_bath, _DECAYS / system.fast_rate, _DECAYS / 2 / weak_spread if weak_spread else 0)
-    else:  # three turns of a spin that is alone
-        span = 20 / (math.sqrt(system.curvature.sum() / (2 * system.at_zero)) or 20)
-    power = math.floor(math.log10(span / unit))
-    return next(
-        rounded for digit in (1, 2, 5, 10) if (rounded := float(f"{digit}e{power}")) >= span / unit * (1 - 1e-9)
-    )
-
-
-def usual_times(system: SpinSystem, unit: float, span: float, points: int) -> Array:
-    """In the user's unit. They are evenly spaced, unless that would step over the first decay; then logarithmically."""
-    rate = system.fast_rate * unit
-    if span / (points - 1) * rate <= 0.5:
-        return np.linspace(0, span, points)
-    return np.append(0, np.geomspace(0.05 / rate, span, points - 1))
 
 
 def refined(record: Array) -> Array:

@@ -70,9 +70,7 @@ def _nuclear_field(sample: Sample) -> str:
     time = f"{math.sqrt(2) / rate:.4g}" + f" {TIME}" * sample.has_units
     if round(sample.effective_count(directions[sigmas.argmax()]), 6) >= _FEWEST_FOR_A_DECAY:
         return f"{text} With σ {which}, T2* = √2/σ is {time}."
-    return (
-        f"{text} So few nuclei make most of it that they cause beats. With σ {which}, their time scale √2/σ is {time}."
-    )
+    return f"{text} A few nuclei make most of it, and cause beats. With σ {which}, their time scale √2/σ is {time}."
 
 
 def _frequencies(sample: Sample, *energies: float) -> str:

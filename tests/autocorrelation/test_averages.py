@@ -4,22 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
-from scipy.spatial.transform import Rotation
 from spin_systems import diagonal
 
 from egm_cli.autocorrelation.averages.diagonalisation import Diagonalisation
-from egm_cli.autocorrelation.averages.frozen_field import FrozenField
 from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins, WholeStates
-from egm_cli.autocorrelation.reductions.revivals import Revivals
-from egm_cli.autocorrelation.averages.slow_loss import SlowLoss
+from egm_cli.autocorrelation.averages.trajectories import SlowPart
 from egm_cli.autocorrelation.estimator import Sum
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.bath import Bath
 from egm_cli.autocorrelation.reductions.grouping import gauss_groups
+from egm_cli.autocorrelation.reductions.representatives import Population
+from egm_cli.autocorrelation.reductions.revivals import Revivals
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins
 from egm_cli.autocorrelation.routes.groups import Groups
-from egm_cli.autocorrelation.routes.large_n import LargeN
+from egm_cli.autocorrelation.routes.moving_field import MovingField
 
 TWO = [[2, 1.5, 1], [3, 2.8, -2.5]]
 
@@ -28,53 +26,16 @@ def problem_of(times, *arguments, **options):
     return Problem.of(diagonal(*arguments, **options), np.array(times, float), 0)
 
 
+def revivals_of(problem):
+    return Revivals(problem, Population(problem.system.nuclei, problem.system.spin))
+
+
+def heights_of_revivals(problem):
+    return revivals_of(problem).missed_by_a_gaussian_field()[0]
+
+
 def exact(problem):
     return Diagonalisation(problem, TotalSpins.of(problem.system))
-
-
-@pytest.mark.parametrize("field", [(0, 0, 0), (3, -4, 5), (0, 300, 0)])
-def test_a_frozen_field_turns_the_spin_about_itself(mean_of, field):
-    times, (nodes, weights) = [0, 0.01, 0.05, 0.1, 0.2, 0.4, 1e3], np.polynomial.hermite_e.hermegauss(24)
-    problem = problem_of(times, TWO, field, counts=(20, 9), spin=1)
-    spread = np.sqrt([5, 6] @ np.square(TWO))
-    B = field + spread * np.stack(np.meshgrid(nodes, nodes, nodes), axis=-1).reshape(-1, 3)
-    weights = np.einsum("i,j,k", *[weights / weights.sum()] * 3).ravel() * 2 / 3
-    found = mean_of(FrozenField(problem, 1), 64)
-    for n, time in enumerate(times[:-1]):
-        turned = np.tensordot(weights, Rotation.from_rotvec(B * time).as_matrix(), 1)
-        assert found[:, :, n] == pytest.approx(turned, abs=3e-4)
-    B = field + spread * np.random.default_rng(0).normal(size=(400_000, 3))  # n is too rough for a Gauss rule
-    assert found[:, :, -1] == pytest.approx(B.T / (B**2).sum(axis=1) @ B / len(B) * 2 / 3, abs=2e-3)
-
-
-def test_the_slow_loss_of_a_spin_with_two_projections(mean_of):
-    field, times, J, count = np.array([2, -3, 4]), np.array([0, 0.3, 0.6, 1.2]), np.array(TWO)[:, :, None], 20_000
-    problem = problem_of(times, TWO, field, counts=(20, 9), spin=1.5)
-    start = np.random.default_rng(0).normal(size=(2, 3, count)) * np.sqrt([5, 6])[:, None, None]
-    m = np.resize([-1.5, -0.5, 0.5, 1.5], count)
-
-    def direction(spins):
-        B = field[:, None] + (J * spins.reshape(start.shape)).sum(axis=0)
-        return B / np.linalg.norm(B, axis=0)
-
-    def velocity(_, spins):
-        return np.cross(J * m * direction(spins), spins.reshape(start.shape), axis=1).ravel()
-
-    paths = solve_ivp(velocity, times[[0, -1]], start.ravel(), t_eval=times, rtol=1e-4).y.T
-    changes = np.array([m * (direction(spins) - direction(start)) for spins in paths])
-    expected = np.einsum("tan,tbn->abt", changes, changes) / (2 * count)
-    found = mean_of(SlowLoss(problem, Bath.of(problem.system), 1), 64)
-    assert np.abs(found - expected).max() < 0.006 < expected.max() / 20
-
-
-def test_the_two_projections_lose_at_their_own_rates(mean_of):
-    """The same trajectories serve both, so nothing is left to chance."""
-    times = np.array([0, 0.1, 0.2, 0.3, 0.6, 0.9, 1.8])
-    losses = {}
-    for spin in (0.5, 1.5):
-        problem = problem_of(times * (3 if spin == 0.5 else 1), TWO, counts=(20, 9), spin=spin)
-        losses[spin] = mean_of(SlowLoss(problem, Bath.of(problem.system), 1), 8)
-    assert losses[1.5][..., 3:] == pytest.approx(4.5 * losses[0.5][..., 3:] + losses[0.5][..., 1:5] / 2, abs=1e-6)
 
 
 def test_drawn_total_spins_give_their_sum(mean_of):
@@ -105,67 +66,36 @@ def test_one_state_is_off_by_its_deviation_at_most(mean_of):
 )
 def test_revivals_come_where_the_bath_is_back_in_phase(couplings, field, lowest, highest):
     problem = problem_of([0, 5.8, 7.5], couplings, field, spins=(0.5, 0.5), counts=(3000, 1000))
-    _, before, after = Revivals.of_bath(problem, Bath.of(problem.system)).highest()
+    _, before, after = heights_of_revivals(problem)
     assert before == 0
     assert lowest <= after <= highest + 1e-12
 
 
 def test_two_groups_revive_when_they_meet():
     problem = problem_of([0, 7, 13], [[1] * 3, [1.5] * 3], spins=(0.5, 0.5), counts=(3000, 1000))
-    assert Revivals.of_bath(problem, Bath.of(problem.system)).highest() == pytest.approx([0, 0, 1])
+    assert heights_of_revivals(problem) == pytest.approx([0, 0, 1])
 
 
-def test_the_large_n_correction_brings_two_groups_nearer_to_three(mean_of):
+def test_the_correction_brings_two_groups_nearer_to_three(mean_of):
     problem = problem_of([0, 1.5, 2, 3], [[1] * 3, [4] * 3, [12] * 3], spins=[0.5] * 3, counts=(400, 30, 3))
     route = Groups(problem)
     two, three = (route.estimator({"groups": count, "steps": 1}) for count in (2, 3))
     assert (route.first_settings()["groups"], three.differences) == (3, ())
-    correction = Sum(term for term in two.value.terms if isinstance(term[1], SlowLoss))
+    correction = Sum(term for term in two.value.terms if isinstance(term[1], SlowPart))
     right, quantum, added = mean_of(three.value, 128), mean_of(two.value - correction, 512), mean_of(correction, 128)
     assert np.abs(mean_of(two.value, 64) - right).max() < 0.03
     assert np.abs(quantum + added - right).max() < 0.6 * np.abs(quantum - right).max()
 
 
-def test_the_copy_of_a_bath_is_smaller_and_otherwise_alike():
-    problem = problem_of([0, 1], TWO, (40, 0, -90), spins=(0.5, 0.5), counts=(2000, 1000))
-    system, route = problem.system, LargeN(problem)
-    counts = []
-    for size in range(3):
-        difference = route.estimator({"bins": 1, "steps": 1, "copy": size}).differences[2]
-        copy = difference.change.terms[0][1].problem.system
-        counts.append(Bath.of(copy).effective_count)
-        assert copy.field / copy.fast_rate == pytest.approx(system.field / system.fast_rate)
-        assert copy.slow_rate == pytest.approx(system.slow_rate, rel=0.05)
-        assert difference.weight == pytest.approx(1.3 * copy.fast_rate / system.fast_rate, rel=0.05)
-    assert counts == pytest.approx([30, 90, 270], rel=0.05)
-    assert [route.estimator({"bins": 1, "steps": 1, "copy": size}) is None for size in (4, 5)] == [False, True]
-
-
-@pytest.mark.slow
-def test_the_large_n_theory_is_near_the_quantum_model_and_its_differences_are_small(mean_of):
-    problem = problem_of([0, 0.02, 0.05, 0.1, 0.5, 1], TWO[:1], (3, 0, 9), spins=[0.5], counts=[200])
-    estimator, right = LargeN(problem).estimator({"bins": 1, "steps": 1, "copy": 0}), mean_of(exact(problem), 1)
-    assert mean_of(estimator.value, 64) == pytest.approx(right, abs=0.006)
-    sizes = {one.name: np.abs(mean_of(one.change, 64)).max() for one in estimator.differences[:3]}
-    assert 0 < sizes["fewer bins"] < 2e-3
-    assert 0 < sizes["longer steps"] < 1e-4
-    assert 0.005 < sizes["copy"] < 0.06
-
-
-def test_the_bound_of_large_n_is_that_of_its_revivals():
-    problem = problem_of([0, 1, 7], [[1, 1, 1]], spins=[0.5], counts=[5000], spin=1)
-    bound = LargeN(problem).estimator({"bins": 1, "steps": 1, "copy": 0}).bound
-    assert bound == pytest.approx(2 / 3 * np.array([1e-5, 1e-5, 1.3]), rel=1e-4)
-
-
 def test_the_differences_of_groups_are_changes_from_fewer():
     problem = problem_of([0, 1], np.linspace([1, 1, 1], [3, 3, 3], 8), spins=[0.5] * 8, counts=[1] * 8)
     value, *fewer = (Groups(problem).estimator({"groups": count, "steps": 2}).value for count in (4, 3, 2))
-    first, _, steps, earlier = Groups(problem).estimator({"groups": 4, "steps": 2}).differences
+    first, steps, earlier, _ = Groups(problem).estimator({"groups": 4, "steps": 2}).differences
     for difference, before in zip((first, earlier), fewer, strict=True):
         assert not (value - before - difference.change).terms
-    assert [(factor, one.substeps, len(one.groups)) for factor, one in steps.change.terms] == [(1, 2, 8), (-1, 2, 8)]
-    assert [one.name for _, one in steps.change.terms] == ["bath loss 2 of all", "bath loss 1 of all"]
+    assert [(factor, one.name.removeprefix("slow part ")) for factor, one in steps.change.terms] == [
+        (1, "bath 2"), (-1, "4 groups 2"), (-1, "bath 1"), (1, "4 groups 1"),
+    ]  # fmt: skip
 
 
 def test_merging_a_cluster_changes_c_by_less_than_its_bound(mean_of):
@@ -186,15 +116,7 @@ def test_merging_a_cluster_changes_c_by_less_than_its_bound(mean_of):
     assert Groups(problem._replace(times=2 * problem.times)).first_settings()["groups"] == 2
 
 
-def test_the_copy_keeps_a_weak_field_and_limits_a_strong_one():
-    problem = problem_of([0, 1], [[2, 0.02, 0.5]], (-1e5, 100, 0), spins=[0.5], counts=[3000])
-    difference = LargeN(problem).estimator({"bins": 1, "steps": 1, "copy": 0}).differences[2]
-    copy = difference.change.terms[0][1].problem.system.turned(problem.symmetry.axes.T)
-    assert copy.covariance.diagonal() == pytest.approx([30, 0.3, 4])
-    assert copy.field == pytest.approx(np.sqrt(3000) * np.array([-3, 0.03, 0]), rel=1e-5)
-
-
-@pytest.mark.parametrize(("route", "kinds"), [(Groups, 12), (Groups, 100), (LargeN, 100)])
+@pytest.mark.parametrize(("route", "kinds"), [(Groups, 12), (Groups, 100), (MovingField, 100)])
 @pytest.mark.slow_after(2)
 def test_the_error_covers_the_revival_of_couplings_with_a_common_period(route, kinds):
     """In a strong field the precession has the amplitude Π cos(Aᶻt/2), which is 1 again at t = 2π."""
@@ -211,6 +133,25 @@ def test_the_revival_of_a_narrow_bath_has_its_height_and_its_groups_have_it_too(
     couplings = 1 + np.linspace(-0.01, 0.01, 2000)
     problem = problem_of([0, 7], np.outer(couplings, [1, 1, 1]), spins=[0.5] * 2000, counts=[1] * 2000)
     bath = Bath.of(problem.system)
-    revivals, height = Revivals.of_bath(problem, bath), np.prod(np.abs(np.cos(np.pi * couplings)))
-    assert revivals.highest()[-1] == pytest.approx(height, rel=0.02)
+    revivals, height = revivals_of(problem), np.prod(np.abs(np.cos(np.pi * couplings)))
+    assert heights_of_revivals(problem)[-1] == pytest.approx(height, rel=0.02)
     assert revivals.missed_by(gauss_groups(bath, 2).nuclei)[-1] == 0
+
+
+def test_the_copy_of_a_bath_grows_until_it_is_the_bath():
+    problem = problem_of([0, 1], TWO, (40, 0, -90), spins=(0.5, 0.5), counts=(400, 200))
+    route, counts = MovingField(problem), []
+    for size in range(4):
+        difference = route.estimator(route.first_settings() | {"theory": size}).differences[-1]
+        copy = difference.change.terms[0][1].problem.system
+        counts.append(copy.nucleus_count)
+        assert copy.covariance == pytest.approx(problem.system.covariance)
+    assert counts[:3] == [40, 120, 360]
+    assert 400 < counts[3] <= 600
+    assert route.estimator(route.first_settings() | {"theory": 4}) is None
+
+
+@pytest.mark.parametrize("count", [10**2, 10**5, 10**9])
+def test_no_revival_is_too_narrow_to_be_found(count):
+    problem = problem_of([0, 5, 6.3], [[1, 1, 1]], spins=[1], counts=[count])
+    assert heights_of_revivals(problem) == pytest.approx([0, 0, 1], abs=0.035)

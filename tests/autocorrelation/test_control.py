@@ -32,8 +32,11 @@ class Noisy(Average):
 class Toy(Route):
     noise, last = 0.0, 20
 
-    def why_not(self):
+    def limit(self):
         return None
+
+    def forecasts(self):
+        return iter(())
 
     def first_settings(self):
         return {"level": 1}
@@ -88,7 +91,7 @@ def test_a_setting_is_raised_until_the_tolerance_is_met_and_no_further():
 
 
 def test_an_allowance_that_is_spent_is_named():
-    assert refined(0.035) == ((1.25, pytest.approx(0.25)), {Shortage.TIME})
+    assert refined(0.035) == ((1.25, pytest.approx(0.25)), {Shortage.TIME, Shortage.BIAS})
     assert refined(0.015) == (None, {Shortage.TIME})
 
 

@@ -8,7 +8,7 @@ from error_terms import Case, Stage
 from sample_oracles import gaussian_limit, kept_projection
 from spin_systems import of_section
 
-from egm_cli.autocorrelation.choice import METHODS
+from egm_cli.autocorrelation.choice import ROUTES
 
 Z, XZ = np.diag([0, 0, 1.0]), np.array([[0, 0, 1], [0, 0, 0], [1, 0, 0.0]])
 OBLATE, PROLATE = np.array([1, 1, 0.3]), np.array([0.3, 0.3, 1])
@@ -49,7 +49,7 @@ def small(method, section, span, **settings):
 
 FREE, OBLIQUE, STRONG = sample(nuclei(1e-9, 2), field=(1, 2, 3)), np.eye(3) + XZ / 2, (0, 0, 1e4)
 UNEQUAL_SPINS = sample(nuclei(1, 1, 1.5), nuclei(1.0002, 3))
-DOT = sample(nuclei(2e-4, 10**8, gamma=-0.2), field=(0, 0, 1))
+DOT = sample(nuclei(2e-4, 10**8, gamma=-0.08), field=(0, 0, 1))
 BEATS = sample(nuclei(0.71, 3, 1), nuclei(0.81, 2, 1), nuclei(0.65, 1, 1.5), nuclei(0.19, 30), field=STRONG)
 
 NEEDED = {
@@ -65,21 +65,21 @@ NEEDED = {
     ],
     "revivals": [
         small("groups", bath([0.3, 0.6, 0.7, 1.3, 1.5, 1.6, 2]), 14, groups=2),
-        *(Case(method, sample(nuclei(1, 200)), 7) for method in ("large-n", "moving-field")),
+        Case("moving-field", sample(nuclei(1, 200)), 7),
+        Case("moving-field", hole(nuclei(0.02 * Z, 10**4, gamma=0.15)), 50, reference=along_z, points=201),
     ],
     "lost precession": [
-        small("groups", bath([0.5, 1, 1.5, 2], [2, 2, 1, 2], PROLATE, (0, 0, 1)), 30, groups=2),
+        small("groups", bath([0.2, 1.7, 1.8], [3, 3, 2], OBLATE, (0, 0, 8)), 6, groups=2),
         Case(
             "merged",
             hole(*(nuclei(A * Z, count, 1.5, Q=0.02 * XZ, gamma=3.65) for A, count in [(0.6, 4), (0.15, 16)])),
             38,
             reference=along_z,
         ),
-        Case("large-n", BEATS, 30, reference="product"),
     ],
-    "one group less": [small("groups", bath([0.3, 1, 1.7, 2], [1, 2, 1, 2], field=(2, 0, 0)), 30, groups=2)],
-    "two groups less": [small("groups", bath(np.arange(1, 7) / 2, None, OBLATE), 30, groups=3)],
-    "2 times the residual": [small("merged", bath([0.4, 0.8, 0.9, 1.1, 1.3, 1.8]), 14, level=4)],
+    "one group less": [small("groups", bath([0.8, 1, 1.6, 1.7], [1, 3, 3, 2]), 6, groups=2)],
+    "two groups less": [small("groups", bath([0.3, 1, 1.3, 1.6, 1.8, 1.9, 2]), 6, groups=3)],
+    "2 times the residual": [small("merged", bath([0.5, 1.1, 1.5, 1.7], [3, 3, 1, 2], field=(2, 0, 0)), 3, level=1)],
     "4 times the residual": [small("merged", bath([0.5, -1, 1.5, 2], [2] * 4, OBLATE), 8, level=2)],
     "slow part": [
         Case(
@@ -90,35 +90,25 @@ NEEDED = {
             draws=64,
         )
     ],
-    "copy": [Case(method, sample(nuclei([1, 1, 2], 60)), 3) for method in ("large-n", "moving-field")],
-    "fewer bins": [
-        Case("large-n", sample(nuclei([1e-6, 1e-6, 1e-4], 10**8), field=(0.1, 0, 0)), 300, reference={"bins": 3})
-    ],
+    "copy": [Case("moving-field", sample(nuclei([1, 1, 2], 60)), 3)],
     "longer steps": [
-        *(Case(one, bath(np.exp(-np.arange(12) / 3)), 20, reference={"steps": 3}) for one in ("groups", "large-n")),
+        Case("groups", bath(np.exp(-np.arange(12) / 3)), 20, reference={"steps": 3}),
         Case("moving-field", sample(nuclei(2e-4, 10**8, gamma=-1), field=(0, 0, 1)), 10, reference={"steps": 5}),
     ],
     "slow steps": [Case("moving-field", DOT, 60, reference={"steps": 5})],
     "precession steps": [Case("moving-field", DOT, 20, reference={"precession steps": 5})],
     "window": [Case("moving-field", sample(nuclei(2e-4 * Z, 10**8), field=(1, 0, 0)), 30, reference=static)],
-    "echoes": [Case("moving-field", hole(nuclei(0.02 * Z, 10**4, gamma=0.15)), 50, reference=along_z, points=201)],
-    "factor": [
-        Case("moving-field", sample(nuclei([20, 20, 1]), nuclei([0.2, 0.2, 1e-3], 100), field=(0, 0, 600)), 100)
-    ],
     "tilt": [Case("product", sample(nuclei(OBLIQUE, 4), field=(0, 0, 100)), 1)],
     "tilt squared": [Case("product", sample(nuclei(1, 4), field=(0, 0, 100)), 0.1)],
     "pairs": [Case("product", sample(nuclei(OBLIQUE, 2), field=(0, 0, 1000)), 60, points=201)],
     "pairs squared": [Case("product", sample(nuclei(1, 6), field=(0, 0, 1000)), 600, points=301)],
-    "third order": [Case("product", sample(nuclei(1, 1, 1.5), field=(0, 0, 100)), 2000, points=301)],
+    "higher orders": [Case("product", sample(nuclei(1, 1, 1.5), field=(0, 0, 100)), 2000, points=301)],
     "binning": [Case("product", bath([0.99, 1.01], [20, 20], Z), 7, reference=along_z, system_of=as_one_entry)],
 }
 """Without the term, the distance from the reference is beyond the error."""
 
 MARGINS = {
-    "rounding": [
-        Case(one, sample(nuclei(1e-15, 10**9), field=(1, 2, 3)), 20, reference="product")
-        for one in ("large-n", "moving-field")
-    ],
+    "rounding": [Case("moving-field", sample(nuclei(1e-15, 10**9), field=(1, 2, 3)), 20, reference="product")],
     "revivals": [small("merged", bath([0.2, 0.5, 0.8, 1, 1.3, 1.9]), 14, level=3)],
     "resonance": [
         Case(
@@ -155,5 +145,10 @@ def test_a_term_of_safety_makes_much_of_the_error(term, case):
 def test_every_term_has_a_case():
     pairs = [one.values for one in each_of(NEEDED) + each_of(MARGINS)]
     covered = {(case.method, term) for term, case in pairs}
-    assert {method for method, _ in covered} == set(METHODS)
+    assert {method for method, _ in covered} == set(ROUTES)
     assert {(case.method, term) for _, case in pairs for term in case.terms} == covered
+
+
+def test_the_error_of_the_moving_field_covers_the_beats_of_unlike_nuclei():
+    stage = Stage(Case("large-n", BEATS, 30, reference="product"))
+    assert np.all(stage.distance() <= stage.error())

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from random_samples import values
 from sample_oracles import gaussian_limit
-from spin_systems import TIMES, choice_for, of_section, solved
+from spin_systems import choice_for, of_section
 
 from egm_cli import Sample, dynamics
-from egm_cli.autocorrelation.averages.trajectories.factor import Factor, left_out
 from egm_cli.autocorrelation.reductions.representatives import Population
 
 DONOR = [{"isotope": "31P", "A": 117.53}, {"isotope": "29Si", "count": 10_000, "envelope": "3d", "A": 0.08}]
@@ -66,30 +65,6 @@ def test_the_error_covers_a_single_nucleus_in_resonance():
     assert result["error"].max() <= 0.04
 
 
-@pytest.mark.parametrize("field", [[0, 0, 400], [240, -200, 250], [2e4, 1e4, -3e4]])
-def test_in_a_strong_field_two_sets_of_nuclei_are_factors(field):
-    """Little is left out at first, so in the strongest field the components of order 1/b have to be right."""
-    rng, times = np.random.default_rng(0), TIMES
-    nuclei = [{"spin": spin, "A": rng.normal(size=(3, 3)), "gamma": 1 / field[2]} for spin in (1, 0.5, 1.5, 0.5)]
-    core, weak, both = (of_section({"field": field, "nuclei": part}) for part in (nuclei[:2], nuclei[2:], nuclei))
-    of_weak, exact = (solved(one, "exact").values.transpose(2, 0, 1) for one in (weak, both))
-    distance = np.abs(Factor.of(core, times).times(of_weak) - exact).max(axis=(1, 2))
-    assert np.all(distance <= left_out(core, weak.covariance, times))
-
-
-def test_the_factor_of_a_core_has_all_nine_components_in_their_places():
-    """Beside nuclei that do nothing it is C itself, of which xy and yx differ."""
-    nuclei = [{"spin": 1, "A": np.random.default_rng(0).normal(size=(3, 3)), "gamma": 0.002}]
-    core, free = (
-        of_section({"field": [240, -200, 250], "nuclei": [nuclei[0] | own]}) for own in ({}, {"A": 0 * np.eye(3)})
-    )
-    exact, of_free = (solved(one, "exact").values.transpose(2, 0, 1) for one in (core, free))
-    factor = Factor.of(core, TIMES)
-    assert factor.core / 4 == pytest.approx(exact, abs=1e-12)
-    assert factor.times(of_free) == pytest.approx(exact, abs=1e-12)
-    assert np.abs(exact - exact.transpose(0, 2, 1)).max() > 0.1
-
-
 def test_a_donor_at_x_band_beats_until_the_weak_nuclei_dephase_it():
     sample = Sample(DONOR, unit="MHz", g=1.9985, field=[0, 0, "0.35 T"])
     result = dynamics(sample, tolerance=4e-3)
@@ -100,12 +75,15 @@ def test_a_donor_at_x_band_beats_until_the_weak_nuclei_dephase_it():
     envelope = np.abs(np.cos(1e-3 * np.pi * 117.53 * result["t"])) * np.exp(-((result["t"] / decay) ** 2)) / 4
     assert np.all(np.abs(np.hypot(result["xx"], result["xy"]) - envelope) <= 2**0.5 * result["error"] + 2e-4)
     assert result["error"].max() <= 4e-3
+    halfway, error = result["summary/first_decay"][0], result["summary/first_decay_error"][0]
+    assert abs(halfway - decay * np.log(2) ** 0.5) <= error < halfway / 6
+    assert "the peaks of the beats" in " ".join(result.notes)
 
 
 def test_a_strong_nucleus_among_too_many_to_merge_is_kept_apart_from_the_start():
     nuclei = [{"spin": 0.5, "A": one * np.eye(3)} for one in (150, *np.exp(-np.arange(600) / 50))]
-    choice = choice_for(of_section({"nuclei": nuclei}), "auto")
-    assert (next(choice.methods()), choice.route("moving-field").first_settings()["core"]) == ("moving-field", 1)
+    choice = choice_for(of_section({"nuclei": [one | {"gamma": 1} for one in nuclei], "field": [0, 0, 1]}), "auto")
+    assert (next(choice.methods()), choice.route("moving-field").first_settings()["theory"]) == ("moving-field", 1)
 
 
 @pytest.mark.parametrize("coupling", [1e-9, 1e-200])

@@ -1,5 +1,7 @@
 """Merging nuclei, and the route `merged` against exact results."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from samples import CASES, matrices, sample_of
@@ -76,12 +78,12 @@ def test_many_quadrupoles_are_left_to_the_moving_field(count, reason):
         dynamics(sample, method="merged")
 
 
-def test_couplings_of_both_signs_go_to_merged_first():
-    def first(lowest):
+def test_couplings_of_both_signs_are_forecast_to_need_more_groups():
+    def forecasts(lowest):
         system = of_section({"nuclei": [{"spin": 0.5, "A": one * np.eye(3)} for one in np.linspace(lowest, 1, 45)]})
-        return next(choice_for(system, "auto").methods())
+        return [one.bias for one in islice(choice_for(system, "auto").route("groups").forecasts(), 3)]
 
-    assert (first(-0.9), first(0.1)) == ("merged", "groups")
+    assert np.all(np.array(forecasts(-0.9)) > 5 * np.array(forecasts(0.1)))
 
 
 @pytest.mark.slow

@@ -5,18 +5,17 @@ import pytest
 from random_samples import as_columns, compare, values
 from sample_oracles import equal_spins_one, gaussian_limit, own_hamiltonian, spin_vector
 from samples import random_section
-from scipy.integrate import solve_ivp
 from spin_systems import diagonal, of_section
 
 from egm_cli import InputError, Sample, dynamics
-from egm_cli.autocorrelation.reductions.revivals import Revivals
-from egm_cli.autocorrelation.kernels import spin
+from egm_cli.autocorrelation.averages.moving_field import free_motions, one_trajectory, spherical_tensors
 from egm_cli.autocorrelation.averages.trajectories import Resolution, SlowPart
-from egm_cli.autocorrelation.averages.trajectories.dephasing import lines_along
-from egm_cli.autocorrelation.kernels.nuclei import GaussianNuclei, free_motions
+from egm_cli.autocorrelation.kernels import core, spin
+from egm_cli.autocorrelation.kernels.nuclei import GaussianNuclei, start
 from egm_cli.autocorrelation.kernels.vectors import LANES
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.representatives import Population
+from egm_cli.autocorrelation.reductions.revivals import Revivals
 from egm_cli.autocorrelation.reductions.strong_nuclei import splits
 from egm_cli.autocorrelation.routes.moving_field import MovingField
 from egm_cli.autocorrelation.system.spin_system import Nuclei
@@ -50,30 +49,35 @@ def test_the_gaussian_matrix_has_the_spectrum_of_its_nucleus(nuclear_spin):
     assert found == pytest.approx(np.einsum("aij,bji->ab", U.conj().T @ I @ U, I) / np.trace(I[2] @ I[2]))
 
 
+def started(central_spin, step, steps):
+    """Nuclei with and without a Q, as the kernels hold them; a batch of equal trajectories; and its matrices X."""
+    section = many(random_section(2, [1, 1]), 30)
+    section["nuclei"][1]["Q"] *= 0
+    nuclei, x = of_section(section).nuclei, np.random.default_rng(0).normal(size=(2, 8)).astype("f")
+    X = np.tensordot(x, spherical_tensors(1), 1) * np.sqrt(30 / 3)
+    return nuclei, GaussianNuclei.of(nuclei, central_spin, step, steps), x[None, :, :, None].repeat(LANES, -1), X
+
+
 @pytest.mark.parametrize("pieces", [1, 3])
 @pytest.mark.parametrize(("field", "step"), [((0, 0, 0), 0.004), ((3, -8, 5), 0.004), ((900, 0, 1200), 0.01)])
-def test_trajectories_solve_their_equations(field, step, pieces):
+def test_the_kernel_for_a_lone_spin_follows_the_theory(field, step, pieces):
     """In the strongest field, a step holds more than two turns of the spin."""
-    nuclei, b, steps = of_section(many(random_section(2, [1, 0.5]), 30)).nuclei, np.array(field, float), 50
-    batch, rng = GaussianNuclei.of(nuclei, 1.0, step, steps), np.random.default_rng(0)
-    x = batch.drawn(rng.normal(size=(1, 3, LANES)), rng)[..., :1].repeat(LANES, axis=-1)
-    sums = np.zeros((steps + 1, 3, 3, 3))
+    b, steps = np.array(field, float), 50
+    (nuclei, batch, x, X), sums = started(1.0, step, steps), np.zeros((steps + 1, 3, 3, 3))
     spin.follow(batch, x, spin.Applied.of(step * b, pieces), np.ones((1, LANES), np.float32), 1.0, sums)
+    S = spin_vector(1)
+    stated = one_trajectory(np.tensordot(b, S, 1), S, nuclei, X, 2, step * steps)
+    assert pytest.approx(stated, abs=1e-3) == (sums[-1, spin.SLOW] + sums[-1, spin.REST]).T / LANES
 
-    def field_of(y):
-        return b + np.einsum("g,gac,gc->a", np.sqrt(nuclei.variances), nuclei.hyperfine, [y[9:12], y[17:20]])
 
-    def motion(_, y):
-        R = y[:9].reshape(3, 3)
-        turned = nuclei._replace(zeeman=nuclei.zeeman + R @ n @ nuclei.hyperfine)
-        first, second = free_motions(turned)
-        return [*np.cross(field_of(y), R.T).T.ravel(), *first @ y[9:17], *second @ y[17:]]
-
-    start = np.concatenate([np.eye(3).ravel(), x[0, 0, :, 0], x[0, 1, :3, 0]])
-    n = field_of(start) / np.linalg.norm(field_of(start))
-    R = solve_ivp(motion, (0, step * steps), start, "DOP853", rtol=1e-6, atol=1e-7).y[:9, -1].reshape(3, 3)
-    found = (sums[-1, spin.SLOW] + sums[-1, spin.REST]).T / LANES
-    assert found == pytest.approx(R @ (np.eye(3) + np.outer(n, n)) / 2, abs=1e-3)
+def test_the_kernel_for_a_core_follows_the_theory():
+    step, steps, matrices = 0.002, 100, core.Matrices.of(of_section(random_section(3, [1])))
+    (nuclei, batch, x, X), sums = started(0.5, step, steps), np.zeros((steps + 1, 3, 3))
+    states = core.Core.of(matrices, 15, step, steps)
+    start(batch, x[0])
+    states.start(matrices, batch.field / step, np.full(LANES, 0.4))
+    core.follow(batch, states, sums)
+    assert pytest.approx(one_trajectory(*matrices, nuclei, X, 2, step * steps), abs=2e-4) == sums[-1].T / LANES
 
 
 def test_no_step_is_in_resonance_with_the_precession(mean_of):
@@ -116,17 +120,7 @@ def test_strong_nuclei_are_set_apart_and_the_copy_keeps_them_and_the_field():
     assert split.weak.effective_count == pytest.approx(5000 * 2.21**2 / (1 + 1.21**2))
     copy = split.small_copy()
     assert copy.weak.covariance == pytest.approx(split.weak.covariance)
-    assert (copy.core.nucleus_count, copy.whole_weak.nucleus_count) == (3, 16)
-
-
-def test_what_a_quadrupole_conserves():
-    def static(nuclear_spin, values):
-        nucleus = {"spin": nuclear_spin, "A": np.eye(3), "Q": np.diag(values)}
-        lines = [lines_along(of_section({"nuclei": [nucleus]}).nuclei, axis) for axis in np.eye(3)]
-        return [weights[frequencies < 1e-9].sum() for frequencies, weights, _ in lines]
-
-    assert static(1.5, [-1, -1, 2]) == pytest.approx([0.5, 0.5, 1.25])
-    assert static(1, [-1, 0, 1]) == pytest.approx([0, 0, 0])
+    assert (copy.core.nucleus_count, copy.whole_weak.nucleus_count) == (3, 40)
 
 
 def test_a_quadrupole_moves_the_revival():
@@ -134,7 +128,9 @@ def test_a_quadrupole_moves_the_revival():
     nucleus = {"spin": 1, "count": 400, "A": np.eye(3), "Q": 1e3 * np.diag([-1, -1, 2])}
     system = of_section({"field": [8e5, 0, 6e5], "nuclei": [nucleus]})
     problem = Problem.of(system, np.array([0, 9.5, 2 * np.pi / 0.6]), 0)
-    assert Revivals(problem, problem.system.nuclei).highest() == pytest.approx([0, 0, 1], abs=0.05)
+    assert Revivals(problem, Population(problem.system.nuclei, 0.5)).missed_by_a_gaussian_field()[0] == pytest.approx(
+        [0, 0, 1], abs=0.05
+    )
 
 
 @pytest.mark.parametrize(("centre", "field"), [(0.5, [0, 0, 0]), (0.5, [9, 0, 30]), (1.5, [20, -10, 0])])

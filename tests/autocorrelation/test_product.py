@@ -126,7 +126,7 @@ def checks_of(egm, status=0):
 @pytest.mark.slow
 def test_verify_takes_a_route_that_does_not_share_the_reduction(egm, monkeypatch):
     """With the losses left out of the error, a repeat by `merged` agrees with the wrong values."""
-    for module in ("losses", "routes.merged"):
+    for module in ("routes.grouped", "routes.merged"):
         monkeypatch.setattr(f"egm_cli.autocorrelation.{module}.WEIGHT_OF_A_LOSS", 0)
     dynamics(Sample(**HOLE), tmax=2000, points=21, method="merged", tolerance=0.01, output="out.h5")
     checks = checks_of(egm, status=3)

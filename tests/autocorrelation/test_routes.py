@@ -80,7 +80,7 @@ def test_the_closed_form_for_equal_isotropic_couplings():
     result = dynamics(CentralSpin(k=0, a=1e-4 - 1e-10, b=1e-4 + 1e-10, n=count + 1), times=times)
     assert np.all(np.abs(diagonal(result) - expected) <= result["error"] + 1e-14)
     assert result["error"].max() <= 2e-3
-    assert result["zz"][-1] > 0.24  # the revival, which the large-N theory lacks
+    assert result["zz"][-1] > 0.24  # the revival, which a Gaussian field lacks
 
 
 @pytest.mark.slow
@@ -98,7 +98,7 @@ def test_a_million_spins_fall_as_in_a_frozen_gaussian_field():
     sigma, x = np.sqrt(np.sum(z**-2) / 4), np.linspace(0, 5, 21)
     result = dynamics(system, times=x / sigma)
     assert np.all(np.abs(diagonal(result) - (1 + 2 * (1 - x**2) * np.exp(-(x**2) / 2)) / 12) <= result["error"] + 1e-14)
-    assert set(result["method"]) == {"large-n"}
+    assert set(result["method"]) == {"moving-field"}
 
 
 @pytest.mark.parametrize("seed", [1000, 1001, 1002, 1004])
@@ -137,12 +137,12 @@ def test_very_late_times_keep_the_early_ones_sharp_and_warn():
         (CentralSpin(n=100), {"method": "exact"}, "states"),
         (CentralSpin(n=100), {"method": "typicality"}, "states"),
         (CentralSpin(n=32), {"method": "typicality"}, "memory"),
-        (CentralSpin(n=10**6), {"method": "groups"}, "large-n"),
+        (CentralSpin(n=10**6), {"method": "groups"}, "`moving-field` can take it"),
         (CentralSpin(n=5), {"method": "large-n"}, "at least 8"),
         (CentralSpin(n=100), {"site": 2}, "central spin"),
         (MIXED, {"method": "groups"}, "central spin"),
         (CentralSpin(n=8, central_spin=10, bath_spin=10), {}, "no route reaches this system"),
-        (CentralSpin(n=8, central_spin=10, bath_spin=10), {"method": "groups"}, "too many states$"),
+        (CentralSpin(n=8, central_spin=10, bath_spin=10), {"method": "groups"}, "too many states for so large a bath$"),
     ],
 )
 def test_a_route_that_cannot_work_is_refused(system, options, reason):
@@ -190,7 +190,7 @@ def test_a_bath_far_weaker_than_the_field_leaves_a_free_spin():
 
 @pytest.mark.parametrize(
     ("z", "method"),
-    [([0.05] + [1] * 1000, "exact"), ([0.3] * 50 + [1] * 50, "groups"), (np.linspace(0.2, 0.6, 19), "typicality")],
+    [([0.05] + [1] * 300, "exact"), ([0.3] * 50 + [1] * 50, "groups"), (np.linspace(0.2, 0.6, 19), "typicality")],
 )
 def test_the_first_choice_of_route(z, method):
     model = {"k": "0.5", "spins": "1/2", "z": ["0", *map(str, z)]}

@@ -1,6 +1,6 @@
 """Systems with every kind of tensor, against plain matrices."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from fractions import Fraction
 from math import comb
 from types import SimpleNamespace
@@ -11,11 +11,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 from spin_systems import ANISOTROPIC, AXIAL, ISOTROPIC, TIMES, choice_for, diagonal, solved
 
-from egm_cli.autocorrelation import choice
 from egm_cli.autocorrelation.averages.evolution import Evolution, Setup, rounding
+from egm_cli.autocorrelation.averages.random_states import one_state
+from egm_cli.autocorrelation.choice import METHODS
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.total_spins import Distribution, Sectors, TotalSpins
-from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem
+from egm_cli.autocorrelation.system.spin_system import TERMS, Nuclei, SpinSystem
 from egm_cli.autocorrelation.system.symmetry import Symmetry
 
 
@@ -28,7 +29,7 @@ def matrix(system):
     def product(left, tensor, right):
         return (left @ np.tensordot(tensor, right, 1)).sum(axis=0)
 
-    H = 0
+    H = 0 if system.zero_field is None else product(S, system.zero_field, S)
     for j, I in enumerate(others):
         H += product(S, nuclei.hyperfine[j], I) + product(I, nuclei.quadrupole[j], I)
         H += np.tensordot(nuclei.zeeman[j], I, 1)
@@ -43,7 +44,8 @@ def every_term(seed, spin=0.5, bonded=False):
     counts = np.ones(3) if bonded else np.array([2.0, 2, 1])
     nuclei = Nuclei(spins, counts, rng.normal(size=(3, 3, 3)), rng.normal(size=(3, 3)), quadrupole + quadrupole.mT)
     bonds = rng.normal(size=(3, 3, 3, 3)) * np.triu(np.ones((3, 3)), 1)[:, :, None, None] if bonded else None
-    return SpinSystem(spin, rng.normal(size=3), nuclei, bonds)
+    field, D = rng.normal(size=3), rng.normal(size=(3, 3))
+    return SpinSystem(spin, field, nuclei, bonds, D + D.T - 2 / 3 * np.trace(D) * np.eye(3) if spin > 0.5 else None)
 
 
 def with_zeeman(system, field):
@@ -60,6 +62,8 @@ SYMMETRIC = [  # with the number of independent components, whether there are tw
     (diagonal(ANISOTROPIC, (1, -2, 3)), 9, False, False),
     (diagonal(ISOTROPIC, (1, 1, -1)), 3, False, False),
     (with_zeeman(diagonal(ANISOTROPIC), (2, 0, 0)), 4, True, True),
+    (replace(diagonal(ISOTROPIC, spin=1), zero_field=np.diag([-1.0, -1, 2])), 2, True, True),
+    (replace(diagonal(ISOTROPIC, spin=1), zero_field=np.array([[1.0, 0, 1], [0, 0, 0], [1, 0, -1]])), 4, True, False),
 ]
 
 
@@ -84,18 +88,12 @@ def test_one_state_evolves_within_its_rounding(system, on_all_cores):
         Setup.of(problem, H),
         np.random.default_rng(0),
     )
-    if on_all_cores:
-        state.run_on_all_cores(SimpleNamespace(load=dict, save=lambda *_: None))
-    else:
-        state.run()
+    curve = state.curve(SimpleNamespace(load=dict, save=lambda *_: None) if on_all_cores else None)
 
     (whole, (x, i_y, z)), levels = matrix(system), round(2 * system.spin + 1)
     spin, v = np.array([x, -1j * i_y, z]), np.exp(2j * np.pi * np.random.default_rng(0).random(len(z) // levels, "f"))
-    energies, vectors = np.linalg.eigh(whole + np.tensordot(system.field, spin, 1))
-    columns = np.kron(np.eye(levels), v[:, None]) / np.sqrt(len(z))
-    for time, found, error in zip(problem.times, state.curve().T, rounding(H, problem.times), strict=True):
-        U = vectors * np.exp(-1j * time * energies) @ vectors.conj().T
-        C = np.einsum("aic,bic->ab", (spin @ (U @ columns)).conj(), U @ (spin @ columns)).real
+    for time, found, error in zip(problem.times, curve.T, rounding(H, problem.times), strict=True):
+        C = one_state(whole + np.tensordot(system.field, spin, 1), spin, v / np.sqrt(v.size), time)
         assert np.abs(found - problem.symmetry.components(C)).max() <= error < 1e-3 * system.at_zero
 
 
@@ -138,15 +136,29 @@ def test_the_shares_of_total_spins_are_within_their_rounding(count):
 @pytest.mark.parametrize(
     ("system", "reason"),
     [
-        (every_term(0), "diagonal couplings"),
+        (diagonal(AXIAL).turned(Rotation.from_rotvec([1, 2, 3]).as_matrix()), "diagonal couplings"),
         (every_term(0, bonded=True), "central spin"),
         (diagonal([[5, 4, 1], [3, 6, 1.01]], counts=(30, 30)), "on a curve"),
         (with_zeeman(diagonal(AXIAL), (1, 1, 1)), "of their own"),
     ],
 )
-@pytest.mark.parametrize("method", ["groups", "large-n"])
-def test_a_route_refuses_the_tensors_that_it_does_not_know(system, reason, method):
-    assert reason in choice_for(system, method).why_not()
+def test_groups_refuses_the_tensors_that_it_does_not_know(system, reason):
+    assert reason in choice_for(system, "groups").why_not()
+
+
+def test_every_tensor_of_a_system_is_a_term():
+    held = {one.name for one in fields(SpinSystem)} | set(Nuclei._fields)
+    assert held - {term.name for term in TERMS} == {"spin", "nuclei", "omitted_field", "spins", "counts"}
+    assert set(every_term(0, 1, bonded=True).terms) == set(TERMS)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_term_that_a_route_does_not_name_is_refused(monkeypatch, method):
+    renamed = [term._replace(words="a new term") if term.name == "field" else term for term in TERMS]
+    monkeypatch.setattr("egm_cli.autocorrelation.system.spin_system.TERMS", renamed)
+    choice = choice_for(diagonal(AXIAL, (1, 0, 0)), method)
+    monkeypatch.setattr(type(choice.route(method)), "terms", ("hyperfine",))
+    assert f"`{method}` does not take a new term" in choice.why_not()
 
 
 def test_the_total_spin_of_a_vast_group_takes_no_matrix():
@@ -176,8 +188,3 @@ def test_the_highest_frequency_of_a_large_system_has_all_its_terms():
 @pytest.mark.parametrize(("count", "is_small"), [(15, True), (16, False)])
 def test_a_state_has_at_most_four_billion_numbers(count, is_small):
     assert diagonal([[1, 2, 3]], spins=[1.5], counts=[count], spin=1.5).is_small == is_small
-
-
-def test_auto_takes_a_route_that_can_work_if_no_condition_holds(monkeypatch):
-    monkeypatch.setattr(choice, "PREFERENCES", ())
-    assert list(choice_for(diagonal(AXIAL, counts=(1e6, 1e6)), "auto").methods()) == ["large-n"]

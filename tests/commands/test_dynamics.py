@@ -172,7 +172,7 @@ def test_a_table_has_the_digits_of_its_times(egm):
     [
         (4, {"tmax": 1e13}, "rounding of double precision"),
         (10, {"method": "typicality", "tolerance": 1e-7}, "Only the exact route"),
-        (10, {"method": "typicality", "tolerance": 1e-4}, "more work. With dynamics.method `auto`"),
+        (10, {"method": "typicality", "tolerance": 1e-4}, "should meet the tolerance. With dynamics.method `auto`"),
     ],
 )
 @pytest.mark.slow_after(1)

@@ -19,6 +19,7 @@ from scipy.special import jv
 
 from egm_cli.arrays import Array, blocks
 from egm_cli.autocorrelation.constants import DRIFT, SINGLE_PRECISION
+from egm_cli.autocorrelation.curve import windowed_sinc
 from egm_cli.autocorrelation.estimator import Checkpoint
 from egm_cli.autocorrelation.kernels import chebyshev
 from egm_cli.autocorrelation.kernels.ladder import Terms
@@ -69,10 +70,7 @@ def _series(steps: int) -> Array:
 
 @cache
 def _kernel() -> Array:
-    """sinc, under Kaiser's window."""
-    distance = np.linspace(0, 1, 1025)[:, None] - np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)
-    shape = _TAPS * math.pi / 6
-    return np.sinc(distance) * np.i0(shape * np.sqrt(1 - (2 * distance / _TAPS) ** 2)) / np.i0(shape)
+    return windowed_sinc(np.linspace(0, 1, 1025)[:, None], _TAPS // 2, math.pi / (2 * STEP))
 
 
 def _window(dimension: float) -> Array:
@@ -124,10 +122,7 @@ class Evolution:
         self.samples = np.zeros((1 + steps * windows, setup.at_zero.size))
         self.samples[0] = setup.at_zero
 
-    def run(self) -> None:
-        chebyshev.run_windows(self.H, self.setup.overlaps, self.basis, self.series, self.samples)
-
-    def run_on_all_cores(self, checkpoint: Checkpoint) -> None:
+    def _run_on_all_cores(self, checkpoint: Checkpoint) -> None:
         """After each window, the samples and the state that follows them are saved."""
         steps, H, done = len(self.series), self.H, 1
         if saved := checkpoint.load():
@@ -159,8 +154,13 @@ class Evolution:
         for order in orders:
             _on_all_cores([partial(fill, [order], *piece) for piece in _pieces(columns * H.blocks)])
 
-    def curve(self) -> Array:
-        """At the times of the setup. The interpolation reaches before 0, where C(−t) is the transpose of C(t)."""
+    def curve(self, checkpoint: Checkpoint | None = None) -> Array:
+        """At the times of the setup. With a checkpoint, the state evolves on all cores."""
+        if checkpoint:
+            self._run_on_all_cores(checkpoint)
+        else:
+            chebyshev.run_windows(self.H, self.setup.overlaps, self.basis, self.series, self.samples)
+        # The interpolation reaches before 0, where C(−t) is the transpose of C(t).
         times, before = self.setup.times, self.samples[_TAPS // 2 - 1 : 0 : -1] @ self.setup.transposition
         samples = np.concatenate([before, self.samples]).T.copy()
         values = np.zeros((len(samples), times.size))

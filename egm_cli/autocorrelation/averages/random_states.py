@@ -5,7 +5,7 @@ Phys. Rev. E 67, 056702 (2003).
 """
 
 import math
-from functools import cached_property
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from egm_cli.autocorrelation.constants import USUAL_TOLERANCE
 from egm_cli.autocorrelation.error import STANDARD_ERRORS
 from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint, Forecast
 from egm_cli.autocorrelation.problem import Problem
-from egm_cli.autocorrelation.reductions.total_spins import TotalSpins, typical_dimension
+from egm_cli.autocorrelation.reductions.total_spins import Sectors, TotalSpins, typical_dimension
 from egm_cli.autocorrelation.system.spin_system import SpinSystem
 
 ON_ALL_CORES_FROM = 1 << 17  # states; below, each core takes a state of its own
@@ -33,7 +33,23 @@ def one_state(H: Array, S: Array, v: Array, time: float) -> Array:
     return np.einsum("aic,bic->ab", (S @ U @ ψ).conj(), U @ S @ ψ).real / levels
 
 
-class WholeStates(Average):
+class States(Average, ABC):
+    setup: Setup
+    rounding: Array
+
+    @abstractmethod
+    def _sectors(self, replica: int, numbers: range) -> list[Sectors]:
+        """In which these draws lie."""
+
+    def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
+        total = np.zeros((self.setup.at_zero.size, self.problem.times.size))
+        for number, sectors in zip(numbers, self._sectors(replica, numbers), strict=True):
+            state = Evolution(sectors, self.setup, self.problem.random(f"{self.name} phases", replica, number))
+            total += state.curve(checkpoint if self.uses_all_cores else None)
+        return total
+
+
+class WholeStates(States):
     """One state is off by at most C(0)/√D in the mean square, where D is the effective dimension of the nuclei."""
 
     def __init__(self, problem: Problem, total_spins: TotalSpins, name: str = "states") -> None:
@@ -48,19 +64,11 @@ class WholeStates(Average):
     def memory(self, draws: int) -> float:
         return evolution.memory(self.sectors, self.setup)
 
-    def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
-        problem, total = self.problem, np.zeros((len(self.problem.symmetry.patterns), self.problem.times.size))
-        for number in numbers:
-            state = Evolution(self.sectors, self.setup, problem.random(self.stream, replica, number))
-            if self.uses_all_cores:
-                state.run_on_all_cores(checkpoint)
-            else:
-                state.run()
-            total += state.curve()
-        return total
+    def _sectors(self, replica: int, numbers: range) -> list[Sectors]:
+        return [self.sectors] * len(numbers)
 
 
-class DrawnTotalSpins(Average):
+class DrawnTotalSpins(States):
     """For a system with many equal nuclei. A draw takes their total spins at a Sobol point, and then one state."""
 
     fewest_draws = 8 * REPLICAS  # the mean of fewer in a replica is too far from a Gaussian
@@ -68,28 +76,17 @@ class DrawnTotalSpins(Average):
 
     def __init__(self, problem: Problem, name: str) -> None:
         self.total_spins = TotalSpins.of(problem.system)
-        self._typical = self.total_spins.sector(self.total_spins.means)
-        self.setup = Setup.of(problem, self._typical.H)
-        seconds = evolution.seconds(self._typical, self.setup) if has_few_enough_states(problem.system) else math.inf
+        typical = self.total_spins.sector(self.total_spins.means)
+        self.setup, self.rounding = Setup.of(problem, typical.H), evolution.rounding(typical.H, problem.times)
+        seconds = evolution.seconds(typical, self.setup) if has_few_enough_states(problem.system) else math.inf
         super().__init__(problem, name, name, seconds)
-
-    @cached_property
-    def rounding(self) -> Array:
-        return evolution.rounding(self._typical.H, self.problem.times)
 
     def memory(self, draws: int) -> float:
         drawn = np.concatenate([self._drawn(replica, draws // REPLICAS) for replica in range(REPLICAS)])
         return evolution.memory(self.total_spins.sector(drawn[np.prod(2 * drawn + 1, axis=1).argmax()]), self.setup)
 
-    def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
-        problem, total = self.problem, np.zeros((len(self.problem.symmetry.patterns), self.problem.times.size))
-        drawn = self._drawn(replica, numbers.stop)
-        for number in numbers:
-            rng = problem.random(f"{self.stream} phases", replica, number)
-            state = Evolution(self.total_spins.sector(drawn[number]), self.setup, rng)
-            state.run()
-            total += state.curve()
-        return total
+    def _sectors(self, replica: int, numbers: range) -> list[Sectors]:
+        return list(map(self.total_spins.sector, self._drawn(replica, numbers.stop)[numbers]))
 
     def _drawn(self, replica: int, count: int) -> Array:
         """Shape (count, total spins). A Sobol sequence goes on where a shorter one ends."""
@@ -98,15 +95,11 @@ class DrawnTotalSpins(Average):
         distributions = self.total_spins.distributions
         sequence = Sobol(len(distributions), rng=self.problem.random(self.stream, replica))
         uniform = sequence.random_base2((count - 1).bit_length())[:count]
-        return np.column_stack(
-            [
-                spins[np.searchsorted(np.cumsum(shares[:-1]), column, side="right")]
-                for (spins, shares), column in zip(distributions, uniform.T, strict=True)
-            ]
-        )
+        pairs = zip(distributions, uniform.T, strict=True)
+        return np.array([spins[np.searchsorted(np.cumsum(shares[:-1]), u, "right")] for (spins, shares), u in pairs]).T
 
 
-def cheaper_states(problem: Problem, name: str) -> WholeStates | DrawnTotalSpins:
+def cheaper_states(problem: Problem, name: str) -> States:
     """One state with all values of the total spins is larger than a drawn one, but has far less noise."""
     drawn = DrawnTotalSpins(problem, name)
     if drawn.total_spins.sum_of_dimensions(1) > _MOST_WHOLE_STATES:

@@ -1,11 +1,9 @@
 """C, or a part of it, as the mean over the trajectories of `moving_field.py`.
 
-A draw takes its own representatives of the weak nuclei, and follows some hundred trajectories with them.
+A draw takes its own representatives of the weak nuclei, and follows about a thousand trajectories with them.
 """
 
 import math
-from abc import abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +12,7 @@ from scipy.special import ndtri
 from scipy.stats.qmc import Sobol
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.gaussian_nuclei import coordinates_of, leading_directions
+from egm_cli.autocorrelation.averages.moving_field import coordinates_of, leading_directions
 from egm_cli.autocorrelation.constants import DRIFT, SINGLE_PRECISION
 from egm_cli.autocorrelation.estimator import REPLICAS, Average, Checkpoint
 from egm_cli.autocorrelation.kernels import core, spin
@@ -23,6 +21,7 @@ from egm_cli.autocorrelation.kernels.nuclei import GaussianNuclei, start
 from egm_cli.autocorrelation.kernels.vectors import LANES
 from egm_cli.autocorrelation.problem import Problem
 from egm_cli.autocorrelation.reductions.representatives import Population
+from egm_cli.autocorrelation.reductions.strong_nuclei import Split
 
 _DEGREE = 5  # of the spline through the steps
 _MOST_STEPS = 1 << 17
@@ -45,6 +44,7 @@ class Trajectories(Average):
 
     fewest_draws, scatter = 2 * REPLICAS, 0.025
     batches = 16  # of LANES trajectories, in a draw
+    parts, pieces = 1, 1  # that are recorded, and into which a step is cut: see `kernels/spin.py`
 
     def __init__(
         self, problem: Problem, weak: Population, resolution: Resolution, span: float, stream: str, name: str
@@ -70,7 +70,7 @@ class Trajectories(Average):
 
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         """Shape (parts, components, points)."""
-        problem, sums = self.problem, self._empty_sums()
+        problem, sums = self.problem, np.zeros((self.points, self.parts, 3, 3))
         sequence = self._sobol(1 + _LEADING, "fields", replica, numbers.start * self.batches * LANES)
         choices = self._sobol(self.count, "representatives", replica, 0).random_base2(numbers.stop.bit_length())
         for number in numbers:
@@ -99,51 +99,31 @@ class Trajectories(Average):
         found[:, within] = make_interp_spline(np.arange(self.points), values.T, _DEGREE)(times[within] / self.step).T
         return found
 
-    @abstractmethod
     def _own_seconds(self) -> tuple[float, float]:
         """For the start of one trajectory and for its step, without the weak nuclei."""
+        return 0, (self.pieces + self.parts // 2) * _PER_STEP
 
-    @abstractmethod
     def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
         """Adds to `sums`. `places`, from 0 to 1, choose the levels in which the trajectories start."""
-
-    def _empty_sums(self) -> Array:
-        return np.zeros((self.points, 1, 3, 3))
+        s = float(self.problem.system.spin)
+        m = np.ascontiguousarray(np.floor(places * (2 * s + 1)) - s, np.float32)
+        spin.follow(nuclei, batches, spin.Applied.of(self.step * self.problem.system.field, self.pieces), m, s, sums)
 
     def curve(self, mean: Array) -> Array:
         return self._between_steps(mean[0])
 
 
-class _WithoutCore(Trajectories):
-    pieces = 1  # of a step
-
-    def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
-        s = float(self.problem.system.spin)
-        m = np.ascontiguousarray(np.floor(places * (2 * s + 1)) - s, np.float32)
-        b = spin.Applied.of(self.step * self.problem.system.field, self.pieces)
-        spin.follow(nuclei, batches, b, m, s, sums)
-
-
-class SlowPart(_WithoutCore):
-    """It has less noise than C, and needs no steps as short as the first decay."""
+class SlowPart(Trajectories):
+    """The part of C that follows the direction of the field. It has less noise than C, and can take longer steps."""
 
     fewest_draws = REPLICAS
     pieces = 3  # with fewer, the error where B passes near zero does not fall steadily with the step
 
-    def _own_seconds(self) -> tuple[float, float]:
-        return 0, self.pieces * _PER_STEP
 
-
-class Precession(_WithoutCore):
+class Precession(Trajectories):
     """The rest of C. It is interpolated in a frame that turns at about the mean of |B|, in which it is slow."""
 
-    batches = 32  # its few steps would not be worth the setting up of fewer
-
-    def _own_seconds(self) -> tuple[float, float]:
-        return 0, 2 * _PER_STEP
-
-    def _empty_sums(self) -> Array:
-        return np.zeros((self.points, 3, 3, 3))
+    parts, batches = 3, 32  # its few steps would not be worth the setting up of fewer batches
 
     def curve(self, mean: Array) -> Array:
         frequency = math.hypot(*self.problem.system.field, math.sqrt(2 / 3 * np.trace(self.weak.covariance)))
@@ -162,17 +142,13 @@ class WholeSpin(Precession):
 
 
 class WithCore(Trajectories):
+    """C, if the core has strong nuclei."""
+
     batches = 2
 
-    def __init__(
-        self, problem: Problem, weak: Population, matrices: Matrices, resolution: Resolution, stream: str, name: str
-    ) -> None:
-        self.matrices = matrices
-        super().__init__(problem, weak, resolution, math.inf, stream, name)
-
-    @cached_property
-    def _core(self) -> Core:
-        return Core.of(self.matrices, self.weak.spread, self.step, self.points)
+    def __init__(self, problem: Problem, split: Split, resolution: Resolution, stream: str, name: str) -> None:
+        self.matrices = Matrices.of(split.core)
+        super().__init__(problem, split.weak, resolution, math.inf, stream, name)
 
     def _own_seconds(self) -> tuple[float, float]:
         levels = len(self.matrices.H)
@@ -180,7 +156,7 @@ class WithCore(Trajectories):
         return first, _PER_STEP + _PER_PRODUCT * 8 * levels * (2 * levels + 4 * _PRODUCTS_PER_TURN)
 
     def _follow(self, nuclei: GaussianNuclei, batches: Array, places: Array, sums: Array) -> None:
-        states = self._core.with_own_states()
+        states = Core.of(self.matrices, self.weak.spread, self.step, self.points)
         for batch, own_places in zip(batches, places, strict=True):
             start(nuclei, batch)
             states.start(self.matrices, nuclei.field / self.step, own_places)

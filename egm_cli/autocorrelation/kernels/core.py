@@ -63,11 +63,6 @@ class Core(NamedTuple):
         flow = Flow(np.full(4, size), free, couplings, Generators.of(_real(-1j * S)), order)
         return Core(flow, Generators.of(_real(S)), aligned(4, size), aligned(4, size), aligned(size + 3))
 
-    def with_own_states(self) -> "Core":
-        """For another batch, which may run in another thread."""
-        x, between, scratch = (aligned(*array.shape[:-1]) for array in (self.x, self.between, self.scratch))
-        return self._replace(x=x, between=between, scratch=scratch)
-
     def start(self, matrices: Matrices, fields: Array, places: Array) -> None:
         """In each of the fields δ(0), the eigenstate at its place between 0 and 1."""
         H, S = matrices

@@ -13,7 +13,7 @@ import numpy as np
 
 from egm_cli.arrays import Array
 from egm_cli.autocorrelation.kernels.row_operator import aligned_zeros
-from egm_cli.autocorrelation.kernels.vectors import LANES, load_vector, store_vector
+from egm_cli.autocorrelation.kernels.vectors import LANES, dot, load_vector
 from egm_cli.host.compiled import compiled, inner
 from egm_cli.host.lanes import SINGLES, load, singles, store
 
@@ -68,12 +68,8 @@ def move_freely(flow: Flow, x: Array, out: Array) -> None:
             a = b = c = d = singles(0)
             for column in range(size):
                 factor, source = singles(flow.free[block, row, column]), _row(x, first + column * LANES)
-                a, b, c, d = (
-                    a + factor * source[0],
-                    b + factor * source[1],
-                    c + factor * source[2],
-                    d + factor * source[3],
-                )
+                a, b = a + factor * source[0], b + factor * source[1]
+                c, d = c + factor * source[2], d + factor * source[3]
             _store_row(out, first + row * LANES, (a, b, c, d))
 
 
@@ -85,7 +81,8 @@ def turn(flow: Flow, v: Array, duration: float, x: Array, out: Array, scratch: A
     for block, size in enumerate(flow.sizes):
         A, given, source = flow.couplings[block], x[block], x[block]
         for lane in range(0, LANES, SINGLES):
-            store_vector(field, lane, _times_matrix(load_vector(v, lane), A))
+            for axis in range(3):
+                store(field, axis * LANES + lane, dot(load_vector(v, lane), (A[0, axis], A[1, axis], A[2, axis])))
         for order in range(flow.order, 0, -1):
             target, share = out[block] if order % 2 else between, np.float32(duration / order)
             for row in range(size):
@@ -98,15 +95,6 @@ def turn(flow: Flow, v: Array, duration: float, x: Array, out: Array, scratch: A
                     c, d = c + factor * K[2] * y[2], d + factor * K[3] * y[3]
                 _store_row(target, row * LANES, (a, b, c, d))
             source = target
-
-
-@inner
-def _times_matrix(v: tuple[Any, Any, Any], A: Array) -> tuple[Any, Any, Any]:
-    return (
-        v[0] * A[0, 0] + v[1] * A[1, 0] + v[2] * A[2, 0],
-        v[0] * A[0, 1] + v[1] * A[1, 1] + v[2] * A[2, 1],
-        v[0] * A[0, 2] + v[1] * A[1, 2] + v[2] * A[2, 2],
-    )
 
 
 def aligned(*shape: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.gaussian_nuclei import commutators, coordinates_of, free_motions, readout_of
+from egm_cli.autocorrelation.averages.moving_field import commutators, coordinates_of, free_motions, readout_of
 from egm_cli.autocorrelation.kernels.flow import Flow, Generators, aligned, move_freely, order_for, turn
 from egm_cli.autocorrelation.kernels.vectors import LANES, Vector, cross, load_vector, plus, store_vector
 from egm_cli.autocorrelation.system.spin_system import Nuclei

@@ -31,9 +31,6 @@ class LostPrecession(Average):
         seconds = 0.01  # a token. The routes that ask take far longer for each time
         super().__init__(problem._replace(times=resolving_times(problem)), f"lost by {count} groups", "none", seconds)
 
-    def memory(self, draws: int) -> float:
-        return 0
-
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         system, times = self.problem.system, self.problem.times
         squares, axes = np.linalg.eigh(system.covariance + np.outer(system.field, system.field))

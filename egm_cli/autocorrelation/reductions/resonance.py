@@ -1,4 +1,4 @@
-"""Weak nuclei whose own frequency is near that of the central spin. They can flip it, so its precession does not die."""
+"""Weak nuclei whose own frequency is near that of the central spin. They can flip it, so its precession lasts."""
 
 import math
 from typing import NamedTuple

@@ -5,7 +5,7 @@ since their own Hamiltonians bring them round. With the envelope E of `averages/
 
     R(t) = |⟨ exp(it n·b) |E(t)| ⟩|
 
-where the mean is over the directions n of the whole field. That n moves meanwhile is left out, so R is rather too large.
+The mean is over the directions n of the whole field. That n moves meanwhile is left out, so R is rather too large.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from scipy.stats.qmc import Sobol
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.gaussian_nuclei import LARGEST_SPIN
+from egm_cli.autocorrelation.averages.moving_field import LARGEST_SPIN
 from egm_cli.autocorrelation.averages.projection import Lines, fields_along, lines_along, own_hamiltonians
 from egm_cli.autocorrelation.constants import AT_ONCE, FIRST_DECAY
 from egm_cli.autocorrelation.problem import Problem

@@ -5,8 +5,8 @@ from abc import ABC
 from functools import cached_property
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.averages.gaussian_nuclei import LARGEST_SPIN
-from egm_cli.autocorrelation.averages.random_states import DrawnTotalSpins, WholeStates
+from egm_cli.autocorrelation.averages.moving_field import LARGEST_SPIN
+from egm_cli.autocorrelation.averages.random_states import States
 from egm_cli.autocorrelation.averages.trajectories import SlowPart
 from egm_cli.autocorrelation.estimator import Difference, Estimator, Route, Sum
 from egm_cli.autocorrelation.reductions.losses import WEIGHT_OF_A_LOSS, LostPrecession
@@ -20,7 +20,7 @@ from egm_cli.autocorrelation.system.spin_system import Nuclei
 class Grouped(Route, ABC):
     reduction = "groups of equal nuclei"
 
-    def faithful(self, states: WholeStates | DrawnTotalSpins, rate_of_error: float) -> Estimator:
+    def faithful(self, states: States, rate_of_error: float) -> Estimator:
         """For groups that are so near the real nuclei that a strict bound covers the difference."""
         return Estimator(states, {"rounding": states.rounding, "drift": rate_of_error * self.problem.times})
 
@@ -36,13 +36,13 @@ class Grouped(Route, ABC):
     def slow_part(self, nuclei: Nuclei, level: int, name: str, most: int = STAND_INS) -> SlowPart:
         """That of `moving-field`. All of one level share their steps and random numbers, so a difference is quiet."""
         weak = Population(nuclei.with_spins_up_to(LARGEST_SPIN), self.problem.system.spin)
-        resolution = self._theory.resolution(APART * level)._replace(representatives=most)
+        resolution = self.theory.resolution(APART * level)._replace(representatives=most)
         return SlowPart(self.problem, weak, resolution, math.inf, "slow part", f"{name} {level}")
 
     @cached_property
-    def _theory(self) -> Theory:
+    def theory(self) -> Theory:
         return Theory(self.problem, Split.all_weak(self.problem.system), "given")
 
     @cached_property
     def _revivals(self) -> Revivals:
-        return Revivals(self.problem, self._theory.split.weak)
+        return Revivals(self.problem, self.theory.split.weak)

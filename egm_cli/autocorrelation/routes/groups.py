@@ -69,9 +69,10 @@ class Groups(Grouped):
             return self._quantum(groups := whole_groups(self.bath, count)) + correction(groups, steps)
 
         groups, value = whole_groups(self.bath, count), corrected(count)
+        by_steps = correction(groups, steps) - correction(groups, steps - 1)
         differences = [
             Difference("one group less", "groups", value - corrected(count - 1)),
-            Difference("longer steps", "steps", correction(groups, steps) - correction(groups, steps - 1)),
+            Difference("longer steps", "steps", by_steps, self.theory.weight_of_slow_steps),
         ]
         if count > 2 and groups.counts.sum(axis=1).min() < _FEW - 1:  # two numbers of groups may then agree by chance
             differences.append(Difference("two groups less", "groups", value - corrected(count - 2), math.sqrt(1 / 2)))

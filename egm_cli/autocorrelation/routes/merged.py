@@ -13,12 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from egm_cli.autocorrelation.averages.random_states import (
-    DrawnTotalSpins,
-    WholeStates,
-    cheaper_states,
-    has_few_enough_states,
-)
+from egm_cli.autocorrelation.averages.random_states import States, cheaper_states, has_few_enough_states
 from egm_cli.autocorrelation.constants import MOST_ENTRIES, NEGLIGIBLE
 from egm_cli.autocorrelation.estimator import Difference, Estimator, Forecast
 from egm_cli.autocorrelation.reductions.losses import WEIGHT_OF_A_LOSS
@@ -55,11 +50,11 @@ class Merged(Grouped):
         return None
 
     def forecasts(self) -> Iterator[Forecast]:
-        """Over C(0), the error is about the residual over the mean square of the field."""
+        """Over C(0), the error is about three times the residual over the mean square of the field."""
         system = self.problem.system
         square = np.trace(self.merging.scale @ system.covariance @ self.merging.scale)
         for groups in self._levels[self.first_settings()["level"] :]:
-            share = 0 if self._is_faithful(groups) else self.merging.residual(groups) / square
+            share = 0 if self._is_faithful(groups) else 3 * self.merging.residual(groups) / square
             yield Forecast.of(self._states(groups), share * system.at_zero)._replace(is_one_piece=False)
 
     def first_settings(self) -> dict[str, int]:
@@ -91,7 +86,7 @@ class Merged(Grouped):
             one for one in range(1, groups) if self.merging.residual(one) >= times * self.merging.residual(groups)
         )
 
-    def _states(self, groups: int) -> WholeStates | DrawnTotalSpins:
+    def _states(self, groups: int) -> States:
         return cheaper_states(self.problem._replace(system=self.merging.system(groups)), f"{groups} merged")
 
     def _is_faithful(self, groups: int) -> bool:

@@ -5,8 +5,8 @@
 The slow part can take long steps. If the precession lasts, or there is a core of strong nuclei, C is one average.
 
 The settings are the `steps` and the `precession steps`, which come with more representatives as they get shorter; the
-`window`; and the `theory`. The error of the theory is measured on a *copy* of the system with so few weak nuclei that it
-can be solved in full, and is scaled to their real number. That setting first enlarges the core, and then the copy.
+`window`; and the `theory`. The error of the theory is measured on a *copy* of the system with so few weak nuclei that
+it can be solved in full, and is scaled to their real number. That setting first enlarges the core, and then the copy.
 """
 
 import math
@@ -17,16 +17,10 @@ from functools import cached_property
 import numpy as np
 
 from egm_cli.arrays import EPSILON, Array
-from egm_cli.autocorrelation.averages.gaussian_nuclei import LARGEST_SPIN
+from egm_cli.autocorrelation.averages import trajectories
+from egm_cli.autocorrelation.averages.moving_field import LARGEST_SPIN
 from egm_cli.autocorrelation.averages.random_states import cheaper_states
-from egm_cli.autocorrelation.averages.trajectories import (
-    Precession,
-    Resolution,
-    SlowPart,
-    Trajectories,
-    WholeSpin,
-    WithCore,
-)
+from egm_cli.autocorrelation.averages.trajectories import Resolution, Trajectories
 from egm_cli.autocorrelation.constants import FIRST_DECAY, LOST_IN_ROUNDING, MOST_ENTRIES, RARE_FIELD
 from egm_cli.autocorrelation.estimator import Difference, Estimator, Forecast, Route
 from egm_cli.autocorrelation.kernels.core import Matrices
@@ -65,11 +59,12 @@ class MovingField(Route):
         return None
 
     def forecasts(self) -> Iterator[Forecast]:
-        """For N weak nuclei, `error` comes to about 3/N of C(0), or 0.6/√N if they have a Q."""
+        """For N weak nuclei of spin I, `error` comes to about 2/NI(I + 1) of C(0), or 0.6/√N if they have a Q."""
         at_zero = self.problem.system.at_zero
         for theory in self._theories[self.first_settings()["theory"] :]:
-            count, has_quadrupole = theory.split.weak.effective_count, theory.split.weak.nuclei.has_quadrupole.any()
-            bias = at_zero * (0.6 / math.sqrt(count) if has_quadrupole else 3 / count)
+            weak, count = theory.split.weak, theory.split.weak.effective_count
+            plain = 2 / (count * weak.shares @ (weak.nuclei.spins * (weak.nuclei.spins + 1)))
+            bias = at_zero * (0.6 / math.sqrt(count) if weak.nuclei.has_quadrupole.any() else plain)
             value = theory.slow_part(APART) if theory.has_slow_part else theory.whole(APART)
             yield Forecast.of(value, bias)
 
@@ -92,10 +87,8 @@ class MovingField(Route):
 
         window = span if settings["window"] and 1.5 * window > span else window  # it then needs no evidence
         slow, fading = theory.slow_part(steps), theory.precession(own_steps, window)
-        # All long steps miss the little that the slow part does within the first decay, so their change counts more.
-        weight = 1 + _FOLLOWS / theory.adiabaticity
         differences = (
-            Difference("slow steps", "steps", slow - theory.slow_part(steps - APART), weight),
+            Difference("slow steps", "steps", slow - theory.slow_part(steps - APART), theory.weight_of_slow_steps),
             Difference("precession steps", "precession steps", fading - theory.precession(own_steps - APART, window)),
             *[Difference("window", "window", fading, since=window / 2)] * bool(window < span),
             own_error,
@@ -118,20 +111,20 @@ class Theory:
 
     def whole(self, level: int) -> Trajectories:
         weak = self.split.weak
-        if not self.split.has_core:
-            return WholeSpin(self.problem, weak, self.resolution(level, weak.spread), math.inf, self.name, f"{level}")
-        matrices = Matrices.of(self.split.core)
-        resolution = self.resolution(level, matrices.highest_frequency(weak.spread) / 2)
-        return WithCore(self.problem, weak, matrices, resolution, self.name, f"{level}")
+        if self.split.has_core:
+            rate = Matrices.of(self.split.core).highest_frequency(weak.spread) / 2
+            return trajectories.WithCore(self.problem, self.split, self.resolution(level, rate), self.name, f"{level}")
+        resolution = self.resolution(level, weak.spread)
+        return trajectories.WholeSpin(self.problem, weak, resolution, math.inf, self.name, f"{level}")
 
     def slow_part(self, level: int) -> Trajectories:
-        stream = f"{self.name} slow"
-        return SlowPart(self.problem, self.split.weak, self.resolution(level), math.inf, stream, f"{level}")
+        weak, stream = self.split.weak, f"{self.name} slow"
+        return trajectories.SlowPart(self.problem, weak, self.resolution(level), math.inf, stream, f"{level}")
 
     def precession(self, level: int, window: float) -> Trajectories:
         weak, stream = self.split.weak, f"{self.name} precession"
         resolution = self.resolution(level, weak.spread)
-        return Precession(self.problem, weak, resolution, window, stream, f"{level} {window:.6g}")
+        return trajectories.Precession(self.problem, weak, resolution, window, stream, f"{level} {window:.6g}")
 
     def resolution(self, level: int, rate: float = 0.0) -> Resolution:
         """With steps that follow the nuclei, and also a motion at this rate."""
@@ -154,6 +147,11 @@ class Theory:
         return max(self.split.weak.spread, math.hypot(*self.problem.system.field)) / self.split.weak.rate
 
     @property
+    def weight_of_slow_steps(self) -> float:
+        """All long steps miss what the slow part does within the first decay, so their change counts for more."""
+        return 1 + _FOLLOWS / self.adiabaticity
+
+    @property
     def has_slow_part(self) -> bool:
         return not self.split.has_core and not self._resonance and self.adiabaticity >= _FOLLOWS
 
@@ -168,7 +166,7 @@ class Theory:
         return float(2 * (FIRST_DECAY / spread + self._revivals[1]))
 
     def own_error(self, size: int) -> Difference | None:
-        """The distance of the theory from the quantum result, on a copy of that size. None if there is none so large."""
+        """The distance of the theory from the quantum result, on a copy of that size, if there is one."""
         weak, name = self.split.weak, f"{self.name} copy {size}"
         if (copy := self.split.small_copy(size)) is None:
             return None

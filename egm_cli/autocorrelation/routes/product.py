@@ -15,14 +15,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from egm_cli.arrays import Array, blocks
-from egm_cli.autocorrelation.averages.projection import (
-    LARGEST_SPIN,
-    Lines,
-    envelope,
-    fields_along,
-    lines_between,
-    own_hamiltonians,
-)
+from egm_cli.autocorrelation.averages import projection
+from egm_cli.autocorrelation.averages.projection import LARGEST_SPIN, Lines, envelope, fields_along
 from egm_cli.autocorrelation.constants import NEGLIGIBLE, RARE_FIELD, ROUNDING, USUAL_TOLERANCE
 from egm_cli.autocorrelation.estimator import Average, Checkpoint, Estimator, Forecast, Route
 from egm_cli.autocorrelation.problem import Problem
@@ -41,12 +35,32 @@ class Product(Route):
     terms = ("field", "zero_field", "hyperfine", "zeeman", "quadrupole")
     reduction = "a spin that keeps its projection"
 
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        system, b, D = problem.system, problem.system.field, problem.system.zero_field
+        rates = 2 * system.nuclei.own_rates + system.spin * np.linalg.norm(system.nuclei.hyperfine, axis=(1, 2))
+        self._fastest = float(rates.max(initial=0))  # about the highest frequency of any nucleus
+        least_gap = max(system.fast_rate, self._fastest) / _SMALL  # of a strong field
+
+        # n is the axis of the zero-field splitting, or else that of a strong field, or else that of the whole field.
+        squares = np.outer(b, b) + (math.hypot(*b) <= least_gap) * system.covariance
+        self._axis = n = np.linalg.eigh(squares if D is None else D @ D)[1][:, -1]
+        self._gap = _gap(*_levels(system, n))
+        self._is_strong, self._whole_field = self._gap > least_gap, math.hypot(system.fast_rate, self._gap)
+
+        # The root mean squares of what acts across n: b, the part of D that is not symmetric about n, and the nuclei.
+        uneven = 0 if D is None else np.linalg.norm(D - n @ D @ n * (3 * np.outer(n, n) - np.eye(3)) / 2)
+        static = math.hypot(*np.cross(n, b), uneven * math.sqrt(quadratic_weight(system.spin)))
+        self._of_nuclei = math.sqrt(np.trace(_across(system.nuclei, n).covariance))
+        self._left_out = static if self._is_strong else math.hypot(static, self._of_nuclei)
+        self.is_exact = static + self._of_nuclei <= ROUNDING * self._whole_field
+
     def limit(self) -> str | None:
         if self.problem.system.nuclei.spins.max() > LARGEST_SPIN:
             return f"takes nuclear spins of up to {LARGEST_SPIN}"
         if self._left_out <= _SMALL * self._whole_field:
             return None
-        if self._splitting.any():
+        if self.problem.system.zero_field is not None:
             return (
                 "needs a zero-field splitting without E, and a field along its axis that parts all levels by "
                 f"{1 / _SMALL:.0f} times the field and the frequencies of the nuclei"
@@ -68,70 +82,13 @@ class Product(Route):
         return Estimator(Precession(self.problem, self._axis, self._is_strong), self._bounds)
 
     @cached_property
-    def is_exact(self) -> bool:  # type: ignore[override]
-        return self._static_across + self._nuclei_across <= ROUNDING * self._whole_field
-
-    @cached_property
-    def _splitting(self) -> Array:
-        return np.zeros((3, 3)) if (D := self.problem.system.zero_field) is None else D
-
-    @cached_property
-    def _axis(self) -> Array:
-        """That of the zero-field splitting, or else of a strong field, or else of the whole field."""
-        system, b = self.problem.system, self.problem.system.field
-        if self._splitting.any():
-            return np.linalg.eigh(self._splitting @ self._splitting)[1][:, -1]
-        if self._fastest < _SMALL * math.hypot(*b):
-            return b / math.hypot(*b)
-        return np.linalg.eigh(system.covariance + np.outer(b, b))[1][:, -1]
-
-    @cached_property
-    def _gap(self) -> float:
-        """|b|, if there is no zero-field splitting. Else a field in which the nuclei would disturb at least as much."""
-        levels, squares = _levels(self.problem.system, self._axis)
-        if not (least := np.diff(np.sort(levels)).min()):
-            return 0.0
-        # A field δ across n shifts the levels by δ²/4 times these. For a spin in a field b, they are 2m/b.
-        shifts = -np.diff(np.pad(squares / np.diff(levels), 1))
-        return float(min(least, 2 / np.abs(np.diff(shifts)).max()))
-
-    @cached_property
-    def _fastest(self) -> float:
-        return max(self.problem.system.fast_rate, _fastest_nucleus(self.problem.system))
-
-    @cached_property
-    def _is_strong(self) -> bool:
-        return self._fastest < _SMALL * self._gap
-
-    @cached_property
-    def _whole_field(self) -> float:
-        return math.hypot(self.problem.system.fast_rate, self._gap)
-
-    @cached_property
-    def _nuclei_across(self) -> float:
-        """The root mean square of their field across n."""
-        return math.sqrt(np.trace(_across(self.problem.system.nuclei, self._axis).covariance))
-
-    @cached_property
-    def _static_across(self) -> float:
-        """The same for b, and for the part of D that is not symmetric about n."""
-        system, n, D = self.problem.system, self._axis, self._splitting
-        rest = D - n @ D @ n * (3 * np.outer(n, n) - np.eye(3)) / 2
-        return math.hypot(*np.cross(n, system.field), np.linalg.norm(rest) * math.sqrt(quadratic_weight(system.spin)))
-
-    @property
-    def _left_out(self) -> float:
-        """What acts across n, and is not taken as a perturbation."""
-        return self._static_across if self._is_strong else math.hypot(self._static_across, self._nuclei_across)
-
-    @cached_property
     def _bounds(self) -> dict[str, Array]:
         system, times = self.problem.system, self.problem.times
         # A line is off by the rounding of its levels, and N nuclei count as much as √N lines.
         root, largest = math.sqrt(system.nucleus_count), np.abs(np.diff(_levels(system, self._axis)[0])).max()
-        shares = {"rounding": ROUNDING * (root + 4 * (largest + root * _fastest_nucleus(system)) * times)}
+        shares = {"rounding": ROUNDING * (root + 4 * (largest + root * self._fastest) * times)}
         shares["drift"] = 2 * system.spin * self._left_out * times  # a strict bound, from Duhamel's formula
-        if self._is_strong and self._nuclei_across:
+        if self._is_strong and self._of_nuclei:
             shares |= self._higher_orders()
         if system.omitted_field:
             shares["binning"] = self._binning()
@@ -144,8 +101,7 @@ class Product(Route):
         each nucleus alone, but not those of pairs. Either counts in first order only for nuclei that are oblique.
         """
         system, n, times = self.problem.system, self._axis, resolving_times(self.problem)
-        rates = _fastest_nucleus(system) + system.fast_rate
-        gap = self._gap - _fastest_nucleus(system) - RARE_FIELD * system.fast_rate
+        rates, gap = self._fastest + system.fast_rate, self._gap - self._fastest - RARE_FIELD * system.fast_rate
         across, oblique = _across(system.nuclei, n), _across(_oblique_parts(system, n, times[-1]), n)
 
         def phase_of_pairs(nuclei: Nuclei) -> Array:
@@ -173,7 +129,7 @@ class Product(Route):
         always = np.ones(self.problem.times.size)
         return {
             "tilt": always * math.sqrt(np.trace(oblique.covariance)) / gap,
-            "tilt squared": always * 2 * (self._nuclei_across / gap) ** 2,
+            "tilt squared": always * 2 * (self._of_nuclei / gap) ** 2,
             "pairs": effect_of(phase_of_pairs(oblique)),
             "pairs squared": effect_of(phase_of_pairs(across) ** 2),
             "higher orders": effect_of(2 * system.spin * third * times),
@@ -209,9 +165,6 @@ class Precession(Average):
         seconds = lines * (_SECONDS_PER_LINE + _SECONDS_PER_VALUE * problem.times.size)
         super().__init__(problem, "product", "none", seconds)
 
-    def memory(self, draws: int) -> float:
-        return 2e7 + 200 * self.problem.times.size
-
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         system, times, n = self.problem.system, self.problem.times, self.n
         parts = [system.nuclei.select(part) for part in blocks(system.nuclei.spins.size, _ENTRIES_AT_ONCE)]
@@ -232,7 +185,7 @@ class Precession(Average):
 
     def _lines(self, lower: int, nuclei: Nuclei, n: Array) -> Lines:
         """Between the level with that number and the next. `up` is the part of S·A·I that raises S, over S⁺."""
-        own, along = own_hamiltonians(nuclei), fields_along(nuclei, n)
+        own, along = projection.own_hamiltonians(nuclei), fields_along(nuclei, n)
         first = np.linalg.svd(n[None])[2][1]  # a unit vector across n
         up = fields_along(nuclei, first - 1j * np.cross(n, first)) / 2
 
@@ -251,7 +204,7 @@ class Precession(Average):
 
         above, below = shift(lower + 1), shift(lower)
         mean = np.trace(above - below, axis1=1, axis2=2).real / own.shape[1]
-        return lines_between(h(lower + 1) + above, h(lower) + below, mean)
+        return projection.lines_between(h(lower + 1) + above, h(lower) + below, mean)
 
 
 def _levels(system: SpinSystem, n: Array) -> tuple[Array, Array]:
@@ -261,15 +214,17 @@ def _levels(system: SpinSystem, n: Array) -> tuple[Array, Array]:
     return m * (n @ system.field) + D * m**2, (s * (s + 1) - m * (m + 1))[:-1]
 
 
+def _gap(levels: Array, squares: Array) -> float:
+    """|b|. With a zero-field splitting, a field in which the nuclei would disturb the spin at least as much."""
+    if not (least := np.diff(np.sort(levels)).min()):
+        return 0.0
+    shifts = -np.diff(np.pad(squares / np.diff(levels), 1))  # of the levels by a field δ across n, over δ²/4
+    return float(min(least, 2 / np.abs(np.diff(shifts)).max()))
+
+
 def _across(nuclei: Nuclei, n: Array) -> Nuclei:
     """With only that part of their field."""
     return nuclei._replace(hyperfine=(np.eye(3) - np.outer(n, n)) @ nuclei.hyperfine)
-
-
-def _fastest_nucleus(system: SpinSystem) -> float:
-    """About the highest frequency of any, under its own Hamiltonian and the central spin."""
-    nuclei = system.nuclei
-    return float((2 * nuclei.own_rates + system.spin * np.linalg.norm(nuclei.hyperfine, axis=(1, 2))).max())
 
 
 def _oblique_parts(system: SpinSystem, n: Array, span: float) -> Nuclei:

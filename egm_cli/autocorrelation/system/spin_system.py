@@ -138,8 +138,8 @@ class SpinSystem:
         curvature = np.zeros(3)
         for term, tensors in self.terms.items():
             places = [place for place, spin in enumerate(term.spins) if spin == "S"]
-            weights = self.at_zero * (quadratic_weight(self.spin) if len(places) == 2 else 1)
-            weights = weights * (self.nuclei.variances if "I" in term.spins else np.ones(1))
+            weights = self.nuclei.variances if "I" in term.spins else np.ones(1)
+            weights = weights * self.at_zero * (quadratic_weight(self.spin) if len(places) == 2 else 1)
             for axis, turn in enumerate(LEVI_CIVITA if places else []):
                 ways = [[turn if n == place else np.eye(3) for n in range(len(term.spins))] for place in places]
                 change = np.reshape(sum(term.mapped(tensors, way) for way in ways), (weights.size, -1))
@@ -155,7 +155,7 @@ class SpinSystem:
         if self.is_small:
             return 2 * self.hamiltonian.norm
         spins, counts = self.nuclei[:2]
-        of_centre, of_nucleus = 0.0, np.zeros(spins.size)
+        of_centre, of_nucleus = np.zeros(()), np.zeros(spins.size)
         # A term that is quadratic in S mixes its levels, so a flip may change its projection by up to 2s.
         steps = 2 * self.spin if any(term.spins == "SS" for term in self.terms) else 1
         for term, tensors in self.terms.items():
@@ -205,15 +205,16 @@ class SpinSystem:
     @property
     def slow_rate(self) -> float:
         """At which the central spin turns a typical nucleus."""
-        squares = (self.nuclei.hyperfine**2).sum(axis=(1, 2))
-        shares = self.nuclei.variances * squares
-        return self.spin * math.sqrt(shares / shares.sum() @ squares / 3) if shares.any() else 0.0
+        return self.spin * math.sqrt(self._typical((self.nuclei.hyperfine**2).sum(axis=(1, 2))) / 3)
 
     @property
     def own_rate(self) -> float:
         """At which a typical nucleus moves by itself."""
+        return self._typical(self.nuclei.own_rates)
+
+    def _typical(self, values: Array) -> float:
         shares = self.nuclei.variances * (self.nuclei.hyperfine**2).sum(axis=(1, 2))
-        return float(shares @ self.nuclei.own_rates / shares.sum()) if shares.any() else 0.0
+        return float(shares / shares.sum() @ values) if shares.any() else 0.0
 
 
 def quadratic_weight(spins: Any) -> Any:

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from egm_cli.arrays import Array
-from egm_cli.autocorrelation.analysis import missed_swings
 from egm_cli.autocorrelation.choice import AUTO, EXACT, GROUPS, MERGED, PRODUCT, TYPICALITY, Choice
 from egm_cli.autocorrelation.constants import SINGLE_PRECISION
 from egm_cli.autocorrelation.controller import Shortage
 from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.reductions.strong_nuclei import Split
 from egm_cli.autocorrelation.spectrum import WINDOW
+from egm_cli.commands.dynamics.rows import missed_swings
 from egm_cli.commands.dynamics.section import AXES, MOST_POINTS
 from egm_cli.report.table import SIGNIFICANT
 from egm_cli.results.record import WARNING
@@ -46,12 +46,12 @@ def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str], 
     why = _why_not_seen(curve, time_unit) if "not seen" in cells else ""
     halfway = "where the peaks of the beats are halfway down" if beats else "halfway to the first minimum"
     yield f"First decay, {halfway}, at t: {by_axis(cells)}.{why}"
-    if not beats:
-        yield from _on_returns(curve, arrays["summary/first_decay"], time_unit)
 
     (error,) = arrays["summary/final_error"]
     cells = [f"{level:z.{decimals_for(error)}f}" for level in arrays["summary/final_level"]]
     yield f"Level left over the last fifth of the time: {by_axis(cells)}, each ± {max(error, 10.0**-SIGNIFICANT):.1e}."
+    if not beats:
+        yield from _on_returns(curve, arrays["summary/first_decay"], time_unit)
     resolution = f"{arrays['summary/resolution'][0]:.3g}{frequency_unit}"
     yield (
         f"The noise spectrum has {WINDOW}'s window and a resolution of {resolution} in omega. "
@@ -67,7 +67,7 @@ def _on_returns(curve: Curve, first_decay: Array, unit: str) -> Iterator[str]:
     if (is_back := is_back & has_fallen).any():
         axes = ", ".join(axis for axis, own in zip(AXES, is_back, strict=True) if own.any())
         yield (
-            f"That decay does not last: {axes} comes back to over {_BACK:.0%} of C(0), first at t = "
+            f"The first decay does not last: {axes} comes back to over {_BACK:.0%} of C(0), first at t = "
             f"{times[is_back.any(axis=0)][0]:.3g}{unit}."
         )
 

@@ -12,8 +12,9 @@ from egm_cli.autocorrelation.curve import Curve
 from egm_cli.autocorrelation.problem import Curves, Problem, Target
 from egm_cli.autocorrelation.sampling import SavedWork
 from egm_cli.autocorrelation.solution import Solution, solve
-from egm_cli.autocorrelation.times import Timeline, usual_span, usual_times
+from egm_cli.autocorrelation.times import Timeline
 from egm_cli.commands.dynamics import notes
+from egm_cli.commands.dynamics.rows import usual_span, usual_times
 from egm_cli.commands.dynamics.section import AXES, OFF_DIAGONAL, USUAL_POINTS, DynamicsSection
 from egm_cli.commands.dynamics.stored import arrays_of, entry_of
 from egm_cli.commands.dynamics.subject import subject_of
