@@ -76,9 +76,8 @@ class Stage:
         )
         found = assess(self.problem, estimator, self._sampled)
         if isinstance(self.case.reference, dict):
-            return (
-                np.linalg.norm([found.bias[setting] for setting in self.case.reference], axis=0) + 3e-8
-            )  # one float32
+            rounding = np.finfo(np.float32).eps * self.problem.system.at_zero  # the two runs round differently
+            return np.linalg.norm([found.bias[setting] for setting in self.case.reference], axis=0) + rounding
         return found.curves.error
 
     def distance(self):

@@ -175,11 +175,10 @@ def strong_field(rng):
 
 
 def colour_centre(rng):
-    """A spin of 1 to 2 with a zero-field splitting, in a field along its axis or nearly so, beside up to seven nuclei."""
+    """A spin of 1 to 2 with a zero-field splitting, in a field along its axis or nearly so, and up to six nuclei."""
     n, centre, size = _direction(rng), rng.choice([1, 1, 1.5, 2]), 10 ** rng.uniform(2, 3.5)
-    field = n * size * rng.choice([rng.uniform(0.3, 0.6), rng.uniform(4, 9)]) + rng.normal(size=3) * rng.choice(
-        [0, 1e-4]
-    )
+    field = n * size * rng.choice([rng.uniform(0.3, 0.6), rng.uniform(4, 9)])
+    field += rng.normal(size=3) * rng.choice([0, 1e-4])
     nuclei, _ = _radical(rng, 1, rng.integers(6), field)
     section = {"unit": "none", "spin": centre, "field": field, "nuclei": nuclei}
     section["zero_field"] = rng.choice([-1, 1]) * size * (np.outer(n, n) - np.eye(3) / 3)

@@ -86,19 +86,19 @@ class Choice:
 
     def _prospect(self, method: str) -> Prospect:
         if method not in self._prospects:
-            best = Prospect(math.inf, math.inf)
-            for forecast in self.route(method).forecasts():
-                best = min(best, prospect := self._judged(forecast))
+            best, route = Prospect(math.inf, math.inf), self.route(method)
+            reach = max(_CHEAP, _PATIENCE * self.allowance) if route.is_one_piece else self.allowance
+            for forecast in route.forecasts():
+                prospect = self._judged(forecast) if forecast.seconds <= reach else Prospect(math.inf, forecast.seconds)
+                best = min(best, prospect)
                 if prospect.error in (0, math.inf):  # the later forecasts are dearer
                     break
             self._prospects[method] = best
         return self._prospects[method]
 
     def _judged(self, forecast: Forecast) -> Prospect:
-        least, bias, noise, is_one_piece = forecast
-        if least > (max(_CHEAP, _PATIENCE * self.allowance) if is_one_piece else self.allowance):
-            return Prospect(math.inf, least)
-        bias, noise = bias * np.ones(self.target.times.size), STANDARD_ERRORS * noise
+        least, noise = forecast.seconds, STANDARD_ERRORS * forecast.noise
+        bias = forecast.bias * np.ones(self.target.times.size)
         needed, affordable = max(least, (noise / self.target.tolerance) ** 2), max(least, self.allowance)
         if self.target.excess(bias) <= 1 and needed <= affordable:
             return Prospect(0, needed)
@@ -157,10 +157,10 @@ class Choice:
 
     def granted_seconds(self, method: str) -> float:
         """Beyond any allowance, for work that is one piece. A small effort would otherwise leave no result at all."""
-        least, _, noise, is_one_piece = next(self.route(method).forecasts())
-        is_short = self.problem.system.highest_frequency * self.target.times[-1] <= _SHORT_SPAN
-        is_granted = not noise or is_short or least <= _PATIENCE * self.allowance
-        return self.first_seconds(method) if is_one_piece and is_granted else 0.0
+        is_long = self.problem.system.highest_frequency * self.target.times[-1] > _SHORT_SPAN
+        # The cost of a state grows with the span, so a shorter one may still serve.
+        can_shorten = method == TYPICALITY and is_long and self._prospect(method).error == math.inf
+        return self.first_seconds(method) if self.route(method).is_one_piece and not can_shorten else 0.0
 
     def first_seconds(self, method: str) -> float:
         """The cost of its first stage."""

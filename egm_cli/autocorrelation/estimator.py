@@ -1,6 +1,6 @@
 """What a route is: a formula for C in terms of averages, and the differences that tell how far off it may be.
 
-A route only describes. It draws nothing, keeps nothing, and knows neither the tolerance nor how `error` is made.
+A route only describes. It draws nothing, and knows neither the tolerance nor how `error` is made.
 """
 
 import math
@@ -48,7 +48,7 @@ class Average(Sum, ABC):
 
     fewest_draws = REPLICAS  # of all replicas together; a power of two. Fewer than REPLICAS need a `deviation`
     deviation = math.inf  # a bound on the standard deviation of one draw, if there is one
-    scatter = 0.0  # a typical one, over C(0). It serves only for forecasts
+    scatter = math.inf  # a typical one, over C(0), if there is no bound. It serves only for forecasts
     uses_all_cores = False  # for one draw; otherwise each core makes draws of its own
 
     def __init__(self, problem: Problem, name: str, stream: str, seconds: float) -> None:
@@ -109,14 +109,12 @@ class Forecast(NamedTuple):
     seconds: float  # of one core, for the least work
     bias: Array | float = 0.0  # the error that no draws remove, at each time or at all
     noise: float = 0.0  # the standard error after one second of draws
-    is_one_piece: bool = True  # whether that least work is a single calculation, and no first sample of many
 
     @staticmethod
     def of(average: Average, bias: Array | float = 0.0) -> "Forecast":
         """For a route whose work is mostly this average."""
-        is_bounded = math.isfinite(average.deviation)
-        scatter = average.deviation if is_bounded else average.scatter * average.problem.system.at_zero
-        return Forecast(average.fewest_draws * average.seconds, bias, scatter * math.sqrt(average.seconds), is_bounded)
+        scatter = min(average.deviation, average.scatter * average.problem.system.at_zero)
+        return Forecast(average.fewest_draws * average.seconds, bias, scatter * math.sqrt(average.seconds))
 
 
 class Route(ABC):
@@ -128,6 +126,7 @@ class Route(ABC):
 
     terms: ClassVar[tuple[str, ...]]  # the names of the terms of H that it takes. It refuses all others
     reduction: ClassVar[str | None] = None  # what it puts in the place of the nuclei. Routes with one can err alike
+    is_one_piece = False  # whether its least work is a single calculation, which cannot be made any smaller
     is_exact = False  # whether nothing but rounding is left, so that no other route can do better
 
     def __init__(self, problem: Problem) -> None:
@@ -148,9 +147,10 @@ class Route(ABC):
     def limit(self) -> str | None:
         """The same, for a system that has only its terms."""
 
-    @abstractmethod
     def forecasts(self) -> Iterator[Forecast]:
-        """From the cheapest to the most accurate."""
+        """From the cheapest to the most accurate. A route with settings has its own, for the bias that each leaves."""
+        if estimator := self.estimator({}):
+            yield Forecast.of(estimator.averages[0], estimator.bound)
 
     def first_settings(self) -> dict[str, int]:
         """A setting is a whole number, which the controller raises by one to lessen its bias."""

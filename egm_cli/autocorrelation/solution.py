@@ -5,7 +5,6 @@ smallest error.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -49,8 +48,8 @@ def solve(choice: Choice, saved: SavedWork) -> Solution:
 
 
 def _improve(best: Solution, whole: Choice, saved: SavedWork) -> None:
-    attempts = 0
-    for choice in _ever_shorter(whole):
+    attempts, choice = 0, whole
+    while choice.target.times.size > 1:
         target, before = choice.target, choice.target.excess(best.error)
         if attempts and target.excess(_within_bounds(best, whole.problem).error) <= 1:
             return  # the tolerance is missed only at later times, which a shorter span cannot help
@@ -64,13 +63,7 @@ def _improve(best: Solution, whole: Choice, saved: SavedWork) -> None:
                     return
         if math.isfinite(before) and target.excess(best.error) > _LEAST_GAIN * before:
             return  # so it is not the length of the span that stands in the way
-
-
-def _ever_shorter(whole: Choice) -> Iterator[Choice]:
-    choice = whole
-    while choice.target.times.size > 1:
-        yield choice
-        choice = whole.until(choice.target.times[-1] / _SHORTER)
+        choice = whole.until(target.times[-1] / _SHORTER)
 
 
 def _attempt(
@@ -128,7 +121,7 @@ def _within_bounds(found: Solution, problem: Problem) -> Solution:
     values = np.clip(values, lowest, highest)
     widest = np.maximum(highest - values, values - lowest).max(axis=(0, 1)) + ROUNDING * problem.system.at_zero
     if evidence := found.evidence:  # a value that is cut makes a kink, with frequencies of its own
-        cut = np.abs(values - found.values).max(axis=(0, 1))
+        cut = np.where(np.isinf(found.error), widest, np.abs(values - found.values).max(axis=(0, 1)))
         evidence = evidence._replace(unknown=evidence.unknown + cut)
     return replace(found, values=values, error=np.minimum(found.error, widest), method=method, evidence=evidence)
 

@@ -93,9 +93,12 @@ def _corner(value: object) -> tuple[Number, Fraction]:
     return read_number(value[0]), density
 
 
+LARGEST_EFFORT = 10_000
+
+
 def _effort(value: object) -> Fraction:
-    if not Fraction(1, 100) <= (effort := read_ratio(value)) <= 10_000:
-        raise ValueError(f"must be from 0.01 to 10,000, not {quoted(value)}")
+    if not Fraction(1, 100) <= (effort := read_ratio(value)) <= LARGEST_EFFORT:
+        raise ValueError(f"must be from 0.01 to {LARGEST_EFFORT:,}, not {quoted(value)}")
     return effort
 
 

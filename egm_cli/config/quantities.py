@@ -89,8 +89,8 @@ def read_zero_field(value: object) -> Any:
         read_bare(item)  # it has the better message for a number with a unit
         return read_ratio(item)
 
-    if isinstance(value, dict) and value and value.keys() <= {"D", "E"}:
-        return {key: number(item) for key, item in value.items()}
+    if isinstance(value, dict) and sorted(map(str.upper, value)) in (["D"], ["E"], ["D", "E"]):
+        return {key.upper(): number(item) for key, item in value.items()}
     if not isinstance(value, list):
         raise ValueError("expected D and E, as in {D: 2870, E: 0}; or a tensor, as three values or 3 × 3")
     return read_tensor(value, number)

@@ -4,7 +4,7 @@ import numpy as np
 import oracles
 import pytest
 
-from egm_cli import CentralSpin, Model, dynamics
+from egm_cli import CentralSpin, Model, dynamics, load
 from egm_cli.autocorrelation.analysis import final_level
 from egm_cli.commands.dynamics.stored import by_axis, stored_curve
 from egm_cli.gaudin.elliptic import couplings
@@ -126,6 +126,29 @@ def test_the_curve_and_the_spectrum_are_within_their_errors(model, field, tmax):
     line = tmax * np.pi * (np.sinc((x - np.pi) / (2 * np.pi)) / (x + np.pi)) ** 2
     distance = np.abs(by_axis(result, "spectrum/") - 2 * weights @ line.T)
     assert np.all(distance <= result["spectrum/error"])
+
+
+@pytest.mark.parametrize(("n", "method"), [(10, "typicality"), (10, "groups"), (10, "moving-field")])
+@pytest.mark.parametrize("field", [(0, 0, 0), (0, 30, 40)])
+def test_the_error_of_a_sampled_spectrum_holds(n, method, field):
+    options = {"field": field, "tmax": 4, "tolerance": 0.02, "effort": 0.01}
+    found, exact = (dynamics(CentralSpin(n=n), method=one, **options) for one in (method, "exact"))
+    distance = np.abs(by_axis(found, "spectrum/") - by_axis(exact, "spectrum/"))
+    assert np.all(distance <= found["spectrum/error"] + exact["spectrum/error"])
+
+
+@pytest.mark.parametrize("field", ["10 mT", "0.3 T"])
+@pytest.mark.slow
+def test_the_spectrum_of_a_dot_can_be_drawn_with_its_error(egm, field):
+    def spectrum(seed):
+        flags = "--field", f"{field},0,0", "--tmax", 1000, "--set", f"dynamics.seed={seed}", "-o", f"{seed}.h5"
+        egm("dynamics", "-c", oracles.CONFIGS / "gaas-dynamics.yaml", *flags)
+        return by_axis(result := load(f"{seed}.h5"), "spectrum/"), result["spectrum/error"], result["spectrum/omega"]
+
+    (first, error, omega), (second, its_error, _) = spectrum(1), spectrum(2)
+    assert np.all(np.abs(first - second) <= np.hypot(error, its_error))
+    peak = np.where(omega > 0.1, first[2], 0).argmax()  # of the precession
+    assert error[peak] < 0.15 * first[2, peak]
 
 
 @pytest.mark.parametrize(

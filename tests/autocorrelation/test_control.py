@@ -35,9 +35,6 @@ class Toy(Route):
     def limit(self):
         return None
 
-    def forecasts(self):
-        return iter(())
-
     def first_settings(self):
         return {"level": 1}
 
@@ -50,10 +47,10 @@ class Toy(Route):
         )
 
 
-def refined(allowance, seed=0, **attributes):
+def refined(allowance, seed=0, tolerance=0.01, **attributes):
     route, shortages = Toy(PROBLEM._replace(seed=seed)), set()
     vars(route).update(attributes)
-    target = Target(PROBLEM.times, np.ones(PROBLEM.times.size, bool), 0.01)
+    target = Target(PROBLEM.times, np.ones(PROBLEM.times.size, bool), tolerance)
     controller = Controller(route, target, Sampler(SavedWork(), ""), allowance, shortages)
     attempt = controller.run()
     assert controller.allowance >= 0
@@ -93,6 +90,12 @@ def test_a_setting_is_raised_until_the_tolerance_is_met_and_no_further():
 def test_an_allowance_that_is_spent_is_named():
     assert refined(0.035) == ((1.25, pytest.approx(0.25)), {Shortage.TIME, Shortage.BIAS})
     assert refined(0.015) == (None, {Shortage.TIME})
+
+
+def test_a_run_that_is_near_the_tolerance_gets_a_second_allowance():
+    """The levels cost 0.016, and then 0.008 each. Twice the cost of the next has to be left."""
+    assert refined(0.065)[0][1] == pytest.approx(2**-6)
+    assert refined(0.065, tolerance=0.012)[0][1] == pytest.approx(2**-7)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -209,6 +209,20 @@ def test_what_it_cannot_take_is_refused(nucleus, reason):
         dynamics(Sample([nucleus | {"A": 1}], unit="none"), method="moving-field")
 
 
+@pytest.mark.slow
+def test_a_table_of_gaas_whose_quadrupole_axes_scatter_meets_the_tolerance():
+    rng, rows = np.random.default_rng(1), 10**5
+    kind, axes = rng.choice(3, rows, p=[0.5, 0.3, 0.2]), rng.normal([0, 0, 1], np.radians(30), (rows, 3))
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    sizes = np.array([0.002, 0.001, 0.0006])[kind] * rng.uniform(0.5, 1.5, rows)
+    table = {
+        "isotope": np.array(["75As", "69Ga", "71Ga"])[kind],
+        "A": np.array([0.00086, 0.00074, 0.00096])[kind] * np.exp(-3 * rng.random(rows)),
+        "Q": sizes[:, None, None] * (3 * axes[:, :, None] * axes[:, None] - np.eye(3)),
+    }
+    assert dynamics(Sample(table, unit="ueV", g=-0.44), tmax=300)["error"].max() <= 0.002
+
+
 @pytest.mark.parametrize("seed", [3, 13])
 @pytest.mark.slow
 def test_random_samples(seed):

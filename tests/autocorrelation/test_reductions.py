@@ -68,8 +68,6 @@ def test_clusters_are_cut_at_the_widest_gaps():
     assert groups.counts.ravel().tolist() == [1, 3, 2]
     deviations = [couplings(part, 0.5).var(axis=1).sum() * part.size / 4 for part in np.split(z, [2, 5])]
     assert lost == pytest.approx(np.sqrt(sum(deviations)), rel=0.01)
-    squares = (couplings(z, 0.5) ** 2).sum(axis=0)
-    assert bath.effective_count == pytest.approx(squares.sum() ** 2 / (squares**2).sum())
 
 
 def test_groups_of_few_spins_are_moved_to_make_up_for_their_rounding():

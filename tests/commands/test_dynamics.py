@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from pathlib import Path
 
 import h5py
@@ -8,9 +9,11 @@ import pytest
 from matplotlib.figure import Figure
 from oracles import ROOT
 
-from egm_cli import CentralSpin, Model, dynamics, load, plot
+from egm_cli import CentralSpin, Model, Sample, dynamics, load, plot
 from egm_cli.autocorrelation.sampling import SavedWork
 from egm_cli.autocorrelation.spectrum import side_lobes
+from egm_cli.commands import raw_config
+from egm_cli.commands.dynamics.run import DynamicsRun
 
 SMALL = "dynamics", "--set", "acsm.n=8"
 ROUTES = {"exact": 9, "typicality": 17, "groups": 40, "large-n": 5000}
@@ -180,6 +183,43 @@ def test_the_advice_on_a_missed_tolerance_names_what_stood_in_the_way(n, options
     warning = dynamics(CentralSpin(n=n), **{"tmax": 1, "points": 2, "effort": 0.01} | options).notes[-1]
     assert advice in warning
     assert ("effort" in warning) == (n == 10)
+
+
+def test_the_effort_that_a_warning_names_meets_the_tolerance():
+    options = {"tmax": 1, "points": 2, "method": "typicality", "tolerance": 2e-4}
+    warning = dynamics(CentralSpin(n=10), effort=0.01, **options).notes[-1]
+    effort = re.search(r"effort of (\S+) should", warning)[1]
+    assert dynamics(CentralSpin(n=10), effort=effort, **options)["error"].max() <= 2e-4
+
+
+@pytest.mark.parametrize("n", [9, 17, 5000])
+@pytest.mark.slow_after(2)
+def test_the_progress_has_one_total_and_never_falls(n):
+    run, reports = DynamicsRun(raw_config({"acsm": {"n": str(n)}, "dynamics": {"tmax": "2"}}).validate()), []
+    run.compute(None, lambda *report: reports.append(report))
+    done, totals = np.array(reports).T
+    assert set(totals) == {100}
+    assert np.all(np.diff(done) >= 0)
+    assert done[0] < 60
+    assert 20 < done[-1] < 100
+
+
+def test_a_decay_that_comes_back_is_said_not_to_last():
+    notes = " ".join(dynamics(Sample([{"isotope": "14N", "A": 10}], unit="MHz")).notes)
+    assert ("with 6 states" in notes, "T2*" in notes, "cause beats" in notes) == (True, False, True)
+    assert "The first decay does not last: xx, yy, zz comes back" in notes
+    assert "does not last" not in " ".join(dynamics(CentralSpin(n=12), tmax=1).notes)
+
+
+@pytest.mark.parametrize("name", ["large-n", "donor", "unfinished"])
+@pytest.mark.slow_after(1)
+def test_results_of_release_1_2_are_verified_and_go_on(egm, name):
+    shutil.copy(ROOT / f"tests/data/release-1.2.0/{name}.h5", "old.h5")
+    Path("run.yaml").write_text(egm("show", "old.h5", "--config").stdout)
+    old, rows = load("old.h5"), egm.rows("dynamics", "-c", "run.yaml", "-o", "old.h5")
+    assert old.complete == (name != "unfinished") == (rows == old.rows)
+    assert ("only the first beat" in egm("show", "old.h5").stderr) == (name == "donor")
+    egm("verify", "old.h5")
 
 
 def test_rounding_of_close_sites_is_owned_up_to():

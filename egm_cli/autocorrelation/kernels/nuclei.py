@@ -87,6 +87,6 @@ def advance(nuclei: GaussianNuclei, spin: Array, is_first: bool) -> None:
 def field_with(nuclei: GaussianNuclei, spin: Vector, lane: int) -> Vector:
     """δ at the present step, which is in the middle of its turn and so depends on the spin.
 
-    With any other δ the step is not the same backwards, and the spin's precession grows until it drives the nuclei.
+    Only with this δ is the step symmetric in time. Otherwise the precession of the spin would grow from step to step.
     """
     return plus(load_vector(nuclei.field, lane), 0.5, cross(spin, load_vector(nuclei.response, lane)))

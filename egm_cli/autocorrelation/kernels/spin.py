@@ -41,7 +41,7 @@ _TINY = 1e-30  # keeps a square root from zero
 
 
 class Applied(NamedTuple):
-    """b, for a piece. In single precision a strong one would swamp δ, so its own angle is reduced beforehand."""
+    """The field b, as an angle per piece. Single precision would lose δ beside a strong b, so they are kept apart."""
 
     vector: tuple[float, float, float]
     size: float
@@ -84,7 +84,10 @@ def _piece(b: Applied, old: tuple[Vector, Any], new: tuple[Vector, Any]) -> tupl
 
 @inner
 def _step(b: Applied, R: Rotation, old: Vector, new: Vector, bend: Vector) -> tuple[Rotation, Vector, Any]:
-    """While δ goes from old to new: the new R and n, and the share of a precessing spin that the nuclei notice."""
+    """While δ goes from old to new: the new R and n, and the share of the precessing part of S that the nuclei feel.
+
+    They feel the mean of S over a step, from which a fast precession drops out.
+    """
     last, angle = _polar(b, old), singles(0)
     for piece in range(1, b.pieces + 1):
         t = piece / b.pieces
@@ -98,7 +101,7 @@ def _step(b: Applied, R: Rotation, old: Vector, new: Vector, bend: Vector) -> tu
 
 @compiled
 def follow(nuclei: GaussianNuclei, batches: Array, b: Applied, m: Array, s: float, sums: Array) -> None:
-    """Adds to sums[step, part, b, a], which has one part or all three."""
+    """Adds to sums[step, part, b, a], which has one part or all three. `batches` has the first x of the nuclei."""
     for batch in range(len(batches)):
         start(nuclei, batches[batch])
         _follow_batch(nuclei, b, m[batch], s, sums)

@@ -94,9 +94,3 @@ class Bath:
         """What each group adds to the variance of the field, as a fraction; by species, in the shape of `counts`."""
         weights = self.squared_coupling(self.x)[:, None] * self.counts * spin_variance(self.species)
         return weights / weights.sum()
-
-    @property
-    def effective_count(self) -> float:
-        """The number of equal spins whose field is as nearly Gaussian as this bath's."""
-        present = self.counts > 0
-        return 1 / float((self.shares[present] ** 2 / self.counts[present]).sum())

@@ -21,18 +21,11 @@ from egm_cli.autocorrelation.system.spin_system import Nuclei, SpinSystem, quadr
 _LEAST_WEIGHT = 1e-4  # of a coupling across a strong field. With less, rounding would lose it
 
 
-def entries_to_merge(nuclei: Nuclei) -> Array:
-    """How many each entry makes. Equal nuclei with a Q are no group."""
-    return np.where(nuclei.has_quadrupole, nuclei.counts, 1).astype(int)
-
-
 class Merging:
     """All the groupings of a system, from one group to one for each entry."""
 
     def __init__(self, system: SpinSystem) -> None:
-        repeats = entries_to_merge(system.nuclei)
-        nuclei = system.nuclei._replace(counts=system.nuclei.counts / repeats)
-        self._system, self._nuclei = system, nuclei.select(np.repeat(np.arange(repeats.size), repeats))
+        self._system, self._nuclei = system, system.nuclei.taken_apart(system.nuclei.repeats)
         spins, _, hyperfine, zeeman, quadrupole = self._nuclei
         self._unit = np.sqrt(system.at_zero)
         self._weights, self._count = self._nuclei.variances, spins.size

@@ -60,8 +60,7 @@ class Split(NamedTuple):
         weak, core = self.weak, self.core
         drawn = weak.drawn(np.full(entries, 0.5))
         drawn = drawn.select(Population(drawn, core.spin).shares > LOST_IN_ROUNDING)
-        drawn = drawn._replace(counts=drawn.counts / (repeats := math.ceil(entries / drawn.spins.size)))
-        drawn = drawn.select(np.tile(np.arange(drawn.spins.size), repeats))
+        drawn = drawn.taken_apart(np.full(drawn.spins.size, math.ceil(entries / drawn.spins.size)))
         counts = np.where(drawn.has_quadrupole, 1, np.clip(weak.effective_count // entries, 1, equal))
         shares = Population(drawn, core.spin).shares
         factors = np.sqrt(drawn.counts / counts / shares) * (1 + _UNEVEN * np.linspace(-1, 1, counts.size))

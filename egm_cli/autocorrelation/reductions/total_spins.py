@@ -54,11 +54,9 @@ class TotalSpins:
 
     @staticmethod
     def of(system: SpinSystem) -> "TotalSpins":
-        nuclei = system.nuclei
+        nuclei = system.nuclei.taken_apart(system.nuclei.repeats)
         is_alone = np.logical_or(nuclei.has_quadrupole, system.bonds is not None)
-        entries = np.repeat(np.arange(is_alone.size), np.where(is_alone, nuclei.counts, 1).astype(int))
-        nuclei = nuclei._replace(counts=np.where(is_alone, 1, nuclei.counts)).select(entries)
-        own_number = np.where(is_alone[entries], np.arange(entries.size), -1)  # sorts last, so bonds keep their order
+        own_number = np.where(is_alone, np.arange(is_alone.size), -1)  # it sorts last, so bonds keep their order
         members = list(groups(*nuclei.hyperfine.reshape(-1, 9).T, *nuclei.zeeman.T, own_number))
         if system.bonds is None:  # a state evolves fastest with its large spins last
             members.sort(key=lambda entries: nuclei.variances[entries].sum())
@@ -106,9 +104,7 @@ class TotalSpins:
 
 def few_total_spins(system: SpinSystem) -> TotalSpins | None:
     """None if there are far more than a state vector could have."""
-    nuclei = system.nuclei
-    at_most = np.where(nuclei.has_quadrupole, nuclei.counts, 1).sum()
-    return None if system.omitted_field or at_most > MOST_ENTRIES else TotalSpins.of(system)
+    return None if system.omitted_field or system.nuclei.repeats.sum() > MOST_ENTRIES else TotalSpins.of(system)
 
 
 def _largest(nuclei: Nuclei) -> float:

@@ -1,12 +1,12 @@
 """`exact`: dense diagonalisation, once for each value of the total spins of equal nuclei."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from egm_cli.autocorrelation.averages.diagonalisation import Diagonalisation
-from egm_cli.autocorrelation.estimator import Estimator, Forecast, Route
+from egm_cli.autocorrelation.estimator import Estimator, Route
 from egm_cli.autocorrelation.reductions.total_spins import TotalSpins, few_total_spins
 
 MOST_EXACT = 1 << 15  # states of one matrix. Several smaller ones may cost as much together
@@ -14,7 +14,7 @@ MOST_EXACT = 1 << 15  # states of one matrix. Several smaller ones may cost as m
 
 class Exact(Route):
     terms = ("field", "zero_field", "hyperfine", "zeeman", "quadrupole", "bonds")
-    is_exact = True
+    is_exact = is_one_piece = True
 
     @cached_property
     def total_spins(self) -> TotalSpins | None:
@@ -30,9 +30,6 @@ class Exact(Route):
             return None
         has_equal = len(self.total_spins.members) < system.nucleus_count
         return too_large + ", which is too many even for the total spins of its equal nuclei" * has_equal
-
-    def forecasts(self) -> Iterator[Forecast]:
-        yield Forecast.of(self.estimator({}).averages[0])
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator:
         assert self.total_spins is not None

@@ -21,7 +21,8 @@ from egm_cli.autocorrelation.reductions.grouping import clusters, gauss_groups, 
 from egm_cli.autocorrelation.reductions.representatives import STAND_INS
 from egm_cli.autocorrelation.routes.grouped import Grouped
 
-_FEW = 4  # So many clusters are taken as they are. In a group of fewer spins, the rounding of their number matters
+_FEW_CLUSTERS = 4  # are taken as they are from the start, since fewer groups would hardly be cheaper
+_FEW_SPINS = 3  # in a group. With fewer, their rounding matters, and two numbers of groups can agree by chance
 _SMALL_BATH = 30  # effective spins. With fewer, rounding can make two groups nearly the same as one, and as wrong
 
 
@@ -48,11 +49,11 @@ class Groups(Grouped):
             yield Forecast.of(self._quantum(clusters(self.bath, count)[0]))
 
     def first_settings(self) -> dict[str, int]:
-        for count in range(1, _FEW + 1):
+        for count in range(1, _FEW_CLUSTERS + 1):
             if self._are_clusters(count) and self._fits(clusters(self.bath, count)[0]):
                 return {"groups": count, "steps": 1}
-        starts_with_three = self.bath.effective_count < _SMALL_BATH and self._fits(whole_groups(self.bath, 3))
-        return {"groups": 3 if starts_with_three else 2, "steps": 1}
+        is_small = self.theory.split.weak.effective_count < _SMALL_BATH
+        return {"groups": 3 if is_small and self._fits(whole_groups(self.bath, 3)) else 2, "steps": 1}
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
         count, steps = settings["groups"], settings["steps"]
@@ -74,7 +75,7 @@ class Groups(Grouped):
             Difference("one group less", "groups", value - corrected(count - 1)),
             Difference("longer steps", "steps", by_steps, self.theory.weight_of_slow_steps),
         ]
-        if count > 2 and groups.counts.sum(axis=1).min() < _FEW - 1:  # two numbers of groups may then agree by chance
+        if count > 2 and groups.counts.sum(axis=1).min() < _FEW_SPINS:
             differences.append(Difference("two groups less", "groups", value - corrected(count - 2), math.sqrt(1 / 2)))
         return self.with_losses(value, self._quantum(groups).rounding, groups.nuclei, "groups", count, differences)
 

@@ -17,7 +17,7 @@ from egm_cli.autocorrelation.averages.random_states import States, cheaper_state
 from egm_cli.autocorrelation.constants import MOST_ENTRIES, NEGLIGIBLE
 from egm_cli.autocorrelation.estimator import Difference, Estimator, Forecast
 from egm_cli.autocorrelation.reductions.losses import WEIGHT_OF_A_LOSS
-from egm_cli.autocorrelation.reductions.merging import Merging, entries_to_merge
+from egm_cli.autocorrelation.reductions.merging import Merging
 from egm_cli.autocorrelation.routes.grouped import Grouped
 
 _REPRESENTATIVES = 16  # of the nuclei, in a draw of the slow part
@@ -43,7 +43,7 @@ class Merged(Grouped):
 
     def limit(self) -> str | None:
         system = self.problem.system
-        if system.omitted_field or entries_to_merge(system.nuclei).sum() > MOST_ENTRIES:
+        if system.omitted_field or system.nuclei.repeats.sum() > MOST_ENTRIES:
             return f"takes up to {MOST_ENTRIES} nuclei, or sets of equal ones without Q"
         if not has_few_enough_states(self.merging.system(self._levels[self.first_settings()["level"]])):
             return "would have too many states, even with a few groups"
@@ -55,7 +55,7 @@ class Merged(Grouped):
         square = np.trace(self.merging.scale @ system.covariance @ self.merging.scale)
         for groups in self._levels[self.first_settings()["level"] :]:
             share = 0 if self._is_faithful(groups) else 3 * self.merging.residual(groups) / square
-            yield Forecast.of(self._states(groups), share * system.at_zero)._replace(is_one_piece=False)
+            yield Forecast.of(self._states(groups), share * system.at_zero)
 
     def first_settings(self) -> dict[str, int]:
         """The first that has groupings to be compared with."""

@@ -33,7 +33,7 @@ _SECONDS_PER_LINE, _SECONDS_PER_VALUE = 1e-6, 3e-8  # to find a line, and for ea
 
 class Product(Route):
     terms = ("field", "zero_field", "hyperfine", "zeeman", "quadrupole")
-    reduction = "a spin that keeps its projection"
+    reduction, is_one_piece = "a spin that keeps its projection", True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -114,8 +114,8 @@ class Product(Route):
         others = np.sqrt(np.maximum(n @ system.covariance @ n - own, 0))
         third = across.variances * (across.hyperfine**2).sum(axis=(1, 2)) @ (others + rates**2 / gap) / gap**2
 
-        # A wrong phase does no harm once the precession has died out. But the χ of the nuclei that a term disturbs
-        # may be larger. So the two strongest are left out of the envelope, and of the others half are counted on.
+        # A wrong phase does no harm once the precession has died out, so each is weighted by the envelope. To be safe,
+        # that lacks the two strongest nuclei, whose χ the missing terms may change, and half of all others.
         nuclei = stand_ins(system)
         strengths, counts = np.linalg.norm(n @ nuclei.hyperfine, axis=1) * nuclei.spins, nuclei.counts.copy()
         for _ in range(2):

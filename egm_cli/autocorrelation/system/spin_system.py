@@ -76,6 +76,14 @@ class Nuclei(NamedTuple):
         return np.asarray(self.quadrupole.any(axis=(1, 2)))
 
     @property
+    def repeats(self) -> Array:
+        """How many entries each makes if nuclei with a Q stand alone, since those do not act through a total spin."""
+        return np.where(self.has_quadrupole, self.counts, 1).astype(int)
+
+    def taken_apart(self, repeats: Array) -> "Nuclei":
+        return self._replace(counts=self.counts / repeats).select(np.repeat(np.arange(repeats.size), repeats))
+
+    @property
     def own_rates(self) -> Array:
         """The root mean square frequency at which each entry's own Hamiltonian moves a component of its spin."""
         return np.sqrt(2 / 3 * (self.zeeman**2).sum(axis=1) + self.quadrupole_rates**2)
@@ -124,8 +132,8 @@ class SpinSystem:
     @cached_property
     def hamiltonian(self) -> SpinHamiltonian:
         """With the nuclei one by one. For a system that `is_small`."""
-        entries = np.repeat(np.arange(self.nuclei.spins.size), self.nuclei.counts.astype(int))
-        listed, size = replace(self, nuclei=self.nuclei.select(entries)), entries.size + 1
+        listed = replace(self, nuclei=self.nuclei.taken_apart(self.nuclei.counts.astype(int)))
+        size = listed.nuclei.spins.size + 1
         sites = {"S": np.array(0), "I": np.arange(1, size), "J": np.arange(1, size)[:, None]}
         by_order = {1: np.zeros((size, 3)), 2: np.zeros((size, size, 3, 3))}
         for term, tensors in listed.terms.items():

@@ -15,6 +15,7 @@ from egm_cli.autocorrelation.reductions.strong_nuclei import Split
 from egm_cli.autocorrelation.spectrum import WINDOW
 from egm_cli.commands.dynamics.rows import missed_swings
 from egm_cli.commands.dynamics.section import AXES, MOST_POINTS
+from egm_cli.config.fields import LARGEST_EFFORT
 from egm_cli.report.table import SIGNIFICANT
 from egm_cli.results.record import WARNING
 from egm_cli.sample.units import TIME
@@ -162,6 +163,8 @@ def _on_effort(choice: Choice, shortages: set[Shortage], excess: float) -> str:
         return "A larger dynamics.effort reaches later times, about in proportion."
     # Twice the square is asked for, since draws are added in large steps and the last one has to fit.
     effort = float(f"{2 * choice.effort * excess**2:.2g}")
+    if effort > LARGEST_EFFORT:
+        return f"The error falls at best as 1/√effort, so even a dynamics.effort of {LARGEST_EFFORT:,} would not do."
     if Shortage.BIAS in shortages:
         return f"Finer settings were too dear. It would take a dynamics.effort of {effort:g} or more."
     return f"The error falls as 1/√effort, so a dynamics.effort of {effort:g} should meet the tolerance."
