@@ -34,45 +34,51 @@ def final_level(curve: Curve) -> Curves:
     return Curves(fine.values[:, -steps - 1 :] @ simpson, fine.error[-steps - 1 :] @ simpson)
 
 
+def has_beats(system: SpinSystem, weak_spread: float) -> bool:
+    """From a zero-field splitting wider than the lines, or from strong nuclei among weak ones with that σ."""
+    splitting = 0 if system.zero_field is None else np.linalg.norm(system.zero_field)
+    return bool(weak_spread or splitting > RARE_FIELD * system.fast_rate)
+
+
 def first_decay(system: SpinSystem, curve: Curve, weak_spread: float = 0.0) -> tuple[Array, Array]:
     """For each axis, when C is halfway down to its first minimum, and the error of that; NaN if the record shows none.
 
     Where the central spin precesses many times before it decays, the upper envelope takes the place of C. Where it
-    beats, a line through the peaks does. Beats come from a zero-field splitting, or from a few strong nuclei among weak
-    ones, whose σ is then `weak_spread`.
+    has beats, a line through their peaks does.
     """
     field, (times, fine) = float(np.linalg.norm(system.field)), curve.fine
-    precesses = field > RARE_FIELD * system.fast_rate and system.zero_field is None
-    beats = weak_spread > 0 or system.zero_field is not None
-    if precesses or beats:
+    beats = has_beats(system, weak_spread)
+    if precesses := field > RARE_FIELD * system.fast_rate and not beats:
         times = times[: round(times.size * (1 - 1.5 * _FADED))]
     may_have_settled = times[-1] * (weak_spread or system.fast_rate) > FIRST_DECAY
     if (precesses or beats) and not may_have_settled:  # an envelope has no minimum to tell that it has fallen in full
         return np.full(3, np.nan), np.full(3, np.nan)
 
-    found = []
+    found, error = [], fine.error[: times.size]
     for axis in range(3):
+        values, between_samples = fine.values[axis], system.curvature[axis] * times[1] ** 2 / 8
         if precesses:
             values, between_samples = _envelope(curve, axis, field)[: times.size], _RIPPLE * system.at_zero
-        else:
-            values, between_samples = fine.values[axis], system.curvature[axis] * times[1] ** 2 / 8
         if beats:
-            found.append(_halfway_by_peaks(times, values, fine.error[: times.size], between_samples))
+            found.append(_halfway_by_peaks(times, values, error.max() + between_samples, 1 / system.fast_rate))
         else:
-            found.append(_halfway(times, values, fine.error[: times.size], between_samples, may_have_settled))
+            found.append(_halfway(times, values, error, between_samples, may_have_settled))
     return np.array(found)[:, 0], np.array(found)[:, 1]
 
 
-def _halfway_by_peaks(times: Array, values: Array, error: Array, between_samples: float) -> tuple[float, float]:
-    """Of a line through the peaks that no later one passes. Half of the distance of two adds to the error."""
-    highest_to_come = np.maximum.accumulate(values[::-1])[::-1]
-    is_peak = (values == highest_to_come) & np.append(True, values[1:] >= values[:-1])
-    peaks = np.append(np.flatnonzero(is_peak[: times.size - 1]), times.size - 1)
-    line = np.interp(times, times[peaks], highest_to_come[peaks])
-    time, its_error = _halfway(times, line, error, between_samples, may_have_settled=True)
-    if math.isnan(time) or line[-1] > (1 - _LEAST_FALL) * line[0]:
+def _halfway_by_peaks(times: Array, values: Array, error: float, width: float) -> tuple[float, float]:
+    """A peak is above all later values, and those of one `width` before. Half the gap of two adds to the error."""
+    to_come = np.maximum.accumulate(values[::-1])[::-1]
+    peaks = np.flatnonzero(values == to_come[np.searchsorted(times, times - width)])
+    # The last fifth of the record gives the level that is left, and the fifth before shows whether it still falls.
+    before, level = np.interp(times[-1] * (1 - LAST_PART * np.array([2, 1])), times, to_come)
+    depth, margin = values[0] - level, 1.5 * error + before - level
+    if depth < max(_LEAST_FALL * values[0], 4 * margin) or values[0] - values[peaks[-1]] < depth / 2 + margin:
         return math.nan, math.nan
-    return time, its_error + float(np.diff(times[peaks])[np.searchsorted(times[peaks], time) - 1]) / 2
+    falls = depth / 2 + np.array([-margin, 0, margin])
+    early, time, late = np.interp(falls, values[0] - values[peaks], times[peaks])
+    gap = np.diff(times[peaks], append=times[-1])[np.searchsorted(times[peaks], time, side="right") - 1]
+    return float(time), float(max(time - early, late - time) + gap / 2)
 
 
 def _envelope(curve: Curve, axis: int, field: float) -> Array:

@@ -33,20 +33,22 @@ class Statistics(NamedTuple):
     standard_error: Array  # (times,): the largest of any component
     known_deviation: float  # a bound on that, or infinite
     scatter: Array | None = None  # (replicas, components, times). Its squares add up to that of the standard error
+    unseen: float = 0.0  # the share of C that may be in cases which no draw has met. No replica has their lines
 
     @staticmethod
-    def of(times: Array, replicas: Array, known_deviation: float) -> "Statistics":
+    def of(times: Array, replicas: Array, known_deviation: float, unseen: float = 0.0) -> "Statistics":
         mean = replicas.mean(axis=0)
         if len(replicas) < REPLICAS:
             return Statistics(times, mean, np.full(times.size, np.inf), known_deviation)
         scatter = (replicas - mean) / np.sqrt(REPLICAS * (REPLICAS - 1))
-        return Statistics(times, mean, _in_quadrature(*scatter).max(axis=0), known_deviation, scatter.astype("f"))
+        standard_error = _in_quadrature(*scatter).max(axis=0)
+        return Statistics(times, mean, standard_error, known_deviation, scatter.astype("f"), unseen)
 
 
 class Evidence(NamedTuple):
     """The parts of `error`, by what is known of their frequencies. The error of the spectrum is made of them."""
 
-    courses: list[Array]  # curves of the shape (components, times) whose squares add up: replicas and differences
+    courses: list[Array]  # errors as curves in time, whose squares add up: those of replicas, and differences
     like_c: Array  # the size of what has the frequencies of C: rounding, and the errors that other times show
     unknown: Array  # the size of the rest
 
@@ -98,8 +100,8 @@ def assess(problem: Problem, estimator: Estimator, sampled: Callable[[Sum], dict
         }
 
     error = estimator.bound + _in_quadrature(sampling_error, *bias.values())
-    rounding = estimator.bounds["rounding"]
-    evidence = Evidence(courses, rounding + _in_quadrature(*like_c), estimator.bound - rounding)
+    rounding, unseen = estimator.bounds["rounding"], problem.system.at_zero * sum(one.unseen for one in value.values())
+    evidence = Evidence(courses, rounding + _in_quadrature(*like_c), estimator.bound - rounding + unseen)
     return Assessment(Curves(_mean(value), error), noise, bias, clear_bias, evidence)
 
 

@@ -118,7 +118,8 @@ class Sampler:
             for replica, mean in zip(replicas, self._means(average), strict=True):
                 replica += factor * average.curve(mean)
         deviation = sum(abs(factor) * average.deviation for factor, average in terms)
-        return Statistics.of(first.problem.times, replicas, deviation / math.sqrt(self._draws[first.name]))
+        draws = self._draws[first.name]
+        return Statistics.of(first.problem.times, replicas, deviation / math.sqrt(draws), 1 / (draws * first.cases))
 
     def _means(self, average: Average) -> Array:
         draws = self._draws[average.name]

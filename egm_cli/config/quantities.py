@@ -89,7 +89,7 @@ def read_zero_field(value: object) -> Any:
         read_bare(item)  # it has the better message for a number with a unit
         return read_ratio(item)
 
-    if isinstance(value, dict) and sorted(map(str.upper, value)) in (["D"], ["E"], ["D", "E"]):
+    if isinstance(value, dict) and sorted(map(str.upper, value)) in (["D"], ["D", "E"]):
         return {key.upper(): number(item) for key, item in value.items()}
     if not isinstance(value, list):
         raise ValueError("expected D and E, as in {D: 2870, E: 0}; or a tensor, as three values or 3 × 3")

@@ -18,6 +18,7 @@ from egm_cli.sample.units import ENERGY_UNITS, FIELD, NO_UNIT, free_electron_g
 
 MOST_WRITTEN_OUT = 1000  # entries, in the config of a result
 
+_PRINTED_DIGITS = 0.01  # of a tensor: a trace that is no larger may come from rounding
 _MOST_DIGITS = 15  # of the number of states
 
 WITHOUT_UNITS = "has a unit, but the system has none; give a bare number"
@@ -73,6 +74,8 @@ class GivenSample:
                     f"{place} the table names {' and '.join(others)}, which is not applied: A and Q are taken in "
                     f"{unit}. Only sample.unit sets their unit, and only a heading a factor, as in {SCALED_HEADING}."
                 )
+        if abs(np.trace(D := self.sample.zero_field)) > _PRINTED_DIGITS * np.abs(D).max():
+            warnings.append("sample.zero_field is a tensor with a trace. If D and E are meant, write {D: …, E: …}.")
         if self._is_lopsided:
             warnings.append("sample.zero_field is not symmetric. Only its symmetric part is taken.")
         given = [part for part in self._section.field if part]

@@ -4,7 +4,7 @@ import numpy as np
 import oracles
 import pytest
 
-from egm_cli import CentralSpin, Model, dynamics, load
+from egm_cli import CentralSpin, Model, Sample, dynamics, load
 from egm_cli.autocorrelation.analysis import final_level
 from egm_cli.commands.dynamics.stored import by_axis, stored_curve
 from egm_cli.gaudin.elliptic import couplings
@@ -135,6 +135,14 @@ def test_the_error_of_a_sampled_spectrum_holds(n, method, field):
     found, exact = (dynamics(CentralSpin(n=n), method=one, **options) for one in (method, "exact"))
     distance = np.abs(by_axis(found, "spectrum/") - by_axis(exact, "spectrum/"))
     assert np.all(distance <= found["spectrum/error"] + exact["spectrum/error"])
+
+
+@pytest.mark.slow
+def test_the_error_of_the_spectrum_covers_the_lines_of_total_spins_that_were_never_drawn():
+    nuclei = [{"spin": s, "count": count, "A": A} for s, count, A in [(0.5, 9, 0.1), (0.5, 4, 0.07), (1, 2, 0.05)]]
+    sample = Sample(nuclei, unit="none")
+    found, exact = (dynamics(sample, tmax=3000, method=one, effort=0.02) for one in ("merged", "exact"))
+    assert np.all(np.abs(found["spectrum/xx"] - exact["spectrum/xx"]) <= found["spectrum/error"])
 
 
 @pytest.mark.parametrize("field", ["10 mT", "0.3 T"])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from random_samples import values
 from sample_oracles import gaussian_limit
+from scipy.stats import binom
 from spin_systems import choice_for, of_section
 
 from egm_cli import Sample, dynamics
@@ -33,6 +34,25 @@ def test_an_echo_is_computed_if_the_central_spin_does_not_move_the_nuclei():
     result = dynamics(Sample(nuclei, unit="none"), times=times, method="moving-field", tolerance=0.008)
     assert np.all(np.abs(result["xx"] - np.exp(-50 * np.sin(times / 10) ** 2) / 4) <= result["error"])
     assert result["error"].max() <= 0.008
+
+
+@pytest.mark.parametrize(("count", "field", "span"), [(100, 0.5, 250), (100, 0.3, 150), (10**4, 0.3, 1500)])
+@pytest.mark.slow_after(1)
+def test_the_error_covers_the_revivals_of_a_hole_in_a_field_across_its_axis(count, field, span):
+    """Each value of the nuclear field revives at a time of its own."""
+    sample = Sample([{"spin": 0.5, "count": count, "A": [0, 0, count**-0.5]}], unit="none", field=[field, 0, 0])
+    result = dynamics(sample, tmax=span, points=401, method="moving-field", effort=0.03)
+    up = np.arange(count + 1)
+    frequencies = np.hypot(field, (up - count / 2) / count**0.5)
+    exact = np.cos(np.outer(result["t"], frequencies)) @ binom.pmf(up, count, 0.5) / 4
+    assert np.all(np.abs(result["yy"] - exact) <= result["error"])
+    assert result["error"].max() < 0.2
+
+
+def test_a_vast_field_does_not_overflow_single_precision():
+    sample = Sample([{"spin": 0.5, "count": 100, "A": 0.1}], unit="none", field=[0, 0, 1e12])
+    result = dynamics(sample, times=[80], method="moving-field", effort=0.01)
+    assert result["zz"] == pytest.approx(0.25, abs=1e-4)
 
 
 def rare_and_resonant():

@@ -207,7 +207,7 @@ def test_the_progress_has_one_total_and_never_falls(n):
 def test_a_decay_that_comes_back_is_said_not_to_last():
     notes = " ".join(dynamics(Sample([{"isotope": "14N", "A": 10}], unit="MHz")).notes)
     assert ("with 6 states" in notes, "T2*" in notes, "cause beats" in notes) == (True, False, True)
-    assert "The first decay does not last: xx, yy, zz comes back" in notes
+    assert "The first decay does not last: C comes back to over 80% of C(0) in xx, yy, zz" in notes
     assert "does not last" not in " ".join(dynamics(CentralSpin(n=12), tmax=1).notes)
 
 

@@ -35,7 +35,8 @@ def test_any_tensor_in_every_command(spin):
     S = np.array([np.kron(one[::-1, ::-1], np.eye(6)) for one in spin_vector(spin)])
     energies, vectors = np.linalg.eigh(kron_hamiltonian(section) + (S @ np.tensordot(D, S, 1)).sum(axis=0))
     S, omega = vectors.conj().T @ S @ vectors, energies[:, None] - energies
-    sample, times = Sample(**section, zero_field=D), [0.01, 0.3, 4]
+    with pytest.warns(UserWarning, match="a tensor with a trace"):
+        sample, times = Sample(**section, zero_field=D), [0.01, 0.3, 4]
     assert diagonalize(sample)["energy"] == pytest.approx(energies)
 
     lines = transitions(sample, to="all")
@@ -72,13 +73,34 @@ def test_a_centre_among_many_carbons_takes_the_product_formula():
     assert np.all(np.hypot(result["xx"], result["xy"]) <= 2 / 3 * np.abs(envelope) + 0.01)
 
 
+def test_a_tiny_splitting_changes_neither_the_route_nor_the_first_decay():
+    nuclei = [{"spin": 0.5, "A": A} for A in np.linspace(0.1, 0.2, 50)]
+    without, found = (
+        dynamics(Sample(nuclei, unit="none", spin=1, field=[1000, 0, 0], zero_field={"D": D}), tmax=20, points=3)
+        for D in (0, 1e-6)
+    )
+    assert set(found["method"]) == {"product"}
+    assert found["summary/first_decay"][1:] == pytest.approx(without["summary/first_decay"][1:], rel=1e-4)
+
+
+def test_the_first_decay_is_that_of_the_peaks_of_the_beats():
+    """The carbons give the envelope exp(−σ²t²/2), with σ = 0.5 MHz. The nitrogen has its peaks 463 ns apart."""
+    carbons = {"isotope": "13C", "count": 100, "A": [0, 0, 0.1]}
+    result = dynamics(Sample([NITROGEN, carbons], **NV, field=[0, 0, 3]), tmax=3000, points=3, method="product")
+    time, error = result["summary/first_decay"][0], result["summary/first_decay_error"][0]
+    assert abs(time - np.sqrt(2 * np.log(2)) / (1e-3 * np.pi)) <= error / 3
+    assert error < 300
+
+
 @pytest.mark.parametrize("method", ["groups", "merged", "moving-field", "large-n"])
 def test_the_routes_that_do_not_know_it_refuse(method):
     with pytest.raises(InputError, match=f"`{method}` does not take a zero-field splitting; `exact` can"):
         dynamics(Sample([{"spin": 0.5, "count": 20, "A": 1}], **NV), method=method)
 
 
-@pytest.mark.parametrize("changed", [{"field": [30, 0, 0]}, {"field": [0, 0, 0]}, {"zero_field": {"D": 2870, "E": 90}}])
+@pytest.mark.parametrize(
+    "changed", [{"field": [30, 0, 0]}, {"field": [0, 0, 0]}, {"zero_field": {"D": 2870, "E": 500}}]
+)
 def test_a_large_sample_that_no_route_can_take_is_told_why(changed):
     carbons = [{"isotope": "13C", "A": A} for A in np.linspace(0.1, 1, 50)]
     with pytest.raises(InputError, match=r"no route reaches.*without E, and a field along its axis"):

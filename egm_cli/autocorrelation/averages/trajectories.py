@@ -53,10 +53,10 @@ class Trajectories(Average):
         self.count, self.step = min(resolution.representatives, len(weak)), resolution.step
         self.points = int(min(self.span / self.step, _MOST_STEPS)) + _DEGREE + 1
         self._sizes = sizes = coordinates_of(weak.drawn(np.full(self.count, 0.5)))
-        first, each_step = self._own_seconds()
+        self.cases, (first, each_step) = self.batches * LANES, self._own_seconds()
         each_step += _PER_PRODUCT * sizes @ (sizes + _PRODUCTS_PER_TURN)
         trajectory = first + _PER_COORDINATE * sizes.sum() + self.points * each_step
-        seconds = _PER_DRAW + _PER_REPRESENTATIVE * sizes.size + self.batches * LANES * trajectory
+        seconds = _PER_DRAW + _PER_REPRESENTATIVE * sizes.size + self.cases * trajectory
         super().__init__(problem, f"{stream} {name}", stream, seconds if self.points < _MOST_STEPS else math.inf)
 
     @property
@@ -85,8 +85,7 @@ class Trajectories(Average):
             normal = ndtri(uniform[:, 1 : 1 + leading.shape[1]]).astype(np.float32)
             x[:, :, :3] = (along + leading @ (normal - leading.T @ along)).reshape(self.batches, -1, 3, LANES)
             self._follow(nuclei, x, uniform[:, 0], sums)
-        sums /= self.batches * LANES
-        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)])
+        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)]) / self.cases
 
     def _sobol(self, dimension: int, purpose: str, replica: int, skipped: int) -> Sobol:
         sequence = Sobol(dimension, rng=self.problem.random(f"{self.stream} {purpose}", replica))

@@ -96,7 +96,7 @@ def _step(b: Applied, R: Rotation, old: Vector, new: Vector, bend: Vector) -> tu
         R, last, angle = composed(change, R), end, angle + own_angle
     # This is sinc² of half the angle, as long as that is small. It is zero well before a step holds a whole turn.
     root = 1 - angle * angle * (1 / 24)
-    return R, last[0], root * root * (0.5 + 0.5 * sign(root))
+    return R, last[0], root * (0.5 + 0.5 * sign(root)) * root  # in this order, nothing overflows
 
 
 @compiled

@@ -1,11 +1,13 @@
 """How far the precession of the central spin comes back after its first decay, and how much of that a route misses.
 
 It comes back where the nuclei are in phase again: in a *revival*, since their spins take whole steps, or in an *echo*,
-since their own Hamiltonians bring them round. With the envelope E of `averages/projection.py`, the amplitude is
+since their own Hamiltonians bring them round. The envelope E of `averages/projection.py` tells both, for each direction
+n of the whole field B = b + δ. The amplitude R is the larger of two estimates:
 
-    R(t) = |⟨ exp(it n·b) |E(t)| ⟩|
+    |⟨ exp(it n·b) |E| ⟩|                   if all directions come back at once; the mean is over n
+    max of 2p |E| Π (1 + v²t²/B²)^(−1/4)    if each has its own time, by the method of stationary phase
 
-The mean is over the directions n of the whole field. That n moves meanwhile is left out, so R is rather too large.
+p is the density of δ over that at 0; δ and −δ may come back together. v are the variances of δ across n.
 """
 
 from collections.abc import Iterator
@@ -38,14 +40,17 @@ class Revivals:
         normal = ndtri(Sobol(3, rng=rng).random_base2(int(np.log2(count))) + 2.0**-31)
         B = system.field + normal @ matrix_power(system.covariance, 0.5)
         self._n = B / np.linalg.norm(B, axis=1, keepdims=True)
+        across = np.eye(3) - self._n[:, None] * self._n[:, :, None]
+        self._rates = np.linalg.eigvalsh(across @ system.covariance @ across) / np.linalg.norm(B, axis=1)[:, None]
+        self._density = np.exp(-((normal @ matrix_power(system.covariance, 0)) ** 2).sum(axis=1) / 2)
         self._reached = problem.times + 2 * FIRST_DECAY / system.fast_rate  # a peak begins so long before its top
         self._times = self._peaks()
         self._envelopes = self._envelopes_of(self._kinds)
 
     def missed_by(self, groups: Nuclei) -> Array:
         """The largest R that these groups lack, until each time. One that only they have shows against fewer groups."""
-        theirs = self._mean(self._envelopes_of(_by_spin(groups)))
-        return self._until_each_time(self._mean(self._envelopes) - (1 + _UNCERTAIN) * theirs)
+        theirs = self._amplitudes(self._envelopes_of(_by_spin(groups)))
+        return self._until_each_time(self._amplitudes(self._envelopes) - (1 + _UNCERTAIN) * theirs)
 
     def missed_by_a_gaussian_field(self) -> tuple[Array, float]:
         """Likewise for `moving-field`; and the time of the last echo that it has.
@@ -61,11 +66,13 @@ class Revivals:
             turns = (energies[..., None] - energies[..., None, :]) / (2 * np.pi)
             V += [(weights * (t * np.sinc(turns * t)) ** 2).sum(axis=(1, 2, 3)) for t in self._times]
         theirs = np.exp(-V / 2)
-        last_echo = self._times[self._mean(theirs) > _FAINTEST].max(initial=0)
-        return self._until_each_time(self._mean(self._envelopes - theirs)), float(last_echo)
+        last_echo = self._times[self._amplitudes(theirs) > _FAINTEST].max(initial=0)
+        return self._until_each_time(self._amplitudes(self._envelopes - theirs)), float(last_echo)
 
-    def _mean(self, envelopes: Array) -> Array:
-        return np.abs(np.mean(envelopes * np.exp(1j * np.outer(self._times, self._n @ self._field)), axis=1))
+    def _amplitudes(self, envelopes: Array) -> Array:
+        together = np.abs(np.mean(envelopes * np.exp(1j * np.outer(self._times, self._n @ self._field)), axis=1))
+        lasting = np.prod(np.hypot(1, self._times[:, None, None] * self._rates), axis=2) ** -0.5
+        return np.maximum(together, (np.abs(envelopes) * np.minimum(2 * self._density * lasting, 1)).max(axis=1))
 
     def _until_each_time(self, heights: Array) -> Array:
         return np.maximum.accumulate([0, *heights])[np.searchsorted(self._times, self._reached, side="right")]

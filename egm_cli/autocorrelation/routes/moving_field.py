@@ -35,7 +35,7 @@ APART = 2  # values of `steps` that are compared. They halve both the square of 
 _ANGLE = 0.6  # radians, by which the fastest motion that is followed turns in the longest step
 _FOLLOWS = 3  # the adiabaticity from which the spin follows its field, so that C has a slow part
 _SAFETY = 1.6  # times the error that the copy shows, since a few nuclei are not quite the bath. Less for a larger copy
-_SAFETY_OF_ESTIMATES = 2.4  # the same beside a core, and for the heights of revivals
+_SAFETY_OF_ESTIMATES = 2.4  # the factor if there is a core, and that for the heights of revivals
 _SPAN_OF_COPY = 8  # times √N′/σ. By then each of its N′ nuclei has turned several times
 
 

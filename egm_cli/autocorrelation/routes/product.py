@@ -42,11 +42,12 @@ class Product(Route):
         self._fastest = float(rates.max(initial=0))  # about the highest frequency of any nucleus
         least_gap = max(system.fast_rate, self._fastest) / _SMALL  # of a strong field
 
-        # n is the axis of the zero-field splitting, or else that of a strong field, or else that of the whole field.
+        # n is the axis along which most acts on the central spin. In a strong field the nuclei do not count for that.
         squares = np.outer(b, b) + (math.hypot(*b) <= least_gap) * system.covariance
-        self._axis = n = np.linalg.eigh(squares if D is None else D @ D)[1][:, -1]
-        self._gap = _gap(*_levels(system, n))
-        self._is_strong, self._whole_field = self._gap > least_gap, math.hypot(system.fast_rate, self._gap)
+        self._axis = n = np.linalg.eigh(squares if D is None else squares + D @ D)[1][:, -1]
+        self._levels, self._squares = _levels(system, n)
+        self._nearest = float(np.diff(np.sort(self._levels)).min())  # the least distance of two levels
+        self._is_strong, self._whole_field = self._nearest > least_gap, math.hypot(system.fast_rate, self._nearest)
 
         # The root mean squares of what acts across n: b, the part of D that is not symmetric about n, and the nuclei.
         uneven = 0 if D is None else np.linalg.norm(D - n @ D @ n * (3 * np.outer(n, n) - np.eye(3)) / 2)
@@ -85,7 +86,7 @@ class Product(Route):
     def _bounds(self) -> dict[str, Array]:
         system, times = self.problem.system, self.problem.times
         # A line is off by the rounding of its levels, and N nuclei count as much as √N lines.
-        root, largest = math.sqrt(system.nucleus_count), np.abs(np.diff(_levels(system, self._axis)[0])).max()
+        root, largest = math.sqrt(system.nucleus_count), np.abs(np.diff(self._levels)).max()
         shares = {"rounding": ROUNDING * (root + 4 * (largest + root * self._fastest) * times)}
         shares["drift"] = 2 * system.spin * self._left_out * times  # a strict bound, from Duhamel's formula
         if self._is_strong and self._of_nuclei:
@@ -101,7 +102,11 @@ class Product(Route):
         each nucleus alone, but not those of pairs. Either counts in first order only for nuclei that are oblique.
         """
         system, n, times = self.problem.system, self._axis, resolving_times(self.problem)
-        rates, gap = self._fastest + system.fast_rate, self._gap - self._fastest - RARE_FIELD * system.fast_rate
+        # `gap` is |b|. With D it is the least step between the levels, or less where δ shifts them more.
+        shifts = -np.diff(np.pad(self._squares / np.diff(self._levels), 1))  # over δ²/4
+        gap = min(np.abs(np.diff(self._levels)).min(), 2 / np.abs(np.diff(shifts)).max())
+        rates, closer = self._fastest + system.fast_rate, self._fastest + RARE_FIELD * system.fast_rate
+        gap, nearest = (one * (1 - closer / self._nearest) for one in (gap, min(gap, self._nearest)))
         across, oblique = _across(system.nuclei, n), _across(_oblique_parts(system, n, times[-1]), n)
 
         def phase_of_pairs(nuclei: Nuclei) -> Array:
@@ -112,10 +117,10 @@ class Product(Route):
         # In third order, the δ² of one nucleus is changed by the field of the others. In fourth order, also by its own.
         own = spin_variance(across.spins) * ((n @ system.nuclei.hyperfine) ** 2).sum(axis=1)
         others = np.sqrt(np.maximum(n @ system.covariance @ n - own, 0))
-        third = across.variances * (across.hyperfine**2).sum(axis=(1, 2)) @ (others + rates**2 / gap) / gap**2
+        third = across.variances * (across.hyperfine**2).sum(axis=(1, 2)) @ (others + rates**2 / nearest) / gap**2
 
-        # A wrong phase does no harm once the precession has died out, so each is weighted by the envelope. To be safe,
-        # that lacks the two strongest nuclei, whose χ the missing terms may change, and half of all others.
+        # A wrong phase does no harm once the precession has died out, so each is weighted by the envelope. That is
+        # overestimated on purpose: the two strongest nuclei are dropped, and the numbers of the others are halved.
         nuclei = stand_ins(system)
         strengths, counts = np.linalg.norm(n @ nuclei.hyperfine, axis=1) * nuclei.spins, nuclei.counts.copy()
         for _ in range(2):
@@ -129,7 +134,7 @@ class Product(Route):
         always = np.ones(self.problem.times.size)
         return {
             "tilt": always * math.sqrt(np.trace(oblique.covariance)) / gap,
-            "tilt squared": always * 2 * (self._of_nuclei / gap) ** 2,
+            "tilt squared": always * 2 * self._of_nuclei**2 / (gap * nearest),
             "pairs": effect_of(phase_of_pairs(oblique)),
             "pairs squared": effect_of(phase_of_pairs(across) ** 2),
             "higher orders": effect_of(2 * system.spin * third * times),
@@ -212,14 +217,6 @@ def _levels(system: SpinSystem, n: Array) -> tuple[Array, Array]:
     s, m = system.spin, np.arange(-system.spin, system.spin + 1)
     D = 0 if system.zero_field is None else 3 / 2 * n @ system.zero_field @ n
     return m * (n @ system.field) + D * m**2, (s * (s + 1) - m * (m + 1))[:-1]
-
-
-def _gap(levels: Array, squares: Array) -> float:
-    """|b|. With a zero-field splitting, a field in which the nuclei would disturb the spin at least as much."""
-    if not (least := np.diff(np.sort(levels)).min()):
-        return 0.0
-    shifts = -np.diff(np.pad(squares / np.diff(levels), 1))  # of the levels by a field δ across n, over δ²/4
-    return float(min(least, 2 / np.abs(np.diff(shifts)).max()))
 
 
 def _across(nuclei: Nuclei, n: Array) -> Nuclei:

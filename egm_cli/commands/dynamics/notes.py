@@ -68,7 +68,7 @@ def _on_returns(curve: Curve, first_decay: Array, unit: str) -> Iterator[str]:
     if (is_back := is_back & has_fallen).any():
         axes = ", ".join(axis for axis, own in zip(AXES, is_back, strict=True) if own.any())
         yield (
-            f"The first decay does not last: {axes} comes back to over {_BACK:.0%} of C(0), first at t = "
+            f"The first decay does not last: C comes back to over {_BACK:.0%} of C(0) in {axes}, first at t = "
             f"{times[is_back.any(axis=0)][0]:.3g}{unit}."
         )
 
@@ -86,7 +86,7 @@ def decimals_for(error: float) -> int:
 
 
 def _to_its_error(value: float, error: float) -> str:
-    return f"{value:#.{2 + max(math.floor(math.log10(value)) - math.floor(math.log10(error)), 0)}g}"
+    return f"{value:#.{2 + max(math.floor(math.log10(value)) - math.floor(math.log10(error)), 0)}g}".rstrip(".")
 
 
 def on_coarse_rows(curve: Curve, rows: Array, unit: str) -> Iterator[str]:
@@ -127,6 +127,11 @@ def _advice(choice: Choice, shortages: set[Shortage], methods: set[str], excess:
     if PRODUCT in methods and choice.route(PRODUCT).is_exact:
         if Shortage.BOUND in shortages:
             yield "`product` has only its rounding, and what the nuclei of an envelope lose by sharing their couplings."
+    elif PRODUCT in methods and choice.problem.system.zero_field is not None:
+        yield (
+            "`product` leaves out what acts across the axis of D: an E, a tilt of the field, and pairs of nuclei. No "
+            "effort lowers that: it falls with a shorter span."
+        )
     elif PRODUCT in methods:
         yield (
             "`product` leaves out what acts across the axis of the central spin. No effort lowers that: it falls with "

@@ -85,6 +85,7 @@ def _draw_curve(axes: "Axes", curve: Curve, start: float, stop: float, logarithm
 class _Noise(NamedTuple):
     omega: Array
     spectra: Array  # (3, frequencies)
+    error: Array
     leakage: Array  # how high the side lobes of the window may reach
     resolution: float
 
@@ -118,7 +119,7 @@ def draw_noise(axes: "Axes", result: Result) -> None:
     """
     omega, spectra = result["spectrum/omega"], by_axis(result, "spectrum/")
     resolution = result["summary/resolution"][0]
-    noise = _Noise(omega, spectra, side_lobes(omega, spectra, resolution), resolution)
+    noise = _Noise(omega, spectra, result["spectrum/error"], side_lobes(omega, spectra, resolution), resolution)
     floor, band = noise.floor(noise.reach), noise.far_band()
     if band is None:
         _draw_from_zero(axes, noise, noise.reach, floor)
@@ -138,7 +139,7 @@ def draw_noise(axes: "Axes", result: Result) -> None:
     if (curve := stored_curve(result)) and (error := curve.record[1].error.max()) > _LARGE_ERROR * curve.at_zero:
         top = 0.96 if band is None else _BELOW_INSET
         axes.text(0.98, top, f"$C$ is uncertain by up to {error:.2g}", transform=axes.transAxes, ha="right", va="top")
-    legend(axes, 5)
+    legend(axes, 6)
 
 
 def _draw_from_zero(axes: "Axes", noise: _Noise, reach: float, floor: float) -> None:
@@ -154,9 +155,10 @@ def _draw_spectra(axes: "Axes", noise: _Noise, limits: tuple[float, float], floo
 
     The files stay small, since matplotlib leaves out the points of a curve that would not change the picture.
     """
-    omega, spectra, leakage, resolution = noise
+    omega, spectra, error, leakage, resolution = noise
     for spectrum, axis, colour, dashes in zip(spectra, AXES, COLOURS, _DASHES, strict=False):
         axes.plot(omega, spectrum, color=colour, linestyle=dashes, label=f"${axis}$")
+    axes.plot(omega, error, color=GREY, linewidth=0.6, label="error")
     axes.axvspan(0, resolution, color=GREY, alpha=0.15, linewidth=0, label="unresolved")
     axes.fill_between(omega, leakage, color=GREY, alpha=0.4, linewidth=0, label="side lobes", rasterized=True)
     shown = (omega >= limits[0] - resolution) & (omega <= limits[1])

@@ -87,7 +87,7 @@ class DynamicsRun(Run):
         unit = f" {self.units['t']}" if self.units else ""
         lines = (
             *self.understood,
-            *notes.summaries(arrays, curve, self.units, self.subject.beats),
+            *notes.summaries(arrays, curve, self.units, analysis.has_beats(self.system, self.subject.weak_spread)),
             *notes.on_coarse_rows(curve, self.times, unit),
             *notes.on_missed_tolerance(columns, curve, self.choice, found.shortages, unit),
         )

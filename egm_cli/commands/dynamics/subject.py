@@ -41,11 +41,6 @@ class Subject(NamedTuple):
     attachments: dict[str, Any]
     weak_spread: float = 0.0  # of the field of the weak nuclei, if a sample has strong ones too
 
-    @property
-    def beats(self) -> bool:
-        """Whether the first decay is that of the peaks of its beats."""
-        return self.weak_spread > 0 or self.system.zero_field is not None
-
 
 def subject_of(config: Config, section: DynamicsSection) -> Subject:
     subject = _of_sample(config, section) if config.sample else _of_model(config, section)
