@@ -157,9 +157,9 @@ class Choice:
 
     def granted_seconds(self, method: str) -> float:
         """Beyond any allowance, for work that is one piece. A small effort would otherwise leave no result at all."""
-        is_long = self.problem.system.highest_frequency * self.target.times[-1] > _SHORT_SPAN
         # The cost of a state grows with the span, so a shorter one may still serve.
-        can_shorten = method == TYPICALITY and is_long and self._prospect(method).error == math.inf
+        is_too_dear = method == TYPICALITY and self._prospect(method).error == math.inf
+        can_shorten = is_too_dear and self.problem.system.highest_frequency * self.target.times[-1] > _SHORT_SPAN
         return self.first_seconds(method) if self.route(method).is_one_piece and not can_shorten else 0.0
 
     def first_seconds(self, method: str) -> float:

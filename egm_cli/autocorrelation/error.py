@@ -33,7 +33,7 @@ class Statistics(NamedTuple):
     standard_error: Array  # (times,): the largest of any component
     known_deviation: float  # a bound on that, or infinite
     scatter: Array | None = None  # (replicas, components, times). Its squares add up to that of the standard error
-    unseen: float = 0.0  # the share of C that may be in cases which no draw has met. No replica has their lines
+    unseen: float = 0.0  # the share of C that may lie in lines which no draw has met, and so no replica shows
 
     @staticmethod
     def of(times: Array, replicas: Array, known_deviation: float, unseen: float = 0.0) -> "Statistics":

@@ -49,7 +49,7 @@ class Average(Sum, ABC):
     fewest_draws = REPLICAS  # of all replicas together; a power of two. Fewer than REPLICAS need a `deviation`
     deviation = math.inf  # a bound on the standard deviation of one draw, if there is one
     scatter = math.inf  # a typical one, over C(0), if there is no bound. It serves only for forecasts
-    cases = math.inf  # that a draw picks, from all that make up C. It is infinite if a draw has a little of each
+    has_rare_lines = False  # whether each draw has sharp lines of its own, so that those of a rare one are missed
     uses_all_cores = False  # for one draw; otherwise each core makes draws of its own
 
     def __init__(self, problem: Problem, name: str, stream: str, seconds: float) -> None:

@@ -119,7 +119,7 @@ class Sampler:
                 replica += factor * average.curve(mean)
         deviation = sum(abs(factor) * average.deviation for factor, average in terms)
         draws = self._draws[first.name]
-        return Statistics.of(first.problem.times, replicas, deviation / math.sqrt(draws), 1 / (draws * first.cases))
+        return Statistics.of(first.problem.times, replicas, deviation / math.sqrt(draws), first.has_rare_lines / draws)
 
     def _means(self, average: Average) -> Array:
         draws = self._draws[average.name]
@@ -151,9 +151,7 @@ class Sampler:
 
 def _tasks(start: int, stop: int, per_task: int) -> list[tuple[int, range]]:
     """For each a replica, and the numbers of its draws."""
-    numbers = [
-        range(math.ceil((start - one) / REPLICAS), math.ceil((stop - one) / REPLICAS)) for one in range(REPLICAS)
-    ]
+    numbers = [range(*(math.ceil((end - one) / REPLICAS) for end in (start, stop))) for one in range(REPLICAS)]
     return [(replica, own[part]) for replica, own in enumerate(numbers) for part in blocks(len(own), per_task)]
 
 

@@ -43,9 +43,11 @@ def noise_spectrum(curve: Curve, evidence: Evidence | None = None) -> Spectrum:
         in_record = curve.role == IN_RECORD
         square = np.sum((weights * evidence.like_c[in_record]) ** 2) * np.pi / (2 * step) * shares
         # A course counts with the modulus of its transform, which has no zeros, and with the larger of its neighbours.
-        courses = (weights * course[:, in_record] for course in evidence.courses)
-        power = sum((np.abs(np.fft.rfft(one, 2 * steps)) ** 2 for one in courses), np.zeros((3, steps + 1))).max(axis=0)
-        square += np.lib.stride_tricks.sliding_window_view(np.pad(power.repeat(2)[:-1], 4), 9).max(axis=1)
+        size = 1 << (2 * steps - 1).bit_length()
+        powers = (np.abs(np.fft.rfft(weights * one[:, in_record], size)) ** 2 for one in evidence.courses)
+        power = sum(powers, np.zeros((3, size // 2 + 1))).max(axis=0)
+        power = np.interp(omega, np.linspace(0, omega[-1], power.size), power)
+        square += np.lib.stride_tricks.sliding_window_view(np.pad(power, 4), 9).max(axis=1)
         error = np.minimum(error, np.sqrt(square) + weights @ evidence.unknown[in_record])
     return Spectrum(omega, values, error + curve.at_zero * length * _aliased(steps), _WIDTH_OF_WINDOW / length)
 
@@ -70,6 +72,5 @@ def side_lobes(omega: Array, values: Array, resolution: float) -> Array:
     length = _WIDTH_OF_WINDOW / resolution
     x = np.maximum(np.abs(np.concatenate([-omega[:0:-1], omega])) * length, _MAIN_LOBE)
     both_sides = np.concatenate([values[:, :0:-1], values], axis=1)
-    return fftconvolve(both_sides, np.atleast_2d(_flank(x)) * length * omega[1], "same", axes=1)[
-        :, omega.size - 1 :
-    ].max(axis=0)
+    leaked = fftconvolve(both_sides, np.atleast_2d(_flank(x)) * length * omega[1], "same", axes=1)
+    return leaked[:, omega.size - 1 :].max(axis=0)

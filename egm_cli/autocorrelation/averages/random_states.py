@@ -72,7 +72,7 @@ class DrawnTotalSpins(States):
     """For a system with many equal nuclei. A draw takes their total spins at a Sobol point, and then one state."""
 
     fewest_draws = 8 * REPLICAS  # the mean of fewer in a replica is too far from a Gaussian
-    scatter, cases = 0.08, 1
+    scatter, has_rare_lines = 0.08, True
 
     def __init__(self, problem: Problem, name: str) -> None:
         self.total_spins = TotalSpins.of(problem.system)

@@ -53,10 +53,10 @@ class Trajectories(Average):
         self.count, self.step = min(resolution.representatives, len(weak)), resolution.step
         self.points = int(min(self.span / self.step, _MOST_STEPS)) + _DEGREE + 1
         self._sizes = sizes = coordinates_of(weak.drawn(np.full(self.count, 0.5)))
-        self.cases, (first, each_step) = self.batches * LANES, self._own_seconds()
+        self.size, (first, each_step) = self.batches * LANES, self._own_seconds()
         each_step += _PER_PRODUCT * sizes @ (sizes + _PRODUCTS_PER_TURN)
         trajectory = first + _PER_COORDINATE * sizes.sum() + self.points * each_step
-        seconds = _PER_DRAW + _PER_REPRESENTATIVE * sizes.size + self.cases * trajectory
+        seconds = _PER_DRAW + _PER_REPRESENTATIVE * sizes.size + self.size * trajectory
         super().__init__(problem, f"{stream} {name}", stream, seconds if self.points < _MOST_STEPS else math.inf)
 
     @property
@@ -71,31 +71,32 @@ class Trajectories(Average):
     def total(self, replica: int, numbers: range, checkpoint: Checkpoint) -> Array:
         """Shape (parts, components, points)."""
         problem, sums = self.problem, np.zeros((self.points, self.parts, 3, 3))
-        sequence = self._sobol(1 + _LEADING, "fields", replica, numbers.start * self.batches * LANES)
+        sequence = self._sobol(1 + _LEADING, "fields", replica, numbers.start * self.size)
         choices = self._sobol(self.count, "representatives", replica, 0).random_base2(numbers.stop.bit_length())
         for number in numbers:
             if number == numbers.start or len(self.weak) > self.count:
                 drawn = self.weak.matched(self.weak.drawn(choices[number]))
                 nuclei = GaussianNuclei.of(drawn, problem.system.spin, self.step, self.points)
                 leading = leading_directions(drawn, _LEADING).astype(np.float32)
-            uniform = sequence.random(self.batches * LANES) + 2.0**-31  # so that none is 0
+            uniform = sequence.random(self.size) + 2.0**-31  # so that none is 0
             uniform = uniform.reshape(self.batches, LANES, -1).mT
             x = problem.random(self.stream, replica, number).standard_normal((self.batches, *nuclei.x.shape), "f")
             along = x[:, :, :3].reshape(self.batches, -1, LANES)
             normal = ndtri(uniform[:, 1 : 1 + leading.shape[1]]).astype(np.float32)
             x[:, :, :3] = (along + leading @ (normal - leading.T @ along)).reshape(self.batches, -1, 3, LANES)
             self._follow(nuclei, x, uniform[:, 0], sums)
-        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)]) / self.cases
+        return np.array([problem.symmetry.components(part) for part in sums.transpose(1, 3, 2, 0)]) / self.size
 
     def _sobol(self, dimension: int, purpose: str, replica: int, skipped: int) -> Sobol:
         sequence = Sobol(dimension, rng=self.problem.random(f"{self.stream} {purpose}", replica))
         return sequence.fast_forward(skipped) if skipped else sequence
 
-    def _between_steps(self, values: Array) -> Array:
-        """From the shape (components, points) to the times. Past the span it is zero."""
-        times, found = self.problem.times, np.zeros((len(values), self.problem.times.size), values.dtype)
-        within = slice(np.searchsorted(times, self.span, side="right"))
-        found[:, within] = make_interp_spline(np.arange(self.points), values.T, _DEGREE)(times[within] / self.step).T
+    def _between_steps(self, values: Array, frequency: float = 0.0) -> Array:
+        """From the shape (components, points) to the times, in a frame that turns so fast. Past the span it is zero."""
+        found, steps = np.zeros((len(values), self.problem.times.size)), self.step * np.arange(self.points)
+        times = self.problem.times[: np.searchsorted(self.problem.times, self.span, side="right")]
+        there, back = (np.exp(1j * frequency * t) if frequency else 1 for t in (-steps, times))
+        found[:, : times.size] = (make_interp_spline(steps, (values * there).T, _DEGREE)(times).T * back).real
         return found
 
     def _own_seconds(self) -> tuple[float, float]:
@@ -126,9 +127,7 @@ class Precession(Trajectories):
 
     def curve(self, mean: Array) -> Array:
         frequency = math.hypot(*self.problem.system.field, math.sqrt(2 / 3 * np.trace(self.weak.covariance)))
-        turning = mean[spin.REST] - 1j * mean[spin.QUADRATURE]
-        envelope = self._between_steps(turning * np.exp(-1j * frequency * self.step * np.arange(self.points)))
-        return (envelope * np.exp(1j * frequency * self.problem.times)).real
+        return self._between_steps(mean[spin.REST] - 1j * mean[spin.QUADRATURE], frequency)
 
 
 class WholeSpin(Precession):

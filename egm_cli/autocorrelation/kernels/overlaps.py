@@ -47,6 +47,4 @@ def overlaps_for(spin: float, symmetry: Symmetry) -> Overlaps:
         forms.append(sparse.find(sparse.triu(real) + sparse.triu(real, 1)))  # it is symmetric
     left, right, weights = map(np.concatenate, zip(*forms, strict=True))
     starts = np.cumsum([0, *(len(form[0]) for form in forms)])
-    return Overlaps(
-        starts, left.astype(np.int64), right.astype(np.int64), weights.astype(np.float32), levels - needs_one
-    )
+    return Overlaps(starts, left.astype(np.int64), right.astype(np.int64), weights.astype("f"), levels - needs_one)

@@ -63,9 +63,8 @@ class Merging:
         def costs_with(group: int) -> Array:
             distances = ((_aligned(matrices, matrices[group]) - matrices[group]) ** 2).sum(axis=2)
             by_row = distances.T * weights * weights[group] / (weights + weights[group])
-            costs = by_row[:3].sum(axis=0) + np.minimum(
-                by_row[3] + lost + lost[group], most_of_own + most_of_own[group]
-            )
+            of_own = np.minimum(by_row[3] + lost + lost[group], most_of_own + most_of_own[group])
+            costs = by_row[:3].sum(axis=0) + of_own
             return np.where((labels == np.arange(labels.size)) & (labels != group), costs, np.inf)
 
         costs = np.array([costs_with(group) for group in range(self._count)])
@@ -75,9 +74,8 @@ class Merging:
             residual += costs[kept, gone]
             weights[kept] += weights[gone]
             most_of_own[kept] += most_of_own[gone]
-            matrices[kept] += (
-                (_aligned(matrices[gone], matrices[kept]) - matrices[kept]) * weights[gone] / weights[kept]
-            )
+            share = weights[gone] / weights[kept]
+            matrices[kept] += share * (_aligned(matrices[gone], matrices[kept]) - matrices[kept])
             labels[labels == gone], lost[kept] = kept, 0
             costs[gone] = costs[:, gone] = np.inf
             costs[kept] = costs[:, kept] = costs_with(kept)

@@ -37,9 +37,7 @@ class Sectors(NamedTuple):
     @property
     def weights(self) -> list[Array]:
         """For each total spin, the share of all states that each of its levels stands for."""
-        return [
-            (shares / (2 * spins + 1)).repeat((2 * spins + 1.5).astype(int)) for spins, shares in self.distributions
-        ]
+        return [(shares / (2 * I + 1)).repeat((2 * I + 1.5).astype(int)) for I, shares in self.distributions]
 
     @property
     def effective_dimension(self) -> float:

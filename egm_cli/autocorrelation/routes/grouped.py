@@ -1,7 +1,6 @@
 """What `groups` and `merged` share. Both put a few groups of equal nuclei in the place of the real ones."""
 
 import math
-from abc import ABC
 from functools import cached_property
 
 from egm_cli.arrays import Array
@@ -17,7 +16,7 @@ from egm_cli.autocorrelation.routes.moving_field import APART, Theory
 from egm_cli.autocorrelation.system.spin_system import Nuclei
 
 
-class Grouped(Route, ABC):
+class Grouped(Route):
     reduction = "groups of equal nuclei"
 
     def faithful(self, states: States, rate_of_error: float) -> Estimator:

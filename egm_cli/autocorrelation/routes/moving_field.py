@@ -129,9 +129,10 @@ class Theory:
     def resolution(self, level: int, rate: float = 0.0) -> Resolution:
         """With steps that follow the nuclei, and also a motion at this rate."""
         weak, rates = self.split.weak, [rate, self.split.weak.rate]
-        # Where its field passes near zero, the spin stops following it for a time of about 1/√(σ · rate).
+        # Where its field passes near zero, the spin stops following it for a time of about 1/√(σ · rate). The
+        # slower the field, the rarer that is, so the steps need not shrink without end.
         if math.hypot(*self.problem.system.field) < 2 * RARE_FIELD * weak.spread:
-            rates.append(math.sqrt(weak.spread * weak.rate) / 2)
+            rates.append(min(math.sqrt(weak.spread * weak.rate) / 2, 4 * weak.rate))
         if self._resonance:
             rates.append(self._resonance.frequency / 2)
         longest = min(_ANGLE / max(rates), self.problem.times[-1])

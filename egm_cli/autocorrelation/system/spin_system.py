@@ -69,7 +69,8 @@ class Nuclei(NamedTuple):
     @property
     def covariance(self) -> Array:
         """Of the field Σ Aⱼ·Iⱼ that they put on the central spin."""
-        return np.einsum("g,gac,gbc->ab", self.variances, self.hyperfine, self.hyperfine)
+        rows = self.hyperfine.reshape(-1, 9)
+        return np.einsum("acbc->ab", (rows.T * self.variances @ rows).reshape(3, 3, 3, 3))
 
     @property
     def has_quadrupole(self) -> Array:
@@ -232,5 +233,5 @@ def quadratic_weight(spins: Any) -> Any:
 
 def _strength(tensors: Array) -> Array:
     """A cheap bound on the largest singular value of each, which a diagonal tensor reaches."""
-    sizes = np.abs(tensors)
-    return np.sqrt(sizes.sum(axis=-2).max(axis=-1) * sizes.sum(axis=-1).max(axis=-1))
+    sizes = np.abs(np.moveaxis(tensors, (-2, -1), (0, 1)), order="C")  # the long axis last, which is far faster
+    return np.sqrt(sizes.sum(axis=0).max(axis=0) * sizes.sum(axis=1).max(axis=0))

@@ -139,7 +139,7 @@ def draw_noise(axes: "Axes", result: Result) -> None:
     if (curve := stored_curve(result)) and (error := curve.record[1].error.max()) > _LARGE_ERROR * curve.at_zero:
         top = 0.96 if band is None else _BELOW_INSET
         axes.text(0.98, top, f"$C$ is uncertain by up to {error:.2g}", transform=axes.transAxes, ha="right", va="top")
-    legend(axes, 6)
+    legend(axes, 3)
 
 
 def _draw_from_zero(axes: "Axes", noise: _Noise, reach: float, floor: float) -> None:
