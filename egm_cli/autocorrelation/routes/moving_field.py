@@ -36,6 +36,7 @@ _ANGLE = 0.6  # radians, by which the fastest motion that is followed turns in t
 _FOLLOWS = 3  # the adiabaticity from which the spin follows its field, so that C has a slow part
 _SAFETY = 1.6  # times the error that the copy shows, since a few nuclei are not quite the bath. Less for a larger copy
 _SAFETY_OF_ESTIMATES = 2.4  # the factor if there is a core, and that for the heights of revivals
+_MIDDLING = 100, 3000  # effective nuclei, for which it takes a larger copy to meet the usual tolerance
 _SPAN_OF_COPY = 8  # times √N′/σ. By then each of its N′ nuclei has turned several times
 
 
@@ -61,7 +62,7 @@ class MovingField(Route):
     def forecasts(self) -> Iterator[Forecast]:
         """For N weak nuclei of spin I, `error` comes to about 2/NI(I + 1) of C(0), or 0.6/√N if they have a Q."""
         at_zero = self.problem.system.at_zero
-        for theory in self._theories[self.first_settings()["theory"] :]:
+        for theory in self._theories[first_useful([theory.split for theory in self._theories]) :]:
             weak, count = theory.split.weak, theory.split.weak.effective_count
             plain = 2 / (count * weak.shares @ (weak.nuclei.spins * (weak.nuclei.spins + 1)))
             bias = at_zero * (0.6 / math.sqrt(count) if weak.nuclei.has_quadrupole.any() else plain)
@@ -69,9 +70,12 @@ class MovingField(Route):
             yield Forecast.of(value, bias)
 
     def first_settings(self) -> dict[str, int]:
-        """A smaller core would be cheaper, but its result would be of no use."""
-        core = first_useful([theory.split for theory in self._theories])
-        return {"steps": APART, "precession steps": APART, "window": 0, "theory": core}
+        """A smaller core or copy would be cheaper, but its result would be of no use."""
+        core = first_useful(found := [theory.split for theory in self._theories])
+        is_larger = (
+            len(found) == 1 and _MIDDLING[0] < found[0].weak.effective_count < _MIDDLING[1] and found[0].small_copy(1)
+        )
+        return {"steps": APART, "precession steps": APART, "window": 0, "theory": 1 if is_larger else core}
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
         steps, own_steps = settings["steps"], settings["precession steps"]
