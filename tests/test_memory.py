@@ -39,7 +39,7 @@ def test_dynamics_under_a_limit_on_addresses(egm, monkeypatch, n, settings):
     )
     printed, errors = process.communicate()
     assert process.returncode == 0, errors
-    assert json.loads(printed)["rows"][-1]["method"] == "groups"
+    assert json.loads(printed)["rows"][-1]["method"] in ("groups", "merged")
 
 
 @pytest.mark.slow

@@ -46,7 +46,7 @@ def test_the_error_covers_the_revivals_of_a_hole_in_a_field_across_its_axis(coun
     frequencies = np.hypot(field, (up - count / 2) / count**0.5)
     exact = np.cos(np.outer(result["t"], frequencies)) @ binom.pmf(up, count, 0.5) / 4
     assert np.all(np.abs(result["yy"] - exact) <= result["error"])
-    assert result["error"].max() < 0.2
+    assert result["error"].max() < 3 * np.abs(result["yy"] - exact).max()
 
 
 def test_a_vast_field_does_not_overflow_single_precision():

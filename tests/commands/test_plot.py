@@ -116,7 +116,7 @@ def test_lines_far_from_zero_are_drawn_where_they_are_and_the_peak_at_zero_besid
 @pytest.mark.parametrize("field", [0, "3 mT", "30 mT"])
 def test_a_zoom_into_the_noise_finds_every_point_of_the_file(egm, field):
     result, axes = nitrogen(egm, field)
-    for line, axis in zip(axes.lines, ("xx", "yy", "zz"), strict=True):
+    for line, axis in zip(axes.lines, ("xx", "yy", "zz", "error"), strict=True):
         assert np.array_equal(line.get_data(), [result["spectrum/omega"], result[f"spectrum/{axis}"]])
 
 

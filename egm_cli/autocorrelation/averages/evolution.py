@@ -35,6 +35,7 @@ from egm_cli.host.threads import in_threads
 STEP = math.pi / 3  # times 1/‖H‖
 
 _TAPS = 22  # of the interpolation, which is then good to 2·10⁻⁶
+_KERNEL = windowed_sinc(np.linspace(0, 1, 1025)[:, None], _TAPS // 2, math.pi / (2 * STEP))
 _TRUNCATION = 1e-7  # of the series: the rounding of single precision
 _SHORT_WINDOWS_FROM = 1 << 22  # states; they take more time and less memory
 _PIECES = 16  # of a large vector, for the threads. A fixed number, so that sums do not depend on the cores
@@ -66,11 +67,6 @@ def _series(steps: int) -> Array:
     series = jv(orders, STEP * np.arange(1, steps + 1)[:, None]) * np.where(orders, 2, 1) * (-1) ** (orders // 2)
     series[np.abs(series) < _TRUNCATION] = 0
     return np.ascontiguousarray(series[:, : np.flatnonzero(series[-1])[-1] + 1], np.float32)
-
-
-@cache
-def _kernel() -> Array:
-    return windowed_sinc(np.linspace(0, 1, 1025)[:, None], _TAPS // 2, math.pi / (2 * STEP))
 
 
 def _window(dimension: float) -> Array:
@@ -164,7 +160,7 @@ class Evolution:
         times, before = self.setup.times, self.samples[_TAPS // 2 - 1 : 0 : -1] @ self.setup.transposition
         samples = np.concatenate([before, self.samples]).T.copy()
         values = np.zeros((len(samples), times.size))
-        chebyshev.interpolate(samples, times * (self.norm / STEP), _kernel(), values)
+        chebyshev.interpolate(samples, times * (self.norm / STEP), _KERNEL, values)
         return values
 
 

@@ -7,7 +7,8 @@ n of the whole field B = b + δ. The amplitude R is the larger of two estimates:
     |⟨ exp(it n·b) |E| ⟩|                   if all directions come back at once; the mean is over n
     max of 2p |E| Π (1 + v²t²/B²)^(−1/4)    if each has its own time, by the method of stationary phase
 
-p is the density of δ over that at 0; δ and −δ may come back together. v are the variances of δ across n.
+p is the density of δ over that at 0; δ and −δ may come back together. v are the variances of δ across n. The second
+estimate counts only as far as δ keeps to one axis, as for a hole. Otherwise n wanders off long before its time.
 """
 
 from collections.abc import Iterator
@@ -42,9 +43,12 @@ class Revivals:
         self._n = B / np.linalg.norm(B, axis=1, keepdims=True)
         across = np.eye(3) - self._n[:, None] * self._n[:, :, None]
         self._rates = np.linalg.eigvalsh(across @ system.covariance @ across) / np.linalg.norm(B, axis=1)[:, None]
-        self._density = np.exp(-((normal @ matrix_power(system.covariance, 0)) ** 2).sum(axis=1) / 2)
+        density = np.exp(-((normal @ matrix_power(system.covariance, 0)) ** 2).sum(axis=1) / 2)
+        self._weights = 2 * density * max(2 - np.trace(system.covariance) / system.fast_rate**2, 0)
         self._reached = problem.times + 2 * FIRST_DECAY / system.fast_rate  # a peak begins so long before its top
-        self._times = self._peaks()
+        # Rare, strong fields come back first, so they get more than their share of the directions that are searched.
+        searched = np.argsort(density)[(np.linspace(0, 1, _SEARCHED) ** 2 * (density.size - 1)).astype(int)]
+        self._times = self._peaks(self._n[searched])
         self._envelopes = self._envelopes_of(self._kinds)
 
     def missed_by(self, groups: Nuclei) -> Array:
@@ -72,7 +76,7 @@ class Revivals:
     def _amplitudes(self, envelopes: Array) -> Array:
         together = np.abs(np.mean(envelopes * np.exp(1j * np.outer(self._times, self._n @ self._field)), axis=1))
         lasting = np.prod(np.hypot(1, self._times[:, None, None] * self._rates), axis=2) ** -0.5
-        return np.maximum(together, (np.abs(envelopes) * np.minimum(2 * self._density * lasting, 1)).max(axis=1))
+        return np.maximum(together, (np.abs(envelopes) * np.minimum(self._weights * lasting, 1)).max(axis=1))
 
     def _until_each_time(self, heights: Array) -> Array:
         return np.maximum.accumulate([0, *heights])[np.searchsorted(self._times, self._reached, side="right")]
@@ -85,22 +89,21 @@ class Revivals:
             sizes *= [np.prod(_sizes(lines, np.array(t)) ** nuclei.counts, axis=1) for t in self._times]
         return sizes
 
-    def _peaks(self) -> Array:
+    def _peaks(self, n: Array) -> Array:
         """The times at which R is evaluated: in each stretch of the peaks that are found, the highest."""
-        times, heights = np.reshape(list(self._walk()), (-1, 2, _SEARCHED)).transpose(1, 0, 2)
+        times, heights = np.reshape(list(self._walk(n)), (-1, 2, _SEARCHED)).transpose(1, 0, 2)
         is_peak = (heights[1:-1] > np.maximum(heights[:-2], _FAINTEST)) & (heights[1:-1] >= heights[2:])
         times, heights = times[1:-1][is_peak], heights[1:-1][is_peak]
         stretches = np.array_split(np.argsort(times), 2 * _SEARCHED)
         return times[[stretch[heights[stretch].argmax()] for stretch in stretches if stretch.size]]
 
-    def _walk(self) -> Iterator[tuple[Array, Array]]:
+    def _walk(self, n: Array) -> Iterator[tuple[Array, Array]]:
         """Times and |E| along each searched direction. Its peaks are too narrow for a grid, but no step can skip one.
 
         With |χⱼ| = cos θⱼ, the distance d = √(Σ θⱼ²) changes no faster than σ, and |E| ≤ exp(−d²/2). So a peak that is
         worth counting is at least (d − FIRST_DECAY)/σ away. One after the last step is taken to be no higher.
         """
-        n, counts = self._n[:_SEARCHED], np.concatenate([one.counts for one in self._kinds])
-        lines = [lines_along(one, n) for one in self._kinds]
+        counts, lines = np.hstack([one.counts for one in self._kinds]), [lines_along(one, n) for one in self._kinds]
         sigma = np.sqrt(np.hstack([(weights * frequencies**2).sum(axis=2) for frequencies, weights in lines]) @ counts)
         t, end = np.zeros(_SEARCHED), self._reached[-1]
         for _ in range(2 * MOST_STEPS):

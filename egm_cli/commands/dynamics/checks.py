@@ -62,9 +62,8 @@ def check(result: Result, config: Config, progress: Progress) -> Iterator[Check]
 
     bounds = faults((np.abs(values) <= top * (1 + _ROUNDING)) & (result["error"] >= 0), "out of bounds")
     curve = stored_curve(result)  # its error gives a strict bound, where that of the spectrum is an estimate
-    if not np.all(
-        spectrum >= -(noise_spectrum(curve).error if curve else result["spectrum/error"]) - 1e-9 * spectrum.max()
-    ):
+    most = noise_spectrum(curve).error if curve else result["spectrum/error"]
+    if not np.all(spectrum >= -most - 1e-9 * spectrum.max()):
         bounds.append("the spectrum is negative beyond its error")
     yield Check("bounds", f"{everywhere}, and the spectrum", bounds)
 
