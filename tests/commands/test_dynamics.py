@@ -211,6 +211,7 @@ def test_a_decay_that_comes_back_is_said_not_to_last():
     assert "does not last" not in " ".join(dynamics(CentralSpin(n=12), tmax=1).notes)
 
 
+@pytest.mark.filterwarnings("ignore:.*only the first beat")
 @pytest.mark.parametrize("name", ["large-n", "donor", "unfinished"])
 @pytest.mark.slow_after(1)
 def test_results_of_release_1_2_are_verified_and_go_on(egm, name):

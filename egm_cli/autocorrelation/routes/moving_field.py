@@ -72,9 +72,10 @@ class MovingField(Route):
     def first_settings(self) -> dict[str, int]:
         """A smaller core or copy would be cheaper, but its result would be of no use."""
         core = first_useful(found := [theory.split for theory in self._theories])
-        is_larger = (
-            len(found) == 1 and _MIDDLING[0] < found[0].weak.effective_count < _MIDDLING[1] and found[0].small_copy(1)
-        )
+        is_middling = len(found) == 1 and _MIDDLING[0] < found[0].weak.effective_count < _MIDDLING[1]
+        larger = self._theories[0].own_error(1) if is_middling else None
+        # That copy has to take under half a second, or a small allowance could not afford even the first stage.
+        is_larger = larger and sum(Forecast.of(one).seconds for _, one in larger.change.terms) < 0.5
         return {"steps": APART, "precession steps": APART, "window": 0, "theory": 1 if is_larger else core}
 
     def estimator(self, settings: Mapping[str, int]) -> Estimator | None:
