@@ -1,16 +1,20 @@
 """Which datasets of a file are egm's own, and whether they are all there as it wrote them.
 
 A file lists them with their shapes. Nothing depends on how they are stored, which a copy or `h5repack` changes.
+They are opened through h5py's low-level interface, which reads a small file three times as fast.
 """
 
 import json
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from fnmatch import filter as matching
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
+import numpy as np
 
 Contents = dict[str, list[int]]
 """The shape of each dataset by its path, with the columns in their order."""
@@ -27,30 +31,64 @@ class AlteredError(Exception):
     """Says what has become of one of egm's datasets."""
 
 
+class Dataset(NamedTuple):
+    id: Any
+    shape: tuple[int, ...]
+    dtype: Any
+    memory_type: Any  # HDF5's form of `dtype`
+
+    def read(self) -> Any:
+        array = np.zeros(self.shape, self.dtype)
+        self.id.read(h5py.h5s.ALL, h5py.h5s.ALL, array, self.memory_type)
+        return array
+
+
+@lru_cache(maxsize=1000)
+def _types(encoded: bytes) -> tuple[Any, Any]:
+    """NumPy's and HDF5's type in memory, for a stored one. Finding them takes longer than reading a short column."""
+    dtype = h5py.h5t.decode(encoded).dtype
+    return dtype, h5py.h5t.py_create(dtype)
+
+
+def attribute(file: Any, name: str, default: str | None = None) -> Any:
+    """Of the root."""
+    if default is not None and not h5py.h5a.exists(file.id, name.encode()):
+        return default
+    stored = h5py.h5a.open(file.id, name.encode())
+    if stored.shape != ():
+        return file.attrs[name]
+    dtype, memory_type = _types(stored.get_type().encode())
+    stored.read(value := np.zeros((), dtype), memory_type)
+    return item.decode(errors="replace") if isinstance(item := value[()], bytes) else item
+
+
 def write_contents(file: Any, paths: list[str]) -> None:
     file.attrs[_ATTRIBUTE] = json.dumps({path: file[path].shape for path in paths})
 
 
 def read_contents(file: Any) -> Contents:
     """An earlier release that rewrites a file keeps the list as a user's attribute, and so it is out of date."""
-    if _ATTRIBUTE not in file.attrs or str(file.attrs.get("versions")).startswith(_UNLISTED_RELEASES):
+    listed = attribute(file, _ATTRIBUTE, "")
+    if not listed or str(attribute(file, "versions", "")).startswith(_UNLISTED_RELEASES):
         return _of_unlisted(file)
-    return json.loads(file.attrs[_ATTRIBUTE])
+    return json.loads(listed)
 
 
-def check_contents(file: Any, contents: Contents) -> None:
-    for path, shape in contents.items():
-        dataset = _own(file, path)
-        if dataset.shape != tuple(shape):
-            raise AlteredError(f"/{path} has the shape {dataset.shape}, not {tuple(shape)}")
-        layout = dataset.id.get_create_plist()
-        if dataset.is_virtual or layout.get_external_count():  # what has gone missing there would read as zeros
-            raise AlteredError(f"the numbers of /{path} are kept in another file")
-        if any(layout.get_filter(n)[0] not in _LOSSLESS_FILTERS for n in range(layout.get_nfilters())):
-            raise AlteredError(f"/{path} has been through a filter that loses digits")
-        least = {"f": 8, "c": 16}.get(dataset.dtype.kind, 0)
-        if dataset.dtype.itemsize < least and not path.startswith("resume/"):
-            raise AlteredError(f"/{path} has been rounded to {dataset.dtype}")
+def checked(file: Any, path: str, shape: list[int]) -> Dataset:
+    """One of egm's datasets, if it is still as it was written. Numbers in another file can be lost unnoticed."""
+    dataset = _own(file, path)
+    if dataset.shape != tuple(shape):
+        raise AlteredError(f"/{path} has the shape {dataset.shape}, not {tuple(shape)}")
+    layout = dataset.id.get_create_plist()
+    is_linked = file.id.links.get_info(path.encode()).type == h5py.h5l.TYPE_EXTERNAL
+    if is_linked or layout.get_layout() == h5py.h5d.VIRTUAL or layout.get_external_count():
+        raise AlteredError(f"the numbers of /{path} are kept in another file")
+    if any(layout.get_filter(n)[0] not in _LOSSLESS_FILTERS for n in range(layout.get_nfilters())):
+        raise AlteredError(f"/{path} has been through a filter that loses digits")
+    least = {"f": 8, "c": 16}.get(dataset.dtype.kind, 0)
+    if dataset.dtype.itemsize < least and not path.startswith("resume/"):
+        raise AlteredError(f"/{path} has been rounded to {dataset.dtype}")
+    return dataset
 
 
 def other_name(name: str) -> str:
@@ -71,10 +109,12 @@ def datasets(file: Any) -> Iterator[tuple[str, Any]]:
         yield from ((prefix + name, one) for name, one in members(group, h5py.Dataset) if one.shape is not None)
 
 
-def _own(file: Any, path: str) -> Any:
-    if not isinstance(dataset := file.get(path), h5py.Dataset) or dataset.shape is None:
-        raise AlteredError(f"/{path} is missing")
-    return dataset
+def _own(file: Any, path: str) -> Dataset:
+    with suppress(KeyError):
+        stored = h5py.h5d.open(file.id, path.encode())
+        if (shape := stored.shape) is not None:
+            return Dataset(stored, shape, *_types(stored.get_type().encode()))
+    raise AlteredError(f"/{path} is missing")
 
 
 def _of_unlisted(file: Any) -> Contents:

@@ -26,7 +26,8 @@ from egm_cli.results.contents import (
     LISTS,
     AlteredError,
     Contents,
-    check_contents,
+    attribute,
+    checked,
     datasets,
     other_name,
     read_contents,
@@ -49,6 +50,7 @@ _SYSTEM_FAULTS = (
 )
 # On NFS, a file that another machine has just replaced is stale until it is opened again.
 _PAUSES_WHEN_STALE = (0.05, 0.5, None)
+_SMALL = 1 << 20  # bytes. Such a file is read at once, which on a network is far quicker than HDF5's many small reads
 _UNITS = "egm_units"  # each dataset has its own too, for other readers. A user may have set those
 _LIBRARIES = ("numpy", "scipy", "h5py", "numba", "flint")
 
@@ -153,8 +155,11 @@ def _write_in_blocks(group: Any, name: str, column: Array) -> None:
         dataset[part] = column[part].astype(kind, copy=False).view(kind)
 
 
-def load(path: Path, arrays: bool = True, additions: bool = True) -> Result:
-    """Read a result. Without `arrays`, only the rows, which is quick at any size. `additions` are a user's datasets."""
+def load(path: Path, arrays: bool | str = True, additions: bool = True) -> Result:
+    """Read a result. Without `arrays`, only the rows, which is quick at any size. `additions` are a user's datasets.
+
+    `arrays` may also name the one group that is wanted, such as "summary/".
+    """
     for pause in _PAUSES_WHEN_STALE:
         try:
             return _load(path, arrays, additions)
@@ -166,7 +171,7 @@ def load(path: Path, arrays: bool = True, additions: bool = True) -> Result:
     raise AssertionError("the last try has no pause")
 
 
-def _load(path: Path, arrays: bool, additions: bool) -> Result:
+def _load(path: Path, arrays: bool | str, additions: bool) -> Result:
     """An OSError from here is the system's, and says nothing against the file."""
     if not _SIGNATURE.startswith(_head(path)[: len(_SIGNATURE)]):
         raise ForeignFileError(f"{path}: not an egm result (a foreign file, not HDF5)")
@@ -189,8 +194,10 @@ def _load(path: Path, arrays: bool, additions: bool) -> Result:
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     """Through a Python file, so that HDF5 takes no lock and does not mind if this process has it open already."""
-    with path.open("rb") as stream, h5py.File(stream, "r") as file:
-        yield file
+    with path.open("rb") as stream:
+        is_small = 0 < os.fstat(stream.fileno()).st_size <= _SMALL
+        with h5py.File(h5py.h5f.open_file_image(stream.read()) if is_small else stream, "r") as file:
+            yield file
 
 
 def _head(path: Path) -> bytes:
@@ -203,7 +210,7 @@ def holds_result(path: Path) -> bool:
     with suppress(OSError, ValueError):
         if _head(path).startswith(_SIGNATURE):
             with _opened(path) as file:
-                return str(file.attrs.get("format")) == "egm"
+                return str(attribute(file, "format", "")) == "egm"
     return False
 
 
@@ -217,34 +224,37 @@ def check_not_being_edited(path: Path) -> None:
         )
 
 
-def _read(file: Any, path: Path, with_arrays: bool, with_additions: bool) -> Result:
-    if str(file.attrs.get("format")) != "egm":
+def _read(file: Any, path: Path, with_arrays: bool | str, with_additions: bool) -> Result:
+    if str(attribute(file, "format", "")) != "egm":
         raise ForeignFileError(f"{path}: not an egm result (a foreign HDF5 file)")
-    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+    if (version := int(attribute(file, "format_version"))) > FORMAT_VERSION:
         raise InputError(f"{path}: result format {version} is newer than this egm reads; upgrade egm-cli")
     own = read_contents(file)
-    check_contents(file, own)
     lists = [other_name(name) if other_name(name) in own else name for name in LISTS]
-    notes, failures = (tuple(_read_array(file[name]).tolist()) if name in own else () for name in lists)
-    wanted = [name for name in own if name not in ("config", *lists) and (with_arrays or name.startswith("rows/"))]
-    found = {name: _read_array(file[name]) for name in wanted}
+    wanted = "" if with_arrays is True else ("rows/", "config", *lists, with_arrays or "rows/")
+    found = {}
+    for name, shape in own.items():
+        dataset = checked(file, name, shape)
+        if name.startswith(wanted):
+            found[name] = _native(dataset.read())
+    config = found.pop("config").item()
+    notes, failures = (tuple(found.pop(name).tolist()) if name in own else () for name in lists)
     if with_additions:
-        found |= _read_additions(file, own, with_arrays)
+        found |= _read_additions(file, own, with_arrays is True)
     columns = {name.removeprefix("rows/"): array for name, array in found.items() if name.startswith("rows/")}
     arrays = {name: array for name, array in found.items() if not name.startswith("rows/")}
-    command, complete, run = str(file.attrs["command"]), bool(file.attrs["complete"]), str(file.attrs["run"])
     return Result(
-        command,
-        file["config"].asstr()[()],
+        str(attribute(file, "command")),
+        config,
         columns,
         arrays,
-        complete,
+        bool(attribute(file, "complete")),
         notes,
         failures,
-        run,
+        str(attribute(file, "run")),
         path,
-        str(file.attrs.get("versions", "")),
-        json.loads(file.attrs.get(_UNITS, "{}")),
+        str(attribute(file, "versions", "")),
+        json.loads(attribute(file, _UNITS, "{}")),
     )
 
 
@@ -255,13 +265,15 @@ def _read_additions(file: Any, own: Contents, with_arrays: bool) -> dict[str, Ar
     for name, dataset in datasets(file):
         if name not in own and (dataset.shape[:1] == length if name.startswith("rows/") else with_arrays):
             with suppress(OSError, TypeError, ValueError):  # a filter or a type that is not to be had here
-                found[name] = _read_array(dataset)
+                found[name] = _native(dataset[...])
     return found
 
 
-def _read_array(dataset: Any) -> Array:
-    if h5py.check_string_dtype(dataset.dtype):
-        if dataset.dtype.kind == "S" and (encoded := np.asarray(dataset[()])).tobytes().isascii():
-            return encoded.astype(np.dtypes.StringDType())
-        return np.asarray(dataset.asstr(errors="replace")[()]).astype(np.dtypes.StringDType())
-    return np.asarray(dataset[()], dataset.dtype.base.newbyteorder("="))
+def _native(stored: Array) -> Array:
+    """With NumPy's own strings, and this machine's order of bytes."""
+    if stored.dtype.kind == "S" and stored.tobytes().isascii():
+        return stored.astype(np.dtypes.StringDType())
+    if h5py.check_string_dtype(stored.dtype):
+        texts = [text.decode(errors="replace") for text in stored.ravel().tolist()]
+        return np.array(texts, np.dtypes.StringDType()).reshape(stored.shape)
+    return stored if stored.dtype.isnative else stored.astype(stored.dtype.newbyteorder("="))

@@ -1,14 +1,21 @@
-"""Finding the result files in a folder."""
+"""Finding the result files in a folder, and reading many."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
-from egm_cli.errors import InputError
+from egm_cli.arrays import blocks
+from egm_cli.errors import EgmError, InputError
+from egm_cli.host.cores import cores
+from egm_cli.host.workers import Death, in_processes
 from egm_cli.results.hdf5 import holds_result, load
 from egm_cli.results.record import WARNING, Result
 
 ENDINGS = (".h5", ".hdf5")
+
+_BATCH = 500  # files: reading them takes about twice as long as starting a process
+_MOST_READERS = 8
 
 
 def result_files(folder: Path) -> list[Path]:
@@ -19,13 +26,33 @@ def result_files(folder: Path) -> list[Path]:
     return sorted(_search(folder, set()))
 
 
-def results_in(folder: Path, notes: list[str]) -> Iterator[Result]:
-    """Their rows, without the other arrays. A file that cannot be read is left out, with a warning in `notes`."""
-    for file in result_files(folder):
+def results_in(folder: Path, notes: list[str]) -> list[Result]:
+    return load_all(result_files(folder), notes)
+
+
+def load_all(files: Sequence[Path], notes: list[str], arrays: bool | str = False) -> list[Result]:
+    """Their rows, and the `arrays` as for `load`. A file that cannot be read is left out, with a warning in `notes`."""
+    batches, read = [tuple(files[part]) for part in blocks(len(files), _BATCH)], partial(_load_each, arrays=arrays)
+    readers = min(cores(), len(batches) // 2, _MOST_READERS)
+    loaded = dict(in_processes(read, batches, readers)) if readers > 1 else {batch: read(batch) for batch in batches}
+    results = []
+    for batch in batches:
+        if isinstance(outcomes := loaded[batch], Death):
+            raise EgmError(f"reading the files from {batch[0]} to {batch[-1]} failed: {outcomes}")
+        notes += [f"{WARNING} left out {one}" for one in outcomes if isinstance(one, str)]
+        results += [one for one in outcomes if isinstance(one, Result)]
+    return results
+
+
+def _load_each(files: Sequence[Path], arrays: bool | str) -> list[Result | str]:
+    """In place of a file that cannot be read, the reason."""
+    outcomes: list[Result | str] = []
+    for file in files:
         try:
-            yield load(file, arrays=False)
+            outcomes.append(load(file, arrays, additions=False))
         except InputError as error:
-            notes.append(f"{WARNING} left out {error}")
+            outcomes.append(str(error))
+    return outcomes
 
 
 def _search(path: Path, seen: set[object]) -> Iterator[Path]:
