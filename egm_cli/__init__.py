@@ -8,26 +8,13 @@ from typing import TYPE_CHECKING, Any
 from egm_cli.errors import EgmError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from egm_cli.api import (
-        CentralSpin,
-        Model,
-        Pairing,
-        Result,
-        Sample,
-        classical,
-        correlations,
-        diagonalize,
-        dynamics,
-        extrapolate,
-        hamiltonian,
-        load,
-        plot,
-        scan,
-        solve,
-        transitions,
-    )
+    from egm_cli.api.files import gather, load, plot
+    from egm_cli.api.operators import couplings, hamiltonian, spin
+    from egm_cli.api.runs import classical, correlations, diagonalize, dynamics, extrapolate, scan, solve, transitions
+    from egm_cli.api.systems import CentralSpin, Model, Pairing, Sample
+    from egm_cli.results.record import Result
 
-__version__ = "1.6.0"
+__version__ = "1.7.0"
 __all__ = [
     "CentralSpin",
     "EgmError",
@@ -39,14 +26,17 @@ __all__ = [
     "SolverError",
     "classical",
     "correlations",
+    "couplings",
     "diagonalize",
     "dynamics",
     "extrapolate",
+    "gather",
     "hamiltonian",
     "load",
     "plot",
     "scan",
     "solve",
+    "spin",
     "transitions",
 ]
 

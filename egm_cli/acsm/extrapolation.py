@@ -18,7 +18,7 @@ _HIGHEST_DEGREE = 10
 _RATIOS = (1.0, 1.4, 1.9)  # sizes closer than this are thinned out: they only magnify rounding
 _SAFETY = 3
 _ASYMPTOTIC = 0.01  # a relative error above this says that the sizes are too small for the estimate itself
-_ROUNDING = 1e-14  # relative error of a scan's values
+ROUNDING = 1e-14  # relative error of a scan's values
 
 
 class Limit(NamedTuple):
@@ -128,7 +128,7 @@ def _change_of_bend(widths: _Series) -> float:
 def _irregularities(system: System, top: int, quantity: str, rows: dict[str, Array]) -> tuple[Array, Array]:
     """The noise and the control of `_Series`."""
     n, size = rows["n"].astype(float), np.abs(rows[quantity])
-    noise = _ROUNDING * np.abs(rows["energy"] if quantity == "gap" else size)
+    noise = ROUNDING * np.abs(rows["energy"] if quantity == "gap" else size)
     # A bath that reaches near 0, or whose density has corners, is summed irregularly. The classical energy
     # shows how much, because its limit is known.
     energy = classical_limit(system)
@@ -136,7 +136,7 @@ def _irregularities(system: System, top: int, quantity: str, rows: dict[str, Arr
     control = (ratio - 1) * (abs(energy) if quantity.endswith("per_spin") else size[n.argmax()])
     if quantity == "lambda1_n":  # inverse to the energy; and a bound root left of 0 is stored beside 2K
         control = (1 / ratio - 1) * system.central_spin / (2 * energy)
-        noise = noise + _ROUNDING * n * (system.central_spin > 1) / 10
+        noise = noise + ROUNDING * n * (system.central_spin > 1) / 10
     if quantity == "classical_per_spin":
         return noise, control
     # Until tunnelling between +x and −x has died out, the bath does not yet feel that Jˣ exceeds Jʸ.

@@ -1,10 +1,11 @@
 """The options that commands share, and the way from them to a printed result."""
 
 import os
+import shutil
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -101,6 +102,7 @@ class Options:
     force: bool = False
     config: Path | None = None
     assignments: tuple[str, ...] = ()
+    _said: list[str] = field(default_factory=list)  # these share the screen with the table
 
     def __post_init__(self) -> None:
         if self.as_json and self.as_csv:
@@ -149,32 +151,42 @@ class Options:
     def present(self, result: "Result", *remarks: str, style: "TableStyle | None" = None) -> None:
         """Print the rows, then the notes. Failures end the command with their exit status."""
         from egm_cli.report.formats import write_csv, write_json
-        from egm_cli.report.table import TableStyle, table_remarks, write_table
+        from egm_cli.report.screen import fitted
+        from egm_cli.report.table import table_remarks, write_table
 
+        notes = (*result.notes, *commands.caveats(result))
         with suppress(BrokenPipeError):  # `| head` has all it wants
             if self.as_json:
                 write_json(result, sys.stdout)
             elif self.as_csv:
                 write_csv(result, sys.stdout)
             else:
-                style = style or (
-                    commands.named(result.command).table(result) if result.command in commands.STORING else TableStyle()
-                )
+                style = style or commands.table_style(result)
+                if sys.stdout.isatty():
+                    beside = [*self._said, *filter(self._shows, (*notes, *remarks)), *result.failures]
+                    style = fitted(result, style, beside, shutil.get_terminal_size())
+                    if self.quiet and len(result) > style.shown_rows:  # a part must never pass for the whole
+                        self.warn(table_remarks(result, style)[0])
                 remarks = (*table_remarks(result, style), *remarks)
                 write_table(result, style, sys.stdout)
             sys.stdout.flush()
-        for note in (*result.notes, *commands.caveats(result), *remarks):
+        for note in (*notes, *remarks):
             self.say(note)
         if result.failures:
             raise SolverError("\negm: ".join(result.failures))
 
     def say(self, note: str) -> None:
-        """On standard error. With --quiet, only a warning shows."""
-        from egm_cli.results.record import WARNING
-
-        if not self.quiet or note.startswith(WARNING):
+        """On standard error."""
+        if self._shows(note):
+            self._said.append(note)
             with suppress(BrokenPipeError):
                 click.echo(note, err=True)
+
+    def _shows(self, note: str) -> bool:
+        """With --quiet, only a warning does."""
+        from egm_cli.results.record import WARNING
+
+        return not self.quiet or note.startswith(WARNING)
 
     def warn(self, text: str) -> None:
         from egm_cli.results.record import WARNING

@@ -16,7 +16,7 @@ class _Kinds(click.Choice[str]):
 
     @property
     def choices(self) -> list[str]:  # type: ignore[override]
-        from egm_cli.commands.plot import all_kinds
+        from egm_cli.commands.plot.choice import all_kinds
 
         return all_kinds()
 
@@ -24,27 +24,36 @@ class _Kinds(click.Choice[str]):
 _FORMATS = click.Choice(["png", "pdf", "svg"], case_sensitive=False)
 
 
-@click.command("plot", short_help="Draw result files.")
-@click.argument("files", nargs=-1, required=True, type=PATH)
-@click.option("--kind", type=_Kinds(), help="One picture, at column width [default: all that suit the file].")
+@click.command("plot", short_help="Draw results, or one column of a sweep.")
+@click.argument("files", metavar="PATH...", nargs=-1, required=True, type=PATH)
+@click.option("--kind", type=_Kinds(), help="One picture, as wide as a journal's column [default: all that suit].")
+@click.option("--x", metavar="KEY", help="Draw against this config key or column, such as acsm.k or n.")
+@click.option("--y", metavar="COLUMN", help="Draw this column, with one curve for each value of the other keys.")
+@click.option("--xlim", metavar="A,B", help="The range of the horizontal axis. One end may be left out.")
+@click.option("--ylim", metavar="A,B", help="The range of the vertical axis.")
+@click.option("--scale", metavar="SCALE", help="linear or log for both axes; logx or logy for one.")
+@click.option("--unit", metavar="UNIT", help="For a sample, the unit of the horizontal axis, such as MHz, us or T.")
 @click.option(
-    "--broadening", metavar="WIDTH", help="Of `lines`: draw each as a Gaussian of this full width [default: sticks]."
+    "--broadening", metavar="WIDTH", help="Draw spectral lines as Gaussians of this full width at half height."
 )
-@click.option("--format", "ending", type=_FORMATS, help="Where -o does not name the file [default: png].")
+@click.option("--format", "ending", type=_FORMATS, help="The type of file, if -o names none [default: png].")
 @click.option("-o", "--output", type=PATH, help="The figure: .png, .pdf or .svg [default: beside the first file].")
 @click.option("--force", is_flag=True, hidden=True)  # a figure is always replaced; scripts pass this to every command
 @printing
-def command(
-    files: tuple[Path, ...], kind: str | None, broadening: str | None, ending: str | None, **shared: Any
-) -> None:
-    """Draw what suits the FILES in one figure. A folder, or scans along a parameter, give their limits.
+def command(files: tuple[Path, ...], kind: str | None, ending: str | None, **given: Any) -> None:
+    """Draw result files, or the folder of a sweep, in one figure.
+
+    Without --kind, --x and --y, egm chooses the pictures that suit them.
 
     \b
     Example:
       egm acsm-scan -o scan.h5
       egm plot scan.h5 --kind energy -o energy.pdf
+      egm plot scan.h5 --x n --y lambda1_n --scale logx
     """
-    from egm_cli.commands.plot import figure_of_files, read_broadening
+    from egm_cli.commands.plot.figure import figure_of_files
+    from egm_cli.commands.plot.options import read_view
 
-    options = Options(**shared)
-    options.present(figure_of_files(files, kind, options.output, ending, read_broadening(broadening)))
+    view = read_view(*map(given.pop, ("x", "y", "xlim", "ylim", "scale", "unit", "broadening")))
+    options = Options(**given)
+    options.present(figure_of_files(files, kind, view, options.output, ending))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from egm_cli.config.raw import RawConfig
     from egm_cli.config.schema import Config, Section
     from egm_cli.engine.command import Command
+    from egm_cli.report.table import TableStyle
     from egm_cli.results.record import Result
 
 
@@ -69,6 +70,20 @@ def of_result(result: "Result") -> "Command":
     if result.command not in STORING:
         raise InputError(f"{result.path}: holds a run of `{result.command}`, which this egm lacks; upgrade egm-cli")
     return named(result.command)
+
+
+def table_style(result: "Result") -> "TableStyle":
+    """Also of what is printed and never stored."""
+    from egm_cli.report.table import TableStyle
+
+    if result.command in STORING:
+        return named(result.command).table(result)
+    return {
+        "spectrum": TableStyle(weighted_by=("xx", "yy", "zz")),
+        "summary": TableStyle(least_needed=("initial_label", "initial_energy", "static_within", "resolution")),
+        "sweep": TableStyle(least_needed=("output",)),
+        "reproduce": TableStyle(least_needed=("remark",)),
+    }.get(result.command, TableStyle())
 
 
 def caveats(result: "Result") -> tuple[str, ...]:

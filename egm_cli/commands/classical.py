@@ -10,7 +10,7 @@ from egm_cli.commands.scan.section import ScanSection
 from egm_cli.config.schema import Config, config_text
 from egm_cli.config.systems import build_system, system_section, system_without_field
 from egm_cli.engine.checks import Check, differs
-from egm_cli.engine.command import Command
+from egm_cli.engine.command import Command, Layout
 from egm_cli.engine.identity import system_identity, system_title
 from egm_cli.engine.run import Progress, Run
 from egm_cli.report.pictures.energies import Curve, draw_curves
@@ -65,5 +65,6 @@ COMMAND = Command(
     checks=check,
     pictures={"energy": draw_energy, "couplings": draw_couplings},
     usual_pictures=lambda result: ["energy", "couplings"],
+    layouts={"rows": Layout("energy_per_spin", ("n",), choose_rows=("scan.sizes",))},
     table=lambda result: TableStyle(missing={"n": "limit"}),
 )

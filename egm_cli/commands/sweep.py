@@ -13,7 +13,7 @@ from egm_cli import commands
 from egm_cli.config import fields
 from egm_cli.config.numbers import quoted
 from egm_cli.config.raw import RawConfig
-from egm_cli.config.schema import Section
+from egm_cli.config.schema import SYSTEMS, Section
 from egm_cli.engine.execution import OUTPUTS
 from egm_cli.engine.grid import Point, Report, grid_points
 from egm_cli.engine.leftovers import on_leftovers
@@ -43,13 +43,14 @@ SECTION = SweepSection
 
 def plan(raw: RawConfig, folder: Path | None, computed_here: bool) -> tuple[Path, list[Point], list[str]]:
     """The folder; the points, each of them checked; and what to say before they are run."""
-    config = raw.validate()
+    config = _with_required_keys(raw).validate()
     if "sweep" not in config.sections or not config.section(SweepSection).grid:
         raise config.refuse("sweep.grid", "a sweep needs a grid, such as {acsm.k: [0.3, 0.5]}; see `egm example sweep`")
     section = config.section(SweepSection)
     if config.sample and "command" not in section.model_fields_set:
         raise config.refuse(
-            "sweep.command", f"missing; a sample needs dynamics or diagonalize, and the default is {section.command}"
+            "sweep.command",
+            f"missing; a sample needs dynamics, transitions or diagonalize, and the default is {section.command}",
         )
     for key, values in section.grid.items():
         if not isinstance(values, list) or not values:
@@ -65,6 +66,18 @@ def plan(raw: RawConfig, folder: Path | None, computed_here: bool) -> tuple[Path
     folder = folder or OUTPUTS / f"sweep_{section.command}"
     points, notes = grid_points(base, section.grid, commands.named(section.command).run, folder, source, computed_here)
     return folder, points, [*notes, *on_leftovers(folder, points, base)]
+
+
+def _with_required_keys(raw: RawConfig) -> RawConfig:
+    """A key that a system must have, such as pairing.g, may be given by the grid alone. Its first value stands in."""
+    grid = section.get("grid") if isinstance(section := raw.tree.get("sweep"), dict) else None
+    for key, values in grid.items() if isinstance(grid, dict) else ():
+        name, _, rest = key.partition(".")
+        field, given = rest.partition(".")[0], raw.tree.get(name) or {}
+        is_required = name in SYSTEMS and field in (known := SYSTEMS[name].model_fields) and known[field].is_required()
+        if is_required and isinstance(given, dict) and field not in given and isinstance(values, list) and values:
+            raw = raw.set(key, values[0], "sweep.grid")
+    return raw
 
 
 def summary(folder: Path, points: Sequence[Point], reports: Sequence[Report]) -> Result:

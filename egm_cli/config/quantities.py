@@ -45,7 +45,7 @@ class WithUnit(Fraction):
     """A number that was written with a unit. It has been converted to ns, mT or K, in which a bare one is."""
 
 
-def _unit_among(text: str, units: Iterable[str]) -> str | None:
+def unit_among(text: str, units: Iterable[str]) -> str | None:
     spelling = unicodedata.normalize("NFKC", text).strip().replace("μ", "u").replace("−", "-")
     spelling = "cm-1" if _WAVENUMBERS.fullmatch(spelling) else _OTHER_SPELLINGS.get(spelling.lower(), spelling)
     unit = next((unit for unit in units if unit.lower() == spelling.lower()), None)
@@ -54,12 +54,12 @@ def _unit_among(text: str, units: Iterable[str]) -> str | None:
 
 
 def names_energy_unit(text: str) -> bool:
-    return _unit_among(text, ENERGY_UNITS[:-1]) is not None
+    return unit_among(text, ENERGY_UNITS[:-1]) is not None
 
 
 def read_unit(value: object) -> str:
     """Of energy."""
-    if not (isinstance(value, str) and (unit := _unit_among(value, ENERGY_UNITS))):
+    if not (isinstance(value, str) and (unit := unit_among(value, ENERGY_UNITS))):
         has_factor = isinstance(value, str) and re.search(r"10|1e|0\.0", value)
         cure = f". A factor goes in the headings of a table, as in {SCALED_HEADING}" if has_factor else ""
         raise ValueError(f"{quoted(value)} is no unit that egm knows; they are {', '.join(ENERGY_UNITS)}{cure}")
@@ -74,7 +74,7 @@ def read_bare(value: object) -> float:
         if (
             isinstance(value, str)
             and (found := _QUANTITY.fullmatch(value[:100]))
-            and _unit_among(found["unit"], ENERGY_UNITS)
+            and unit_among(found["unit"], ENERGY_UNITS)
         ):
             raise ValueError(
                 f"{quoted(value)} is not a number alone; sample.unit is the one unit of all A, Q and D"
@@ -110,9 +110,9 @@ def _read_quantity(value: object, kind: str, units: dict[str, Fraction]) -> Frac
     found = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) and len(value) < 100 else None
     if not found or (found["unit"] == "K" and "K" not in units):  # then it is the period
         return read_ratio(value)
-    if unit := _unit_among(found["unit"], units):
+    if unit := unit_among(found["unit"], units):
         return WithUnit(read_ratio(found["number"]) * units[unit])
-    other = next((name for name, known in _KINDS.items() if _unit_among(found["unit"], known)), None)
+    other = next((name for name, known in _KINDS.items() if unit_among(found["unit"], known)), None)
     problem = f"is {other}, not {kind}" if other else "is not a number, nor one with a unit that egm knows"
     raise ValueError(f"{quoted(value)} {problem}; the units of {kind} are {', '.join(units)}")
 

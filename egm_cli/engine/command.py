@@ -1,7 +1,8 @@
 """All that the shared machinery needs to know of a command that stores results."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from egm_cli.config.schema import Config
 from egm_cli.engine.checks import Check
@@ -9,7 +10,17 @@ from egm_cli.engine.run import Progress, Run
 from egm_cli.errors import InputError
 from egm_cli.report.figures import Picture
 from egm_cli.report.table import TableStyle
+from egm_cli.report.view import View
 from egm_cli.results.record import Result
+
+
+class Layout(NamedTuple):
+    """What the columns of a table mean to a picture of any of them."""
+
+    main: str  # the column that is drawn if none is named
+    told_by: tuple[str, ...]  # the columns that tell the rows of one result apart. The rows run along the last
+    errors: Mapping[str, str] = {}  # the column that has the error of another
+    choose_rows: tuple[str, ...] = ()  # config keys that decide which rows there are, and change no value
 
 
 @dataclass(frozen=True)
@@ -21,15 +32,21 @@ class Command:
     """By their `--kind`. Each takes the axes and a result."""
     usual_pictures: Callable[[Result], list[str]]
     """Those that say most of a result, the best first."""
+    layouts: Mapping[str, Layout]
+    """Of its "rows", and of its "summary" and "spectrum" if it has them."""
     table: Callable[[Result], TableStyle] = lambda result: TableStyle()
-    overview: Callable[[Sequence[Result], str | None, bool], Picture | None] = lambda results, kind, of_folder: None
-    """One picture of many results, such as those of a sweep. None if they are better drawn one by one."""
+    overview: Callable[[Sequence[Result], str | None, bool, View], Picture | None] = lambda *arguments: None
+    """One picture of many results, given the kind, whether they are a folder's, and the view. None if it has none."""
+    sweeps_are_curves: bool = False
+    """Whether a folder without an overview is drawn as its main column against a key, and not file by file."""
     overview_of: str | None = None
     """The command whose results that picture is of, if it is another."""
     caveats: Callable[[Result], tuple[str, ...]] = lambda result: ()
     """Warnings on a stored result, of what the release that wrote it got wrong."""
+    viewed: Mapping[str, str] = field(default_factory=dict)
+    """The pictures that also take the `View`, each with the column or array that has the unit of its x axis."""
     broadened: tuple[str, ...] = ()
-    """The pictures that also take a `broadening`."""
+    """Those of them that apply its `broadening`."""
     may_be_empty: bool = False
     """Whether a run that ended well can have no rows."""
     can_sweep: bool = True
@@ -45,8 +62,11 @@ class Command:
             )
         return [kind]
 
-    def picture(self, result: Result, kind: str, broadening: float | None = None) -> Picture:
-        if broadening is not None and kind not in self.broadened:
-            raise InputError(f"a broadening is for spectral lines, and the picture {kind!r} has none")
-        options = {} if broadening is None else {"broadening": broadening}
-        return Picture(kind, lambda axes: self.pictures[kind](axes, result, **options))
+    def picture(self, result: Result, kind: str, view: View) -> Picture:
+        if kind not in self.viewed:
+            return Picture(kind, lambda axes: self.pictures[kind](axes, result))
+        converted = view.converted(result, self.viewed[kind])
+        shown = result if converted is None else converted
+        return Picture(
+            kind, lambda axes: self.pictures[kind](axes, shown, view), shown is converted, kind in self.broadened
+        )

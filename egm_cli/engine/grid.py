@@ -3,16 +3,15 @@
 import hashlib
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from egm_cli.config.numbers import read_ratio
 from egm_cli.config.raw import RawConfig
 from egm_cli.config.schema import Sections
 from egm_cli.config.syntax import Tree, flow
+from egm_cli.engine.keys import as_value
 from egm_cli.engine.run import Run
 from egm_cli.engine.unused import on_unused_keys
 from egm_cli.errors import EgmError, InputError
@@ -68,7 +67,7 @@ def grid_points(
     named = [*grid, *overridden]
     points, notes, unused = [], dict[str, None](), dict.fromkeys(named, "")
     for combination in product(*grid.values()):
-        values = {key: _shown(value) for key, value in zip(grid, combination, strict=True)}
+        values = {key: as_value(value) for key, value in zip(grid, combination, strict=True)}
         origin = f"{source} at {_describe(values)}"
         raw = replace(base, origins=base.origins | {"": origin})
         for key, value in zip(grid, combination, strict=True):
@@ -115,18 +114,6 @@ def shard_of(points: list[Point], share: slice) -> list[Point]:
 
 def _distinct(point: Point) -> str:
     return f"{point.path.stem}-{hashlib.sha256(point.config.encode()).hexdigest()[:8]}.h5"
-
-
-def _shown(value: Tree) -> Any:
-    """Numbers as numbers, and anything else as the user wrote it."""
-    if isinstance(value, list):
-        return [_shown(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _shown(item) for key, item in value.items()}
-    with suppress(ValueError):
-        ratio = read_ratio(value)
-        return int(ratio) if ratio.denominator == 1 else float(ratio)
-    return value
 
 
 def _describe(values: dict[str, Any]) -> str:

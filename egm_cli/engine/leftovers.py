@@ -4,7 +4,6 @@ Sweeps may share a folder. So the results of another command, or at other values
 """
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -13,19 +12,17 @@ from pathlib import Path
 
 import numpy as np
 
-from egm_cli.config.nuclei import STORED
-from egm_cli.config.nuclei.files import stored_table
 from egm_cli.config.quantities import read_field
 from egm_cli.config.raw import RawConfig
 from egm_cli.config.schema import FILE_KEYS
 from egm_cli.config.syntax import Tree
 from egm_cli.engine.grid import Point
+from egm_cli.engine.keys import key_texts, stored_key_texts, table_text
 from egm_cli.errors import InputError
 from egm_cli.results.hdf5 import load
 from egm_cli.results.record import WARNING
 
 _MOST_NAMED = 100  # files
-_TABLE = "sample.nuclei"
 
 
 def on_leftovers(folder: Path, points: Sequence[Point], base: RawConfig) -> Iterator[str]:
@@ -35,12 +32,12 @@ def on_leftovers(folder: Path, points: Sequence[Point], base: RawConfig) -> Iter
         return
     ours = defaultdict[str, set[str]](set)
     for point in points:
-        for key, value in (_values(point.config) | {k: v.digest for k, v in point.attachments.items()}).items():
+        for key, value in (key_texts(point.config) | {k: table_text(v) for k, v in point.attachments.items()}).items():
             ours[key].add(value)
     differing = {}
     for path in others:
         with suppress(InputError):  # what cannot be read is mistaken for no result
-            if keys := _differing_keys(_stored_values(path), ours, points, base):
+            if keys := _differing_keys(stored_key_texts(load(path, False, False)), ours, points, base):
                 differing[path] = keys
     if differing:
         listed = ", ".join(sorted(set().union(*differing.values())))
@@ -53,22 +50,6 @@ def on_leftovers(folder: Path, points: Sequence[Point], base: RawConfig) -> Iter
                 *named,
             ]
         )
-
-
-def _values(config: str) -> dict[str, str]:
-    """By their keys, as text. A run writes its config in one form, so equal values have equal texts."""
-    return {
-        f"{section}.{key}": value.strip()
-        for section, keys in re.findall(r"(?m)^(\w+):\n((?: .*\n)*)", config)
-        for key, value in re.findall(r"(?m)^  (\w+):(.*(?:\n   .*)*)", keys)
-    }
-
-
-def _stored_values(path: Path) -> dict[str, str]:
-    values = _values(load(path, arrays=False, additions=False).config)
-    if values.get(_TABLE) == STORED:
-        values[_TABLE] = stored_table(load(path, additions=False)).digest
-    return values
 
 
 def _differing_keys(

@@ -13,7 +13,7 @@ def on_former_moments(result: Result) -> tuple[str, ...]:
     names = [name for name, revision in REVISED.items() if f"× {name}" in notes and revision.note not in notes]
     if not names or result.path is None:
         return ()
-    arrays = result.arrays or load(result.path, additions=False).arrays
+    arrays = (result if "sample/gamma" in result.arrays else load(result.path, "sample/", False)).arrays
     tabulated = arrays["sample/isotope"][np.isnan(arrays["sample/gamma"])].tolist()
     return tuple(
         f"{WARNING} this was computed with a moment of {REVISED[name].former} nuclear magnetons for {name}, so its "

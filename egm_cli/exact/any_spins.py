@@ -14,7 +14,7 @@ from egm_cli.exact.lanczos import TOLERANCE, VECTOR_TOLERANCE, LanczosSearch
 from egm_cli.exact.levels import DENSE_UP_TO, INNER_DIMENSION, STORED_UP_TO, Levels, search_lowest
 from egm_cli.exact.operator import Rows, Term
 from egm_cli.exact.spin_hamiltonian import SpinHamiltonian
-from egm_cli.gaudin.model import NO_SECTOR, unit_near
+from egm_cli.gaudin.model import NO_SECTOR, describe_dimension, unit_near
 from egm_cli.host.memory import available_memory, require_memory
 from egm_cli.host.threads import stoppable
 
@@ -63,6 +63,22 @@ def full_matrix(H: SpinHamiltonian) -> Matrix:
     matrix = Matrix(matrix if matrix.data.imag.any() else matrix.real, copy=True)
     matrix.eliminate_zeros()
     return matrix
+
+
+def spin_operators(spins: Array, site: int) -> tuple[Matrix, Matrix, Matrix]:
+    """Sˣ, Sʸ and Sᶻ of one site."""
+    levels = np.rint(2 * spins + 1)
+    size = 10 ** min(np.log10(levels).sum(), 100)
+    require_memory(
+        2 * _BYTES_PER_ELEMENT * size, f"a spin among {describe_dimension(spins)} states", "take fewer spins"
+    )
+    before, after = (sparse.eye_array(int(part.prod()), format="csr") for part in (levels[:site], levels[site + 1 :]))
+    x, y, z = (Group(spins[site : site + 1]).along(axis[None]) for axis in _TURNED_OVER)
+
+    def among_all(own: Matrix) -> Matrix:
+        return Matrix(sparse.kron(sparse.kron(before, own, "csr"), after, "csr"))
+
+    return among_all(x.real), among_all(y), among_all(z.real)
 
 
 def lowest_levels(

@@ -33,16 +33,22 @@ _STYLE: Any = {
 class Picture(NamedTuple):
     kind: str
     draw: Callable[["Axes"], None]
+    has_unit: bool = False  # whether its x axis is in the unit that was asked for
+    is_broadened: bool = False  # whether it takes a broadening
+    caption: str | None = None  # tells its result, where several have a picture each
 
-    def captioned(self, text: str) -> "Picture":
+    def then(self, finish: Callable[["Axes"], None]) -> "Picture":
         def draw(axes: "Axes") -> None:
             self.draw(axes)
-            caption = textwrap.fill(valid_text(text), 60)
-            axes.annotate(
-                caption, (0.5, -0.3), xycoords=axes.xaxis.label, ha="center", va="top", size=6, parse_math=False
-            )
+            finish(axes)
 
-        return Picture(self.kind, draw)
+        return self._replace(draw=draw)
+
+    def draw_with_caption(self, axes: "Axes") -> None:
+        self.draw(axes)
+        if self.caption:
+            text = textwrap.fill(valid_text(self.caption), 50)
+            axes.annotate(text, (0.5, -0.3), xycoords=axes.xaxis.label, ha="center", va="top", size=7, parse_math=False)
 
 
 def import_matplotlib() -> None:
@@ -76,10 +82,6 @@ def save_figure(panels: Sequence[Callable[["Axes"], None]], path: Path) -> None:
     """One figure, in rows of two panels."""
     if (ending := path.suffix.lower().lstrip(".")) not in FORMATS:
         raise InputError(f"{path}: a figure's name ends in {', '.join('.' + name for name in FORMATS)}")
-    if len(panels) > MOST_PANELS:
-        raise InputError(
-            f"{len(panels)} pictures are past the limit of {MOST_PANELS} a figure; name fewer files, or a --kind"
-        )
     import_matplotlib()
     from matplotlib import style
     from matplotlib.figure import Figure

@@ -19,7 +19,6 @@ ROUGH = "{:.1e}".format
 LONGEST_LABEL = 120  # characters, of a state in a field. A table leaves out a longer one
 AS_GIVEN = "{:.15g}".format
 
-_SPREAD = 40
 _MANY_ROWS = 100_000
 _WITHOUT_EXPONENT = range(-4, SIGNIFICANT)  # powers of ten, as in the format "g"
 
@@ -32,7 +31,10 @@ class TableStyle:
     missing: Mapping[str, str] = field(default_factory=dict)  # in place of a dash
     remarks: tuple[str, ...] = ()  # on what the table leaves out
     most_rows: int | None = None  # of a longer result, the table shows a spread
+    shown_rows: int = 40  # of so many
     ranked_by: str | None = None  # or the rows in which this column is largest
+    weighted_by: tuple[str, ...] = ()  # or a spread that is densest where these columns are largest
+    least_needed: tuple[str, ...] = ()  # the columns that a narrow terminal leaves out, in this order
 
 
 def same_decimals(column: Array) -> Callable[[float], str]:
@@ -43,19 +45,42 @@ def same_decimals(column: Array) -> Callable[[float], str]:
     return f"{{:z.{SIGNIFICANT - 1}e}}".format
 
 
-def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
-    """Columns are as wide as their cells, whatever the terminal: a line may wrap, but no number is cut."""
-    hidden = {
-        key for key, usual in style.usual.items() if key in result.columns and np.all(np.equal(result[key], usual))
-    }
-    columns = {key: column for key, column in result.columns.items() if key not in {*hidden, *style.hidden}}
+def shown_keys(result: Result, style: TableStyle) -> list[str]:
+    def is_usual(key: str) -> bool:
+        return key in style.usual and bool(np.all(np.equal(result[key], style.usual[key])))
+
+    return [key for key in result.columns if key not in style.hidden and not is_usual(key)]
+
+
+def _shown_rows(result: Result, style: TableStyle) -> Array:
+    """Of a long result."""
+    if style.ranked_by:
+        return np.sort(np.argsort(-result[style.ranked_by], kind="stable")[: style.shown_rows])
+    if not style.weighted_by:
+        return evenly(len(result), style.shown_rows)
+    # By the square root, so that one high peak does not take every row.
+    total = np.cumsum(np.sqrt(np.abs(sum(result[key] for key in style.weighted_by))))
+    return np.unique(np.searchsorted(total, total[-1] * np.arange(style.shown_rows) / style.shown_rows))
+
+
+def _laid_out(result: Result, style: TableStyle) -> tuple[dict[str, Array], list[str], list[int]]:
+    """The columns that are shown, their headings and their widths."""
+    columns = {key: result[key] for key in shown_keys(result, style)}
     if _is_long(result, style):
-        rows = evenly(len(result), _SPREAD)
-        if style.ranked_by:
-            rows = np.sort(np.argsort(-result[style.ranked_by], kind="stable")[:_SPREAD])
+        rows = _shown_rows(result, style)
         columns = {key: column[rows] for key, column in columns.items()}
     headings = [f"{key}[{result.units[key]}]" if key in result.units else key for key in columns]
     widths = [max(len(heading), _width(style, *one)) for heading, one in zip(headings, columns.items(), strict=True)]
+    return columns, headings, widths
+
+
+def line_width(result: Result, style: TableStyle) -> int:
+    return sum(width + 2 for width in _laid_out(result, style)[2]) - 2
+
+
+def write_table(result: Result, style: TableStyle, stream: TextIO) -> None:
+    """Columns are as wide as their cells: a line may wrap, but no number is cut."""
+    columns, headings, widths = _laid_out(result, style)
     pads = [str.rjust if column.dtype.kind in "if" else str.ljust for column in columns.values()]
 
     def write(texts: list[list[str]]) -> None:
@@ -88,7 +113,8 @@ def _one_of_each_width(column: Array) -> Array:
 def table_remarks(result: Result, style: TableStyle) -> tuple[str, ...]:
     if not _is_long(result, style):
         return style.remarks
-    shown = f"has, by {style.ranked_by}, the largest {_SPREAD}" if style.ranked_by else f"is a spread of {_SPREAD}"
+    count = _shown_rows(result, style).size
+    shown = f"has, by {style.ranked_by}, the largest {count}" if style.ranked_by else f"is a spread of {count}"
     return (f"The table {shown} of the {len(result):,} rows; --json and --csv print all.", *style.remarks)
 
 

@@ -92,17 +92,25 @@ class NucleiTable:
         order = np.argsort(shells.entry, kind="stable")
         return Shells(*(array[order] for array in shells))
 
+    def one_by_one(self) -> tuple[Array, Array]:
+        """For each nucleus, its entry and the factor on that entry's A."""
+        sizes = self.sizes.astype(int)
+        entry = np.arange(len(self)).repeat(sizes)
+        factor = np.ones(entry.size)
+        for n in np.flatnonzero(self.envelope).tolist():
+            factor[entry == n] = self._factor(n, np.arange(sizes[n]))
+        return entry, factor
+
+    def _factor(self, entry: int, j: Array) -> Array:
+        """Nucleus j = 0, 1, … of an envelope in d dimensions has the factor exp(−(j/count)^(2/d))."""
+        return np.exp(-((j / self.count[entry]) ** (2 / self.envelope[entry])))
+
     def _shells_of_envelope(self, entry: int) -> Shells:
-        """Nucleus j = 0, 1, … has the factor exp(−(j/count)^(2/d))."""
-        count, power, size = self.count[entry], 2 / self.envelope[entry], self.sizes[entry]
-
-        def factor(j: Array) -> Array:
-            return np.exp(-((j / count) ** power))
-
+        power, size = 2 / self.envelope[entry], self.sizes[entry]
         steps = np.arange(min(size, _SHELLS) + 1)
         edges = steps if size <= _SHELLS else np.unique(np.ceil(size * (steps / _SHELLS) ** (1 / power)))
         first, last = edges[:-1], edges[1:] - 1
-        highest, middle, lowest = factor(first), factor((first + last) / 2), factor(last)
+        highest, middle, lowest = (self._factor(entry, j) for j in (first, (first + last) / 2, last))
         mean = np.sqrt(middle**2 + (highest**2 - 2 * middle**2 + lowest**2) / 6)  # of the squares, by Simpson's rule
         spread = (highest - lowest) / 2  # no less than their root mean square
         return Shells(np.full(first.size, entry), np.diff(edges).astype(float), mean, spread)

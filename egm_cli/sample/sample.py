@@ -58,8 +58,7 @@ class Sample:
 
     def hamiltonian(self) -> SpinHamiltonian:
         """With the nuclei one by one, in their order. For a sample whose states can be listed."""
-        nuclei, shells = self.nuclei, self.nuclei.shells
-        entry, factor = (array.repeat(shells.size.astype(int)) for array in (shells.entry, shells.factor))
+        nuclei, (entry, factor) = self.nuclei, self.nuclei.one_by_one()
         spins, sites = np.append(self.spin, nuclei.spin[entry]), np.arange(entry.size + 1)
         tensors = np.zeros((sites.size, sites.size, 3, 3))
         tensors[sites, sites] = [self.zero_field, *nuclei.Q[entry]]

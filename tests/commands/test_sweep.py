@@ -9,8 +9,7 @@ from types import SimpleNamespace
 import pytest
 from oracles import CONFIGS, PATIENCE
 
-from egm_cli import load, scan
-from egm_cli.api import CentralSpin
+from egm_cli import CentralSpin, load, scan
 from egm_cli.config import samples
 from egm_cli.engine import cluster as dask_cluster
 from egm_cli.host import memory

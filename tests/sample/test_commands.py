@@ -20,6 +20,7 @@ from egm_cli.config import samples
 from egm_cli.config.nuclei.columns import as_columns
 from egm_cli.report.figures import new_axes
 from egm_cli.report.formats import write_csv
+from egm_cli.report.view import View
 from egm_cli.sample import description
 from egm_cli.sample.isotopes import Isotope, isotopes
 
@@ -197,7 +198,7 @@ def test_a_sweep_over_the_field(egm, config, key, values, label):
     sample = Sample("lab/nuclei.csv", unit="MHz", field={"size": 2, "theta": 50, key: values[0]})
     assert results[0].rows == egm_cli.diagonalize(sample).rows
     assert [row["kind"] for row in egm.rows("plot", "out")] == ["zeeman"]
-    overview(results[::-1], None, True).draw(axes := new_axes())
+    overview(results[::-1], None, True, View()).draw(axes := new_axes())
     assert label in axes.get_xlabel()
     assert axes.lines[0].get_xdata() == pytest.approx(values)
 

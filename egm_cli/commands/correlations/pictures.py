@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from egm_cli.commands import stored_config
-from egm_cli.commands.correlations.rows import AXES
+from egm_cli.commands.correlations.rows import AXES, MOMENTS
 from egm_cli.config.systems import build_system
 from egm_cli.errors import InputError
 from egm_cli.gaudin.elliptic import RATIONAL
 from egm_cli.report.figures import Picture
 from egm_cli.report.pictures.outline import extremes
 from egm_cli.report.pictures.style import GREY, legend, sized, styles
+from egm_cli.report.view import View
 from egm_cli.results.record import Result
 
 if TYPE_CHECKING:
@@ -44,12 +45,12 @@ def draw_correlations(axes: "Axes", result: Result) -> None:
     legend(axes, 3)
 
 
-def overview(results: Sequence[Result], kind: str | None, of_folder: bool) -> Picture | None:
+def overview(results: Sequence[Result], kind: str | None, of_folder: bool, view: View) -> Picture | None:
     """The quantum corrections, if the results are one central spin model at several sizes."""
     configs = [stored_config(result) for result in results]
     # The classical values are those of a bath that lies along x.
     are_central = all(config.system_name == "acsm" for config in configs)
-    are_central &= not any("model/field" in result.arrays for result in results)
+    are_central &= not any(MOMENTS[0] in result.columns for result in results)  # as they are in a field
     one_system = are_central and len(set(map(build_system, configs))) == 1 and build_system(configs[0]).k != RATIONAL
     states = {(result["label"][0], result["site"][0]) if len(result) else None for result in results}
     if one_system and len(states) == 1 and None not in states and len(results) > 1 and kind in (None, "corrections"):

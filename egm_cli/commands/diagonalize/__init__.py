@@ -2,7 +2,7 @@
 
 from egm_cli.commands.diagonalize import checks, pictures
 from egm_cli.commands.diagonalize.run import DiagonalizeRun, DiagonalizeSection
-from egm_cli.engine.command import Command
+from egm_cli.engine.command import Command, Layout
 from egm_cli.gaudin.model import NO_SECTOR
 from egm_cli.report.pictures.energies import draw_levels
 from egm_cli.report.pictures.spacings import draw_spacings
@@ -12,7 +12,7 @@ from egm_cli.results.record import Result
 
 def _table(result: Result) -> TableStyle:
     formats = {"energy": same_decimals(result["energy"])} if len(result) else {}
-    has_no_sectors = len(result) and result["l"][0] == result["m"][0] == NO_SECTOR
+    has_no_sectors = len(result) and result["l"].max() == result["m"].max() == NO_SECTOR
     return TableStyle(hidden=("l", "m") if has_no_sectors else (), formats=formats | {"projection": "{:g}".format})
 
 
@@ -27,6 +27,8 @@ COMMAND = Command(
         pictures.ZEEMAN: pictures.refuse_one_field,
     },
     usual_pictures=lambda result: ["levels"],
+    layouts={"rows": Layout("energy", ("row",), choose_rows=("diagonalize.levels", "diagonalize.vectors"))},
+    sweeps_are_curves=True,
     table=_table,
     overview=pictures.overview,
 )

@@ -5,7 +5,7 @@ from egm_cli.commands.dynamics.notes import decimals_for
 from egm_cli.commands.dynamics.run import DynamicsRun
 from egm_cli.commands.dynamics.section import AXES, OFF_DIAGONAL, DynamicsSection
 from egm_cli.commands.dynamics.stored import caveats
-from egm_cli.engine.command import Command
+from egm_cli.engine.command import Command, Layout
 from egm_cli.report.table import ROUGH, SIGNIFICANT, TableStyle
 from egm_cli.results.record import Result
 
@@ -18,7 +18,8 @@ def _table(result: Result) -> TableStyle:
     error = sorted(result["error"])[len(result) // 2] if len(result) else 0
     formats = dict.fromkeys((*AXES, *OFF_DIAGONAL), f"{{:z.{decimals_for(error)}f}}".format)
     small = [key for key in OFF_DIAGONAL if key in result.columns and not (abs(result[key]) > result["error"]).any()]
-    return TableStyle(hidden=tuple(small), formats=formats | {"t": f"{{:.{SIGNIFICANT}g}}".format, "error": ROUGH})
+    formats |= {"t": f"{{:.{SIGNIFICANT}g}}".format, "error": ROUGH}
+    return TableStyle(hidden=tuple(small), formats=formats, least_needed=("method", *reversed(OFF_DIAGONAL)))
 
 
 SECTION = DynamicsSection
@@ -27,6 +28,12 @@ COMMAND = Command(
     checks=checks.check,
     pictures={"decay": pictures.draw_decay, "noise": pictures.draw_noise},
     usual_pictures=lambda result: ["decay", "noise"],
+    viewed={"decay": "t", "noise": "spectrum/omega"},
+    layouts={
+        "rows": Layout("zz", ("t",), dict.fromkeys((*AXES, *OFF_DIAGONAL), "error")),
+        "spectrum": Layout("zz", ("omega",), dict.fromkeys(AXES, "error")),
+        "summary": Layout("first_decay", ("axis",), {"first_decay": "first_decay_error", "final_level": "final_error"}),
+    },
     table=_table,
     caveats=caveats,
 )

@@ -10,7 +10,8 @@ from egm_cli.autocorrelation.spectrum import side_lobes
 from egm_cli.commands.dynamics.section import AXES
 from egm_cli.commands.dynamics.stored import by_axis, stored_curve
 from egm_cli.report.pictures.outline import CELLS, extremes, outline
-from egm_cli.report.pictures.style import COLOURS, GREY, labelled, legend
+from egm_cli.report.pictures.style import COLOURS, GREY, frequency_symbol, labelled, legend
+from egm_cli.report.view import NO_LIMITS, View
 from egm_cli.results.record import Result
 
 if TYPE_CHECKING:
@@ -29,22 +30,22 @@ _INSET = 0.16, 0.7, 0.8, 0.27  # left, bottom, width and height, as parts of the
 _BELOW_INSET = 0.56  # the part of the height that is left for the lines
 
 
-def draw_decay(axes: "Axes", result: Result) -> None:
+def draw_decay(axes: "Axes", result: Result, view: View) -> None:
     """From the first row to the last. A result that has only its rows gets them as points, which nothing joins."""
     rows, first = result["t"], np.fmin.reduce(result["summary/first_decay"])
-    curve, start, stop = stored_curve(result), rows.min(), rows.max()
-    logarithmic = start < 2 * first and stop > _SEPARATE_SCALES * first
+    curve, (start, stop) = stored_curve(result), np.clip(view.span(rows.min(), rows.max()), 0, rows.max())
+    logarithmic = view.is_log("x", usually=start < 2 * first and stop > _SEPARATE_SCALES * first) and stop > 0
     if logarithmic:
         axes.set_xscale("log")
-        start = max(start, first / _BEFORE_DECAY)
-    shown = np.flatnonzero(rows >= start)[np.argsort(rows[rows >= start])]
+        start = view.xlim[0] or max(start, np.fmin(first, stop / 10) / _BEFORE_DECAY)
+    shown = np.argsort(rows)[(np.sort(rows) >= start) & (np.sort(rows) <= stop)]
     if curve is not None and start < min(stop, curve.end):
         _draw_curve(axes, curve, start, min(stop, curve.end), logarithmic)
     if curve is not None and curve.end < stop:
         axes.axvspan(max(curve.end, start), stop, color=GREY, alpha=0.15, linewidth=0, label="not computed")
         shown = shown[rows[shown] <= curve.end]
     for axis, colour in zip(AXES, COLOURS, strict=False):
-        if curve is None or (start == stop and shown.size):
+        if shown.size and (curve is None or start == stop):
             few = shown[extremes(np.log(rows[shown]) if logarithmic else rows[shown], result[axis][shown])]
             points = rows[few], result[axis][few], result["error"][few]
             axes.errorbar(*points, color=colour, fmt=".", markersize=3, elinewidth=0.5, label=f"${axis}$")
@@ -60,7 +61,10 @@ def _draw_curve(axes: "Axes", curve: Curve, start: float, stop: float, logarithm
     """With a band for its error. An oscillation that the picture or the times cannot resolve becomes its envelope."""
     fine_times, fine = curve.fine
     times, which = np.unique(np.append(curve.times, fine_times), return_index=True)
-    which, times = (one[(times >= start) & (times <= stop)] for one in (which, times))
+    inside = (times >= start) & (times <= stop)
+    if inside.sum() < _FEW_ROWS:  # so that a short stretch is drawn to its ends
+        inside[np.clip(np.searchsorted(times, [start, stop]) - [1, 0], int(logarithmic), times.size - 1)] = True
+    which, times = which[inside], times[inside]
     error, top = np.append(curve.error, fine.error)[which], curve.at_zero
     place = np.log(times) if logarithmic else times
     is_sparse = np.diff(times, prepend=times[0]) > _FINE_STEPS_JOINED * fine_times[1]
@@ -112,28 +116,31 @@ class _Noise(NamedTuple):
         return float(0.01 * self.spectra.sum() * self.omega[1] / 3 / width)
 
 
-def draw_noise(axes: "Axes", result: Result) -> None:
+def draw_noise(axes: "Axes", result: Result, view: View) -> None:
     """The peak at 0 is far higher than the rest, so the height is logarithmic. It ends where only noise is left.
 
-    Lines that are far from 0 get the whole width of the picture, and all that is slower goes into an inset.
+    Lines that are far from 0 get the whole width of the picture, and all that is slower goes into an inset, unless the
+    view sets a range or a scale.
     """
     omega, spectra = result["spectrum/omega"], by_axis(result, "spectrum/")
     resolution = result["summary/resolution"][0]
     noise = _Noise(omega, spectra, result["spectrum/error"], side_lobes(omega, spectra, resolution), resolution)
-    floor, band = noise.floor(noise.reach), noise.far_band()
+    is_free = (view.xlim, view.ylim, view.scale) == (NO_LIMITS, NO_LIMITS, None)
+    floor, band = noise.floor(noise.reach), noise.far_band() if is_free else None
     if band is None:
-        _draw_from_zero(axes, noise, noise.reach, floor)
+        _draw_from_zero(axes, noise, noise.reach, floor, view)
     else:
         stands_out = (omega < band[0] / 2) & (spectra.max(axis=0) > np.maximum(floor, noise.leakage))
         inset = axes.inset_axes(_INSET)
-        _draw_from_zero(inset, noise, omega[stands_out].max(initial=3 * resolution), floor)
+        _draw_from_zero(inset, noise, omega[stands_out].max(initial=3 * resolution), floor, view)
         inset.tick_params(which="both", labelsize="small", pad=1)
         inset.text(0.98, 0.92, "near 0", transform=inset.transAxes, ha="right", va="top", size="small")
         _draw_spectra(axes, noise, band, noise.floor(band[1] - band[0]))
         low, high = axes.get_ylim()
         axes.set_ylim(low, low * (high / low) ** (1 / _BELOW_INSET))
+    unit = result.units.get("spectrum/omega")
     axes.set(
-        xlabel=labelled(r"frequency $\omega$", result.units.get("spectrum/omega")),
+        xlabel=labelled(f"frequency {frequency_symbol(unit)}", unit),
         ylabel=labelled(r"$S^\alpha(\omega)$", result.units.get("spectrum/xx")),
     )
     if (curve := stored_curve(result)) and (error := curve.record[1].error.max()) > _LARGE_ERROR * curve.at_zero:
@@ -142,12 +149,16 @@ def draw_noise(axes: "Axes", result: Result) -> None:
     legend(axes, 3)
 
 
-def _draw_from_zero(axes: "Axes", noise: _Noise, reach: float, floor: float) -> None:
-    logarithmic = reach > _SEPARATE_SCALES * noise.resolution
+def _draw_from_zero(axes: "Axes", noise: _Noise, reach: float, floor: float, view: View) -> None:
+    logarithmic = view.is_log("x", usually=view.xlim == NO_LIMITS and reach > _SEPARATE_SCALES * noise.resolution)
     if logarithmic:
         axes.set_xscale("log")
     start, stop = (noise.omega[1], 2 * reach) if logarithmic else (0, 1.15 * reach)
-    _draw_spectra(axes, noise, (start, min(stop, noise.omega[-1])), floor)
+    start, stop = view.span(start, min(stop, noise.omega[-1]))
+    _draw_spectra(axes, noise, (start, stop if stop > start else 2 * abs(start) + noise.resolution), floor)
+    if not view.is_log("y", usually=True):  # then the unresolved peak at 0 would flatten all else, so it is cut off
+        resolved = (noise.omega >= max(start, 1.5 * noise.resolution)) & (noise.omega <= stop)
+        axes.set(yscale="linear", ylim=(0, 1.15 * noise.spectra[:, resolved].max(initial=0) or None))
 
 
 def _draw_spectra(axes: "Axes", noise: _Noise, limits: tuple[float, float], floor: float) -> None:
@@ -162,4 +173,5 @@ def _draw_spectra(axes: "Axes", noise: _Noise, limits: tuple[float, float], floo
     axes.axvspan(0, resolution, color=GREY, alpha=0.15, linewidth=0, label="unresolved")
     axes.fill_between(omega, leakage, color=GREY, alpha=0.4, linewidth=0, label="side lobes", rasterized=True)
     shown = (omega >= limits[0] - resolution) & (omega <= limits[1])
-    axes.set(yscale="log", xlim=limits, ylim=(floor, 2 * spectra[:, shown].max()))
+    top = 2 * spectra[:, shown].max(initial=0) or 1000 * floor
+    axes.set(yscale="log", xlim=limits, ylim=(floor if floor < top / 10 else top / 1000, top))

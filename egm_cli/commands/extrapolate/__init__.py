@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 
-from egm_cli.commands.extrapolate import checks, pictures
+from egm_cli.commands.extrapolate import checks, gaps, pictures
 from egm_cli.commands.extrapolate.run import ExtrapolateRun, ExtrapolateSection
 from egm_cli.config.schema import Config
 from egm_cli.config.syntax import flow
-from egm_cli.engine.command import Command
+from egm_cli.engine.command import Command, Layout
 from egm_cli.engine.execution import in_memory
 from egm_cli.gaudin.elliptic import RATIONAL, modulus_text
 from egm_cli.report.figures import Picture
 from egm_cli.report.table import AS_GIVEN, ROUGH, TableStyle
+from egm_cli.report.view import View
 from egm_cli.results.record import Result
 
 
@@ -30,22 +31,35 @@ _TABLE = TableStyle(
 )
 
 
-def _limits_of_scans(scans: Sequence[Result], kind: str | None, of_folder: bool) -> Picture | None:
+def _overview_of_scans(scans: Sequence[Result], kind: str | None, of_folder: bool, view: View) -> Picture | None:
+    """Their gaps if they have any, since the E/N of all low states look alike. Otherwise their limits."""
     if kind not in (None, *COMMAND.pictures):
         return None
+    if kind in (None, "gap") and ((found := list(gaps.of_scans(scans))) or kind):
+        return Picture("gap", lambda axes: gaps.draw_gaps(axes, found, view))
     if not (of_folder or kind == "limits" or (not kind and pictures.lie_along_a_parameter(scans))):
         return None
     limits = in_memory(ExtrapolateRun(Config(), scans))
-    return COMMAND.picture(limits, COMMAND.kinds_to_draw(limits, kind)[0])
+    return COMMAND.picture(limits, COMMAND.kinds_to_draw(limits, kind)[0], view)
 
 
 SECTION = ExtrapolateSection
 COMMAND: Command = Command(
     run=ExtrapolateRun,
     checks=checks.check,
-    pictures={"energy": pictures.draw_energy, "limits": pictures.draw_limits},
+    pictures={
+        "energy": pictures.draw_energy,
+        "limits": pictures.draw_limits,
+        "gap": lambda axes, result, view: gaps.draw_gaps(axes, list(gaps.of_limits(result)), view),
+    },
+    viewed={"gap": ""},
+    layouts={
+        "rows": Layout(
+            "limit", ("k", "a", "b", "central_spin", "bath_spin", "density", "top", "quantity"), {"limit": "error"}
+        )
+    },
     usual_pictures=pictures.usual_pictures,
-    overview=_limits_of_scans,
+    overview=_overview_of_scans,
     overview_of="acsm-scan",
     table=lambda result: _TABLE,
     can_sweep=False,

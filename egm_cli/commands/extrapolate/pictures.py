@@ -29,7 +29,8 @@ _PARAMETERS = {
 
 
 def usual_pictures(result: Result) -> list[str]:
-    return ["limits" if len({system_of_row(row) for row in result}) > 1 else "energy"]
+    of_energy = "limits" if len({system_of_row(row) for row in result}) > 1 else "energy"
+    return [of_energy, "gap"] if "gap" in result["quantity"] else [of_energy]
 
 
 def lie_along_a_parameter(scans: Sequence[Result]) -> bool:

@@ -105,12 +105,16 @@ class ExtrapolateRun(Run):
     def _series(self, system: System, top: int, scan: Scan) -> Iterator[tuple[str, Scan]]:
         yield from ((quantity, scan) for quantity in QUANTITIES if np.isfinite(scan[quantity]).all())
         if top and (ground := self.scans.get((system, 0))):
-            shared, here, there = np.intersect1d(scan["n"], ground["n"], return_indices=True)
-            if shared.size >= self.needed:
-                points = {key: column[here] for key, column in scan.items()}
-                yield "gap", points | {"gap": points["energy"] - ground["energy"][there]}
+            if (points := with_gap(scan, ground))["n"].size >= self.needed:
+                yield "gap", points
             else:
                 self.notes.append(f"No gap for {system_title(system)}, top {top}: too few sizes shared with top 0.")
+
+
+def with_gap(scan: Scan, ground: Scan) -> Scan:
+    """At the sizes that both have."""
+    _, here, there = np.intersect1d(scan["n"], ground["n"], return_indices=True)
+    return {key: column[here] for key, column in scan.items()} | {"gap": scan["energy"][here] - ground["energy"][there]}
 
 
 def _row(system: System, top: int, quantity: str, limit: Limit) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from egm_cli.commands.scan import checks, pictures
 from egm_cli.commands.scan.run import ScanRun
 from egm_cli.commands.scan.section import ScanSection
-from egm_cli.engine.command import Command
+from egm_cli.engine.command import Command, Layout
 from egm_cli.report.table import ROUGH, TableStyle
 
 SECTION = ScanSection
@@ -12,5 +12,10 @@ COMMAND = Command(
     checks=checks.check,
     pictures=pictures.PICTURES,
     usual_pictures=pictures.usual_pictures,
-    table=lambda result: TableStyle(hidden=("fit", "fit_error", "l", "m"), formats={"residual": ROUGH}),
+    layouts={"rows": Layout("energy_per_spin", ("n",), choose_rows=("scan.nmax", "scan.sizes"))},
+    table=lambda result: TableStyle(
+        hidden=("fit", "fit_error", "l", "m"),
+        formats={"residual": ROUGH},
+        least_needed=("re_max", "re_min", "residual", "lambda1_n", "classical_per_spin"),
+    ),
 )

@@ -3,7 +3,7 @@
 from egm_cli.commands.solve import checks, display
 from egm_cli.commands.solve.run import SolveRun
 from egm_cli.commands.solve.section import SolveSection
-from egm_cli.engine.command import Command
+from egm_cli.engine.command import Command, Layout
 from egm_cli.report.pictures.energies import draw_levels
 from egm_cli.report.pictures.spacings import draw_spacings
 
@@ -19,5 +19,7 @@ COMMAND = Command(
         "couplings": display.draw_couplings,
     },
     usual_pictures=display.usual_pictures,
+    layouts={"rows": Layout("energy", ("label",))},
+    sweeps_are_curves=True,
     table=display.table,
 )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from egm_cli.arrays import Array
 from egm_cli.bethe.equations.torus import Torus
 from egm_cli.commands import stored_config
 from egm_cli.config.systems import build_model
@@ -32,9 +33,7 @@ def table(result: Result) -> TableStyle:
     )
     formats = {"energy": same_decimals(result["energy"]), "residual": ROUGH, "projection": "{:g}".format}
     lists: list[str] = [key for key in ("roots", "occupations" if is_pairing else "moments") if key in result.columns]
-    wide: list[str] = [
-        key for key in lists if result[key].shape[1] > _ROOTS_IN_TABLE or "energy_text" in result.columns
-    ]
+    wide = [key for key in lists if _longest_list(result[key]) > _ROOTS_IN_TABLE or "energy_text" in result.columns]
     if "moments" in result.columns and longest_text(result["label"]) > LONGEST_LABEL:
         wide.append("label")
     names = " and the ".join(f"{key}s" if key == "label" else key for key in wide)
@@ -43,7 +42,13 @@ def table(result: Result) -> TableStyle:
         usual={"roots_at_infinity": 0},
         formats=formats | dict.fromkeys(lists, _numbers_text),
         remarks=(f"The {names} do not fit the table; --json and --csv print them.",) * bool(wide),
+        least_needed=("roots", "roots_at_infinity", "residual", *lists[1:], "status"),
     )
+
+
+def _longest_list(column: Array) -> int:
+    """Those of several results may differ in length."""
+    return column.shape[1] if column.dtype != object else max(len(cell) for cell in column if cell is not None)
 
 
 def _numbers_text(numbers: list[complex]) -> str:

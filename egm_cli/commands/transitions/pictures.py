@@ -7,7 +7,8 @@ import numpy as np
 from egm_cli.arrays import Array, blocks
 from egm_cli.commands.transitions.run import AXES
 from egm_cli.report.pictures.outline import extremes
-from egm_cli.report.pictures.style import labelled, legend, sized, styles
+from egm_cli.report.pictures.style import frequency_symbol, labelled, legend, sized, styles
+from egm_cli.report.view import NO_LIMITS, View
 from egm_cli.results.record import Result
 
 if TYPE_CHECKING:
@@ -20,10 +21,11 @@ _REACH = 6  # of a Gaussian, in standard deviations. It has fallen there by the 
 _SAME = 1e-9  # of the range of frequencies: lines of one axis that are nearer are drawn as one
 
 
-def draw_lines(axes: "Axes", result: Result, broadening: float | None = None) -> None:
-    """As sticks; or with a `broadening`, each as a Gaussian with that full width at half maximum."""
-    unit, span, shown = result.units.get("omega"), np.ptp(result["omega"]) or 1.0, _worth_showing(result)
-    highest = []
+def draw_lines(axes: "Axes", result: Result, view: View) -> None:
+    """As sticks; or with a broadening, each as a Gaussian with that full width at half maximum."""
+    unit, span, broadening = result.units.get("omega"), np.ptp(result["omega"]) or 1.0, view.broadening
+    shown, highest = _worth_showing(result, view), []
+    step = (np.ptp(result["omega"][shown]) if shown.any() else span) / _MOST_STICKS
     for axis, style, dashes in zip(AXES, styles(), ("-", "--", ":"), strict=False):
         rows = (result["axis"] == axis) & shown
         if not rows.any():
@@ -33,26 +35,29 @@ def draw_lines(axes: "Axes", result: Result, broadening: float | None = None) ->
             omega, weight = _broadened(omega, weight, broadening)
             axes.plot(omega, weight, color=style["color"], linestyle=dashes, label=f"${axis}$")
         else:
-            omega, weight = _strongest_in_each_column(omega, weight, span / _MOST_STICKS)
+            omega, weight = _strongest_in_each_column(omega, weight, step)
             axes.vlines(omega, 0, weight, color=style["color"], linewidth=0.5, alpha=0.6)
             axes.plot(omega, weight, **sized(style, 3.5), label=f"${axis}$")
         highest.append(weight)
-    if highest and broadening:
+    if highest and not view.is_log("y", usually=not broadening):
         axes.set_ylim(bottom=0)
     elif highest:
         weights = np.concatenate(highest)
         axes.set(yscale="log", ylim=(max(weights.min(), weights.max() / 10**_DECADES) / 3, 2 * weights.max()))
     height = labelled("spectral density", unit and f"per {unit}") if broadening else "weight"
-    axes.set(xlabel=labelled(r"$\omega$", unit), ylabel=height)
+    axes.set(xlabel=labelled(frequency_symbol(unit), unit), ylabel=height)
     if highest:
         axes.set_xlim(*_range(result["omega"][shown], result["weight"][shown], broadening or 0))
         axes.locator_params("x", nbins=6)
         legend(axes, 3)
 
 
-def _worth_showing(result: Result) -> Array:
+def _worth_showing(result: Result, view: View) -> Array:
     """Of a sample or at a temperature, the absorption. Its mirror image and the static lines would squeeze it."""
     has_weight = result["weight"] > 0
+    if view.xlim != NO_LIMITS:
+        (low, high), reach = view.span(-np.inf, np.inf), _REACH * (view.broadening or 0)
+        return has_weight & (result["omega"] >= low - reach) & (result["omega"] <= high + reach)
     if "summary/initial_label" in result.arrays:
         return has_weight
     absorbs = has_weight & (result["omega"] > result["summary/static_within"][0])

@@ -10,6 +10,7 @@ from egm_cli.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Each has a marker of its own too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -44,11 +45,28 @@ def visible_on_a_line(values: Array) -> Array:
 
 
 def labelled(quantity: str, unit: str | None) -> str:
-    return f"{quantity} ({unit})" if unit else quantity
+    return f"{quantity} ({unit.replace('u', 'µ')})" if unit else quantity
 
 
-def legend(axes: "Axes", columns: int = 2) -> None:
+def frequency_symbol(unit: str | None) -> str:
+    """ω is an angular frequency, so that one in Hz is ω/2π, and one in any other unit an energy."""
+    if not unit or unit.startswith("rad/"):
+        return r"$\omega$"
+    return r"$\omega/2\pi$" if unit.endswith("Hz") else r"$\hbar\omega$"
+
+
+def legend(axes: "Axes", columns: int = 2, **options: Any) -> None:
     """Above the frame, where it hides no data."""
-    axes.legend(
-        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, columnspacing=1, handletextpad=0.3
-    )
+    options |= {"frameon": False, "columnspacing": 1, "handletextpad": 0.3}
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **options)
+
+
+def tidy_log_ticks(axis: "Axis") -> None:
+    """Over about a decade, matplotlib writes labels such as 2 × 10¹ so densely that they overlap."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and 4 * low < high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())

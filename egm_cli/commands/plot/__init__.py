@@ -1,0 +1,1 @@
+"""`plot`: stored results in one figure."""

@@ -1,0 +1,132 @@
+"""The config keys of stored results, and those in which they differ.
+
+A run writes its config in one form, so equal values have equal texts. Only the texts that differ are parsed.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from egm_cli.arrays import Array
+from egm_cli.config.nuclei import STORED
+from egm_cli.config.nuclei.files import stored_table
+from egm_cli.config.numbers import read_ratio
+from egm_cli.config.syntax import Tree, parse_yaml
+from egm_cli.results.hdf5 import load
+from egm_cli.results.record import Result
+from egm_cli.sample.nuclei import NucleiTable
+
+_TABLE = "sample.nuclei"
+_SAME = 1e-12  # relative. A field that was given by its angles has 14 digits
+
+
+def key_texts(config: str) -> dict[str, str]:
+    """The value of each key, such as "acsm.k", as it is written."""
+    return {
+        f"{section}.{key}": value.strip()
+        for section, keys in re.findall(r"(?m)^(\w+):\n((?: .*\n)*)", config)
+        for key, value in re.findall(r"(?m)^  (\w+):(.*(?:\n   .*)*)", keys)
+    }
+
+
+def stored_key_texts(result: Result) -> dict[str, str]:
+    """A table of nuclei that is too long for the config is told by its digest."""
+    texts = key_texts(result.config)
+    if texts.get(_TABLE) == STORED:
+        whole = result if "sample/A" in result.arrays or not result.path else load(result.path, "sample/", False)
+        texts[_TABLE] = table_text(stored_table(whole))
+    return texts
+
+
+def table_text(table: NucleiTable) -> str:
+    return f"table {table.digest[:16]}"
+
+
+def as_value(tree: Tree) -> Any:
+    """Numbers as numbers, and anything else as the user wrote it."""
+    if isinstance(tree, list):
+        return [as_value(item) for item in tree]
+    if isinstance(tree, dict):
+        return {key: as_value(item) for key, item in tree.items()}
+    with suppress(ValueError):
+        ratio = read_ratio(tree)
+        return int(ratio) if ratio.denominator == 1 else float(ratio)
+    return tree
+
+
+def differing_keys(texts: Sequence[dict[str, str]]) -> dict[str, list[Any]]:
+    """The keys that are not the same in all these configs, each with its value in every one, or None.
+
+    A key with parts, such as {count: 10, spacing: 1}, gives those that differ. The size and the angles of a field
+    follow at the end.
+    """
+    differing: dict[str, list[Any]] = {}
+    of_fields: dict[str, list[Any]] = {}
+    for key in dict.fromkeys(key for one in texts for key in one):
+        is_field = key.endswith(".field")
+        written = [one.get(key, "[0, 0, 0]" if is_field else None) for one in texts]
+        if len(distinct := set(written)) > 1:
+            parsed = {text: _parsed(key, text) for text in distinct}
+            differing |= _by_parts(key, values := [parsed[text] for text in written])
+            if is_field:
+                coordinates = field_coordinates(np.array(values, float))
+                of_fields |= {f"{key}.{name}": column.tolist() for name, column in coordinates.items()}
+    return differing | of_fields
+
+
+def _parsed(key: str, text: str | None) -> Any:
+    """What may hold a user's own words stays text."""
+    if text is None or '"' in text or key == _TABLE:
+        return "[" + ", ".join(re.findall(r"(?m)^ *- (.*)", text)) + "]" if text and text.startswith("- ") else text
+    return as_value(parse_yaml(text, key) if text.startswith(("[", "{")) else "K" if text == "1K" else text)
+
+
+def _by_parts(key: str, values: list[Any]) -> dict[str, list[Any]]:
+    if not all(isinstance(one, dict) and not any(isinstance(part, dict) for part in one.values()) for one in values):
+        return {key: values}
+    parts = {name: [one.get(name) for one in values] for name in dict.fromkeys(name for one in values for name in one)}
+    return {f"{key}.{name}": column for name, column in parts.items() if len(set(column)) > 1}
+
+
+def field_coordinates(fields: Array) -> dict[str, Array]:
+    """Those of `size`, `theta` and `phi` in which the vectors differ, with the angles in degrees.
+
+    Fields on one line through 0 differ only in a size, which has a sign. Fields on one meridian differ only in theta,
+    which may go all the way round.
+    """
+    if (along := _along_a_line(fields)) is not None:
+        coordinates = {"size": along}
+    else:
+        across = _along_a_line(fields[:, :2])
+        coordinates = {
+            "size": np.linalg.norm(fields, axis=1),
+            "theta": _on_one_turn(np.hypot(*fields.T[:2]) if across is None else across, fields[:, 2]),
+        }
+        if across is None:
+            coordinates["phi"] = _on_one_turn(fields[:, 1], fields[:, 0])
+    coordinates["size"] = np.array([float(f"{size:.12g}") for size in coordinates["size"]])
+    return {name: values + 0.0 for name, values in coordinates.items() if np.ptp(values)}
+
+
+def _along_a_line(vectors: Array) -> Array | None:
+    """Their signed lengths, if they lie on one line through 0."""
+    lengths = np.linalg.norm(vectors, axis=1)
+    direction = vectors[lengths.argmax()] / (lengths.max() or 1)
+    if np.any(vectors @ direction < 0) or np.count_nonzero(direction) == 1:
+        direction *= np.sign(direction[np.abs(direction).argmax()])
+    along = vectors @ direction
+    return along if np.all(np.abs(vectors - np.outer(along, direction)).max(axis=1) <= _SAME * lengths) else None
+
+
+def _on_one_turn(sines: Array, cosines: Array) -> Array:
+    """In degrees: from 0 on, or about 0 if they lie within half a turn that way.
+
+    A vector that has no such angle gets the one that all others share, or else 0.
+    """
+    degrees, has_angle = np.degrees(np.arctan2(sines + 0.0, cosines + 0.0)).round(9), np.hypot(sines, cosines) > 0
+    if not np.ptp(degrees[has_angle]):
+        degrees[:] = degrees[has_angle][0]
+    return degrees if np.ptp(degrees) <= 180 else degrees % 360

@@ -1,0 +1,191 @@
+"""Any values against any others, with one curve for each value of further coordinates."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from egm_cli.arrays import Array, groups
+from egm_cli.report.pictures.style import COLOURS, GREY, MARKERS, labelled, legend, tidy_log_ticks
+from egm_cli.report.values import natural_order, shortened, value_text, varying_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLOURS, _MARKERS = (*COLOURS, "black"), (*MARKERS, "X")  # one for each size of the paper's scan
+_DASHES = ("-", "--", ":", "-.", (0, (6, 1.5)))
+_MOST_MARKERS = 40  # on one curve
+_MOST_VECTOR_POINTS = 5000  # more markers are drawn as an image, also in a PDF
+_LEGEND_WIDTH = 56  # characters, with five for each symbol
+
+
+class Coordinate(NamedTuple):
+    """A config key or a column. Its distinct values are numbered in rising order."""
+
+    name: str
+    codes: Array  # for each point, the number of its value
+    numbers: Array | None  # of each value, if they have a place on an axis
+    texts: Sequence[str] = ()  # of each value, unless they are plain numbers
+    unit: str | None = None
+    form: str = ""  # of values that hold their number, as "[0, 0, x]"
+
+    @staticmethod
+    def of(name: str, column: Array, unit: str | None = None) -> "Coordinate":
+        if column.dtype.kind in "if":
+            numbers, codes = np.unique(column.astype(float), return_inverse=True)
+            return Coordinate(name, codes, numbers, unit=unit)
+        # The rows of one result share their objects, so each is put into words once.
+        keys = np.fromiter(map(id, column), np.uint64) if column.dtype == object else np.array(column.tolist())
+        _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
+        written = [value_text(column[row]).replace('"', "") or "none" for row in firsts]
+        code_of = {text: n for n, text in enumerate(sorted(set(written), key=natural_order))}
+        form, values = varying_number(texts := list(code_of)) or ("", None)
+        codes = np.array([code_of[text] for text in written])[codes]
+        return Coordinate(name, codes, None if values is None else np.array(values), shortened(texts), unit, form)
+
+    @staticmethod
+    def of_values(name: str, values: list[Any]) -> "Coordinate":
+        are_numbers = all(isinstance(value, int | float) for value in values)
+        return Coordinate.of(name, np.fromiter(values, float if are_numbers else object))
+
+    @property
+    def size(self) -> int:
+        """The number of its values."""
+        return len(self.texts if self.numbers is None else self.numbers)
+
+    @property
+    def label(self) -> str:
+        name = f"x in {self.name} = {self.form}" if self.form else self.name
+        return labelled(name, self.unit)
+
+    def describe(self, point: int) -> str:
+        code = self.codes[point]
+        if self.texts or self.numbers is None:
+            return f"{self.name} = {self.texts[code]}"
+        if np.isnan(self.numbers[code]):
+            return f"{self.name} = none"
+        return f"{self.name} = {self.numbers[code]:.12g}" + f" {self.unit}" * bool(self.unit)
+
+    def places(self, points: Array) -> Array:
+        """On an axis. Words stand at 0, 1, 2, …"""
+        return self.codes[points].astype(float) if self.numbers is None else self.numbers[self.codes[points]]
+
+    def take(self, points: Array) -> "Coordinate":
+        return self._replace(codes=self.codes[points])
+
+
+def _numbered(count: int, coordinates: Sequence[Coordinate]) -> Array:
+    """For each of so many points, the number of its combination of values."""
+    codes = np.zeros(count, int)
+    for coordinate in coordinates:
+        codes = np.unique(codes * coordinate.size + coordinate.codes, return_inverse=True)[1]
+    return codes
+
+
+def combinations(*coordinates: Coordinate) -> int:
+    """How many distinct ones the points have."""
+    return int(_numbered(1, coordinates).max(initial=0)) + 1
+
+
+class Roles(NamedTuple):
+    """What tells the values of each coordinate apart."""
+
+    coloured: list[Coordinate]
+    marked: list[Coordinate]
+    unnamed: list[Coordinate]
+
+
+class Curves(NamedTuple):
+    x: Coordinate
+    y: Array
+    label: str  # of y
+    error: Array | None
+    by: Sequence[Coordinate]  # there is a curve for each of their combinations
+    ranks: Sequence[Coordinate] = ()  # and of these, which are not worth a colour scale
+
+    def roles(self) -> Roles:
+        """A few curves each get a colour and a marker. Of more, one coordinate gets the colours, and others markers."""
+        every = [*self.by, *self.ranks]
+        if combinations(*every) <= len(_COLOURS) and max(map(len, self._names(every))) <= _LEGEND_WIDTH:
+            return Roles(every, [], [])
+        showable = [one for one in self.by if one.numbers is not None or combinations(one) <= len(_COLOURS)]
+        coloured = sorted(showable, key=combinations)[-1:]
+        marked: list[Coordinate] = []
+        for one in every:
+            if one.name not in (other.name for other in coloured) and combinations(*marked, one) <= len(_DASHES):
+                marked.append(one)
+        named = [one.name for one in (*coloured, *marked)]
+        return Roles(coloured, marked, [one for one in every if one.name not in named])
+
+    def _grouped(self, coordinates: Sequence[Coordinate]) -> list[Array]:
+        return list(groups(np.zeros(self.y.size), *(one.codes for one in reversed(coordinates))))
+
+    def _names(self, coordinates: Sequence[Coordinate]) -> list[str]:
+        names = (", ".join(one.describe(points[0]) for one in coordinates) for points in self._grouped(coordinates))
+        return list(map(_plain, names))
+
+    def draw(self, axes: "Axes") -> None:
+        x, (coloured, marked, unnamed) = self.x, self.roles()
+        of_colour, mark = self._grouped(coloured), _numbered(self.y.size, marked)
+        has_scale = len(of_colour) > len(_COLOURS)
+        colours = _colour_scale(axes, coloured[0]) if has_scale else _COLOURS
+        for n, (members, name) in enumerate(zip(of_colour, self._names(coloured), strict=True)):
+            for own in (members[points] for points in groups(mark[members])):
+                style = _style(mark[own[0]]) if marked else _style(0) | {"marker": _MARKERS[0 if has_scale else n]}
+                style["color"] = colours[coloured[0].codes[own[0]] if has_scale else n]
+                curves = [own[points] for points in groups(mark[own], *(one.codes[own] for one in unnamed))]
+                self._draw_alike(axes, curves, style | {"label": None if marked or has_scale else name or None})
+            if marked and coloured and not has_scale:
+                axes.plot([], [], color=colours[n], linewidth=2.5, label=name)
+        for n, name in enumerate(self._names(marked) if marked else ()):
+            axes.plot([], [], color=GREY, markersize=3.5, label=name, **_style(n))
+        if x.numbers is None:
+            axes.set_xticks(range(x.size), map(_plain, x.texts), rotation=90 * (sum(map(len, x.texts)) > 30))
+        axes.set(xlabel=_plain(x.label), ylabel=self.label)
+        if names := axes.get_legend_handles_labels()[1]:
+            columns = (_LEGEND_WIDTH - 10 * has_scale) // (max(map(len, names)) + 5)
+            legend(axes, int(np.clip(columns, 1, 4)), fontsize="small", labelspacing=0.2)
+
+    def _draw_alike(self, axes: "Axes", curves: list[Array], style: dict[str, Any]) -> None:
+        """As one line with gaps. Points are joined only if each place has one."""
+        curves = [points[np.argsort(self.x.places(points), kind="stable")] for points in curves]
+        is_joined = self.x.numbers is not None and not any(
+            np.any((np.diff(self.x.codes[points]) == 0) & (np.diff(self.y[points]) != 0)) for points in curves
+        )
+        gaps, points = np.cumsum(list(map(len, curves)))[:-1], np.concatenate(curves)
+        x, y = (np.insert(values, gaps, np.nan) for values in (self.x.places(points), self.y[points]))
+        is_dense, is_large = max(map(len, curves)) > _MOST_MARKERS, points.size > _MOST_VECTOR_POINTS
+        style = style | {"markersize": 1.5 if is_dense or len(curves) > 1 else 3.5}
+        if not is_joined:
+            style |= {"linestyle": "none", "rasterized": is_large}
+        elif is_dense and min(map(len, curves)) > 1:
+            style |= {"marker": "none"}
+        axes.plot(x, y, **style, linewidth=1.1 if len(curves) == 1 else 0.6)
+        if self.error is not None:
+            error, colour = np.insert(self.error[points], gaps, np.nan), style["color"]
+            if is_joined and is_dense:
+                axes.fill_between(x, y - error, y + error, color=colour, alpha=0.25, linewidth=0, rasterized=is_large)
+            else:
+                axes.vlines(x, y - error, y + error, color=colour, linewidth=0.6, rasterized=is_large)
+
+
+def _style(mark: int) -> dict[str, Any]:
+    return {"marker": _MARKERS[mark], "linestyle": _DASHES[mark], "markerfacecolor": "none"}
+
+
+def _plain(text: str) -> str:
+    """Matplotlib would take what stands between two $ for a formula."""
+    return text.replace("$", r"\$")
+
+
+def _colour_scale(axes: "Axes", coordinate: Coordinate) -> Any:
+    """Draws it beside the axes, and returns the colour of each value."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LogNorm, Normalize
+
+    assert coordinate.numbers is not None
+    low, high = np.nanmin(coordinate.numbers), np.nanmax(coordinate.numbers)
+    scale = ScalarMappable((LogNorm if 0 < 20 * low < high else Normalize)(low, high), "viridis")
+    bar = axes.figure.colorbar(scale, ax=axes, label=_plain(coordinate.label))
+    tidy_log_ticks(bar.ax.yaxis)
+    return np.where(np.isnan(coordinate.numbers)[:, None], [0, 0, 0, 1], scale.to_rgba(coordinate.numbers))
