@@ -102,7 +102,9 @@ def test_the_api_takes_paths_and_lists_and_refuses_the_rest():
     scan = egm_cli.scan(nmax=40, output="scan.h5")
     assert egm_cli.extrapolate([scan, "scan.h5"]).rows == egm_cli.extrapolate(scan).rows
     assert egm_cli.plot("scan.h5", ax=Figure().add_subplot()).get_ylabel() == "$E/N$"
-    with pytest.raises(egm_cli.InputError, match="one result or path"):
+    with pytest.raises(egm_cli.InputError, match="give one result"):
         egm_cli.plot([scan, scan])
+    with pytest.raises(egm_cli.InputError, match="one result or path"):
+        egm_cli.plot(3)
     with pytest.raises(egm_cli.InputError, match="one matplotlib Axes"):
         egm_cli.plot(scan, ax=Figure().subplots(1, 2))

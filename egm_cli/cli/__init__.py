@@ -51,7 +51,10 @@ class _Group(click.Group):
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="egm")
 def egm() -> None:
-    """Solve the elliptic (XYZ) Gaudin model and its central spin model.
+    """Solve the elliptic (XYZ) Gaudin model exactly, and compute the dynamics of real central spins.
+
+    A run reads a config (see `egm example`), prints a table and saves a result file. Without a config, the system is
+    the paper's anisotropic central spin model, `acsm`: one spin coupled to a bath of N - 1 others.
 
     \b
     Example:

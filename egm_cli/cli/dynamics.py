@@ -16,17 +16,17 @@ from egm_cli.cli.common import Options, computing
 )
 @click.option("--points", metavar="N", help="How many times, evenly spaced from 0 [default: 201].")
 @click.option(
-    "--field", metavar="X,Y,Z", help="The field: on that spin, as an energy; of a sample in mT, or as 0,0,1.5T."
+    "--field", metavar="X,Y,Z", help="A field on that spin alone. For a sample, its field: in mT, or as 0,0,1.5T."
 )
 @click.option("--spectrum", is_flag=True, help="Print the noise spectrum in place of the times.")
 @computing()
 def command(
     site: str | None, tmax: str | None, points: str | None, field: str | None, spectrum: bool, **shared: Any
 ) -> None:
-    """The autocorrelation of one spin at infinite temperature, in all nine components, and its noise spectrum.
+    """How one spin forgets its direction: C(t) = <S(t) S(0)> at infinite temperature, and its noise spectrum.
 
-    Any model or sample that fits in memory will do, and a central spin with a bath of any size. The route and
-    the effort follow from dynamics.tolerance.
+    Up to about 25 spins, any of them can be followed, and in a larger system the central one. egm chooses a route, or
+    method, and works until the column `error` is within dynamics.tolerance, or warns that it is not.
 
     \b
     Example:

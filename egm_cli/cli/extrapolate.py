@@ -10,12 +10,15 @@ from egm_cli.cli.common import PATH, Options, computing
 
 @click.command("extrapolate", short_help="The limit of infinite N from stored scans.")
 @click.argument("paths", nargs=-1, type=PATH)
-@click.option("--degree", metavar="D", help="A least-squares polynomial in 1/N; 3 is the paper's.")
+@click.option(
+    "--degree", metavar="D", help="Fit a polynomial of this degree in 1/N; the paper has 3 [default: the best]."
+)
 @computing()
 def command(paths: tuple[Path, ...], degree: str | None, **shared: Any) -> None:
     """The limit of infinite N of each quantity, its error, and the closed form where there is one.
 
-    Reads the scans in the files and folders PATHS, or under outputs/. Scans of one system are merged.
+    Reads the scans in the files and folders PATHS, or under outputs/. Scans of one system are merged. An excited
+    state that has a scan of its ground state beside it also gets its gap.
 
     \b
     Example:

@@ -9,11 +9,9 @@ from egm_cli.errors import InputError
 
 
 @click.command("acsm-scan", short_help="Follow a low state of the central spin model to large N.")
-@click.option("--nmax", metavar="N", help="The largest size: 12 20 40 80 100 200 300, then doubling.")
+@click.option("--nmax", metavar="N", help="The largest number of spins. The sizes are 12, 20, 40, ... [default: 300].")
 @click.option("--sizes", metavar="A,B,...", help="These sizes instead.")
-@click.option(
-    "--top", metavar="T", help="The state {bound: {1: 2s}, top: T}, for a central spin s. 0 is the ground state."
-)
+@click.option("--top", metavar="T", help="Which low state: 0 is the ground state, 1 its partner, 2 lies above the gap.")
 @NO_FIELD
 @computing()
 def command(nmax: str | None, sizes: str | None, top: str | None, field: str | None, **shared: Any) -> None:
@@ -22,7 +20,8 @@ def command(nmax: str | None, sizes: str | None, top: str | None, field: str | N
     With no config, the parameters are the paper's. A scan saves as it goes, carries on where it stopped, and
     adds new sizes to its file.
 
-    --top is part of a label, and no rank in energy: states with other labels can lie in between. At n = 10,
+    In a low state the bath forms one large spin, opposite to the central one, and turns like a spinning top.
+    --top counts the levels of that top. It is no rank in energy, since other states can lie in between: at n = 10,
     k = 0.9 and b = 1.4, --top 4 is the 17th level. For the lowest levels in order, use `egm diagonalize`.
 
     \b

@@ -14,8 +14,10 @@ from egm_cli.cli.common import FIELD, Options, computing
 def command(digits: str | None, field: str | None, **shared: Any) -> None:
     """Eigenstates from the Bethe equations: all, the ground state, some by label, or one from a guess.
 
-    A `model` gives all its states, and an `acsm` or `pairing` its ground state, unless solve.states says otherwise.
-    A field must be integrable: along z at k = 0, along x at k = 1, or in any direction at k = rational.
+    A label is the name of a state, as the table prints it. A `model` gives all its states, and an `acsm` or `pairing`
+    its ground state, unless solve.states says otherwise.
+
+    A field must keep the model integrable: along z at k = 0, along x at k = 1, or in any direction at k = rational.
 
     \b
     Example:

@@ -10,13 +10,19 @@ from egm_cli.errors import InputError
 
 @click.command("sweep", short_help="Run a command over a grid of config values.")
 @click.option("--jobs", metavar="N", default="1", help="Run N points at a time on this machine.")
-@click.option("--shard", metavar="I/N", default="0/1", help="Only every Nth point, from point I (I from 0).")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (extra: cluster).")
+@click.option(
+    "--shard",
+    metavar="I/N",
+    default="0/1",
+    help="For task I of a job array of N: run its share of the points. I counts from 0.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler; needs egm-cli[cluster].")
 @computing(folder="The folder for the result files")
 def command(jobs: str, shard: str, scheduler: str | None, **shared: Any) -> None:
     """Run a command at each point of sweep.grid, with one result file for each distinct run.
 
-    Finished points are skipped, and a point that fails does not stop the others.
+    Finished points are skipped, and a point that fails does not stop the others. `egm show` makes one table of the
+    folder, and `egm plot` draws it.
 
     \b
     Example:

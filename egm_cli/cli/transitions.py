@@ -12,9 +12,10 @@ from egm_cli.cli.common import FIELD, Options, computing
 @FIELD
 @computing()
 def command(site: str | None, field: str | None, **shared: Any) -> None:
-    """The frequency and the weight of each line of one spin, from the ground state or from transitions.state.
+    """The absorption spectrum of one spin, from the ground state or from transitions.state.
 
-    Lines are added until the share of the weight that is missing is below transitions.tolerance. A sample or a small
+    Each final state gives a line, whose weight is the squared matrix element of the spin. The sum of all weights is
+    known, and lines are added until the share that is missing is below transitions.tolerance. A sample or a small
     model may have a transitions.temperature instead.
 
     \b

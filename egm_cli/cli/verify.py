@@ -12,7 +12,7 @@ from egm_cli.cli.common import PATH, Options, printing
 @click.argument("files", nargs=-1, required=True, type=PATH)
 @printing
 def command(files: tuple[Path, ...], **shared: Any) -> None:
-    """Check stored results from their roots and model: equations, sum rule, energies, diagonalisation.
+    """Check stored results again: against their equations, and where possible against another method.
 
     FILES may name folders. Exits with 3, and names the state, if anything is wrong.
 

@@ -59,7 +59,7 @@ def refuse_sample(config: Config) -> None:
         raise config.refuse(
             "sample",
             "this command rests on the Bethe ansatz, and a sample is not integrable: that takes the special couplings "
-            "of a Gaudin `model` or `acsm`. `dynamics` and `diagonalize` take a sample",
+            "of a Gaudin `model` or `acsm`. `dynamics`, `transitions` and `diagonalize` take a sample",
         )
 
 
@@ -168,7 +168,8 @@ def key_of_sites(config: Config) -> str:
 def site_index(config: Config, key: str, site: int, spins: Array) -> int:
     """From 0, of a site that the user counts from 1."""
     if site > spins.size:
-        raise config.refuse(key, f"there is no site {site}; sites run from 1 to {spins.size}")
+        word = "level" if config.pairing else "site"
+        raise config.refuse(key, f"there is no {word} {site}; {word}s run from 1 to {spins.size}")
     if not spins[site - 1]:
         raise config.refuse(key, f"level {site} is wholly blocked, so no pair enters or leaves it; name another")
     return site - 1

@@ -134,7 +134,7 @@ def test_impossible_input(keys, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda system: solve(system, {"quanta": {1: 1}}), "a label has 1 in all, but the pairs are 2"),
+        (lambda system: solve(system, {"quanta": {1: 1}}), "add up to 1, but pairing.pairs is 2"),
         (lambda system: solve(system, {"top": 1}), "the pairs in each level at g = 0"),
         (lambda system: solve(system, field=[0, 0, 1]), "takes no field"),
         (lambda system: correlations(system, site=2), "level 2 is wholly blocked"),

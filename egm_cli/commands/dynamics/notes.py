@@ -44,7 +44,7 @@ def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str], 
         "not seen" if np.isnan(time) else f"{_to_its_error(time, error)} ± {error:.1e}{time_unit}"
         for time, error in decays
     ]
-    why = _why_not_seen(curve, time_unit) if "not seen" in cells else ""
+    why = _why_not_seen(curve, np.isnan(arrays["summary/first_decay"]), time_unit) if "not seen" in cells else ""
     halfway = "where the peaks of the beats are halfway down" if beats else "halfway to the first minimum"
     yield f"First decay, {halfway}, at t: {by_axis(cells)}.{why}"
 
@@ -55,8 +55,8 @@ def summaries(arrays: dict[str, Array], curve: Curve, units: Mapping[str, str], 
         yield from _on_returns(curve, arrays["summary/first_decay"], time_unit)
     resolution = f"{arrays['summary/resolution'][0]:.3g}{frequency_unit}"
     yield (
-        f"The noise spectrum has {WINDOW}'s window and a resolution of {resolution} in omega. "
-        "Its integral from 0 up is C(0); what is slower than the resolution is its peak at 0."
+        f"The noise spectrum has a resolution of {resolution} in omega, with {WINDOW}'s window. "
+        "Anything slower is in its peak at 0."
     )
 
 
@@ -73,11 +73,14 @@ def _on_returns(curve: Curve, first_decay: Array, unit: str) -> Iterator[str]:
         )
 
 
-def _why_not_seen(curve: Curve, unit: str) -> str:
+def _why_not_seen(curve: Curve, axes: Array, unit: str) -> str:
+    if np.all(curve.at_zero - curve.values[axes] <= curve.error):
+        return " There C stays at C(0), to within its error."
     end = curve.record[0][-1]
-    advice = "A larger tmax may show it." if end == curve.times[-1] else "A larger tmax would not lengthen that record."
-    condition = f"C has clearly stopped falling well before the record ends, at t = {end:.3g}{unit}"
-    return f" It is seen only if {condition}. {advice}"
+    advice = "A larger tmax may show it."
+    if end < curve.times[-1]:
+        advice = "C cannot be sampled finely enough beyond that time, so a larger tmax would not help."
+    return f" It is seen only if C has clearly stopped falling well before t = {end:.3g}{unit}. {advice}"
 
 
 def decimals_for(error: float) -> int:
@@ -126,7 +129,7 @@ def _advice(choice: Choice, shortages: set[Shortage], methods: set[str], excess:
         return
     if PRODUCT in methods and choice.route(PRODUCT).is_exact:
         if Shortage.BOUND in shortages:
-            yield "`product` has only its rounding, and what the nuclei of an envelope lose by sharing their couplings."
+            yield "`product` is exact, but for rounding, and for giving similar nuclei of an `envelope` one coupling."
     elif PRODUCT in methods and choice.problem.system.zero_field is not None:
         yield (
             "`product` leaves out what acts across the axis of D: an E, a tilt of the field, and pairs of nuclei. No "
@@ -171,5 +174,5 @@ def _on_effort(choice: Choice, shortages: set[Shortage], excess: float) -> str:
     if effort > LARGEST_EFFORT:
         return f"The error falls at best as 1/√effort, so even a dynamics.effort of {LARGEST_EFFORT:,} would not do."
     if Shortage.BIAS in shortages:
-        return f"Finer settings were too dear. It would take a dynamics.effort of {effort:g} or more."
+        return f"A finer approximation would take a dynamics.effort of {effort:g} or more."
     return f"The error falls as 1/√effort, so a dynamics.effort of {effort:g} should meet the tolerance."

@@ -108,7 +108,9 @@ class ExtrapolateRun(Run):
             if (points := with_gap(scan, ground))["n"].size >= self.needed:
                 yield "gap", points
             else:
-                self.notes.append(f"No gap for {system_title(system)}, top {top}: too few sizes shared with top 0.")
+                self.notes.append(
+                    f"No gap for {system_title(system)}, top {top}: too few sizes shared with the ground state."
+                )
 
 
 def with_gap(scan: Scan, ground: Scan) -> Scan:

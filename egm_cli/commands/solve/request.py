@@ -1,5 +1,6 @@
 """Which states `solve` is asked for, checked against the model and the limits."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -133,13 +134,16 @@ def distinct_labels(config: Config, key: str, model: Model, given: list[Label]) 
     try:
         return make_labels(model, list(distinct.values()))
     except InputError as error:
-        raise config.refuse(key, str(error)) from None
+        problem = str(error)
+        if config.pairing:
+            problem = re.sub(r"(?<=\d) quanta", " pairs", problem.replace("site", "level"))
+        raise config.refuse(key, problem) from None
 
 
 def _check_pairs(config: Config, key: str, model: Model, labels: Labels) -> None:
     counts = labels.root_counts(model)
     if config.pairing and (others := counts[counts != model.quanta.start]).size:
-        problem = f"a label has {others[0]} in all, but the pairs are {model.quanta.start}; change it, or pairing.pairs"
+        problem = f"the quanta of a label add up to {others[0]}, but pairing.pairs is {model.quanta.start}; change one"
         raise config.refuse(key, problem)
 
 
@@ -171,7 +175,7 @@ def _check_size(config: Config, key: str, request: Request) -> None:
             raise config.refuse(key, problem)
     elif max(sites, roots) > MOST_TRACKED and (request.digits or not (request.guess or low.all())):
         key = "solve.digits" if request.digits else key
-        further = "only the low states of a central spin, in doubles, go further"
+        further = "only the low states of a central spin go further, and without --digits"
         raise config.refuse(key, f"is limited to {MOST_TRACKED:,} sites and roots; {further}")
 
 

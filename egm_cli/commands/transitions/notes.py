@@ -18,7 +18,7 @@ def on_summary(summary: Summary, count: int, unit: str | None) -> list[str]:
     )
     return [
         f"{count:,} line{'s' * (count != 1)}. The share of the weight that is missing is {summary.missing:.1e}.",
-        f"Ordered moment, from those of them at zero frequency: {moments}.",
+        f"Ordered moment, from the lines at zero frequency: {moments}.",
         f"Static susceptibility{f' per {unit}' if unit else ''}, from the others: {responses}.{unbounded}",
     ]
 

@@ -1,0 +1,224 @@
+"""Any column against any key; the gap; and range, scale and unit."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy import constants
+
+import egm_cli
+from egm_cli import CentralSpin, InputError, Pairing, Sample, diagonalize, dynamics, scan, solve, transitions
+
+NITROGEN = Sample([{"isotope": "14N", "A": 40}], unit="MHz", field=[0, 0, 30])
+
+
+def plot(*arguments, **options):
+    return egm_cli.plot(*arguments, ax=Figure().add_subplot(), **options)
+
+
+def curves(axes):
+    """Those that have points, by their names in the legend."""
+    return {line.get_label(): np.array(line.get_data()).tolist() for line in axes.lines if len(line.get_xdata())}
+
+
+def legend(axes):
+    return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return {(k, b): scan(CentralSpin(k=k, b=b), sizes=[12, 20]) for k in (0.7, 0.3) for b in (0.6, 1)}
+
+
+def test_a_column_against_a_key_has_a_curve_for_each_other_value(grid):
+    axes = plot(grid.values(), x="acsm.k", y="energy")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("acsm.k", "energy")
+    assert curves(axes) == {
+        f"acsm.b = {b}, n = {n}": [[0.3, 0.7], [grid[k, b]["energy"][row] for k in (0.3, 0.7)]]
+        for b in (0.6, 1)
+        for row, n in enumerate((12, 20))
+    }
+    assert curves(plot(egm_cli.gather(grid.values()), x="K", y="Energy")) == curves(axes)
+
+
+def test_a_column_against_a_column(grid):
+    assert curves(plot(grid.values(), x="n", y="lambda1_n")) == {
+        f"acsm.k = {k}, acsm.b = {b}": [[12, 20], one["lambda1_n"].tolist()] for (k, b), one in grid.items()
+    }
+
+
+def test_many_curves_get_colours_for_one_key_and_markers_for_another():
+    results = [scan(CentralSpin(k=k, b=b), sizes=[4, 6]) for k in (0.1, 0.2, 0.3, 0.4) for b in (0.6, 1)]
+    axes = plot(results, x="n")
+    assert legend(axes) == [*(f"acsm.k = 0.{n}" for n in range(1, 5)), "acsm.b = 0.6", "acsm.b = 1"]
+    of_k, of_b = axes.get_legend().legend_handles[2], axes.get_legend().legend_handles[5]
+    (line,) = (
+        one for one in axes.lines if (one.get_color(), one.get_marker()) == (of_k.get_color(), of_b.get_marker())
+    )
+    assert line.get_ydata().tolist() == results[5]["energy_per_spin"].tolist()
+
+    axes = plot([scan(CentralSpin(k=k), sizes=[4, 6]) for k in np.linspace(0.1, 0.9, 9)], x="n")
+    assert (len(axes.lines), axes.figure.axes[1].get_ylabel()) == (9, "acsm.k")
+
+
+def test_the_ground_state_is_one_curve_though_its_label_changes():
+    results = [solve(CentralSpin(k=0, n=6), field=[0, 0, b]) for b in (0.1, 1, 5)]
+    assert len({one["label"][0] for one in results}) > 1
+    for x in ("acsm.field", "acsm.field.size", None):
+        (curve,) = curves(plot(results, x=x, y="moments.1")).values()
+        assert curve == [[0.1, 1, 5], [one["moments"][0, 0] for one in results]]
+
+
+def test_a_column_of_lists_and_one_of_digits():
+    results = [solve(Pairing({"count": 4}, g=g)) for g in (0.2, 1)]
+    roots = np.array([one["roots"][0] for one in results])
+    assert [y for _, y in curves(plot(results, y="roots")).values()] == roots.real.T.tolist()
+    assert list(curves(plot(results, x="roots.real", y="roots.imag")).values())[1][1] == roots[1].imag.tolist()
+    precise = [solve(CentralSpin(n=n), digits=20) for n in (4, 6)]
+    (curve,) = curves(plot(precise, x="acsm.n", y="energy_text")).values()
+    assert curve[1] == pytest.approx([one["energy"][0] for one in precise], rel=1e-14)
+
+
+def test_a_key_that_moves_with_x_parts_no_curve_and_is_named(egm):
+    for n in (4, 6, 8):
+        solve(Pairing({"count": n}, g=1), output=f"grid/{n}.h5")
+    assert len(curves(plot("grid", x="pairing.levels.count"))) == 1
+    assert "pairing.pairs also changes with pairing.levels.count" in egm("plot", "grid").stderr
+
+
+def test_levels_against_a_zero_field_splitting_and_a_coupling():
+    def levels(D, A):
+        return diagonalize(Sample([{"isotope": "1H", "A": A}], unit="MHz", spin=1, zero_field={"D": D}))
+
+    results = [levels(D, 5) for D in (10, 20)]
+    axes = plot(results, y="energy", unit="GHz")
+    assert axes.get_xlabel() == "sample.zero_field.D (GHz)"
+    assert np.allclose(curves(axes)["row = 6"], [[0.01, 0.02], [one["energy"][5] for one in results]])
+    assert curves(plot([levels(10, A) for A in (12, 3)], x="sample.nuclei"))["row = 1"][0] == [3, 12]
+
+
+def test_a_summary_is_drawn_with_its_error():
+    results = [dynamics(CentralSpin(k=k, n=4)) for k in (0.2, 0.6)]
+    axes = plot(results, y="summary/first_decay")
+    assert curves(axes)["axis = z"] == [[0.2, 0.6], [one["summary/first_decay"][2] for one in results]]
+    assert np.ptp(axes.collections[2].get_segments()[0][:, 1]) == pytest.approx(
+        2 * results[0]["summary/first_decay_error"][2]
+    )
+
+
+@pytest.mark.slow
+def test_no_hashed_name_gets_into_a_figure(egm):
+    egm("sweep", "--set", "sweep.command=dynamics", "--set", "sweep.grid={acsm.n: [3, 4]}", "-o", "grid")
+    for options in ((), ("--x", "t", "--y", "xx")):
+        text = Path(egm.json("plot", "grid", *options, "--format", "svg")["output"]).read_text(encoding="utf-8")
+        assert "acsm.n = 4" in text
+        assert ".h5" not in text
+
+
+@pytest.fixture(scope="module")
+def low_states():
+    return {(k, top): scan(CentralSpin(k=k), sizes=[12, 20, 40], top=top) for k in (0.3, 0.7) for top in (0, 1, 2)}
+
+
+def test_the_gap_against_n_is_that_of_diagonalisation(low_states):
+    axes = plot([low_states[0.3, top] for top in (0, 1, 2)])
+    levels = diagonalize(CentralSpin(k=0.3), 3)["energy"]
+    assert axes.get_xlabel() == "N"
+    assert [curves(axes)[f"scan.top = {top}"][1][0] for top in (1, 2)] == pytest.approx(
+        levels[1:] - levels[0], abs=1e-11
+    )
+    assert curves(axes)["scan.top = 1"][1][-1] == 0  # and not the rounding of two energies
+
+
+def test_the_gap_against_a_parameter_is_its_limit(low_states):
+    limits = egm_cli.extrapolate(low_states.values())
+    expected = [[0.3, 0.7], [row["limit"] for row in limits if (row["quantity"], row["top"]) == ("gap", 2)]]
+    for given, options in ((low_states.values(), {}), (low_states.values(), {"y": "gap"}), (limits, {"kind": "gap"})):
+        assert curves(plot(given, **options))["scan.top = 2"] == expected
+    assert plot(low_states.values(), "gap", x="n").get_xlabel() == "N"
+
+
+def test_the_gap_of_one_size_and_of_a_bath_that_ends_at_K():
+    results = [scan(CentralSpin(k=k, b="K"), sizes=[12], top=top) for k in (0.3, 0.7) for top in (0, 2)]
+    gaps = np.diff([one["energy"][0] for one in results])[::2].tolist()
+    assert curves(plot(results, "gap")) == {"scan.top = 2, N = 12": [[0.3, 0.7], gaps]}
+    with pytest.raises(InputError, match=r"scan.top 0"):
+        plot(results[1::2], "gap")
+
+
+@pytest.fixture(scope="module")
+def decay():
+    return dynamics(NITROGEN, tmax=300)
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"), [("MHz", 1e3 / (2 * np.pi)), ("µeV", 1e15 * constants.hbar / constants.e), ("rad/us", 1e3)]
+)
+def test_a_noise_spectrum_in_another_unit_keeps_its_integral(decay, unit, size):
+    axes = plot(decay, unit=unit, scale="linear")
+    omega, xx = axes.lines[0].get_data()
+    assert omega == pytest.approx(decay["spectrum/omega"] * size)
+    assert np.trapezoid(xx, omega) == pytest.approx(0.25, rel=1e-6)
+    assert unit.replace("us", "µs") in axes.get_xlabel()
+    assert (axes.get_xscale(), axes.get_yscale(), axes.child_axes) == ("linear", "linear", [])
+
+
+def test_a_range_is_in_the_unit_and_is_drawn_in_full(decay):
+    axes = plot(decay, "noise", unit="MHz", xlim=(780, 900))
+    omega, xx = axes.lines[0].get_data()
+    assert axes.get_xlim() == (780, 900)
+    assert axes.get_ylim()[0] < xx[omega > 700].max() < axes.get_ylim()[1]
+
+    axes = plot(decay, unit="us", xlim="0.1,0.102", ylim=(-0.3, None))
+    t, xx = axes.lines[0].get_data()
+    assert xx == pytest.approx(dynamics(NITROGEN, times=1000 * t)["xx"], abs=1e-3)
+    assert (len(t) > 20, axes.get_xlim(), axes.get_ylim()[0]) == (True, (0.1, 0.102), -0.3)
+
+
+def test_lines_in_another_unit():
+    result = transitions(NITROGEN, temperature=300)
+    usual, other = plot(result, broadening=5).lines[0], plot(result, unit="GHz", broadening=0.005).lines[0]
+    assert np.trapezoid(*other.get_data()[::-1]) == pytest.approx(np.trapezoid(*usual.get_data()[::-1]))
+    assert other.get_xdata().mean() == pytest.approx(usual.get_xdata().mean() / 1000, rel=1e-3)
+    emission = plot(result, xlim=(None, -100), scale="linear")
+    assert (emission.lines[0].get_xdata().max() < 0, emission.get_ylim()[0]) == (True, 0)
+
+
+def test_a_field_takes_only_the_units_of_a_field():
+    results = [diagonalize(NITROGEN, field=[0, 0, b]) for b in (0, 100)]
+    assert plot(results, unit="T").lines[0].get_xdata().tolist() == [0, 0.1]
+    with pytest.raises(InputError, match="cannot be in MHz"):
+        plot(results, unit="MHz")
+
+
+def test_a_scale_or_a_range_that_hides_values_says_so(grid):
+    for options, warning in (({"scale": "logy"}, "stays linear"), ({"xlim": (5, 6)}, "nothing lies within xlim")):
+        with pytest.warns(UserWarning, match=warning):
+            plot(grid[0.3, 1], **options)
+    with pytest.warns(UserWarning, match="leaves out the values that are not positive"):
+        assert plot(diagonalize(CentralSpin(n=4)), y="energy", scale="logy").get_yscale() == "log"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--x acsm.a", "The results differ in acsm.k"),
+        ("--y enrgy", "The columns are n, energy"),
+        ("--y fit.9", "run from 1 to 4"),
+        ("--x fit --y energy", "name one, as fit.1"),
+        ("--kind arc --y energy", "has its own axes"),
+        ("--xlim 1", "two ends"),
+        ("--xlim 2,1", "must be below"),
+        ("--ylim 0,nan", "finite"),
+        ("--xlim 0,1 --scale logx", "only positive limits"),
+        ("--scale square", "one of linear, log"),
+        ("--unit MHz", "Only a sample has units"),
+        ("--unit furlong", "no unit that egm knows"),
+    ],
+)
+def test_bad_options_are_refused(egm, options, cause):
+    for k in (0.3, 0.5):
+        scan(CentralSpin(k=k), sizes=[4, 6, 8], output=f"grid/{k}.h5")
+    assert cause in egm.refused("plot", "grid", *options.split())
+    assert not list(Path().rglob("*.png"))
