@@ -1,7 +1,7 @@
 """Time and peak memory of egm beside its peers, in one run. Prints the tables of docs/performance.md.
 
     python benchmarks/run.py [scan] [reach] [correlations] [transitions] [dynamics] [samples] [sizes] [spectrum]
-                             [fields] [diagonalize] [single]
+                             [fields] [diagonalize] [single] [gather]
 
 Every figure is of a whole process and its children, started afresh, unless its row says otherwise.
 """
@@ -32,6 +32,13 @@ OTHER_SPECTRA = {  # keys of `acsm`, and the number of states
     "n=11 bath_spin=1": 2 * 3**10,
     "n=9 bath_spin=3/2 central_spin=1": 3 * 4**8,
 }
+READ_ALL = """
+import h5py, pathlib, sys
+rows = []
+for path in pathlib.Path(sys.argv[1]).glob("*.h5"):
+    with h5py.File(path) as file:
+        rows.append((file["config"][()], {key: column[()] for key, column in file["rows"].items()}))
+"""
 SOLVE_ALONE = """
 import json, time
 from egm_cli import scan
@@ -273,6 +280,17 @@ def single() -> None:
         row(task, ours := egm(f"solve {command}"), f"{ours.seconds / dmrg.seconds:.2f}")
 
 
+def gather() -> None:
+    """The peer is the loop that a user would write with h5py. It checks nothing, and parses no config."""
+    header("Folder", "`egm show --csv`", "A loop with h5py", "Ratio of times")
+    with tempfile.TemporaryDirectory() as folder:
+        grid = {"acsm.k": [n / 100 for n in range(100)], "acsm.b": [n / 100 for n in range(30, 130)]}
+        settings = f"--set sweep.command=solve --set acsm.n=4 --set {shlex.quote(f'sweep.grid={grid}')}"
+        egm(f"sweep {settings} --jobs 2 -o {shlex.quote(folder)}")
+        ours, theirs = egm(f"show {shlex.quote(folder)}", 3, "--csv"), measure("-c", READ_ALL, folder, repeats=3)
+    row("10,000 results of `solve`", ours, theirs, f"{theirs.seconds / ours.seconds:.1f}")
+
+
 def typical_label(n: int, seed: int) -> dict[str, object]:
     """Each site binds a root with a chance of 48%, if it can."""
     rng, bound, twice = random.Random(seed), {}, 1
@@ -285,7 +303,7 @@ def typical_label(n: int, seed: int) -> dict[str, object]:
 
 if __name__ == "__main__":
     every = scan, reach, correlations, transitions, dynamics, samples, sizes, spectrum, fields, diagonalize, single
-    parts = {part.__name__: part for part in every}
+    parts = {part.__name__: part for part in (*every, gather)}
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin", "qutip")
     )
