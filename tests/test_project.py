@@ -38,8 +38,8 @@ def test_the_examples_of_a_page_run(page, monkeypatch):
         sys.executable, "-c", "\n".join(blocks(page, "python"))
     )
     assert printed
-    for number in re.findall(r"-?\d+\.\d{8,}", "\n".join(blocks(page, "text"))):
-        assert min(abs(float(number) - float(other)) for other in re.findall(r"-?\d+\.\d{8,}", printed)) < 2e-9
+    for number in re.findall(r"-?\d+\.\d{6,}", "\n".join(blocks(page, "text"))):
+        assert min(abs(float(number) - float(other)) for other in re.findall(r"-?\d+\.\d{6,}", printed)) < 2e-9
 
 
 @pytest.mark.parametrize("name", group.commands)
@@ -59,13 +59,18 @@ def test_the_manual_names_every_flag_and_key():
 
 
 def test_links_lead_somewhere():
+    def headings(page):
+        titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
     links = [
-        page.parent / link
+        (page.parent / name if name else page, heading)
         for page in PAGES
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+        for name, heading in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', page.read_text(encoding="utf-8"))
     ]
     assert links
-    assert [link for link in links if not link.exists()] == []
+    assert [(path, part) for path, part in links if not path.exists() or (part and part not in headings(path))] == []
+    assert set((ROOT / "docs").iterdir()) <= {path for path, _ in links}
 
 
 def test_shell_completion(monkeypatch):
@@ -80,7 +85,8 @@ def test_shell_completion(monkeypatch):
 
 def test_the_public_names():
     expected = "CentralSpin EgmError InputError Model Result Sample SolverError "
-    expected += "classical dynamics correlations hamiltonian diagonalize extrapolate load plot scan solve transitions"
+    expected += "classical dynamics correlations hamiltonian diagonalize extrapolate load plot scan solve transitions "
+    expected += "Pairing couplings gather spin"
     assert set(egm_cli.__all__) >= set(expected.split())
     assert all(getattr(egm_cli, name).__doc__ for name in egm_cli.__all__)
     assert not set(egm_cli.__all__) & set(LAYER_OF)  # importing a package of that name would hide the function

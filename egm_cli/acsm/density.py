@@ -1,4 +1,4 @@
-"""The density of the arc, and the roots off it. docs/physics.md has the derivation.
+"""The density of the arc, and the roots off it. docs/methods.md has the derivation.
 
 The arc is replaced by its density ρ(w), an analytic function of w = λ − X with period iK′, where Re λ = X is
 a line near the arc. Let the sources be the sites, with charge q = s, and the few roots off the arc, with

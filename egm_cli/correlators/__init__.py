@@ -1,1 +1,1 @@
-"""The correlations ⟨SⱼᵅSᵢᵅ⟩ of one site j with every other, in an eigenstate. docs/physics.md has the derivation."""
+"""The correlations ⟨SⱼᵅSᵢᵅ⟩ of one site j with every other, in an eigenstate. docs/methods.md has the derivation."""

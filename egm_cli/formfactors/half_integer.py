@@ -1,4 +1,4 @@
-"""Form factors of half-integer total spin, between two Kramers pairs. docs/transitions.md has the whole formula.
+"""Form factors of half-integer total spin, between two Kramers pairs. docs/methods.md has the whole formula.
 
 With χ the series of ψ at each site, scaled to begin with 1, the elements of all sites are a null vector of
 

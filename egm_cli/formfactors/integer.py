@@ -4,7 +4,7 @@ The function H(u) = Σ h_a Jᵅ(u − ν_a) has its poles at all the roots ν = 
 
     𝒦 h = 0        𝒦_ab = Jᵅ(ν_a − ν_b)        𝒦_aa = −P(ν_a), with the field P of the other state
 
-The element of site i is 2sᵢ H(zᵢ), times a minor of 𝒦 over the norms of the two states. docs/transitions.md has the
+The element of site i is 2sᵢ H(zᵢ), times a minor of 𝒦 over the norms of the two states. docs/methods.md has the
 whole formula, and its names: Q, W, G, 𝒩, and the null vectors h⁰, k¹ and k².
 
 Roots of the two states are often close, or equal to rounding, and 𝒦 is singular there. So each λ is paired with a μ, at

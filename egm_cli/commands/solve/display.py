@@ -37,6 +37,7 @@ def table(result: Result) -> TableStyle:
     if "moments" in result.columns and longest_text(result["label"]) > LONGEST_LABEL:
         wide.append("label")
     names = " and the ".join(f"{key}s" if key == "label" else key for key in wide)
+    names = names.replace(" and the", ",", max(len(wide) - 2, 0))
     return TableStyle(
         hidden=(*hidden, *wide),
         usual={"roots_at_infinity": 0},

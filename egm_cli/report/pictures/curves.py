@@ -127,14 +127,15 @@ class Curves(NamedTuple):
     def draw(self, axes: "Axes") -> None:
         x, (coloured, marked, unnamed) = self.x, self.roles()
         of_colour, mark = self._grouped(coloured), _numbered(self.y.size, marked)
-        has_scale = len(of_colour) > len(_COLOURS)
+        has_scale, is_joined = len(of_colour) > len(_COLOURS), self._has_one_value_at_each_place()
         colours = _colour_scale(axes, coloured[0]) if has_scale else _COLOURS
         for n, (members, name) in enumerate(zip(of_colour, self._names(coloured), strict=True)):
             for own in (members[points] for points in groups(mark[members])):
                 style = _style(mark[own[0]]) if marked else _style(0) | {"marker": _MARKERS[0 if has_scale else n]}
                 style["color"] = colours[coloured[0].codes[own[0]] if has_scale else n]
                 curves = [own[points] for points in groups(mark[own], *(one.codes[own] for one in unnamed))]
-                self._draw_alike(axes, curves, style | {"label": None if marked or has_scale else name or None})
+                style["label"] = None if marked or has_scale else name or None
+                self._draw_alike(axes, curves, style, is_joined)
             if marked and coloured and not has_scale:
                 axes.plot([], [], color=colours[n], linewidth=2.5, label=name)
         for n, name in enumerate(self._names(marked) if marked else ()):
@@ -146,16 +147,18 @@ class Curves(NamedTuple):
             columns = (_LEGEND_WIDTH - 10 * has_scale) // (max(map(len, names)) + 5)
             legend(axes, int(np.clip(columns, 1, 4)), fontsize="small", labelspacing=0.2)
 
-    def _draw_alike(self, axes: "Axes", curves: list[Array], style: dict[str, Any]) -> None:
-        """As one line with gaps. Points are joined only if each place has one."""
+    def _has_one_value_at_each_place(self) -> bool:
+        """Only then can the points of a curve be joined."""
+        known = [self.x, *self.by, *self.ranks]
+        return self.x.numbers is not None and combinations(*known) == combinations(*known, Coordinate.of("", self.y))
+
+    def _draw_alike(self, axes: "Axes", curves: list[Array], style: dict[str, Any], is_joined: bool) -> None:
+        """As one line with gaps."""
         curves = [points[np.argsort(self.x.places(points), kind="stable")] for points in curves]
-        is_joined = self.x.numbers is not None and not any(
-            np.any((np.diff(self.x.codes[points]) == 0) & (np.diff(self.y[points]) != 0)) for points in curves
-        )
         gaps, points = np.cumsum(list(map(len, curves)))[:-1], np.concatenate(curves)
         x, y = (np.insert(values, gaps, np.nan) for values in (self.x.places(points), self.y[points]))
         is_dense, is_large = max(map(len, curves)) > _MOST_MARKERS, points.size > _MOST_VECTOR_POINTS
-        style = style | {"markersize": 1.5 if is_dense or len(curves) > 1 else 3.5}
+        style = style | {"markersize": 2 if is_dense or len(curves) > 1 else 3.5}
         if not is_joined:
             style |= {"linestyle": "none", "rasterized": is_large}
         elif is_dense and min(map(len, curves)) > 1:
