@@ -55,6 +55,8 @@ def plot(
     xlim: Range | None = None,
     ylim: Range | None = None,
     scale: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
     unit: str | None = None,
     broadening: Number | None = None,
 ) -> "Axes":
@@ -69,7 +71,8 @@ def plot(
     if not isinstance(ax, Axes | None):
         raise InputError(f"ax: expected one matplotlib Axes, not {type(ax).__name__}")
     notes: list[str] = []
-    pictures = pictures_of(listed([result]), kind, read_view(x, y, xlim, ylim, scale, unit, broadening), notes)
+    view = read_view(x, y, xlim, ylim, scale, unit, broadening, xlabel, ylabel)
+    pictures = pictures_of(listed([result]), kind, view, notes)
     picture = next((one for one in pictures if one.has_unit), pictures[0])
     if picture.caption is not None:
         raise InputError("these results make a picture each; give one result, or draw one column of all with x and y")

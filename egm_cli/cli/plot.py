@@ -31,6 +31,8 @@ _FORMATS = click.Choice(["png", "pdf", "svg"], case_sensitive=False)
 @click.option("--y", metavar="COLUMN", help="Draw this column, with one curve for each value of the other keys.")
 @click.option("--xlim", metavar="A,B", help="The range of the horizontal axis. One end may be left out.")
 @click.option("--ylim", metavar="A,B", help="The range of the vertical axis.")
+@click.option("--xlabel", metavar="TEXT", help="Your own label of the horizontal axis; '$k$' is a formula.")
+@click.option("--ylabel", metavar="TEXT", help="That of the vertical axis.")
 @click.option("--scale", metavar="SCALE", help="linear or log for both axes; logx or logy for one.")
 @click.option("--unit", metavar="UNIT", help="For a sample, the unit of the horizontal axis, such as MHz, us or T.")
 @click.option(
@@ -43,7 +45,8 @@ _FORMATS = click.Choice(["png", "pdf", "svg"], case_sensitive=False)
 def command(files: tuple[Path, ...], kind: str | None, ending: str | None, **given: Any) -> None:
     """Draw result files, or the folder of a sweep, in one figure.
 
-    Without --kind, --x and --y, egm chooses the pictures that suit them.
+    Without --kind, --x and --y, egm chooses the pictures that suit them. A COLUMN is one that `egm show` prints; one of
+    `egm show --summary` is named like summary/susceptibility.
 
     \b
     Example:
@@ -54,6 +57,6 @@ def command(files: tuple[Path, ...], kind: str | None, ending: str | None, **giv
     from egm_cli.commands.plot.figure import figure_of_files
     from egm_cli.commands.plot.options import read_view
 
-    view = read_view(*map(given.pop, ("x", "y", "xlim", "ylim", "scale", "unit", "broadening")))
+    view = read_view(*map(given.pop, ("x", "y", "xlim", "ylim", "scale", "unit", "broadening", "xlabel", "ylabel")))
     options = Options(**given)
     options.present(figure_of_files(files, kind, view, options.output, ending))

@@ -57,7 +57,7 @@ def read_all(given: Iterable[Result | Path], notes: list[str], part: str = ROWS)
     for one in (given := list(given)):
         if isinstance(one, Result):
             lacks_part = part != ROWS and not any(path.startswith(part) for path in one.arrays)
-            results.append(load(one.path, f"{part}/", False) if lacks_part and one.path else one)
+            results.append(read_again(one, f"{part}/") if lacks_part else one)
         elif not (one.exists() or one.is_symlink()):
             raise InputError(f"{one}: there is no such file or folder")
         else:
@@ -68,6 +68,14 @@ def read_all(given: Iterable[Result | Path], notes: list[str], part: str = ROWS)
     return results
 
 
+def read_again(result: Result, arrays: bool | str = True) -> Result:
+    """With these arrays too, if it has a file."""
+    again = load(result.path, arrays) if result.path else result
+    if (again.run, again.complete) != (result.run, result.complete):
+        raise InputError(f"{result.path} has changed since it was read; read it again")
+    return again
+
+
 def gather(given: Sequence[Result | Path], part: str = ROWS) -> Gathered:
     """What cannot be read, is unfinished, or is unlike most of the others, is left out and named in a warning."""
     if part not in PARTS:
@@ -76,7 +84,8 @@ def gather(given: Sequence[Result | Path], part: str = ROWS) -> Gathered:
     results = _most_alike(_finished(read_all(given, notes, part), notes), notes)
     is_complete = not notes
     keys = differing_keys([stored_key_texts(result) for result in results])
-    order = sorted(range(len(results)), key=lambda n: [natural_order(value_text(one[n])) for one in keys.values()])
+    sorting = [values for key, values in keys.items() if not key.endswith(".field")]  # its size and angles follow
+    order = sorted(range(len(results)), key=lambda n: [natural_order(value_text(values[n])) for values in sorting])
     results = [results[n] for n in order]
 
     tables = [_part_of(result, part) for result in results]
@@ -91,7 +100,7 @@ def gather(given: Sequence[Result | Path], part: str = ROWS) -> Gathered:
         complete=is_complete,
         notes=(*notes, *_on_repeats(results), *_own_warnings(results)),
         path=given[0] if len(given) == 1 and isinstance(given[0], Path) else None,
-        units=_units_of_keys(keys, results) | dict(tables[0].units),
+        units=units_of_keys(keys, results) | dict(tables[0].units),
         parameters=tuple(keys),
         sources=tuple(replace(result, arrays={}) if result.path else result for result in results),
         source_of_row=source_of_row,
@@ -128,7 +137,7 @@ def _finished(results: list[Result], notes: list[str]) -> list[Result]:
 
 
 def _most_alike(results: list[Result], notes: list[str]) -> list[Result]:
-    kinds = list(map(_kind_of, results))
+    kinds = list(map(kind_of, results))
     (usual, count), *others = Counter(kinds).most_common()
     if others and others[0][1] == count:
         examples = (
@@ -141,7 +150,7 @@ def _most_alike(results: list[Result], notes: list[str]) -> list[Result]:
     return [result for result, kind in zip(results, kinds, strict=True) if kind == usual]
 
 
-def _kind_of(result: Result) -> _Kind:
+def kind_of(result: Result) -> _Kind:
     section = result.config.partition(":")[0]
     unit = next((result.units[key] for key in result.columns if key in result.units), "")
     return _Kind(result.command, section if section in SYSTEMS else "", unit)
@@ -177,15 +186,15 @@ def _joined(key: str, tables: list[Result]) -> Array:
     parts = [table.columns.get(key) for table in tables]
     parts = [one.astype(np.dtypes.StringDType()) if one is not None and one.dtype.kind == "U" else one for one in parts]
     present = [one for one in parts if one is not None]
-    if len({one.shape[1:] for one in present}) == 1 and len(present) == len(parts):
+    if len({(one.shape[1:], one.dtype.kind == "T") for one in present}) == 1 and len(present) == len(parts):
         return np.concatenate(present)
     dtype, sized = present[0].dtype, zip(parts, map(len, tables), strict=True)
-    if present[0].ndim == 1:
+    if dtype.kind in _MISSING and all((one.ndim, one.dtype) == (1, dtype) for one in present):
         return np.concatenate([np.full(n, _MISSING[dtype.kind], dtype) if one is None else one for one, n in sized])
     return _objects(cell for one, n in sized for cell in ([None] * n if one is None else one))
 
 
-def _units_of_keys(keys: Iterable[str], results: list[Result]) -> dict[str, str]:
+def units_of_keys(keys: Iterable[str], results: Sequence[Result]) -> dict[str, str]:
     of_energy = {result.units.get("sample/A") for result in results}
     if None in of_energy:
         return {}

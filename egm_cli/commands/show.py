@@ -34,7 +34,7 @@ def gathered_to_show(paths: Sequence[Path], part: str) -> tuple[Result, TableSty
     table = gather(paths, part)
     style = commands.table_style(table)
     formats = {key: show for key, show in style.formats.items() if key not in ("energy", "omega")}
-    formats |= {key: _short_form(table[key]) if table[key].dtype == object else AS_GIVEN for key in table.parameters}
+    formats |= {key: _short_form(table[key]) if table[key].dtype == object else value_text for key in table.parameters}
     return table, replace(style, hidden=(*style.hidden, FILE), formats=formats, most_rows=None)
 
 

@@ -14,12 +14,14 @@ from egm_cli.config import fields
 from egm_cli.config.numbers import quoted
 from egm_cli.config.raw import RawConfig
 from egm_cli.config.schema import SYSTEMS, Section
-from egm_cli.engine.execution import OUTPUTS
+from egm_cli.engine.execution import IF_TAKEN, OUTPUTS
 from egm_cli.engine.grid import Point, Report, grid_points
 from egm_cli.engine.leftovers import on_leftovers
 from egm_cli.results.record import Result, text_column
 
 MOST_POINTS = 100_000
+
+_IF_TAKEN_IN_A_SWEEP = "delete that file and run the sweep again; --force would compute every point anew"
 
 
 def _command(value: object) -> str:
@@ -87,7 +89,9 @@ def summary(folder: Path, points: Sequence[Point], reports: Sequence[Report]) ->
     columns["output"] = text_column(str(point.path) for point in points)
     counts = (f"{np.sum(columns['status'] == status)} {status}" for status in ("ok", "skipped", "failed"))
     failures = tuple(
-        f"{point}: {report.reason}" for point, report in zip(points, reports, strict=True) if report.reason
+        f"{point}: {report.reason.replace(IF_TAKEN, _IF_TAKEN_IN_A_SWEEP)}"
+        for point, report in zip(points, reports, strict=True)
+        if report.reason
     )
     runs = len({point.path for point in points})
     shared = f" Some are the same run, so they share {runs} result{'s' * (runs > 1)}." * (runs < len(points))

@@ -21,6 +21,8 @@ class Layout(NamedTuple):
     told_by: tuple[str, ...]  # the columns that tell the rows of one result apart. The rows run along the last
     errors: Mapping[str, str] = {}  # the column that has the error of another
     choose_rows: tuple[str, ...] = ()  # config keys that decide which rows there are, and change no value
+    also_along: tuple[str, ...] = ()  # further columns along which the rows make a curve
+    strength: str | None = None  # the column that tells how much a row matters, and so how large its point is
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from egm_cli.results.hdf5 import ForeignFileError, check_not_being_edited, load,
 from egm_cli.results.record import Result
 
 OUTPUTS = Path("outputs")
+IF_TAKEN = "replace it with --force, or choose another output with -o"
 
 _LEAST_PAUSE = 0.2  # seconds between saves
 _WORK_PER_SAVE = 20  # the pause is also this many times as long as the last save took
@@ -80,13 +81,12 @@ def earlier_result(run: Run, path: Path, additions: bool = False) -> Result | No
     """What `path` holds of this run. Anything else there is an error. A run that carries on sees no `additions`."""
     if not path.exists():
         return None
-    cure = "replace it with --force, or choose another output with -o"
     try:
         previous = load(path, additions=additions)
     except ForeignFileError as error:
-        raise InputError(f"{error}; {cure}") from None
+        raise InputError(f"{error}; {IF_TAKEN}") from None
     if previous.run != run.key:
-        raise InputError(f"{path} holds a different run (`egm show --config {path}` prints its config); {cure}")
+        raise InputError(f"{path} holds a different run (`egm show --config {path}` prints its config); {IF_TAKEN}")
     return previous
 
 

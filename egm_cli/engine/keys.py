@@ -20,7 +20,7 @@ from egm_cli.results.record import Result
 from egm_cli.sample.nuclei import NucleiTable
 
 _TABLE = "sample.nuclei"
-_SAME = 1e-12  # relative. A field that was given by its angles has 14 digits
+_SAME = 1e-9  # relative: fields that were worked out by hand have no more digits
 
 
 def key_texts(config: str) -> dict[str, str]:
@@ -88,45 +88,42 @@ def _by_parts(key: str, values: list[Any]) -> dict[str, list[Any]]:
     if not all(isinstance(one, dict) and not any(isinstance(part, dict) for part in one.values()) for one in values):
         return {key: values}
     parts = {name: [one.get(name) for one in values] for name in dict.fromkeys(name for one in values for name in one)}
-    return {f"{key}.{name}": column for name, column in parts.items() if len(set(column)) > 1}
+    return {f"{key}.{name}": column for name, column in parts.items() if any(one != column[0] for one in column)}
 
 
 def field_coordinates(fields: Array) -> dict[str, Array]:
-    """Those of `size`, `theta` and `phi` in which the vectors differ, with the angles in degrees.
+    """Those of `size`, `theta` and `phi` in which the vectors differ. Angles are in degrees, or NaN if there are none.
 
-    Fields on one line through 0 differ only in a size, which has a sign. Fields on one meridian differ only in theta,
-    which may go all the way round.
+    Fields on one line through 0 differ only in their size, which has a sign if they point both ways. Fields on one
+    circle through the poles differ only in theta, which may then go all the way round.
     """
     if (along := _along_a_line(fields)) is not None:
-        coordinates = {"size": along}
-    else:
-        across = _along_a_line(fields[:, :2])
-        coordinates = {
-            "size": np.linalg.norm(fields, axis=1),
-            "theta": _on_one_turn(np.hypot(*fields.T[:2]) if across is None else across, fields[:, 2]),
-        }
-        if across is None:
-            coordinates["phi"] = _on_one_turn(fields[:, 1], fields[:, 0])
-    coordinates["size"] = np.array([float(f"{size:.12g}") for size in coordinates["size"]])
-    return {name: values + 0.0 for name, values in coordinates.items() if np.ptp(values)}
+        return {"size": _rounded(along, 12)}
+    sizes, across = np.linalg.norm(fields, axis=1), _along_a_line(fields[:, :2])
+    angles = {"theta": _on_one_turn(np.hypot(*fields.T[:2]) if across is None else across, fields[:, 2])}
+    if across is None:
+        angles["phi"] = _on_one_turn(fields[:, 1], fields[:, 0])
+    size = {"size": _rounded(sizes, 9)} if np.ptp(sizes) > _SAME * sizes.max() else {}
+    return size | {name: one for name, one in angles.items() if np.nanmax(one) - np.nanmin(one) > 360 * _SAME}
+
+
+def _rounded(numbers: Array, digits: int) -> Array:
+    """So that a size which has been through sines and cosines is again the number that was given."""
+    return np.array([float(f"{number:z.{digits}g}") for number in numbers])
 
 
 def _along_a_line(vectors: Array) -> Array | None:
     """Their signed lengths, if they lie on one line through 0."""
     lengths = np.linalg.norm(vectors, axis=1)
     direction = vectors[lengths.argmax()] / (lengths.max() or 1)
-    if np.any(vectors @ direction < 0) or np.count_nonzero(direction) == 1:
+    if np.any(vectors @ direction < 0):
         direction *= np.sign(direction[np.abs(direction).argmax()])
     along = vectors @ direction
     return along if np.all(np.abs(vectors - np.outer(along, direction)).max(axis=1) <= _SAME * lengths) else None
 
 
 def _on_one_turn(sines: Array, cosines: Array) -> Array:
-    """In degrees: from 0 on, or about 0 if they lie within half a turn that way.
-
-    A vector that has no such angle gets the one that all others share, or else 0.
-    """
-    degrees, has_angle = np.degrees(np.arctan2(sines + 0.0, cosines + 0.0)).round(9), np.hypot(sines, cosines) > 0
-    if not np.ptp(degrees[has_angle]):
-        degrees[:] = degrees[has_angle][0]
-    return degrees if np.ptp(degrees) <= 180 else degrees % 360
+    """In degrees: from 0 on, or about 0 if they lie within half a turn that way."""
+    degrees = np.degrees(np.arctan2(sines + 0.0, cosines + 0.0)).round(7) + 0.0
+    degrees[np.hypot(sines, cosines) == 0] = np.nan
+    return degrees if np.nanmax(degrees) - np.nanmin(degrees) <= 180 else (degrees % 360).round(7)

@@ -35,6 +35,7 @@ class Picture(NamedTuple):
     draw: Callable[["Axes"], None]
     has_unit: bool = False  # whether its x axis is in the unit that was asked for
     is_broadened: bool = False  # whether it takes a broadening
+    notes: tuple[str, ...] = ()  # on what it leaves out
     caption: str | None = None  # tells its result, where several have a picture each
 
     def then(self, finish: Callable[["Axes"], None]) -> "Picture":

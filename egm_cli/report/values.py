@@ -12,7 +12,9 @@ _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)")
 
 
 def value_text(value: Any) -> str:
-    return "none" if value is None else f"{value:.15g}" if isinstance(value, float) else flow(value)
+    return (
+        "none" if value is None else repr(float(value)).removesuffix(".0") if isinstance(value, float) else flow(value)
+    )
 
 
 def natural_order(text: str) -> list[Any]:

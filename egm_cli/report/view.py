@@ -1,8 +1,10 @@
-"""What a user has asked of a picture beside its kind: its columns, range, scale and unit."""
+"""What a user has asked of a picture beside its kind: its columns, range, scale, unit and labels."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from egm_cli.config.quantities import FIELDS, TEMPERATURES, TIMES
 from egm_cli.errors import InputError
@@ -32,6 +34,8 @@ class View:
     scale: str | None = None
     unit: str | None = None
     broadening: float | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
 
     def __post_init__(self) -> None:
         for axis in SCALES[self.scale or "linear"]:
@@ -75,21 +79,53 @@ class View:
         return replace(result, columns=columns, arrays=arrays, units=units)
 
     def apply(self, axes: "Axes") -> Iterator[str]:
-        """Set the scales and limits of a finished picture, and warn of what they hide."""
+        """Set the scales, limits and labels of a finished picture, and warn of what they hide."""
         for axis in ("x", "y"):
-            (low, high), limits = getattr(axes.dataLim, f"interval{axis}"), getattr(self, f"{axis}lim")
-            was_log = getattr(axes, f"get_{axis}scale")() == "log"
-            is_log = self.is_log(axis, was_log)
-            if is_log and not was_log and high <= 0:
-                yield f"{WARNING} the {axis} axis stays linear, since none of its values is positive."
-            elif is_log != was_log:
-                options = {"value": "log", "nonpositive": "mask"} if is_log else {"value": "linear"}
-                getattr(axes, f"set_{axis}scale")(**options)
-                axes.autoscale(axis=axis)
-                if is_log and low <= 0:
-                    yield f"{WARNING} the logarithmic {axis} axis leaves out the values that are not positive."
-            if limits != NO_LIMITS:
-                getattr(axes, f"set_{axis}lim")(*limits)
-                if (limits[0] is not None and limits[0] > high) or (limits[1] is not None and limits[1] < low):
-                    yield f"{WARNING} nothing lies within {axis}lim, which is in the unit that the axis shows."
+            yield from self._set_scale(axes, axis)
+            if axis == "y" and self.xlim != NO_LIMITS and axes.get_autoscaley_on():
+                _fit_height(axes)
+            yield from self._set_limits(axes, axis)
             tidy_log_ticks(getattr(axes, f"{axis}axis"))
+            if (label := getattr(self, f"{axis}label")) is not None:
+                axes.set(**{f"{axis}label": label})
+
+    def _set_scale(self, axes: "Axes", axis: Axis) -> Iterator[str]:
+        low, high = getattr(axes.dataLim, f"interval{axis}")
+        was_log, set_scale = getattr(axes, f"get_{axis}scale")() == "log", getattr(axes, f"set_{axis}scale")
+        if (is_log := self.is_log(axis, was_log)) == was_log:
+            return
+        if is_log and high <= 0:
+            yield f"{WARNING} the {axis} axis stays linear, since none of its values is positive."
+            return
+        if is_log:
+            set_scale("log", nonpositive="mask")
+        else:
+            set_scale("linear")
+        axes.autoscale(axis=axis)
+        if is_log and low <= 0:
+            yield f"{WARNING} the logarithmic {axis} axis leaves out the values that are not positive."
+
+    def _set_limits(self, axes: "Axes", axis: Axis) -> Iterator[str]:
+        if (limits := getattr(self, f"{axis}lim")) == NO_LIMITS:
+            return
+        usual, (least, most) = getattr(axes, f"get_{axis}lim")(), getattr(axes.dataLim, f"interval{axis}")
+        low, high = (own if limit is None else limit for limit, own in zip(limits, usual, strict=True))
+        if low >= high:  # the one end that is given lies beyond the picture's other end, which moves on past it
+            scale = getattr(axes, f"{axis}axis").get_transform()
+            width, (low, high) = np.ptp(scale.transform(usual)), scale.transform([low, high])
+            low, high = scale.inverted().transform([high - width, high] if limits[0] is None else [low, low + width])
+        getattr(axes, f"set_{axis}lim")(low, high)
+        if low > most or high < least:
+            yield f"{WARNING} nothing lies within {axis}lim, which is in the unit that the axis shows."
+
+
+def _fit_height(axes: "Axes") -> None:
+    """To the points of the curves that lie within the horizontal range. Matplotlib would fit it to all."""
+    low, high = axes.get_xlim()
+    lines = [np.array(line.get_data(), float) for line in axes.lines if line.get_transform() is axes.transData]
+    x, y = np.hstack([np.zeros((2, 0)), *lines])
+    y = y[(x >= low) & (x <= high) & np.isfinite(y) & ((y > 0) | (axes.get_yscale() != "log"))]
+    if y.size and np.ptp(y):
+        scale = axes.yaxis.get_transform()
+        ends = scale.transform([y.min(), y.max()])
+        axes.set_ylim(*scale.inverted().transform(ends + np.ptp(ends) * np.array([-0.06, 0.06])))

@@ -80,8 +80,7 @@ def checked(file: Any, path: str, shape: list[int]) -> Dataset:
     if dataset.shape != tuple(shape):
         raise AlteredError(f"/{path} has the shape {dataset.shape}, not {tuple(shape)}")
     layout = dataset.id.get_create_plist()
-    is_linked = file.id.links.get_info(path.encode()).type == h5py.h5l.TYPE_EXTERNAL
-    if is_linked or layout.get_layout() == h5py.h5d.VIRTUAL or layout.get_external_count():
+    if _is_linked_out(file, path, dataset) or layout.get_layout() == h5py.h5d.VIRTUAL or layout.get_external_count():
         raise AlteredError(f"the numbers of /{path} are kept in another file")
     if any(layout.get_filter(n)[0] not in _LOSSLESS_FILTERS for n in range(layout.get_nfilters())):
         raise AlteredError(f"/{path} has been through a filter that loses digits")
@@ -89,6 +88,12 @@ def checked(file: Any, path: str, shape: list[int]) -> Dataset:
     if dataset.dtype.itemsize < least and not path.startswith("resume/"):
         raise AlteredError(f"/{path} has been rounded to {dataset.dtype}")
     return dataset
+
+
+def _is_linked_out(file: Any, path: str, dataset: Dataset) -> bool:
+    """By an external link in its own place or in that of its group, or by a soft link that leads to one."""
+    links = {file.id.links.get_info(name.encode()).type for name in {path, path.partition("/")[0]}}
+    return h5py.h5l.TYPE_EXTERNAL in links or (h5py.h5l.TYPE_SOFT in links and dataset.id.fileno != file.id.fileno)
 
 
 def other_name(name: str) -> str:

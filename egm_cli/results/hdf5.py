@@ -260,6 +260,8 @@ def _read(file: Any, path: Path, with_arrays: bool | str, with_additions: bool) 
 
 def _read_additions(file: Any, own: Contents, with_arrays: bool) -> dict[str, Array]:
     """What a user has put among the columns counts as one only if it fits them."""
+    if not with_arrays and len(h5py.h5g.open(file.id, b"rows")) == sum(name.startswith("rows/") for name in own):
+        return {}
     length = next((tuple(shape[:1]) for name, shape in own.items() if name.startswith("rows/")), None)
     found = {}
     for name, dataset in datasets(file):

@@ -67,7 +67,7 @@ def _nuclear_field(sample: Sample) -> str:
     text = f"The nuclear field has a spread σ of {_frequencies(sample, *spread)} along x, y, z."
     if not (rate := math.hypot(*sigmas) / math.sqrt(sigmas.size) * sample.scales.rate) or sample.zero_field.any():
         return text
-    time = f"{math.sqrt(2) / rate:.4g}" + f" {TIME}" * sample.has_units
+    time = f"{math.sqrt(2) / rate:.4g}" + f" {TIME} (with 2π times σ in MHz)" * sample.has_units
     if round(sample.effective_count(directions[sigmas.argmax()]), 6) >= _FEWEST_FOR_A_DECAY:
         return f"{text} With σ {which}, T2* = √2/σ is {time}."
     return f"{text} A few nuclei make most of it, and cause beats. With σ {which}, their time scale √2/σ is {time}."

@@ -62,19 +62,19 @@ def spoil(how):
         scan(CentralSpin(k=0.9), sizes=[12], output=path)
     if how == "truncated":
         path.write_bytes(path.read_bytes()[:5000])
-    elif how in ("unfinished", "without its roots", "linked"):
+    elif how in ("unfinished", "without its roots", "linked", "with linked rows"):
         with h5py.File(path, "a") as file:
             file.attrs["complete"] = int(how != "unfinished")
             if how == "without its roots":
                 del file["roots/12"]
-            if how == "linked":
-                del file["rows/energy"]
-                file["rows/energy"] = h5py.ExternalLink(str(Path("other.h5").resolve()), "rows/n")
+            if name := {"linked": "rows/energy", "with linked rows": "rows"}.get(how):
+                del file[name]
+                file[name] = h5py.ExternalLink(str(Path("other.h5").resolve()), name)
                 scan(sizes=[12], output="other.h5")
 
 
 @pytest.mark.parametrize(
-    "how", ["foreign", "truncated", "unfinished", "without its roots", "linked", "another command"]
+    "how", ["foreign", "truncated", "unfinished", "without its roots", "linked", "with linked rows", "another command"]
 )
 def test_what_does_not_belong_is_named_and_left_out(egm, how):
     scans(0.3, 0.5)
@@ -134,7 +134,9 @@ def test_keys_keep_their_values():
     ("fixed", "grid"),
     [
         ({"theta": 30, "phi": 10}, {"size": [-0.5, 0, 1e-7, 3]}),
-        ({}, {"size": [-2, -1]}),
+        ({"theta": 180}, {"size": [1, 2]}),
+        ({"size": 1, "phi": 180}, {"theta": [0, 30, 60]}),
+        ({"size": 1, "theta": 20}, {"phi": [0, 90, 180, 270]}),
         ({"size": 2, "phi": 40}, {"theta": [0, 90, 200, 300]}),
         ({"theta": 70}, {"size": [1, 2], "phi": [0, 100, 200]}),
     ],
@@ -145,7 +147,47 @@ def test_a_field_is_also_told_by_its_size_and_angles(fixed, grid):
     table = gather(results)
     assert keys_of(table) == ["acsm.field", *(f"acsm.field.{key}" for key in grid)]
     found = {tuple(row[f"acsm.field.{key}"] for key in grid): row["energy"] for row in table}
-    assert found == {tuple(point.values()): one["energy"][0] for point, one in zip(points, results, strict=True)}
+    assert list(found.items()) == [
+        (tuple(point.values()), one["energy"][0]) for point, one in zip(points, results, strict=True)
+    ]
+
+
+def test_a_field_of_size_0_has_no_angle_and_rounded_components_have_one_size():
+    fields = [{"size": size, "theta": theta} for size, theta in ((0, 10), (1, 30), (1, 60))]
+    table = gather(diagonalize(CentralSpin(n=3), 1, field=field) for field in fields)
+    assert [row["acsm.field.theta"] for row in table] == [None, 30, 60]
+    circle = [[round(np.sin(angle), 10), 0, round(np.cos(angle), 10)] for angle in (0.1, 0.7, 1.3)]
+    table = gather(diagonalize(CentralSpin(n=3), 1, field=field) for field in circle)
+    assert keys_of(table) == ["acsm.field", "acsm.field.theta"]
+
+
+def test_guesses_that_differ_and_keys_that_differ_in_the_last_digit(egm):
+    model = Model(0.5, [0.5, 1, 1.5], [0, 0.2, 0.4])
+    table = gather(solve(model, guess={"l": 0, "roots": [x, "0.26+0.12i", "0.26-0.12i"]}) for x in (0.28, 0.279))
+    assert [roots[0] for roots in table["solve.guess.roots"]] == ["0.279+0.0i", "0.28+0.0i"]
+    for k in (0.9999999999999999, 1):
+        classical(CentralSpin(k=k), sizes=[4], output=f"grid/{k}.h5")
+    assert [line.split()[0] for line in egm("show", "grid").stdout.splitlines()[1::2]] == ["0.9999999999999999", "1"]
+
+
+def test_a_column_that_a_user_has_added():
+    scans(0.3, 0.5)
+    with h5py.File("grid/1.h5", "a") as file:
+        file["rows/mine"] = [True, False]
+    assert [row["mine"] for row in gather("grid")] == [None, None, True, False]
+
+
+def test_a_file_that_has_changed_is_not_taken_for_the_one_that_was_gathered():
+    table = gather(transitions(CentralSpin(n=4), output="lines.h5"))
+    transitions(CentralSpin(n=6), output="lines.h5", force=True)
+    with pytest.raises(InputError, match="has changed"):
+        gather(table, part="summary")
+
+
+def test_a_sweep_says_how_to_redo_one_damaged_point(egm):
+    sweep = "sweep", "--set", "sweep.command=classical", "--set", "sweep.grid={acsm.k: [0.1, 0.2]}", "-o", "grid"
+    Path(egm.rows(*sweep)[0]["output"]).write_bytes(b"\x89HDF")
+    assert "delete that file and run the sweep again" in egm(*sweep, status=3).stderr
 
 
 def test_columns_that_some_lack_or_that_differ_in_length(egm):

@@ -83,8 +83,42 @@ def test_a_column_of_lists_and_one_of_digits():
 def test_a_key_that_moves_with_x_parts_no_curve_and_is_named(egm):
     for n in (4, 6, 8):
         solve(Pairing({"count": n}, g=1), output=f"grid/{n}.h5")
-    assert len(curves(plot("grid", x="pairing.levels.count"))) == 1
+    with pytest.warns(UserWarning, match="also changes"):
+        assert len(curves(plot("grid", x="pairing.levels.count"))) == 1
     assert "pairing.pairs also changes with pairing.levels.count" in egm("plot", "grid").stderr
+
+
+def test_points_that_do_not_belong_together_are_not_joined():
+    unlike = [scan(CentralSpin(k=k), sizes=[12, 16, 20], top=top) for k, top in ((0.3, 0), (0.6, 4))]
+    for given, x in ((unlike, "acsm.k"), (egm_cli.extrapolate(unlike), "k")):
+        assert all(
+            np.isfinite(places).sum() == 1 or np.isnan(places[1]) for places, _ in curves(plot(given, x=x)).values()
+        )
+    axes = plot(transitions(CentralSpin(n=4)), x="omega", y="weight")
+    assert legend(axes) == ["axis = x", "axis = y", "axis = z"]
+    assert {line.get_linestyle() for line in (*axes.lines, *plot(dynamics(NITROGEN), x="xx", y="zz").lines)} == {"None"}
+
+
+def test_a_field_of_size_0_is_on_the_curve_of_every_angle():
+    fields = [{"size": 0}, *({"size": 2, "theta": theta} for theta in (30, 60))]
+    results = [diagonalize(CentralSpin(n=3), 1, field=field) for field in fields]
+    assert curves(plot(results, x="acsm.field.size")) == {
+        f"acsm.field.theta = {theta}": [[0, 2], [results[0]["energy"][0], results[n]["energy"][0]]]
+        for n, theta in ((1, 30), (2, 60))
+    }
+
+
+def test_lines_against_the_field_are_as_large_as_their_weight():
+    results = [transitions(NITROGEN, temperature=300, field=[0, 0, b]) for b in (10, 20)]
+    points = plot(results, x="sample.field", y="omega").collections[0]
+    weights = np.concatenate([one["weight"][one["axis"] == "x"] for one in results])
+    assert points.get_sizes() / points.get_sizes().max() == pytest.approx(weights / weights.max())
+
+
+def test_unlike_results_in_a_folder_get_their_own_pictures(egm):
+    solve(CentralSpin(n=4), output="mixed/a.h5")
+    solve(Pairing([1, 2], g=1), output="mixed/b.h5")
+    assert [row["kind"] for row in egm.rows("plot", "mixed", "--format", "svg")] == ["roots", "roots", "moments"]
 
 
 def test_levels_against_a_zero_field_splitting_and_a_coupling():
@@ -139,6 +173,16 @@ def test_the_gap_against_a_parameter_is_its_limit(low_states):
     assert plot(low_states.values(), "gap", x="n").get_xlabel() == "N"
 
 
+def test_the_gap_names_what_it_cannot_show(low_states):
+    scans = [low_states[0.3, 0], low_states[0.3, 1], low_states[0.7, 0]]
+    assert "E/N" in plot(scans).get_ylabel()
+    with pytest.warns(UserWarning, match="left out k0.7.*top 0"):
+        plot(scans, "gap")
+    with pytest.warns(UserWarning) as caught:
+        plot(scans[:2], scale="logy")
+    assert "solve --digits" in str(caught[0].message)
+
+
 def test_the_gap_of_one_size_and_of_a_bath_that_ends_at_K():
     results = [scan(CentralSpin(k=k, b="K"), sizes=[12], top=top) for k in (0.3, 0.7) for top in (0, 2)]
     gaps = np.diff([one["energy"][0] for one in results])[::2].tolist()
@@ -160,6 +204,7 @@ def test_a_noise_spectrum_in_another_unit_keeps_its_integral(decay, unit, size):
     omega, xx = axes.lines[0].get_data()
     assert omega == pytest.approx(decay["spectrum/omega"] * size)
     assert np.trapezoid(xx, omega) == pytest.approx(0.25, rel=1e-6)
+    assert plot(decay, x="spectrum/omega", y="spectrum/xx", unit=unit).lines[0].get_ydata() == pytest.approx(xx)
     assert unit.replace("us", "µs") in axes.get_xlabel()
     assert (axes.get_xscale(), axes.get_yscale(), axes.child_axes) == ("linear", "linear", [])
 
@@ -174,6 +219,21 @@ def test_a_range_is_in_the_unit_and_is_drawn_in_full(decay):
     t, xx = axes.lines[0].get_data()
     assert xx == pytest.approx(dynamics(NITROGEN, times=1000 * t)["xx"], abs=1e-3)
     assert (len(t) > 20, axes.get_xlim(), axes.get_ylim()[0]) == (True, (0.1, 0.102), -0.3)
+
+
+def test_one_end_of_a_range_never_turns_an_axis_round(decay):
+    low, high = plot(decay, "noise", ylim=(None, 1e-9)).get_ylim()
+    assert 0 < low < high == pytest.approx(1e-9)
+    with pytest.warns(UserWarning, match="nothing lies within xlim"):
+        low, high = plot(scan(sizes=[4, 6]), x="n", xlim=(100, None)).get_xlim()
+    assert 100 == low < high
+
+
+def test_the_height_follows_the_range_and_the_labels_are_ones_own():
+    result = scan(sizes=[4, 6, 8, 100])
+    axes = plot(result, x="n", y="energy", xlim=(0, 10), xlabel="$N$", ylabel="costs 5 $")
+    assert axes.get_ylim() == pytest.approx(result["energy"][[2, 0]], abs=0.3)
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("$N$", "costs 5 $")
 
 
 def test_lines_in_another_unit():
@@ -208,6 +268,7 @@ def test_a_scale_or_a_range_that_hides_values_says_so(grid):
         ("--y fit.9", "run from 1 to 4"),
         ("--x fit --y energy", "name one, as fit.1"),
         ("--kind arc --y energy", "has its own axes"),
+        ("--xlabel $^_$", "cannot set that formula"),
         ("--xlim 1", "two ends"),
         ("--xlim 2,1", "must be below"),
         ("--ylim 0,nan", "finite"),

@@ -32,15 +32,19 @@ _TABLE = TableStyle(
 
 
 def _overview_of_scans(scans: Sequence[Result], kind: str | None, of_folder: bool, view: View) -> Picture | None:
-    """Their gaps if they have any, since the E/N of all low states look alike. Otherwise their limits."""
+    """Their gaps if each has one, since the E/N of all low states look alike. Otherwise their limits."""
     if kind not in (None, *COMMAND.pictures):
         return None
-    if kind in (None, "gap") and ((found := list(gaps.of_scans(scans))) or kind):
-        return Picture("gap", lambda axes: gaps.draw_gaps(axes, found, view))
+    if kind in (None, "gap"):
+        found, alone = gaps.of_scans(scans)
+        if kind or (found and not alone):
+            return Picture(
+                "gap", lambda axes: gaps.draw_gaps(axes, found, view), notes=gaps.warnings(found, alone, view)
+            )
     if not (of_folder or kind == "limits" or (not kind and pictures.lie_along_a_parameter(scans))):
         return None
     limits = in_memory(ExtrapolateRun(Config(), scans))
-    return COMMAND.picture(limits, COMMAND.kinds_to_draw(limits, kind)[0], view)
+    return COMMAND.picture(limits, COMMAND.kinds_to_draw(limits, kind)[0], view)._replace(notes=limits.notes)
 
 
 SECTION = ExtrapolateSection

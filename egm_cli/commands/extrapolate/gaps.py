@@ -11,12 +11,13 @@ from egm_cli.acsm.extrapolation import FEWEST_SIZES, ROUNDING, extrapolate
 from egm_cli.acsm.system import System
 from egm_cli.arrays import Array
 from egm_cli.commands.extrapolate.run import merge, system_of_row, with_gap
+from egm_cli.engine.identity import system_title
 from egm_cli.errors import InputError
 from egm_cli.gaudin.elliptic import RATIONAL, modulus_text, periods
 from egm_cli.report.pictures.curves import Coordinate, Curves
 from egm_cli.report.pictures.style import GREY
 from egm_cli.report.view import View
-from egm_cli.results.record import Result
+from egm_cli.results.record import WARNING, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,13 +33,30 @@ class Gap(NamedTuple):
     limit: float = math.nan  # as N → ∞, if there are enough sizes
     error: float = math.nan
 
+    @property
+    def rounding(self) -> Array:
+        """Of the values, which are differences of two energies."""
+        return 2 * ROUNDING * abs(classical_limit(self.system)) * self.sizes
 
-def of_scans(results: Sequence[Result]) -> Iterator[Gap]:
-    scans = merge(results)
+
+def of_scans(results: Sequence[Result]) -> tuple[list[Gap], list[str]]:
+    """The gaps, and the names of the scans that have no part in any."""
+    scans, gaps = merge(results), []
     for (system, top), scan in scans.items():
         if top and (system, 0) in scans and (points := with_gap(scan, scans[system, 0]))["n"].size:
             limit = extrapolate(system, top, "gap", points, None)[:2] if points["n"].size >= FEWEST_SIZES else ()
-            yield Gap(system, top, points["n"], points["gap"], *limit)
+            gaps.append(Gap(system, top, points["n"], points["gap"], *limit))
+    used = {(gap.system, top) for gap in gaps for top in (0, gap.top)}
+    return gaps, [f"{system_title(system)}, top {top}" for system, top in scans if (system, top) not in used]
+
+
+def warnings(gaps: Sequence[Gap], alone: Sequence[str], view: View) -> tuple[str, ...]:
+    notes = [f"left out {name}: a gap takes top 0 and another top at the same sizes." for name in alone]
+    if view.is_log("y", usually=False) and any(np.any(np.abs(gap.values) <= gap.rounding) for gap in gaps):
+        notes.append(
+            "some gaps are below double precision. `solve --digits` resolves them; see `egm example splitting`."
+        )
+    return tuple(f"{WARNING} {note}" for note in notes)
 
 
 def of_limits(result: Result) -> Iterator[Gap]:
@@ -65,15 +83,15 @@ def draw_gaps(axes: "Axes", gaps: Sequence[Gap], view: View) -> None:
 
     owner = np.repeat(np.arange(len(gaps)), [gap.sizes.size for gap in gaps])
     sizes, by = Coordinate.of("N", np.concatenate([gap.sizes for gap in gaps])), [one.take(owner) for one in by]
-    errors = np.concatenate([2 * ROUNDING * abs(classical_limit(gap.system)) * gap.sizes for gap in gaps])
+    errors = np.concatenate([gap.rounding for gap in gaps])
     values = _cleaned(np.concatenate([gap.values for gap in gaps]), errors)
     if along:
         Curves(along.take(owner), values, "gap", errors, [*by, sizes]).draw(axes)
         return
-    Curves(sizes, values, r"gap, and its limit $N \to \infty$ (dotted)", errors, by).draw(axes)
-    for gap in gaps:
-        if gap.limit > gap.error:
-            axes.axhline(gap.limit, color=GREY, linewidth=0.6, linestyle=":", zorder=0)
+    limits = np.array([gap.limit for gap in gaps if gap.limit > gap.error])
+    Curves(sizes, values, "gap" + r", and its limit $N \to \infty$ (dotted)" * bool(limits.size), errors, by).draw(axes)
+    for limit in limits:
+        axes.axhline(limit, color=GREY, linewidth=0.6, linestyle=":", zorder=0)
     if view.is_log("x", True):
         axes.set_xscale("log")
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from egm_cli import commands
-from egm_cli.commands.gather import on_unfinished, read_all
+from egm_cli.commands.gather import kind_of, on_unfinished, read_again, read_all, units_of_keys
 from egm_cli.commands.plot import columns
 from egm_cli.engine.keys import differing_keys, stored_key_texts
 from egm_cli.errors import InputError
@@ -38,13 +38,17 @@ def pictures_of(given: Sequence[Result | Path], kind: str | None, view: View, no
         raise InputError(f"a broadening is for spectral lines, and the picture {others[0]!r} has none")
     if view.unit and not any(picture.has_unit for picture in pictures):
         raise InputError(
-            f"unit: the horizontal axis of {pictures[0].kind!r} cannot be in {view.unit}. Only a sample has units, "
-            "and an axis takes those of its own quantity: a time, a field, or a frequency or energy"
+            f"unit: the horizontal axis of {pictures[0].kind!r} cannot be in {view.unit}. An axis of times takes a "
+            "unit such as us, one of fields T, and one of frequencies MHz or ueV. Only a sample has units"
         )
-    if (view.xlim, view.ylim) != (NO_LIMITS, NO_LIMITS) and len({picture.kind for picture in pictures}) > 1:
+    is_particular = (view.xlim, view.ylim, view.xlabel, view.ylabel) != (NO_LIMITS, NO_LIMITS, None, None)
+    if is_particular and len({picture.kind for picture in pictures}) > 1:
         kind = next((picture for picture in pictures if picture.has_unit), pictures[0]).kind
-        notes.append(f"A range suits one kind of picture, so only {kind!r} is drawn. --kind chooses another.")
+        notes.append(
+            f"A range or a label suits one kind of picture, so only {kind!r} is drawn. --kind chooses another."
+        )
         pictures = [picture for picture in pictures if picture.kind == kind]
+    notes += [note for picture in pictures for note in picture.notes]
     return [picture.then(lambda axes: notes.extend(view.apply(axes))) for picture in pictures]
 
 
@@ -73,10 +77,11 @@ def _by_kind(given: Sequence[Result | Path], kind: str | None, view: View, notes
 
 
 def _keys_of(results: Sequence[Result]) -> dict[str, Coordinate]:
-    if len({result.command for result in results}) > 1 or len(results) == 1:
+    if len(results) == 1 or len(set(map(kind_of, results))) > 1:
         return {}
     keys = differing_keys([stored_key_texts(result) for result in results])
-    return {key: Coordinate.of_values(key, values) for key, values in keys.items()}
+    units = units_of_keys(keys, results)
+    return {key: Coordinate.of_values(key, values, units.get(key)) for key, values in keys.items()}
 
 
 def _are_better_as_curves(results: Sequence[Result], of_folder: bool) -> bool:
@@ -84,18 +89,18 @@ def _are_better_as_curves(results: Sequence[Result], of_folder: bool) -> bool:
 
 
 def _one_by_one(results: Sequence[Result], keys: dict[str, Coordinate], kind: str | None, view: View) -> list[Picture]:
+    kinds = [commands.of_result(result).kinds_to_draw(result, kind) for result in results]
     if len(results) > MOST_PANELS:
         raise InputError(
             f"{len(results):,} results are past the limit of {MOST_PANELS} pictures in a figure; name fewer files, "
             "or draw one column of them all with --x and --y"
         )
-    kinds = [commands.of_result(result).kinds_to_draw(result, kind) for result in results]
     each = None if sum(map(len, kinds)) <= MOST_PANELS else 1
     pictures = []
     for n in sorted(range(len(results)), key=lambda n: [one.codes[n] for one in keys.values()]):
         result = results[n]
-        if result.path and not result.arrays:  # it was read for its rows alone
-            result = load(result.path)
+        if not result.arrays:  # it was read for its rows alone
+            result = read_again(result)
         parts = [one.describe(n) for one in columns.for_legend(keys)]
         if result.path and not (parts and _MADE_UP_NAME.fullmatch(result.path.stem)):
             parts.insert(0, str(result.path))

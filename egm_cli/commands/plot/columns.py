@@ -15,11 +15,14 @@ from egm_cli.report.figures import Picture
 from egm_cli.report.pictures.curves import Coordinate, Curves, combinations
 from egm_cli.report.pictures.style import labelled
 from egm_cli.report.view import View
-from egm_cli.results.record import MISSING_INTEGER, Result
+from egm_cli.results.record import MISSING_INTEGER, WARNING, Result
+from egm_cli.sample.units import FREQUENCY, TIME
 
 KIND = "curves"
 
 _ROW = "row"  # the place of a row in its result, from 1. It is the rank of a level
+_ENTRY = "entry"  # the place in a column of lists, from 1
+_FOLLOWS = {"pairing.pairs": ("pairing.levels", "pairing.degeneracy"), "a": ("k",), "b": ("k",)}  # as b = K does
 _OF_A_LIST = re.compile(r"(?P<name>.*?)(?:\.(?P<entry>\d+))?(?:\.(?P<part>real|imag))?")
 _LONGEST_FIELD = 20  # characters. Components that take more were most likely given by angles
 
@@ -30,46 +33,66 @@ def picture_of_columns(given: Sequence[Result | Path], view: View, notes: list[s
     table = gather(given, part)
     notes += table.notes
     layout = commands.of_result(table.sources[0]).layouts[part]
-    x_name, y_name = (name and name.removeprefix(f"{part}/") for name in (view.x, view.y or layout.main))
     keys = {key: Coordinate.of(key, table[key], table.units.get(key)) for key in table.parameters}
-    x_name, y_name = _among(table, "x", x_name or _usual_x(keys, layout)), _among(table, "y", y_name or "")
+    x_name = _among(table, "x", (view.x or _usual_x(keys, layout)).removeprefix(f"{part}/"))
+    y_name = _among(table, "y", (view.y or layout.main).removeprefix(f"{part}/"))
 
     y = _numbers(table, y_name)
-    x_values = None if x_name in keys or _is_words(table, x_name) else _numbers(table, x_name)
-    if x_values is not None and x_values.shape[1] > 1 and x_values.shape != y.shape:
-        raise InputError(f"x: {x_name} has {x_values.shape[1]} numbers in each row; name one, as {x_name}.1")
-    row, entry = np.nonzero(np.isfinite(y) if x_values is None else np.isfinite(y + x_values))
+    x = _axis(table, keys, x_name, y.shape)
+    row, entry = np.nonzero(np.isfinite(y + x.places(np.arange(y.size)).reshape(y.shape)))
     if not row.size:
         raise InputError(f"nothing to draw: no row has both {x_name} and {y_name}")
     if lacking := len(table) - np.unique(row).size:
-        notes.append(f"{lacking:,} of the {len(table):,} rows lack {x_name} or {y_name}, and are not drawn.")
-
-    if x_values is None:
-        x = _for_axis(keys, x_name) if x_name in keys else Coordinate.of(x_name, table[x_name])
-        x = x.take(row)
-    else:
-        x = Coordinate.of(x_name, np.broadcast_to(x_values, y.shape)[row, entry], table.units.get(x_name))
+        notes.append(f"{WARNING} {lacking:,} of the {len(table):,} rows lack {x_name} or {y_name}, and are not drawn.")
     by = [one.take(row) for one in for_legend(keys, x.name) if one.name not in layout.choose_rows]
-    if x_name in keys:
-        by = _without_those_tied_to(x, by, notes)
-    is_list = y.shape[1] > 1 and (x_values is None or x_values.shape[1] == 1)
-    entries = [Coordinate.of("entry", entry + 1)] * is_list
-    told_by = [key for key in layout.told_by if key != x_name]
-    if x_name not in (*keys, *layout.told_by):  # then x takes the place of what the rows run along
-        told_by.pop()
-    within = _that_part_points([x, *by, *entries], [_of_rows(table, key).take(row) for key in told_by], y[row, entry])
+    points, by = _with_shared_points(by, row.size)
+    row, entry = row[points], entry[points]
+    x = x.take(row * y.shape[1] + entry)
 
-    has_unit = bool(factor := view.factor(x.unit, is_field=".field" in x.name)) and x.numbers is not None
-    if factor and x.numbers is not None:
-        x = x._replace(numbers=x.numbers * factor, unit=view.unit)
-    error = table[layout.errors[y_name]][row] if layout.errors.get(y_name) in table.columns else None
-    label = labelled(f"Re {y_name}" if _is_complex(table, y_name) else y_name, table.units.get(y_name))
-    ranks = [one for one in within if one.name == _ROW] + entries
-    curves = Curves(x, y[row, entry], label, error, by + [one for one in within if one.name != _ROW], ranks)
-    if unnamed := [one for one in curves.roles().unnamed if one.name != _ROW]:
-        names = " and ".join(one.name for one in unnamed)
-        notes.append(f"There is a curve for each {names}. They are too many for the legend.")
-    return Picture(KIND, curves.draw, has_unit)
+    is_scatter = x_name not in (*keys, *layout.told_by, *layout.also_along)
+    told_by = layout.told_by if x_name in (*keys, *layout.told_by) else layout.told_by[:-1]
+    by += [_of_rows(table, key).take(row) for key in told_by if key != x_name]
+    if y.shape[1] > 1 and not _is_list(table, x_name):
+        by.append(Coordinate.of(_ENTRY, entry + 1))
+    by = _those_that_part_curves(x, by, y[row, entry], notes)
+    curves = Curves(
+        x,
+        y[row, entry],
+        labelled(f"Re {y_name}" if _is_complex(table, y_name) else y_name, table.units.get(y_name)),
+        table[layout.errors[y_name]][row] if layout.errors.get(y_name) in table.columns else None,
+        [one for one in by if one.name not in (_ROW, _ENTRY)],
+        [one for one in by if one.name in (_ROW, _ENTRY)],
+        is_scatter,
+        table[layout.strength][row] if layout.strength and layout.strength != y_name else None,
+    )
+    if unnamed := [one.name for one in curves.roles().unnamed if one.name != _ROW]:
+        notes.append(f"There is a curve for each {' and '.join(unnamed)}. They are too many for the legend.")
+    converted = _in_unit(curves, y_name, table.units.get(y_name), view)
+    return Picture(KIND, (converted or curves).draw, has_unit=bool(converted))
+
+
+def _axis(table: Gathered, keys: dict[str, Coordinate], name: str, shape: tuple[int, ...]) -> Coordinate:
+    """With a point for each entry of each row of a y that has this shape."""
+    if name in keys or _is_words(table, name):
+        parts, x = _parts_of(keys, name), keys.get(name) or Coordinate.of(name, table[name])
+        x = parts[0] if x.numbers is None and len(parts) == 1 else x
+        return x.take(np.arange(shape[0]).repeat(shape[1]))
+    values = _numbers(table, name)
+    if values.shape[1] not in (1, shape[1]):
+        raise InputError(f"x: {name} has {values.shape[1]} numbers in each row; name one, as {name}.1")
+    return Coordinate.of(name, np.broadcast_to(values, shape).ravel(), table.units.get(name))
+
+
+def _in_unit(curves: Curves, y_name: str, y_unit: str | None, view: View) -> Curves | None:
+    """None if x cannot be in the unit of the view. A spectral density changes with it, so that its integral stays."""
+    x = curves.x
+    if not (factor := view.factor(x.unit, is_field=".field" in x.name)) or x.numbers is None:
+        return None
+    curves = curves._replace(x=x._replace(numbers=x.numbers * factor, unit=view.unit))
+    if (x.unit, y_unit) != (FREQUENCY, TIME):
+        return curves
+    error = None if curves.error is None else curves.error / factor
+    return curves._replace(y=curves.y / factor, error=error, label=labelled(y_name, f"per {view.unit}"))
 
 
 def _usual_x(keys: dict[str, Coordinate], layout: Layout) -> str:
@@ -94,6 +117,8 @@ def _among(table: Gathered, option: str, name: str) -> str:
     if len(endings := [key for lower, key in known.items() if lower.endswith(f".{name.lower()}")]) == 1:
         return endings[0]
     columns = ", ".join(key for key in table.columns if key not in (*table.parameters, FILE))
+    if table.command != SUMMARY and (summary := commands.of_result(table.sources[0]).layouts.get(SUMMARY)):
+        columns += f". Those of the summary are named like {SUMMARY}/{summary.main}"
     keys = f"The results differ in {', '.join(table.parameters)}" if table.parameters else "No key differs"
     raise InputError(
         f"{option}: {name!r} is no column, and no config key that varies. {keys}. The columns are {columns}"
@@ -118,6 +143,10 @@ def _with_nan(column: Array) -> Array:
 def _is_words(table: Gathered, name: str) -> bool:
     """Those whose name ends in _text are numbers with many digits."""
     return name in table.columns and table[name].dtype.kind == "T" and not name.endswith("_text")
+
+
+def _is_list(table: Gathered, name: str) -> bool:
+    return name not in table.parameters and not _is_words(table, name) and _numbers(table, name).shape[1] > 1
 
 
 def _is_complex(table: Gathered, name: str) -> bool:
@@ -152,11 +181,6 @@ def _parts_of(keys: dict[str, Coordinate], name: str) -> list[Coordinate]:
     return [one for one in keys.values() if one.name.rpartition(".")[0] == name]
 
 
-def _for_axis(keys: dict[str, Coordinate], name: str) -> Coordinate:
-    parts = _parts_of(keys, name)
-    return parts[0] if keys[name].numbers is None and len(parts) == 1 else keys[name]
-
-
 def for_legend(keys: dict[str, Coordinate], x: str = "") -> list[Coordinate]:
     """The keys but for `x`. A field is among them twice, and is given by its components or by its size and angles."""
     left_out = {x}
@@ -167,22 +191,25 @@ def for_legend(keys: dict[str, Coordinate], x: str = "") -> list[Coordinate]:
     return [one for name, one in keys.items() if name not in left_out]
 
 
-def _without_those_tied_to(x: Coordinate, keys: list[Coordinate], notes: list[str]) -> list[Coordinate]:
-    """A key that has its own value for each x, as the pairs have for each number of levels, would leave no curve."""
-    tied = [one.name for one in keys if combinations(one) == combinations(x, one) == combinations(x) > 1]
-    if tied:
-        notes.append(f"Along each curve, {' and '.join(tied)} also change{'s' * (len(tied) == 1)} with {x.name}.")
-    return [one for one in keys if one.name not in tied]
+def _with_shared_points(keys: list[Coordinate], count: int) -> tuple[Array, list[Coordinate]]:
+    """A field of size 0 has every angle, and one along z every phi. So their points are repeated for each curve."""
+    points = np.arange(count)
+    for n in range(len(keys)):
+        angle = keys[n]
+        if angle.name.endswith((".theta", ".phi")) and angle.numbers is not None and np.isnan(angle.numbers[-1]):
+            own, shared = (np.flatnonzero(test(angle.codes, angle.size - 1)) for test in (np.less, np.equal))
+            taken = np.append(own, shared.repeat(angle.size - 1))
+            points, keys = points[taken], [one.take(taken) for one in keys]
+            keys[n].codes[own.size :] = np.tile(np.arange(angle.size - 1), shared.size)
+    return points, keys
 
 
-def _that_part_points(known: list[Coordinate], candidates: list[Coordinate], y: Array) -> list[Coordinate]:
-    """Those that are needed to give each curve one value at each x.
-
-    So the ground states of a sweep make one curve, though their label may change on the way.
-    """
-    needed, values = list[Coordinate](), Coordinate.of("", y)
-    for candidate in candidates:
-        count = combinations(*known, *needed)
-        if combinations(*known, *needed, values) > count and combinations(*known, *needed, candidate) > count:
-            needed.append(candidate)
-    return needed
+def _those_that_part_curves(x: Coordinate, by: list[Coordinate], y: Array, notes: list[str]) -> list[Coordinate]:
+    """All that vary, with two exceptions: what merely follows x, and a label where each x has only one state."""
+    by = [one for one in by if one.size > 1]
+    for one in by:
+        if x.name.startswith(_FOLLOWS.get(one.name, ())) and combinations(one) == combinations(x, one) == x.size:
+            notes.append(f"{WARNING} along each curve, {one.name} also changes with {x.name}.")
+            by = [other for other in by if other is not one]
+    others = [one for one in by if one.name != "label"]
+    return others if combinations(x, *others) == combinations(x, *others, Coordinate.of("", y)) else by

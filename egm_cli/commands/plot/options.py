@@ -7,10 +7,14 @@ from egm_cli.config.numbers import read_float
 from egm_cli.config.quantities import unit_among
 from egm_cli.config.text import tidy
 from egm_cli.errors import InputError
+from egm_cli.report.figures import import_matplotlib
 from egm_cli.report.view import NO_LIMITS, SCALES, UNITS, Limits, View
+from egm_cli.results.record import valid_text
 
 
-def read_view(x: Any, y: Any, xlim: Any, ylim: Any, scale: Any, unit: Any, broadening: Any) -> View:
+def read_view(
+    x: Any, y: Any, xlim: Any, ylim: Any, scale: Any, unit: Any, broadening: Any, xlabel: Any, ylabel: Any
+) -> View:
     """None stands for an option that was not given."""
     for name, value in {"x": x, "y": y, "scale": scale, "unit": unit}.items():
         if value is not None and not (isinstance(value, str) and value.strip()):
@@ -23,7 +27,26 @@ def read_view(x: Any, y: Any, xlim: Any, ylim: Any, scale: Any, unit: Any, broad
     if width is not None and not width >= 1e-100:
         raise InputError(f"broadening: must be greater than 0, not {broadening}; leave it out to draw sticks")
     limits = _limits("xlim", xlim), _limits("ylim", ylim)
-    return View(x and tidy(x), y and tidy(y), *limits, scale and scale.lower(), unit and unit_among(unit, UNITS), width)
+    labels = _label("xlabel", xlabel), _label("ylabel", ylabel)
+    unit = unit and unit_among(unit, UNITS)
+    return View(x and tidy(x), y and tidy(y), *limits, scale and scale.lower(), unit, width, *labels)
+
+
+def _label(name: str, given: object) -> str | None:
+    """What stands between two $ is a formula. A wrong one would otherwise fail only as the figure is saved."""
+    if given is None:
+        return None
+    import_matplotlib()
+    from matplotlib.mathtext import MathTextParser
+
+    text = valid_text(str(given))
+    try:
+        for line in text.split("\n"):
+            if (dollars := line.count("$") - line.count(r"\$")) and dollars % 2 == 0:
+                MathTextParser("path").parse(line)
+    except ValueError as error:
+        raise InputError(f"{name}: matplotlib cannot set that formula: {str(error).splitlines()[-1]}") from None
+    return text
 
 
 def _number(name: str, given: object) -> float:

@@ -38,11 +38,16 @@ def table(result: Result) -> TableStyle:
         wide.append("label")
     names = " and the ".join(f"{key}s" if key == "label" else key for key in wide)
     names = names.replace(" and the", ",", max(len(wide) - 2, 0))
+    remarks = [f"The {names} do not fit the table; --json and --csv print them."] * bool(wide)
+    if "excitation_text" in result.columns and "" in result["excitation_text"]:
+        remarks.append(
+            "An excitation_text of - is too small for these digits; more --digits resolve it, unless it is 0."
+        )
     return TableStyle(
         hidden=(*hidden, *wide),
         usual={"roots_at_infinity": 0},
         formats=formats | dict.fromkeys(lists, _numbers_text),
-        remarks=(f"The {names} do not fit the table; --json and --csv print them.",) * bool(wide),
+        remarks=tuple(remarks),
         least_needed=("roots", "roots_at_infinity", "residual", *lists[1:], "status"),
     )
 

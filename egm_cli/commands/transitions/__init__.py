@@ -12,9 +12,8 @@ from egm_cli.results.record import MISSING_INTEGER, Result, longest_text
 
 def _table(result: Result) -> TableStyle:
     formats = dict.fromkeys(("omega", "energy"), same_decimals(np.append(result["energy"], result["omega"])))
-    is_in_field = bool({"projection", "pairs"} & result.columns.keys())
     return TableStyle(
-        hidden=("label",) * (is_in_field and longest_text(result["label"]) > LONGEST_LABEL),
+        hidden=("label",) * ("model/field" in result.arrays and longest_text(result["label"]) > LONGEST_LABEL),
         usual={"l": MISSING_INTEGER, "m": MISSING_INTEGER, "label": ""},
         formats=formats | {"weight": "{:.9e}".format, "error": ROUGH, "projection": "{:g}".format},
         most_rows=200,
@@ -34,7 +33,7 @@ COMMAND = Command(
     viewed={"lines": "omega"},
     broadened=("lines",),
     layouts={
-        "rows": Layout("weight", ("axis", "label"), {"weight": "error"}),
+        "rows": Layout("weight", ("axis", "label"), {"weight": "error"}, strength="weight"),
         "summary": Layout("susceptibility", ("axis",), {"susceptibility": "susceptibility_bound"}),
     },
 )

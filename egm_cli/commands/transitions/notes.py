@@ -6,7 +6,7 @@ from egm_cli.lines.record import Summary
 from egm_cli.results.record import WARNING
 
 
-def on_summary(summary: Summary, count: int, unit: str | None) -> list[str]:
+def on_summary(summary: Summary, count: int, static: float, unit: str | None) -> list[str]:
     moments = ", ".join(f"{value:.6g} along {axis}" for axis, value in zip("xyz", summary.ordered_moment, strict=True))
     values = zip("xyz", summary.susceptibility, summary.susceptibility_bound, strict=True)
     responses = ", ".join(
@@ -18,7 +18,7 @@ def on_summary(summary: Summary, count: int, unit: str | None) -> list[str]:
     )
     return [
         f"{count:,} line{'s' * (count != 1)}. The share of the weight that is missing is {summary.missing:.1e}.",
-        f"Ordered moment, from the lines at zero frequency: {moments}.",
+        f"Ordered moment, from the lines with |omega| up to {static:.2g}{f' {unit}' if unit else ''}: {moments}.",
         f"Static susceptibility{f' per {unit}' if unit else ''}, from the others: {responses}.{unbounded}",
     ]
 

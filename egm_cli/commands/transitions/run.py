@@ -106,7 +106,11 @@ class TransitionsRun(Run):
         arrays = {f"summary/{name}": np.atleast_1d(value) for name, value in summary._asdict().items()}
         arrays["summary/static_within"] = np.array([self.static])
 
-        notes = [*self._notes, *solver.notes, *on_summary(summary, lines.weight.size, self.units.get("omega"))]
+        notes = [
+            *self._notes,
+            *solver.notes,
+            *on_summary(summary, lines.weight.size, self.static, self.units.get("omega")),
+        ]
         if section.to == STRONGEST and summary.missing > section.tolerance and not solver.failures:
             notes.append(on_tolerance(summary.missing, float(section.tolerance), self.is_from_roots))
         failures = [*solver.failures]

@@ -44,9 +44,9 @@ class Coordinate(NamedTuple):
         return Coordinate(name, codes, None if values is None else np.array(values), shortened(texts), unit, form)
 
     @staticmethod
-    def of_values(name: str, values: list[Any]) -> "Coordinate":
+    def of_values(name: str, values: list[Any], unit: str | None = None) -> "Coordinate":
         are_numbers = all(isinstance(value, int | float) for value in values)
-        return Coordinate.of(name, np.fromiter(values, float if are_numbers else object))
+        return Coordinate.of(name, np.fromiter(values, float if are_numbers else object), unit)
 
     @property
     def size(self) -> int:
@@ -59,12 +59,15 @@ class Coordinate(NamedTuple):
         return labelled(name, self.unit)
 
     def describe(self, point: int) -> str:
-        code = self.codes[point]
+        code, unit = self.codes[point], f" {self.unit}" * bool(self.unit)
         if self.texts or self.numbers is None:
-            return f"{self.name} = {self.texts[code]}"
+            return f"{self.name} = {self.texts[code]}{unit}"
         if np.isnan(self.numbers[code]):
             return f"{self.name} = none"
-        return f"{self.name} = {self.numbers[code]:.12g}" + f" {self.unit}" * bool(self.unit)
+        text, beside = f"{self.numbers[code]:.12g}", self.numbers[max(code - 1, 0) : code + 2]
+        if [f"{number:.12g}" for number in beside].count(text) > 1:
+            text = value_text(float(self.numbers[code]))
+        return f"{self.name} = {text}{unit}"
 
     def places(self, points: Array) -> Array:
         """On an axis. Words stand at 0, 1, 2, …"""
@@ -102,6 +105,8 @@ class Curves(NamedTuple):
     error: Array | None
     by: Sequence[Coordinate]  # there is a curve for each of their combinations
     ranks: Sequence[Coordinate] = ()  # and of these, which are not worth a colour scale
+    is_scatter: bool = False  # whether neighbours along x have nothing to do with each other
+    strength: Array | None = None  # to which the area of a point is in proportion, unless points are joined
 
     def roles(self) -> Roles:
         """A few curves each get a colour and a marker. Of more, one coordinate gets the colours, and others markers."""
@@ -127,7 +132,8 @@ class Curves(NamedTuple):
     def draw(self, axes: "Axes") -> None:
         x, (coloured, marked, unnamed) = self.x, self.roles()
         of_colour, mark = self._grouped(coloured), _numbered(self.y.size, marked)
-        has_scale, is_joined = len(of_colour) > len(_COLOURS), self._has_one_value_at_each_place()
+        has_scale = len(of_colour) > len(_COLOURS)
+        is_joined = not self.is_scatter and self._has_one_value_at_each_place()
         colours = _colour_scale(axes, coloured[0]) if has_scale else _COLOURS
         for n, (members, name) in enumerate(zip(of_colour, self._names(coloured), strict=True)):
             for own in (members[points] for points in groups(mark[members])):
@@ -142,6 +148,8 @@ class Curves(NamedTuple):
             axes.plot([], [], color=GREY, markersize=3.5, label=name, **_style(n))
         if x.numbers is None:
             axes.set_xticks(range(x.size), map(_plain, x.texts), rotation=90 * (sum(map(len, x.texts)) > 30))
+        else:
+            axes.locator_params("x", nbins=5)
         axes.set(xlabel=_plain(x.label), ylabel=self.label)
         if names := axes.get_legend_handles_labels()[1]:
             columns = (_LEGEND_WIDTH - 10 * has_scale) // (max(map(len, names)) + 5)
@@ -163,7 +171,12 @@ class Curves(NamedTuple):
             style |= {"linestyle": "none", "rasterized": is_large}
         elif is_dense and min(map(len, curves)) > 1:
             style |= {"marker": "none"}
-        axes.plot(x, y, **style, linewidth=1.1 if len(curves) == 1 else 0.6)
+        if self.strength is None or is_joined:
+            axes.plot(x, y, **style, linewidth=1.1 if len(curves) == 1 else 0.6)
+        else:
+            areas = 20 * np.insert(self.strength[points], gaps, 0) / self.strength.max()
+            axes.scatter(x, y, areas, marker=style["marker"], color=style["color"], linewidths=0, rasterized=is_large)
+            axes.plot([], [], **style)[0].set(markerfacecolor=style["color"], markersize=3.5)
         if self.error is not None:
             error, colour = np.insert(self.error[points], gaps, np.nan), style["color"]
             if is_joined and is_dense:
