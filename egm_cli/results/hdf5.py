@@ -155,14 +155,15 @@ def _write_in_blocks(group: Any, name: str, column: Array) -> None:
         dataset[part] = column[part].astype(kind, copy=False).view(kind)
 
 
-def load(path: Path, arrays: bool | str = True, additions: bool = True) -> Result:
+def load(path: Path, arrays: bool | str = True, additions: bool = True, check_all: bool = True) -> Result:
     """Read a result. Without `arrays`, only the rows, which is quick at any size. `additions` are a user's datasets.
 
-    `arrays` may also name the one group that is wanted, such as "summary/".
+    `arrays` may also name the one group that is wanted, such as "summary/". Without `check_all`, the arrays that are
+    not read only have to be there, which saves up to a third of the time.
     """
     for pause in _PAUSES_WHEN_STALE:
         try:
-            return _load(path, arrays, additions)
+            return _load(path, arrays, additions, check_all)
         except OSError as error:
             if error.errno != errno.ESTALE or pause is None:
                 reason = os.strerror(error.errno or errno.EIO)
@@ -171,13 +172,13 @@ def load(path: Path, arrays: bool | str = True, additions: bool = True) -> Resul
     raise AssertionError("the last try has no pause")
 
 
-def _load(path: Path, arrays: bool | str, additions: bool) -> Result:
+def _load(path: Path, arrays: bool | str, additions: bool, check_all: bool) -> Result:
     """An OSError from here is the system's, and says nothing against the file."""
     if not _SIGNATURE.startswith(_head(path)[: len(_SIGNATURE)]):
         raise ForeignFileError(f"{path}: not an egm result (a foreign file, not HDF5)")
     try:
         with _opened(path) as file:
-            return _read(file, path, arrays, additions)
+            return _read(file, path, arrays, additions, check_all)
     except InputError:
         raise
     except AlteredError as error:
@@ -224,7 +225,7 @@ def check_not_being_edited(path: Path) -> None:
         )
 
 
-def _read(file: Any, path: Path, with_arrays: bool | str, with_additions: bool) -> Result:
+def _read(file: Any, path: Path, with_arrays: bool | str, with_additions: bool, check_all: bool) -> Result:
     if str(attribute(file, "format", "")) != "egm":
         raise ForeignFileError(f"{path}: not an egm result (a foreign HDF5 file)")
     if (version := int(attribute(file, "format_version"))) > FORMAT_VERSION:
@@ -234,9 +235,10 @@ def _read(file: Any, path: Path, with_arrays: bool | str, with_additions: bool) 
     wanted = "" if with_arrays is True else ("rows/", "config", *lists, with_arrays or "rows/")
     found = {}
     for name, shape in own.items():
-        dataset = checked(file, name, shape)
         if name.startswith(wanted):
-            found[name] = _native(dataset.read())
+            found[name] = _native(checked(file, name, shape).read())
+        elif check_all or not file.id.links.exists(name.encode()):
+            checked(file, name, shape)
     config = found.pop("config").item()
     notes, failures = (tuple(found.pop(name).tolist()) if name in own else () for name in lists)
     if with_additions:

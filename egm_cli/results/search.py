@@ -49,7 +49,7 @@ def _load_each(files: Sequence[Path], arrays: bool | str) -> list[Result | str]:
     outcomes: list[Result | str] = []
     for file in files:
         try:
-            outcomes.append(load(file, arrays))
+            outcomes.append(load(file, arrays, check_all=False))
         except InputError as error:
             outcomes.append(str(error))
     return outcomes
