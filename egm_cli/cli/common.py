@@ -164,9 +164,10 @@ class Options:
                 style = style or commands.table_style(result)
                 if sys.stdout.isatty():
                     beside = [*self._said, *filter(self._shows, (*notes, *remarks)), *result.failures]
-                    style = fitted(result, style, beside, shutil.get_terminal_size())
-                    if self.quiet and len(result) > style.shown_rows:  # a part must never pass for the whole
-                        self.warn(table_remarks(result, style)[0])
+                    whole, style = style, fitted(result, style, beside, shutil.get_terminal_size())
+                    for remark in table_remarks(result, style) if self.quiet else ():
+                        if remark not in whole.remarks:  # a part must never pass for the whole
+                            self.warn(remark)
                 remarks = (*table_remarks(result, style), *remarks)
                 write_table(result, style, sys.stdout)
             sys.stdout.flush()

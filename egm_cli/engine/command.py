@@ -21,6 +21,7 @@ class Layout(NamedTuple):
     told_by: tuple[str, ...]  # the columns that tell the rows of one result apart. The rows run along the last
     errors: Mapping[str, str] = {}  # the column that has the error of another
     choose_rows: tuple[str, ...] = ()  # config keys that decide which rows there are, and change no value
+    usual_x: str | None = None  # what it is drawn against if nothing is named. By default, the key with most values
     also_along: tuple[str, ...] = ()  # further columns along which the rows make a curve
     strength: str | None = None  # the column that tells how much a row matters, and so how large its point is
 

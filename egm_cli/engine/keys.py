@@ -116,8 +116,9 @@ def _along_a_line(vectors: Array) -> Array | None:
     """Their signed lengths, if they lie on one line through 0."""
     lengths = np.linalg.norm(vectors, axis=1)
     direction = vectors[lengths.argmax()] / (lengths.max() or 1)
-    if np.any(vectors @ direction < 0):
-        direction *= np.sign(direction[np.abs(direction).argmax()])
+    if np.any(vectors @ direction < 0):  # then the positive one has 0 ≤ phi < 180°, or is +z
+        y_x_z = direction[[1, 0, *range(2, direction.size)]]
+        direction *= np.sign(y_x_z[np.abs(y_x_z) > _SAME][0])
     along = vectors @ direction
     return along if np.all(np.abs(vectors - np.outer(along, direction)).max(axis=1) <= _SAME * lengths) else None
 

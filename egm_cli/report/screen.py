@@ -32,7 +32,7 @@ def fitted(result: Result, style: TableStyle, notes: Iterable[str], screen: os.t
 
     notes = list(notes)
     per_row = lines(line_width(result, with_rows(narrow, screen.lines)))
-    for remarks in (narrow.remarks, table_remarks(result, with_rows(narrow, min(screen.lines, len(result) - 1)))):
+    for remarks in (narrow.remarks, table_remarks(result, with_rows(narrow, min(screen.lines, len(result) // 2)))):
         beside = sum(lines(len(line)) for note in (*notes, *remarks) for line in note.split("\n"))
         count = max((screen.lines - _OF_THE_SHELL - beside) // per_row - 1, _FEWEST_ROWS)  # one line is the heading's
         if count >= len(result):  # then the remark on the spread is not needed

@@ -39,7 +39,7 @@ class View:
 
     def __post_init__(self) -> None:
         for axis in SCALES[self.scale or "linear"]:
-            if self.scale != "log" and not self._can_be_log(axis):
+            if not self._can_be_log(axis):
                 raise InputError(f"{axis}lim: a logarithmic axis takes only positive limits")
 
     def _can_be_log(self, axis: str) -> bool:
@@ -80,14 +80,21 @@ class View:
 
     def apply(self, axes: "Axes") -> Iterator[str]:
         """Set the scales, limits and labels of a finished picture, and warn of what they hide."""
-        for axis in ("x", "y"):
-            yield from self._set_scale(axes, axis)
-            if axis == "y" and self.xlim != NO_LIMITS and axes.get_autoscaley_on():
-                _fit_height(axes)
-            yield from self._set_limits(axes, axis)
-            tidy_log_ticks(getattr(axes, f"{axis}axis"))
-            if (label := getattr(self, f"{axis}label")) is not None:
-                axes.set(**{f"{axis}label": label})
+        from matplotlib.ticker import FixedLocator
+
+        if not isinstance(axes.xaxis.get_major_locator(), FixedLocator):
+            yield from self._set_scale(axes, "x")
+            yield from self._set_limits(axes, "x")
+        elif self.xlim != NO_LIMITS or self.is_log("x", usually=False):
+            yield f"{WARNING} the x axis has names and not only numbers, so it takes no range and no scale."
+        yield from self._set_scale(axes, "y")
+        if self.xlim != NO_LIMITS and axes.get_autoscaley_on():
+            _fit_height(axes)
+        yield from self._set_limits(axes, "y")
+        for axis, label in ((axes.xaxis, self.xlabel), (axes.yaxis, self.ylabel)):
+            tidy_log_ticks(axis)
+            if label is not None:
+                axis.set_label_text(label)
 
     def _set_scale(self, axes: "Axes", axis: Axis) -> Iterator[str]:
         low, high = getattr(axes.dataLim, f"interval{axis}")

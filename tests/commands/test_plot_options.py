@@ -108,6 +108,35 @@ def test_a_field_of_size_0_is_on_the_curve_of_every_angle():
     }
 
 
+def test_only_the_directions_that_were_run_get_a_curve():
+    fields = [{"size": 0}, {"size": 1, "theta": 30}, {"size": 2, "theta": 60, "phi": 45}]
+    drawn = curves(plot([diagonalize(CentralSpin(n=3), 1, field=field) for field in fields], x="acsm.field.size"))
+    assert [sizes for sizes, _ in drawn.values()] == [[0, 1], [0, 2]]
+
+
+@pytest.mark.parametrize("options", [{"scale": "logx"}, {"xlim": (0, 1)}])
+def test_an_axis_with_names_keeps_them(options):
+    results = [solve(CentralSpin(k=k, n=4)) for k in (0, 0.3, "rational")]
+    with pytest.warns(UserWarning, match="takes no range and no scale"):
+        axes = plot(results, x="acsm.k", **options)
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["0", "0.3", "rational"]
+    assert axes.get_xlim()[0] < 0 < 2 < axes.get_xlim()[1]
+
+
+def test_thousands_of_curves_share_the_lines_of_their_colours():
+    results = [egm_cli.correlations(CentralSpin(k=k, n=1000)) for k in (0.3, 0.6)]
+    lines = plot(results, x="acsm.k", y="yy").lines
+    drawn = np.concatenate([line.get_ydata() for line in lines])
+    assert len(lines) <= 256
+    assert sorted(drawn[np.isfinite(drawn)]) == sorted([*results[0]["yy"], *results[1]["yy"]])
+
+
+def test_only_a_spectrum_changes_with_the_unit_of_x(decay):
+    axes = plot(decay, x="summary/resolution", y="final_level", unit="MHz")
+    assert axes.lines[0].get_ydata().tolist() == decay["summary/final_level"].tolist()
+    assert plot(decay, x="summary/resolution", y="first_decay", unit="MHz").get_ylabel() == "first_decay (ns)"
+
+
 def test_lines_against_the_field_are_as_large_as_their_weight():
     results = [transitions(NITROGEN, temperature=300, field=[0, 0, b]) for b in (10, 20)]
     points = plot(results, x="sample.field", y="omega").collections[0]
@@ -134,6 +163,7 @@ def test_levels_against_a_zero_field_splitting_and_a_coupling():
 
 def test_a_summary_is_drawn_with_its_error():
     results = [dynamics(CentralSpin(k=k, n=4)) for k in (0.2, 0.6)]
+    assert plot(results, y="xx").get_xlabel() == "t"
     axes = plot(results, y="summary/first_decay")
     assert curves(axes)["axis = z"] == [[0.2, 0.6], [one["summary/first_decay"][2] for one in results]]
     assert np.ptp(axes.collections[2].get_segments()[0][:, 1]) == pytest.approx(
@@ -270,6 +300,8 @@ def test_a_scale_or_a_range_that_hides_values_says_so(grid):
         ("--kind arc --y energy", "has its own axes"),
         ("--xlabel $^_$", "cannot set that formula"),
         ("--xlim 1", "two ends"),
+        ("--ylim 0,1 --scale log", "only positive limits"),
+        ("--y energy.1", "is no column"),
         ("--xlim 2,1", "must be below"),
         ("--ylim 0,nan", "finite"),
         ("--xlim 0,1 --scale logx", "only positive limits"),

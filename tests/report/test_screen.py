@@ -4,6 +4,7 @@ import pty
 from contextlib import suppress
 
 import pytest
+from oracles import ROOT
 
 from egm_cli import CentralSpin, dynamics, load
 
@@ -36,10 +37,16 @@ def test_a_long_table_fits_the_screen_and_a_pipe_gets_all(egm, lines, columns, v
     assert shown[5].split()[:5] in [line.split()[:5] for line in piped]
 
 
+def test_a_result_without_rows(egm):
+    shown = on_a_terminal(egm, 24, 80, "show", ROOT / "tests/data/release-1.2.0/unfinished.h5")
+    assert (shown[0].split()[0][0], "is incomplete" in shown[-1]) == ("t", True)
+
+
 @pytest.mark.slow
 def test_a_short_table_is_whole_and_a_cut_one_is_never_silent(egm):
     shown = on_a_terminal(egm, 24, 200, "acsm-scan", "-o", "scan.h5", "--quiet")
     assert shown == egm("show", "scan.h5").stdout.splitlines()
     egm("diagonalize", "--set", "acsm.n=6", "-o", "levels.h5")
     assert "of the 64 rows" in on_a_terminal(egm, 24, 80, "show", "levels.h5", "--quiet")[0]
+    assert "too narrow for re_min" in on_a_terminal(egm, 24, 80, "show", "scan.h5", "--quiet")[0]
     assert len(on_a_terminal(egm, 24, 80, "show", "levels.h5", "--csv")) == len(load("levels.h5")) + 1

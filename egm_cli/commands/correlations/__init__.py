@@ -33,7 +33,7 @@ COMMAND = Command(
         "corrections": lambda axes, result: pictures.draw_corrections(axes, [result]),
     },
     usual_pictures=lambda result: ["correlations"],
-    layouts={"rows": Layout("xx", ("label", "partner"), dict.fromkeys(AXES, "error"), also_along=("z",))},
+    layouts={"rows": Layout("xx", ("label", "partner"), dict.fromkeys(AXES, "error"), usual_x="z", also_along=("z",))},
     overview=pictures.overview,
     table=_table,
 )

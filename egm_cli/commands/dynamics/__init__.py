@@ -30,8 +30,8 @@ COMMAND = Command(
     usual_pictures=lambda result: ["decay", "noise"],
     viewed={"decay": "t", "noise": "spectrum/omega"},
     layouts={
-        "rows": Layout("zz", ("t",), dict.fromkeys((*AXES, *OFF_DIAGONAL), "error")),
-        "spectrum": Layout("zz", ("omega",), dict.fromkeys(AXES, "error")),
+        "rows": Layout("zz", ("t",), dict.fromkeys((*AXES, *OFF_DIAGONAL), "error"), usual_x="t"),
+        "spectrum": Layout("zz", ("omega",), dict.fromkeys(AXES, "error"), usual_x="omega"),
         "summary": Layout("first_decay", ("axis",), {"first_decay": "first_decay_error", "final_level": "final_error"}),
     },
     table=_table,

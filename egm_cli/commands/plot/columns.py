@@ -16,25 +16,24 @@ from egm_cli.report.pictures.curves import Coordinate, Curves, combinations
 from egm_cli.report.pictures.style import labelled
 from egm_cli.report.view import View
 from egm_cli.results.record import MISSING_INTEGER, WARNING, Result
-from egm_cli.sample.units import FREQUENCY, TIME
 
 KIND = "curves"
 
 _ROW = "row"  # the place of a row in its result, from 1. It is the rank of a level
 _ENTRY = "entry"  # the place in a column of lists, from 1
 _FOLLOWS = {"pairing.pairs": ("pairing.levels", "pairing.degeneracy"), "a": ("k",), "b": ("k",)}  # as b = K does
-_OF_A_LIST = re.compile(r"(?P<name>.*?)(?:\.(?P<entry>\d+))?(?:\.(?P<part>real|imag))?")
+_OF_A_LIST = re.compile(r"(?s)(?P<name>.*?)(?:\.(?P<entry>\d+))?(?:\.(?P<part>real|imag))?")
 _LONGEST_FIELD = 20  # characters. Components that take more were most likely given by angles
 
 
 def picture_of_columns(given: Sequence[Result | Path], view: View, notes: list[str]) -> Picture:
-    """Without `view.x`, against the key that has most values. Without `view.y`, of the command's main column."""
+    """The command's `Layout` says what to take for an x or a y that is not given."""
     part = next((part for part in (SUMMARY, SPECTRUM) if f"{part}/" in f"{view.x} {view.y}"), ROWS)
     table = gather(given, part)
     notes += table.notes
     layout = commands.of_result(table.sources[0]).layouts[part]
     keys = {key: Coordinate.of(key, table[key], table.units.get(key)) for key in table.parameters}
-    x_name = _among(table, "x", (view.x or _usual_x(keys, layout)).removeprefix(f"{part}/"))
+    x_name = _among(table, "x", (view.x or layout.usual_x or _usual_x(keys, layout)).removeprefix(f"{part}/"))
     y_name = _among(table, "y", (view.y or layout.main).removeprefix(f"{part}/"))
 
     y = _numbers(table, y_name)
@@ -58,7 +57,7 @@ def picture_of_columns(given: Sequence[Result | Path], view: View, notes: list[s
     curves = Curves(
         x,
         y[row, entry],
-        labelled(f"Re {y_name}" if _is_complex(table, y_name) else y_name, table.units.get(y_name)),
+        labelled(_on_axis(table, y_name), table.units.get(y_name)),
         table[layout.errors[y_name]][row] if layout.errors.get(y_name) in table.columns else None,
         [one for one in by if one.name not in (_ROW, _ENTRY)],
         [one for one in by if one.name in (_ROW, _ENTRY)],
@@ -67,7 +66,7 @@ def picture_of_columns(given: Sequence[Result | Path], view: View, notes: list[s
     )
     if unnamed := [one.name for one in curves.roles().unnamed if one.name != _ROW]:
         notes.append(f"There is a curve for each {' and '.join(unnamed)}. They are too many for the legend.")
-    converted = _in_unit(curves, y_name, table.units.get(y_name), view)
+    converted = _in_unit(curves, view, y_name if (part, x_name) == (SPECTRUM, "omega") else None)
     return Picture(KIND, (converted or curves).draw, has_unit=bool(converted))
 
 
@@ -80,19 +79,19 @@ def _axis(table: Gathered, keys: dict[str, Coordinate], name: str, shape: tuple[
     values = _numbers(table, name)
     if values.shape[1] not in (1, shape[1]):
         raise InputError(f"x: {name} has {values.shape[1]} numbers in each row; name one, as {name}.1")
-    return Coordinate.of(name, np.broadcast_to(values, shape).ravel(), table.units.get(name))
+    return Coordinate.of(_on_axis(table, name), np.broadcast_to(values, shape).ravel(), table.units.get(name))
 
 
-def _in_unit(curves: Curves, y_name: str, y_unit: str | None, view: View) -> Curves | None:
-    """None if x cannot be in the unit of the view. A spectral density changes with it, so that its integral stays."""
+def _in_unit(curves: Curves, view: View, density: str | None) -> Curves | None:
+    """None if x cannot be in the unit of the view. A y that is a `density` along x keeps its integral."""
     x = curves.x
     if not (factor := view.factor(x.unit, is_field=".field" in x.name)) or x.numbers is None:
         return None
     curves = curves._replace(x=x._replace(numbers=x.numbers * factor, unit=view.unit))
-    if (x.unit, y_unit) != (FREQUENCY, TIME):
+    if density not in ("xx", "yy", "zz", "error"):
         return curves
     error = None if curves.error is None else curves.error / factor
-    return curves._replace(y=curves.y / factor, error=error, label=labelled(y_name, f"per {view.unit}"))
+    return curves._replace(y=curves.y / factor, error=error, label=labelled(density, f"per {view.unit}"))
 
 
 def _usual_x(keys: dict[str, Coordinate], layout: Layout) -> str:
@@ -110,7 +109,8 @@ def _among(table: Gathered, option: str, name: str) -> str:
     known = {key.lower(): key for key in (*table.columns, _ROW) if key != FILE}
     if name.lower() in known:
         return known[name.lower()]
-    if found["name"] in known and known[found["name"]] not in table.parameters:
+    lists = [key for key, one in table.columns.items() if one.ndim > 1 or one.dtype == object]
+    if found["name"] in lists and found["name"] not in (*table.parameters, FILE):
         return name.lower()
     if name.lower() == "acsm.n" and "n" in known:  # a scan has its sizes as rows
         return "n"
@@ -149,8 +149,11 @@ def _is_list(table: Gathered, name: str) -> bool:
     return name not in table.parameters and not _is_words(table, name) and _numbers(table, name).shape[1] > 1
 
 
-def _is_complex(table: Gathered, name: str) -> bool:
-    return name in table.columns and np.iscomplexobj(table[name][0])
+def _on_axis(table: Gathered, name: str) -> str:
+    """Of complex numbers, the real part is drawn unless a part is named."""
+    key = name.partition(".")[0]
+    is_complex = key in table.columns and np.iscomplexobj(table[key][0])
+    return f"Re {name}" if is_complex and not name.endswith((".real", ".imag")) else name
 
 
 def _numbers(table: Gathered, name: str) -> Array:
@@ -168,7 +171,7 @@ def _numbers(table: Gathered, name: str) -> Array:
         elif column.dtype.kind == "T":
             column = np.array([float(text or "nan") for text in column.tolist()])
     except (TypeError, ValueError):
-        raise InputError(f"{key} is not made of numbers, so it can only be the x of a picture") from None
+        raise InputError(f"{key} is not made of numbers that could be drawn") from None
     column = (_with_nan(column) if column.dtype.kind == "i" else column).reshape(len(column), -1)
     if entry and not 1 <= int(entry) <= column.shape[1]:
         raise InputError(f"{name}: the entries of {key} run from 1 to {column.shape[1]}")
@@ -192,16 +195,17 @@ def for_legend(keys: dict[str, Coordinate], x: str = "") -> list[Coordinate]:
 
 
 def _with_shared_points(keys: list[Coordinate], count: int) -> tuple[Array, list[Coordinate]]:
-    """A field of size 0 has every angle, and one along z every phi. So their points are repeated for each curve."""
-    points = np.arange(count)
-    for n in range(len(keys)):
-        angle = keys[n]
-        if angle.name.endswith((".theta", ".phi")) and angle.numbers is not None and np.isnan(angle.numbers[-1]):
-            own, shared = (np.flatnonzero(test(angle.codes, angle.size - 1)) for test in (np.less, np.equal))
-            taken = np.append(own, shared.repeat(angle.size - 1))
-            points, keys = points[taken], [one.take(taken) for one in keys]
-            keys[n].codes[own.size :] = np.tile(np.arange(angle.size - 1), shared.size)
-    return points, keys
+    """A field of size 0 has no direction. So its points are repeated, for the curve of each direction that was run."""
+    angles = {one.name: one for one in keys if one.name.endswith((".theta", ".phi"))}
+    theta = next((one for name, one in angles.items() if name.endswith(".theta")), None)
+    is_zero = np.isnan(theta.places(np.arange(count))) if theta else np.zeros(count, bool)
+    if is_zero.all() or not is_zero.any():
+        return np.arange(count), keys
+    own, shared = np.flatnonzero(~is_zero), np.flatnonzero(is_zero)
+    directions = own[np.unique([one.codes[own] for one in angles.values()], return_index=True, axis=1)[1]]
+    points = np.append(own, shared.repeat(directions.size))
+    of_angles = np.append(own, np.tile(directions, shared.size))
+    return points, [one.take(of_angles if one.name in angles else points) for one in keys]
 
 
 def _those_that_part_curves(x: Coordinate, by: list[Coordinate], y: Array, notes: list[str]) -> list[Coordinate]:

@@ -33,7 +33,7 @@ COMMAND = Command(
     viewed={"lines": "omega"},
     broadened=("lines",),
     layouts={
-        "rows": Layout("weight", ("axis", "label"), {"weight": "error"}, strength="weight"),
+        "rows": Layout("weight", ("axis", "label"), {"weight": "error"}, usual_x="omega", strength="weight"),
         "summary": Layout("susceptibility", ("axis",), {"susceptibility": "susceptibility_bound"}),
     },
 )

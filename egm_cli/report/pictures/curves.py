@@ -131,16 +131,18 @@ class Curves(NamedTuple):
 
     def draw(self, axes: "Axes") -> None:
         x, (coloured, marked, unnamed) = self.x, self.roles()
-        of_colour, mark = self._grouped(coloured), _numbered(self.y.size, marked)
-        has_scale = len(of_colour) > len(_COLOURS)
+        mark, has_scale = _numbered(self.y.size, marked), combinations(*coloured) > len(_COLOURS)
         is_joined = not self.is_scatter and self._has_one_value_at_each_place()
-        colours = _colour_scale(axes, coloured[0]) if has_scale else _COLOURS
-        for n, (members, name) in enumerate(zip(of_colour, self._names(coloured), strict=True)):
+        shades, colours = _colour_scale(axes, coloured[0]) if has_scale else (_numbered(mark.size, coloured), _COLOURS)
+        names = [] if has_scale else self._names(coloured)
+        for members in groups(shades):
+            n = shades[members[0]]
+            name = None if has_scale else names[n]
             for own in (members[points] for points in groups(mark[members])):
                 style = _style(mark[own[0]]) if marked else _style(0) | {"marker": _MARKERS[0 if has_scale else n]}
-                style["color"] = colours[coloured[0].codes[own[0]] if has_scale else n]
-                curves = [own[points] for points in groups(mark[own], *(one.codes[own] for one in unnamed))]
-                style["label"] = None if marked or has_scale else name or None
+                style |= {"color": colours[n], "label": None if marked else name or None}
+                apart = (one.codes[own] for one in (*coloured, *unnamed))
+                curves = [own[points] for points in groups(mark[own], *apart)]
                 self._draw_alike(axes, curves, style, is_joined)
             if marked and coloured and not has_scale:
                 axes.plot([], [], color=colours[n], linewidth=2.5, label=name)
@@ -194,8 +196,8 @@ def _plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _colour_scale(axes: "Axes", coordinate: Coordinate) -> Any:
-    """Draws it beside the axes, and returns the colour of each value."""
+def _colour_scale(axes: "Axes", coordinate: Coordinate) -> tuple[Array, Any]:
+    """Draws it beside the axes. Returns the number of each point's colour, and its up to 256 colours."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LogNorm, Normalize
 
@@ -204,4 +206,6 @@ def _colour_scale(axes: "Axes", coordinate: Coordinate) -> Any:
     scale = ScalarMappable((LogNorm if 0 < 20 * low < high else Normalize)(low, high), "viridis")
     bar = axes.figure.colorbar(scale, ax=axes, label=_plain(coordinate.label))
     tidy_log_ticks(bar.ax.yaxis)
-    return np.where(np.isnan(coordinate.numbers)[:, None], [0, 0, 0, 1], scale.to_rgba(coordinate.numbers))
+    of_values = np.where(np.isnan(coordinate.numbers)[:, None], [0, 0, 0, 1], scale.to_rgba(coordinate.numbers))
+    colours, shades = np.unique(of_values, return_inverse=True, axis=0)
+    return shades.ravel()[coordinate.codes], colours

@@ -58,7 +58,8 @@ def frequency_symbol(unit: str | None) -> str:
 def legend(axes: "Axes", columns: int = 2, **options: Any) -> None:
     """Above the frame, where it hides no data."""
     options |= {"frameon": False, "columnspacing": 1, "handletextpad": 0.3}
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **options)
+    if axes.get_legend_handles_labels()[0]:  # a range may have left nothing to name
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **options)
 
 
 def tidy_log_ticks(axis: "Axis") -> None:
