@@ -302,8 +302,21 @@ def typical_label(n: int, seed: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    every = scan, reach, correlations, transitions, dynamics, samples, sizes, spectrum, fields, diagonalize, single
-    parts = {part.__name__: part for part in (*every, gather)}
+    every = (
+        scan,
+        reach,
+        correlations,
+        transitions,
+        dynamics,
+        samples,
+        sizes,
+        spectrum,
+        fields,
+        diagonalize,
+        single,
+        gather,
+    )
+    parts = {part.__name__: part for part in every}
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "physics-tenpy", "quspin", "qutip")
     )

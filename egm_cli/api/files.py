@@ -1,13 +1,12 @@
 """Results that exist: one read from its file, many as a table, and their pictures."""
 
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from egm_cli import commands
-from egm_cli.api.systems import Number
+from egm_cli.api.systems import Number, warn_of
 from egm_cli.arrays import Array
 from egm_cli.commands.gather import Gathered
 from egm_cli.commands.gather import gather as gather_results
@@ -17,7 +16,7 @@ from egm_cli.config.text import user_path
 from egm_cli.errors import InputError
 from egm_cli.report.figures import import_matplotlib, new_axes
 from egm_cli.results import hdf5
-from egm_cli.results.record import WARNING, Result, with_plain_text
+from egm_cli.results.record import Result, naming, with_plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +40,7 @@ def gather(*paths: Results, part: str = "rows") -> Result:
     "summary" or "spectrum". What is damaged, unfinished or unlike the rest is left out, with a warning.
     """
     table = gather_results(listed(paths), part)
-    _warn(table.notes)
+    warn_of(table.notes)
     return with_plain_text(table)
 
 
@@ -78,7 +77,7 @@ def plot(
         raise InputError("these results make a picture each; give one result, or draw one column of all with x and y")
     ax = new_axes() if ax is None else ax
     picture.draw(ax)
-    _warn(notes)
+    warn_of(notes)
     return ax
 
 
@@ -93,15 +92,8 @@ def listed(given: Iterable[object]) -> list[Result | Path]:
     return found
 
 
-def _warn(notes: Iterable[str]) -> None:
-    for note in notes:
-        if note.startswith(WARNING):
-            warnings.warn(note.removeprefix(WARNING).strip(), stacklevel=3)
-
-
 def handed_over(result: Result) -> Result:
-    for caveat in commands.caveats(result):
-        warnings.warn(f"{result.path}:{caveat.removeprefix(WARNING)}", stacklevel=3)
+    warn_of((naming(result.path, caveat) for caveat in commands.caveats(result)), stacklevel=3)
     return with_plain_text(result)
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -26,9 +26,6 @@ from egm_cli.engine.run import Run
 from egm_cli.engine.unused import on_unused_keys
 from egm_cli.errors import InputError, SolverError
 from egm_cli.results.record import Result
-
-if TYPE_CHECKING:
-    pass
 
 Seed = int | np.integer[Any] | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
 """What `numpy.random.default_rng` takes."""

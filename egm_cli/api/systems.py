@@ -2,10 +2,10 @@
 
 import copy
 import warnings
-from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import KW_ONLY, dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from egm_cli import commands
 from egm_cli.arrays import Array
@@ -17,9 +17,6 @@ from egm_cli.config.systems import build_model, build_system, field_of, system_s
 from egm_cli.errors import InputError
 from egm_cli.gaudin.elliptic import periods
 from egm_cli.results.record import WARNING
-
-if TYPE_CHECKING:
-    pass
 
 Number = float | Fraction | str
 """A string is read as in a config: "3/2", or "0.5K" for a position. A float stands for its shortest decimal."""
@@ -145,15 +142,20 @@ class Sample:
                 raise InputError(f"sample.nuclei: {error}") from None
         given = GivenSample(raw_config_of(self).validate())
         object.__setattr__(self, "nuclei", given.sample.nuclei)
-        for note in given.notes:
-            if note.startswith(WARNING):
-                warnings.warn(note.removeprefix(WARNING).strip(), stacklevel=3)
+        warn_of(given.notes, stacklevel=3)
 
     def __repr__(self) -> str:
         return f"<Sample: {' '.join(GivenSample(raw_config_of(self).validate()).notes)}>"
 
 
 _SECTION_OF = {Model: "model", CentralSpin: "acsm", Pairing: "pairing", Sample: "sample"}
+
+
+def warn_of(notes: Iterable[str], stacklevel: int = 2) -> None:
+    """Those that are warnings become Python's. `stacklevel` counts from the caller."""
+    for note in notes:
+        if note.startswith(WARNING):
+            warnings.warn(note.removeprefix(WARNING).strip(), stacklevel=stacklevel + 1)
 
 
 def config_in_field(system: _System | Sample, field: Field | None, **sections: dict[str, Any]) -> RawConfig:

@@ -13,9 +13,9 @@ from egm_cli.arrays import Array
 from egm_cli.config.schema import SYSTEMS
 from egm_cli.engine.keys import differing_keys, stored_key_texts
 from egm_cli.errors import InputError
-from egm_cli.report.values import natural_order, value_text
+from egm_cli.report.values import key_column, natural_order, value_text
 from egm_cli.results.hdf5 import load
-from egm_cli.results.record import MISSING_INTEGER, WARNING, Result, text_column, valid_text
+from egm_cli.results.record import MISSING_INTEGER, WARNING, Result, naming, text_column, valid_text
 from egm_cli.results.search import load_all, result_files
 from egm_cli.sample.units import FIELD, TIME
 
@@ -90,7 +90,7 @@ def gather(given: Sequence[Result | Path], part: str = ROWS) -> Gathered:
 
     tables = [_part_of(result, part) for result in results]
     source_of_row = np.repeat(np.arange(len(results)), list(map(len, tables)))
-    columns = {key: _key_column(values)[order][source_of_row] for key, values in keys.items()}
+    columns = {key: key_column(values)[order][source_of_row] for key, values in keys.items()}
     columns |= {key: _joined(key, tables) for key in dict.fromkeys(key for table in tables for key in table.columns)}
     columns[FILE] = _objects(result.path and valid_text(str(result.path)) for result in results)[source_of_row]
     return Gathered(
@@ -174,13 +174,6 @@ def _objects(values: Iterable[Any]) -> Array:
     return np.fromiter(values, object)
 
 
-def _key_column(values: list[Any]) -> Array:
-    """Of integers only if none is negative, since −1 stands for a missing one."""
-    if not all(isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**53) for value in values):
-        return _objects(values)
-    return np.array(values, int if all(isinstance(value, int) and value >= 0 for value in values) else float)
-
-
 def _joined(key: str, tables: list[Result]) -> Array:
     """A result may lack a column, as that without a field lacks `projection`. Lists of several lengths are objects."""
     parts = [table.columns.get(key) for table in tables]
@@ -219,8 +212,8 @@ def _own_warnings(results: list[Result]) -> Iterator[str]:
     for result in results:
         for note in (*result.notes, *commands.caveats(result)):
             if note.startswith(WARNING):
-                names.setdefault(note.removeprefix(WARNING), []).append(_name(result))
-    for text, (name, *others) in list(names.items())[:_MOST_REPEATED]:
-        yield f"{WARNING} {name}{f' and {len(others):,} more' * bool(others)}:{text}"
+                names.setdefault(note, []).append(_name(result))
+    for note, (name, *others) in list(names.items())[:_MOST_REPEATED]:
+        yield naming(name + f" and {len(others):,} more" * bool(others), note)
     if rest := {name for one in list(names.values())[_MOST_REPEATED:] for name in one}:
         yield f"{WARNING} {len(rest):,} results have more warnings, as {min(rest)} has; `egm show FILE` prints them."

@@ -9,7 +9,7 @@ from egm_cli.engine.execution import no_progress
 from egm_cli.engine.run import Progress
 from egm_cli.errors import InputError, NotEnoughMemory
 from egm_cli.results.hdf5 import load
-from egm_cli.results.record import WARNING, Result, columns_of
+from egm_cli.results.record import WARNING, Result, columns_of, naming
 from egm_cli.results.search import result_files
 
 _NAMED = 20  # faults of one check
@@ -57,10 +57,6 @@ def verify_files(paths: Sequence[Path], progress: Progress) -> Result:
             failures.append(str(error))
         else:
             rows += [row | {"file": str(file)} for row in checked]
-            notes += [_naming(file, note) for note in checked.notes]
+            notes += [naming(file, note) for note in checked.notes]
             failures += [f"{file}: {failure}" for failure in checked.failures]
     return Result("verify", "", columns_of(rows), notes=tuple(notes), failures=tuple(failures))
-
-
-def _naming(file: Path, note: str) -> str:
-    return note.replace(WARNING, f"{WARNING} {file}:", 1) if note.startswith(WARNING) else f"{file}: {note}"

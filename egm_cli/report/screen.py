@@ -22,8 +22,8 @@ def fitted(result: Result, style: TableStyle, notes: Iterable[str], screen: os.t
         return replace(style, most_rows=count, shown_rows=count)
 
     dropped: list[str] = []
-    trial = with_rows(style, screen.lines)
-    for key in (key for key in style.least_needed if key in shown_keys(result, style)):
+    trial, shown = with_rows(style, screen.lines), shown_keys(result, style)
+    for key in (key for key in style.least_needed if key in shown):
         if line_width(result, replace(trial, hidden=(*style.hidden, *dropped))) > screen.columns:
             dropped.append(key)
     left_out = ", ".join(key for key in result.columns if key in dropped)

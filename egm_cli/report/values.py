@@ -1,9 +1,12 @@
-"""The values of one config key, as texts: their order, short forms that tell them apart, and the number that varies."""
+"""The values of one config key: their column, their order, short texts that tell them apart, and the number in them."""
 
 import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from egm_cli.arrays import Array
 from egm_cli.config.syntax import flow
 
 LONGEST = 32  # characters of a value in a table or a legend
@@ -11,10 +14,17 @@ LONGEST = 32  # characters of a value in a table or a legend
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)")
 
 
+def key_column(values: list[Any]) -> Array:
+    """Of integers only if none is negative, since −1 stands for a missing one."""
+    if not all(isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**53) for value in values):
+        return np.fromiter(values, object)
+    return np.array(values, int if all(isinstance(value, int) and value >= 0 for value in values) else float)
+
+
 def value_text(value: Any) -> str:
-    return (
-        "none" if value is None else repr(float(value)).removesuffix(".0") if isinstance(value, float) else flow(value)
-    )
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return "none" if value is None else flow(value)
 
 
 def natural_order(text: str) -> list[Any]:

@@ -64,12 +64,13 @@ class View:
         return next((float(one[unit] / one[self.unit]) for one in families if unit in one and self.unit in one), None)
 
     def converted(self, result: Result, path: str) -> Result | None:
-        """With all that has the unit of `result[path]`, or its inverse, in the unit of the view."""
+        """With all that has the unit of `result[path]` in the unit of the view, and a noise spectrum per that unit."""
         old = result.units.get(path)
         if not self.unit or not (factor := self.factor(old)):
             return None
-        inverse = TIME if old == FREQUENCY else f"1/({old})"
-        changes = {old: (factor, self.unit), inverse: (1 / factor, f"per {self.unit}")}
+        changes = {old: (factor, self.unit)}
+        if old == FREQUENCY:
+            changes[TIME] = 1 / factor, f"per {self.unit}"
         changed = {name: changes[unit] for name, unit in result.units.items() if unit in changes}
         columns, arrays = (
             {name: array * changed[name][0] if name in changed else array for name, array in group.items()}

@@ -50,7 +50,7 @@ _SYSTEM_FAULTS = (
 )
 # On NFS, a file that another machine has just replaced is stale until it is opened again.
 _PAUSES_WHEN_STALE = (0.05, 0.5, None)
-_SMALL = 1 << 20  # bytes. Such a file is read at once, which on a network is far quicker than HDF5's many small reads
+_SMALL = 1 << 20  # bytes. Such a file is read at once, which is quicker than HDF5's many small reads through Python
 _UNITS = "egm_units"  # each dataset has its own too, for other readers. A user may have set those
 _LIBRARIES = ("numpy", "scipy", "h5py", "numba", "flint")
 

@@ -132,6 +132,11 @@ def longest_text(column: Array) -> int:
     return max((int(np.strings.str_len(part).max(initial=1)) for part in parts_to_measure(column)), default=1)
 
 
+def naming(source: object, note: str) -> str:
+    """The note with its source in front, such as a file. A warning stays one."""
+    return note.replace(WARNING, f"{WARNING} {source}:", 1) if note.startswith(WARNING) else f"{source}: {note}"
+
+
 def valid_text(text: str) -> str:
     """A file name need not be valid UTF-8."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()

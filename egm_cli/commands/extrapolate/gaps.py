@@ -16,6 +16,7 @@ from egm_cli.errors import InputError
 from egm_cli.gaudin.elliptic import RATIONAL, modulus_text, periods
 from egm_cli.report.pictures.curves import Coordinate, Curves
 from egm_cli.report.pictures.style import GREY
+from egm_cli.report.values import key_column
 from egm_cli.report.view import View
 from egm_cli.results.record import WARNING, Result
 
@@ -116,7 +117,7 @@ def _differing_keys(gaps: Sequence[Gap]) -> list[Coordinate]:
         if system.k == RATIONAL:
             row["acsm.k"] = modulus_text(RATIONAL)
         rows.append(row | {"acsm.density": system.density and list(map(list, system.density)), _TOP: top})
-    keys = [Coordinate.of_values(key, [row[key] for row in rows]) for key in rows[0]]
+    keys = [Coordinate.of(key, key_column([row[key] for row in rows])) for key in rows[0]]
     return [one for one in keys if one.size > 1 or one.name == _TOP]
 
 

@@ -12,9 +12,10 @@ from egm_cli.engine.keys import differing_keys, stored_key_texts
 from egm_cli.errors import InputError
 from egm_cli.report.figures import MOST_PANELS, Picture
 from egm_cli.report.pictures.curves import Coordinate
+from egm_cli.report.values import key_column
 from egm_cli.report.view import NO_LIMITS, View
 from egm_cli.results.hdf5 import load
-from egm_cli.results.record import WARNING, Result
+from egm_cli.results.record import WARNING, Result, naming
 
 _GAP = "gap"  # is a picture of its own, since it takes two results to make one value
 _MADE_UP_NAME = re.compile(r".*_[0-9a-f]{10}(-[0-9a-f]{8})?")  # as a run has without -o
@@ -72,7 +73,7 @@ def _by_kind(given: Sequence[Result | Path], kind: str | None, view: View, notes
     if kind is None and view.broadening is None and keys and _are_better_as_curves(results, of_folder):
         return [columns.picture_of_columns(results, view, notes)]
     notes += unfinished
-    notes += [f"{WARNING} {one.path}:{text.removeprefix(WARNING)}" for one in results for text in commands.caveats(one)]
+    notes += [naming(one.path, caveat) for one in results for caveat in commands.caveats(one)]
     return _one_by_one(results, keys, kind, view)
 
 
@@ -81,7 +82,7 @@ def _keys_of(results: Sequence[Result]) -> dict[str, Coordinate]:
         return {}
     keys = differing_keys([stored_key_texts(result) for result in results])
     units = units_of_keys(keys, results)
-    return {key: Coordinate.of_values(key, values, units.get(key)) for key, values in keys.items()}
+    return {key: Coordinate.of(key, key_column(values), units.get(key)) for key, values in keys.items()}
 
 
 def _are_better_as_curves(results: Sequence[Result], of_folder: bool) -> bool:

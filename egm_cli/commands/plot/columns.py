@@ -12,7 +12,7 @@ from egm_cli.commands.gather import FILE, ROWS, SPECTRUM, SUMMARY, Gathered, gat
 from egm_cli.engine.command import Layout
 from egm_cli.errors import InputError
 from egm_cli.report.figures import Picture
-from egm_cli.report.pictures.curves import Coordinate, Curves, combinations
+from egm_cli.report.pictures.curves import Coordinate, Curves, combinations, is_function_of
 from egm_cli.report.pictures.style import labelled
 from egm_cli.report.view import View
 from egm_cli.results.record import MISSING_INTEGER, WARNING, Result
@@ -37,7 +37,7 @@ def picture_of_columns(given: Sequence[Result | Path], view: View, notes: list[s
     y_name = _among(table, "y", (view.y or layout.main).removeprefix(f"{part}/"))
 
     y = _numbers(table, y_name)
-    x = _axis(table, keys, x_name, y.shape)
+    x, x_is_list = _axis(table, keys, x_name, y.shape)
     row, entry = np.nonzero(np.isfinite(y + x.places(np.arange(y.size)).reshape(y.shape)))
     if not row.size:
         raise InputError(f"nothing to draw: no row has both {x_name} and {y_name}")
@@ -51,7 +51,7 @@ def picture_of_columns(given: Sequence[Result | Path], view: View, notes: list[s
     is_scatter = x_name not in (*keys, *layout.told_by, *layout.also_along)
     told_by = layout.told_by if x_name in (*keys, *layout.told_by) else layout.told_by[:-1]
     by += [_of_rows(table, key).take(row) for key in told_by if key != x_name]
-    if y.shape[1] > 1 and not _is_list(table, x_name):
+    if y.shape[1] > 1 and not x_is_list:
         by.append(Coordinate.of(_ENTRY, entry + 1))
     by = _those_that_part_curves(x, by, y[row, entry], notes)
     curves = Curves(
@@ -70,16 +70,17 @@ def picture_of_columns(given: Sequence[Result | Path], view: View, notes: list[s
     return Picture(KIND, (converted or curves).draw, has_unit=bool(converted))
 
 
-def _axis(table: Gathered, keys: dict[str, Coordinate], name: str, shape: tuple[int, ...]) -> Coordinate:
-    """With a point for each entry of each row of a y that has this shape."""
+def _axis(table: Gathered, keys: dict[str, Coordinate], name: str, shape: tuple[int, ...]) -> tuple[Coordinate, bool]:
+    """With a point for each entry of each row of a y that has this shape; and whether it is a column of lists too."""
     if name in keys or _is_words(table, name):
         parts, x = _parts_of(keys, name), keys.get(name) or Coordinate.of(name, table[name])
         x = parts[0] if x.numbers is None and len(parts) == 1 else x
-        return x.take(np.arange(shape[0]).repeat(shape[1]))
+        return x.take(np.arange(shape[0]).repeat(shape[1])), False
     values = _numbers(table, name)
     if values.shape[1] not in (1, shape[1]):
         raise InputError(f"x: {name} has {values.shape[1]} numbers in each row; name one, as {name}.1")
-    return Coordinate.of(_on_axis(table, name), np.broadcast_to(values, shape).ravel(), table.units.get(name))
+    x = Coordinate.of(_on_axis(table, name), np.broadcast_to(values, shape).ravel(), table.units.get(name))
+    return x, values.shape[1] > 1
 
 
 def _in_unit(curves: Curves, view: View, density: str | None) -> Curves | None:
@@ -143,10 +144,6 @@ def _with_nan(column: Array) -> Array:
 def _is_words(table: Gathered, name: str) -> bool:
     """Those whose name ends in _text are numbers with many digits."""
     return name in table.columns and table[name].dtype.kind == "T" and not name.endswith("_text")
-
-
-def _is_list(table: Gathered, name: str) -> bool:
-    return name not in table.parameters and not _is_words(table, name) and _numbers(table, name).shape[1] > 1
 
 
 def _on_axis(table: Gathered, name: str) -> str:
@@ -216,4 +213,4 @@ def _those_that_part_curves(x: Coordinate, by: list[Coordinate], y: Array, notes
             notes.append(f"{WARNING} along each curve, {one.name} also changes with {x.name}.")
             by = [other for other in by if other is not one]
     others = [one for one in by if one.name != "label"]
-    return others if combinations(x, *others) == combinations(x, *others, Coordinate.of("", y)) else by
+    return others if is_function_of(y, x, *others) else by

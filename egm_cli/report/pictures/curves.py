@@ -43,11 +43,6 @@ class Coordinate(NamedTuple):
         codes = np.array([code_of[text] for text in written])[codes]
         return Coordinate(name, codes, None if values is None else np.array(values), shortened(texts), unit, form)
 
-    @staticmethod
-    def of_values(name: str, values: list[Any], unit: str | None = None) -> "Coordinate":
-        are_numbers = all(isinstance(value, int | float) for value in values)
-        return Coordinate.of(name, np.fromiter(values, float if are_numbers else object), unit)
-
     @property
     def size(self) -> int:
         """The number of its values."""
@@ -88,6 +83,11 @@ def _numbered(count: int, coordinates: Sequence[Coordinate]) -> Array:
 def combinations(*coordinates: Coordinate) -> int:
     """How many distinct ones the points have."""
     return int(_numbered(1, coordinates).max(initial=0)) + 1
+
+
+def is_function_of(y: Array, *coordinates: Coordinate) -> bool:
+    """Whether y has one value for each of their combinations."""
+    return combinations(*coordinates) == combinations(*coordinates, Coordinate.of("", y))
 
 
 class Roles(NamedTuple):
@@ -132,7 +132,7 @@ class Curves(NamedTuple):
     def draw(self, axes: "Axes") -> None:
         x, (coloured, marked, unnamed) = self.x, self.roles()
         mark, has_scale = _numbered(self.y.size, marked), combinations(*coloured) > len(_COLOURS)
-        is_joined = not self.is_scatter and self._has_one_value_at_each_place()
+        is_joined = not self.is_scatter and x.numbers is not None and is_function_of(self.y, x, *self.by, *self.ranks)
         shades, colours = _colour_scale(axes, coloured[0]) if has_scale else (_numbered(mark.size, coloured), _COLOURS)
         names = [] if has_scale else self._names(coloured)
         for members in groups(shades):
@@ -156,11 +156,6 @@ class Curves(NamedTuple):
         if names := axes.get_legend_handles_labels()[1]:
             columns = (_LEGEND_WIDTH - 10 * has_scale) // (max(map(len, names)) + 5)
             legend(axes, int(np.clip(columns, 1, 4)), fontsize="small", labelspacing=0.2)
-
-    def _has_one_value_at_each_place(self) -> bool:
-        """Only then can the points of a curve be joined."""
-        known = [self.x, *self.by, *self.ranks]
-        return self.x.numbers is not None and combinations(*known) == combinations(*known, Coordinate.of("", self.y))
 
     def _draw_alike(self, axes: "Axes", curves: list[Array], style: dict[str, Any], is_joined: bool) -> None:
         """As one line with gaps."""
